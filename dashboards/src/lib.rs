@@ -1,0 +1,3 @@
+//! Panini's results: their stored form, their statistics and their HTML reports.
+
+pub mod record;

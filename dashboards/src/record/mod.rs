@@ -1,0 +1,12 @@
+//! What the testbed stores and prints as JSON. Field names here are a public interface.
+
+mod observation;
+mod run;
+mod sweep;
+
+pub use observation::{Gap, GapKind, Observation, Probe, ProbeOutcome};
+pub use run::{
+    Config, Host, Latency, NetworkKind, Outcome, Phases, RESULT_FORMAT, Resources, Round,
+    RunResult, Versions,
+};
+pub use sweep::{FailedCell, SWEEP_FORMAT, SweepResult};
