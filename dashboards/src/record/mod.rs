@@ -1,5 +1,6 @@
 //! What the testbed stores and prints as JSON. Field names here are a public interface.
 
+mod describe;
 mod observation;
 mod run;
 mod sweep;

@@ -1,0 +1,207 @@
+//! Later runs against a first one: how far apart they are, and whether that is more than noise.
+
+use serde::Serialize;
+
+use crate::format::{self, counted, millis};
+use crate::record::RunResult;
+use crate::stats::Sorted;
+use crate::stats::rank_test::{holm, mann_whitney};
+
+/// The accepted chance of any false alarm among the comparisons of one call.
+const LEVEL: f64 = 0.05;
+
+/// A run with fewer delivered rounds shows too little of its own noise to be tested.
+const FEWEST_ROUNDS: usize = 4;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Comparison {
+    pub baseline: Side,
+    pub candidate: Side,
+    /// The candidate's median minus the baseline's.
+    pub difference_ms: Option<f64>,
+    /// That difference as a share of the baseline's median.
+    pub relative_difference: Option<f64>,
+    /// The chance that a round of the candidate takes longer than one of the baseline.
+    pub chance_slower: Option<f64>,
+    /// From a two-sided Mann-Whitney test, with Holm's correction; null if none was run.
+    pub p_value: Option<f64>,
+    pub exceeds_noise: bool,
+    /// No difference, however large, could have shown.
+    pub too_few_rounds: bool,
+    pub differing_settings: Vec<Difference>,
+}
+
+/// One of the two runs.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Side {
+    pub label: String,
+    pub delivered: usize,
+    pub failed: usize,
+    pub median_ms: Option<f64>,
+    pub ci95_ms: Option<[f64; 2]>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Difference {
+    pub setting: &'static str,
+    pub baseline: String,
+    pub candidate: String,
+}
+
+/// Compares each later run with the first. The strings are the user's labels for the runs.
+pub fn compare(runs: &[(String, RunResult)]) -> Vec<Comparison> {
+    let Some(((first_label, first), later)) = runs.split_first() else {
+        return Vec::new();
+    };
+    let first_samples = first.sorted_latencies();
+    let baseline = Side::of(first_label, first, &first_samples);
+    let (candidates, tests): (Vec<_>, Vec<_>) = later
+        .iter()
+        .map(|(label, run)| {
+            let samples = run.sorted_latencies();
+            let enough = samples.len().min(first_samples.len()) >= FEWEST_ROUNDS;
+            let test = enough.then(|| mann_whitney(&first_samples, &samples));
+            (Side::of(label, run, &samples), test)
+        })
+        .unzip();
+    let raw: Vec<_> = tests
+        .iter()
+        .map(|test| Some(test.as_ref()?.p_value))
+        .collect();
+    let family = raw.iter().flatten().count() as f64;
+
+    let rows = candidates.into_iter().zip(tests).zip(holm(&raw)).zip(later);
+    rows.map(|(((candidate, test), p_value), (_, run))| {
+        let exceeds_noise = p_value.is_some_and(|p| p < LEVEL);
+        let could_show = test
+            .as_ref()
+            .is_some_and(|test| test.smallest_p_value * family < LEVEL);
+        let medians = baseline.median_ms.zip(candidate.median_ms);
+        Comparison {
+            baseline: baseline.clone(),
+            candidate,
+            difference_ms: medians.map(|(from, to)| to - from),
+            relative_difference: medians
+                .map(|(from, to)| (to - from) / from)
+                .filter(|share| share.is_finite()),
+            chance_slower: test.map(|test| test.second_larger),
+            p_value,
+            exceeds_noise,
+            too_few_rounds: !exceeds_noise && !could_show,
+            differing_settings: differences(first, run),
+        }
+    })
+    .collect()
+}
+
+impl Side {
+    fn of(label: &str, run: &RunResult, samples: &Sorted) -> Self {
+        let latency = samples.latency();
+        Self {
+            label: label.to_owned(),
+            delivered: samples.len(),
+            failed: run.failed_rounds(),
+            median_ms: latency.p50,
+            ci95_ms: latency.p50_ci95,
+        }
+    }
+
+    fn name(&self) -> String {
+        format::excerpt(&self.label, 200).replace(['\n', '\r', '\t'], " ")
+    }
+}
+
+fn differences(baseline: &RunResult, candidate: &RunResult) -> Vec<Difference> {
+    let pairs = baseline
+        .conditions()
+        .into_iter()
+        .zip(candidate.conditions());
+    let mut found: Vec<_> = pairs
+        .filter(|(ours, theirs)| ours != theirs)
+        .map(|((setting, baseline), (_, candidate))| Difference {
+            setting,
+            baseline,
+            candidate,
+        })
+        .collect();
+    // A profile edited between two runs keeps its name, so only its text shows the change.
+    let (ours, theirs) = (&baseline.config, &candidate.config);
+    if ours.network == theirs.network && ours.profile != theirs.profile {
+        found.push(Difference {
+            setting: "network profile",
+            baseline: ours.profile.clone().unwrap_or_default(),
+            candidate: theirs.profile.clone().unwrap_or_default(),
+        });
+    }
+    found
+}
+
+impl Comparison {
+    /// The finding in words, with the failed rounds that it leaves out.
+    pub fn sentence(&self) -> String {
+        let (first, second) = (self.baseline.name(), self.candidate.name());
+        let Some((from, to)) = self.baseline.median_ms.zip(self.candidate.median_ms) else {
+            let empty = if self.candidate.median_ms.is_none() {
+                &second
+            } else {
+                &first
+            };
+            return format!(
+                "{second} against {first}: too few rounds to tell, as {empty} delivered none.{}",
+                self.failures()
+            );
+        };
+        let change = self
+            .relative_difference
+            .map(|share| format!(" ({})", format::change(share)));
+        let medians = format!(
+            "median {} against {}{}",
+            millis(to),
+            millis(from),
+            change.unwrap_or_default()
+        );
+        let finding = match self
+            .p_value
+            .filter(|_| !self.too_few_rounds)
+            .map(format::p_value)
+        {
+            None => format!(
+                "{second} against {first}: {medians}, but {} and {} delivered are too few rounds \
+                 to tell that from noise.",
+                self.candidate.delivered, self.baseline.delivered
+            ),
+            Some(p) if self.exceeds_noise => format!(
+                "{second} {} than {first}: {medians}. The difference exceeds the noise ({p}).",
+                self.direction()
+            ),
+            Some(p) => format!(
+                "{second} against {first}: {medians}. The difference is within the noise ({p})."
+            ),
+        };
+        finding + &self.failures()
+    }
+
+    /// The test weighs every round, so it can point the other way from the medians.
+    fn direction(&self) -> &'static str {
+        let slower = self.chance_slower.is_some_and(|chance| chance > 0.5);
+        match (slower, self.difference_ms.unwrap_or(0.0)) {
+            (true, difference) if difference > 0.0 => "is slower",
+            (false, difference) if difference < 0.0 => "is faster",
+            (true, _) => "tends to be slower, though not at the median,",
+            (false, _) => "tends to be faster, though not at the median,",
+        }
+    }
+
+    fn failures(&self) -> String {
+        if self.baseline.failed == 0 && self.candidate.failed == 0 {
+            return String::new();
+        }
+        format!(
+            " This leaves out {} in {} and {} in {}.",
+            counted(self.candidate.failed, "failed round"),
+            self.candidate.name(),
+            format::count(self.baseline.failed),
+            self.baseline.name()
+        )
+    }
+}

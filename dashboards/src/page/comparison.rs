@@ -1,0 +1,121 @@
+//! The report that sets later runs against a first one.
+
+use maud::{Markup, html};
+
+use super::figure::scaling::{Against, scaling};
+use super::figure::{medians, phases};
+use super::frame::{Frame, MESSAGE, NAME, Tone, notice, omitted, table};
+use super::labels::{Labeller, Named};
+use super::run::recipe;
+use super::section::{caveats, failures, runs};
+use crate::Error;
+use crate::compare::{Comparison, compare};
+use crate::format::{counted, excerpt, percent};
+use crate::record::RunResult;
+
+const MOST_FINDINGS: usize = 40;
+const MOST_RECIPES: usize = 8;
+
+/// The strings are the user's labels for the runs, of which there must be two or more.
+pub fn comparison(labelled: &[(String, RunResult)]) -> Result<String, Error> {
+    let [(first, _), (second, _), more @ ..] = labelled else {
+        return Err(Error::TooFewRuns(labelled.len()));
+    };
+    let named: Vec<Named> = labelled
+        .iter()
+        .map(|(label, run)| (label.clone(), run))
+        .collect();
+    let all: Vec<_> = labelled.iter().map(|(_, run)| run).collect();
+    let labeller = Labeller::new(all.iter().map(|run| &run.config));
+    let comparisons = compare(labelled);
+    let shown = &comparisons[..comparisons.len().min(MOST_FINDINGS)];
+    let content = html! {
+        @for comparison in shown { (finding(comparison)) }
+        (omitted(comparisons.len(), MOST_FINDINGS, "comparisons"))
+        p.note {
+            "A two-sided Mann-Whitney test on the delivered rounds, at the 5% level"
+            @if !more.is_empty() { ", with Holm's correction for several comparisons" }
+            ". “Noise” is the spread between rounds. A host or network that drifted between the runs \
+             also shows as a difference, and “within the noise” does not prove that there is none."
+        }
+        (caveats::of_runs(&named))
+        (caveats::networks(all.iter().map(|run| run.config.network_kind)))
+
+        h2 { "The runs" }
+        (runs::overview(&named, "Run"))
+        div.figures {
+            (medians::medians(&named[..named.len().min(runs::MOST_ROWS)])?)
+            (runs::percentile_curves(&named)?)
+            (phases::by_run(&named, "Run")?)
+            (differences(shown))
+            @if labeller.varies("receivers") { (scaling(&all, Against::Receivers)?) }
+            @if labeller.varies("size") { (scaling(&all, Against::Size)?) }
+        }
+        (failures::by_cause(&named))
+        h2 { "How to repeat them" }
+        @for (number, (label, run)) in (1..).zip(&named).take(MOST_RECIPES) {
+            details { summary { (number) ": " (excerpt(label, NAME)) } (recipe(run)) }
+        }
+        (omitted(named.len(), MOST_RECIPES, "commands"))
+    };
+    let later = if more.is_empty() {
+        excerpt(second, NAME / 2 - 5).into_owned()
+    } else {
+        counted(comparisons.len(), "run")
+    };
+    let title = format!("{later} against {}", excerpt(first, NAME / 2 - 5));
+    let lead = "Each later run is set against the first.";
+    Ok(Frame {
+        kind: "comparison",
+        title: &title,
+        lead,
+        live: false,
+    }
+    .around(content))
+}
+
+fn finding(comparison: &Comparison) -> Markup {
+    let (tone, heading) = match (comparison.exceeds_noise, comparison.too_few_rounds) {
+        (true, _) => (Tone::Plain, "Different."),
+        (_, true) => (Tone::Warning, "Too few rounds."),
+        _ => (Tone::Plain, "No difference shown."),
+    };
+    let mut text = comparison.sentence();
+    if let Some(chance) = comparison
+        .chance_slower
+        .filter(|_| comparison.exceeds_noise)
+    {
+        text += &format!(
+            " Its round is the slower in {} of all pairs.",
+            percent(chance)
+        );
+    }
+    notice(tone, heading, &text)
+}
+
+fn differences(comparisons: &[Comparison]) -> Markup {
+    let rows = html! {
+        @for (number, comparison) in (2..).zip(comparisons) {
+            @if comparison.differing_settings.is_empty() {
+                tr { td.left { (number) } td.text.weak colspan="3" { "Same settings, software and host" } }
+            }
+            @for difference in &comparison.differing_settings {
+                tr {
+                    td.left { (number) }
+                    td.left { (difference.setting) }
+                    td.text { (excerpt(&difference.baseline, MESSAGE / 4)) }
+                    td.text { (excerpt(&difference.candidate, MESSAGE / 4)) }
+                }
+            }
+        }
+    };
+    html! {
+        section.panel {
+            h3 { "What differs" }
+            (table(&["Run", "Setting", "In run 1", "In this run"], 4, rows))
+            @if comparisons.iter().any(|comparison| comparison.differing_settings.len() > 1) {
+                p.note { "Where several things changed, the test cannot say which made the difference." }
+            }
+        }
+    }
+}

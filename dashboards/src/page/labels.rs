@@ -1,0 +1,54 @@
+//! Short names for runs, made of the settings in which they differ.
+
+use super::frame::NAME;
+use crate::format::excerpt;
+use crate::record::{Config, NetworkKind, RunResult};
+
+/// A run with the name that a page calls it by.
+pub type Named<'a> = (String, &'a RunResult);
+
+/// Names configurations by the settings that vary among a set of them.
+pub struct Labeller {
+    varying: Vec<&'static str>,
+}
+
+impl Labeller {
+    pub fn new<'a>(configs: impl IntoIterator<Item = &'a Config>) -> Self {
+        let mut all = configs.into_iter().map(Config::settings);
+        let mut varying = Vec::new();
+        if let Some(first) = all.next() {
+            for settings in all {
+                for (ours, theirs) in first.iter().zip(&settings) {
+                    if ours != theirs && !varying.contains(&ours.0) {
+                        varying.push(ours.0);
+                    }
+                }
+            }
+        }
+        Self { varying }
+    }
+
+    pub fn varies(&self, setting: &str) -> bool {
+        self.varying.contains(&setting)
+    }
+
+    /// The receivers, the size, and whatever else varies.
+    pub fn label(&self, config: &Config) -> String {
+        phrases(config, |name| {
+            matches!(name, "receivers" | "size") || self.varies(name)
+        })
+    }
+}
+
+/// The chosen settings, as a list in words. A modelled network is always called a model.
+pub fn phrases(config: &Config, chosen: impl Fn(&str) -> bool) -> String {
+    let settings = config
+        .settings()
+        .into_iter()
+        .filter(|(name, ..)| chosen(name));
+    let phrases = settings.map(|(name, value, phrase)| match (name, config.network_kind) {
+        ("network", NetworkKind::Modelled) => format!("{} model", excerpt(&value, NAME)),
+        _ => excerpt(&phrase, NAME).into_owned(),
+    });
+    phrases.collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,15 @@
+//! The reports. Each is one HTML file that runs no script and loads nothing.
+
+mod comparison;
+mod figure;
+mod frame;
+mod labels;
+mod observation;
+mod run;
+mod section;
+mod sweep;
+
+pub use comparison::comparison;
+pub use observation::observation;
+pub use run::run;
+pub use sweep::sweep;

@@ -1,0 +1,144 @@
+//! The report of one experiment.
+
+use jiff::tz::TimeZone;
+use maud::{Markup, html};
+
+use super::figure::scaling::{Against, scaling};
+use super::figure::{distribution, phases, picks};
+use super::frame::{Frame, NAME, facts, listing, moment, table, tile};
+use super::labels::Labeller;
+use super::section::{caveats, failures, latency, reproduction, runs};
+use crate::Error;
+use crate::format::{bytes, count, counted, excerpt, millis, percent};
+use crate::record::RunResult;
+
+const PHASE_ENDS: [&str; 4] = [
+    "the ring is sent",
+    "the last key arrives",
+    "all keys are verified",
+    "the plaintext is out",
+];
+
+/// Every statistic on the page is worked out afresh from the run's rounds.
+pub fn run(run: &RunResult) -> Result<String, Error> {
+    let config = &run.config;
+    let named = [(Labeller::new([config]).label(config), run)];
+    let samples = run.sorted_latencies();
+    let stats = samples.latency();
+    let delivered = format!(
+        "{} of {}",
+        count(run.delivered_rounds().count()),
+        count(run.rounds.len())
+    );
+    let content = html! {
+        div.tiles {
+            (latency::tiles(&stats))
+            (tile("Rounds delivered", delivered, &format!("{} failed", count(run.failed_rounds()))))
+            (tile("Host CPU", runs::cpu(&run.resources), "busy during the rounds"))
+            (tile("Node memory", runs::memory(&run.resources), "largest resident peak"))
+        }
+        (caveats::of_runs(&named))
+        (caveats::networks([config.network_kind].into_iter()))
+
+        h2 { "Latency" }
+        @if stats.p50.is_none() {
+            p { "No round was delivered, so there is no latency to show." }
+        } @else {
+            div.figures {
+                (distribution::histogram(&samples, "delivered round", "Rounds")?)
+                (distribution::percentiles(&[(&named[0].0, &samples)], false)?)
+                (phases::by_round(&run.rounds)?)
+            }
+            (table(&latency::HEADINGS, 0, html! { tr { (latency::cells(&stats)) } }))
+            (latency::footnote([&stats]))
+
+            h2 { "Phases and fairness" }
+            div.figures { (phase_table(run)) (picks::picks(run)?) }
+
+            @let beside = reproduction::reproduction(&named);
+            @if beside.0.is_empty() {
+                h2 { "Beside the paper" }
+                p { "The paper has no figure for these settings; its own are plotted for scale." }
+            }
+            (beside)
+            div.figures { (scaling(&[run], Against::Receivers)?) (scaling(&[run], Against::Size)?) }
+        }
+        (failures::by_cause(&named))
+        h2 { "How to repeat it" }
+        (recipe(run))
+    };
+    let title = format!(
+        "{} to {} of {}",
+        bytes(config.size),
+        count(config.actual),
+        counted(config.receivers, "receiver")
+    );
+    let lead = format!(
+        "{} over the {} channel on “{}”, {}. Started {}.",
+        counted(run.rounds.len(), "round"),
+        excerpt(&config.channel, NAME),
+        excerpt(&config.network, NAME),
+        config.network_kind.describe(),
+        moment(run.started_at, &TimeZone::UTC)
+    );
+    let kind = if run.partial { "run (partial)" } else { "run" };
+    Ok(Frame {
+        kind,
+        title: &title,
+        lead: &lead,
+        live: false,
+    }
+    .around(content))
+}
+
+fn phase_table(run: &RunResult) -> Markup {
+    let Some((medians, means)) = run.median_phases().zip(run.mean_phases()) else {
+        return html! {};
+    };
+    let total: f64 = means.named().iter().map(|(_, ms)| ms).sum();
+    let phases = medians
+        .named()
+        .into_iter()
+        .zip(means.named())
+        .zip(PHASE_ENDS);
+    let rows = html! {
+        @for (((name, median), (_, mean)), end) in phases {
+            tr {
+                td.text { b { (name) } br; span.note { "until " (end) } }
+                td { (millis(median)) }
+                td { (millis(mean)) }
+                td { (percent(mean / total)) }
+            }
+        }
+    };
+    html! {
+        section.panel {
+            h3 { "Where the time goes" }
+            (table(&["Phase", "Median", "Mean", "Share"], 1, rows))
+            p.note { "The means add up to the mean latency, and the shares are theirs. Medians do not add up." }
+        }
+    }
+}
+
+/// The command, and everything that it does not pin down.
+pub(super) fn recipe(run: &RunResult) -> Markup {
+    let mut all = run.conditions();
+    all.extend(
+        run.versions
+            .docker
+            .clone()
+            .map(|version| ("Docker", version)),
+    );
+    all.extend([
+        ("seed", run.config.seed.to_string()),
+        ("set-up time", millis(run.setup_ms)),
+        ("run id", run.id.clone()),
+    ]);
+    html! {
+        (listing(&run.command))
+        (facts(&all))
+        @if let Some(profile) = &run.config.profile {
+            details { summary { "Network profile" } (listing(profile)) }
+        }
+    }
+}

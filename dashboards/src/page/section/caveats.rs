@@ -1,0 +1,104 @@
+//! What a reader must know before trusting the numbers: missed thresholds, warnings, oddities.
+
+use std::collections::HashMap;
+
+use maud::{Markup, html};
+
+use crate::format::{count, counted, excerpt};
+use crate::page::frame::{MESSAGE, Tone, notice, omitted};
+use crate::page::labels::Named;
+use crate::record::{NetworkKind, RunResult};
+use crate::stats::fairness::Picks;
+
+const MOST_NOTICES: usize = 20;
+
+/// Says what the networks' numbers stand for, where that is not the public network.
+pub fn networks(kinds: impl Iterator<Item = NetworkKind> + Clone) -> Markup {
+    let uses = |kind| kinds.clone().any(|used| used == kind);
+    html! {
+        @if uses(NetworkKind::Private) {
+            (notice(Tone::Plain, "Private network.", "It lacks the public Nym network's delays, so its latencies are not expected to match the paper's."))
+        }
+        @if uses(NetworkKind::Modelled) {
+            (notice(Tone::Plain, "A model.", "Link delay and loss come from a profile. These are not measurements of the public Nym network."))
+        }
+    }
+}
+
+/// Each distinct caveat once, naming the runs that it concerns if there are several.
+pub fn of_runs(runs: &[Named]) -> Markup {
+    let mut places = HashMap::new();
+    let mut found: Vec<(Caveat, &str, usize)> = Vec::new();
+    for (label, run) in runs {
+        for caveat in caveats(run) {
+            let place = *places.entry(caveat.text.clone()).or_insert(found.len());
+            if place == found.len() {
+                found.push((caveat, label, 0));
+            }
+            found[place].2 += 1;
+        }
+    }
+    found.sort_by_key(|(caveat, ..)| !matches!(caveat.tone, Tone::Bad));
+    html! {
+        @for (caveat, label, times) in found.iter().take(MOST_NOTICES) {
+            @let scope = match *times {
+                _ if runs.len() == 1 => String::new(),
+                1 => format!(" ({})", excerpt(label, MESSAGE)),
+                times => format!(" (in {} of {} runs)", count(times), count(runs.len())),
+            };
+            (notice(caveat.tone, caveat.heading, &format!("{}{scope}", excerpt(&caveat.text, MESSAGE))))
+        }
+        (omitted(found.len(), MOST_NOTICES, "warnings"))
+    }
+}
+
+struct Caveat {
+    tone: Tone,
+    heading: &'static str,
+    text: String,
+}
+
+fn caveats(run: &RunResult) -> Vec<Caveat> {
+    let mut all: Vec<Caveat> = Vec::new();
+    let mut add = |tone, heading, text| {
+        all.push(Caveat {
+            tone,
+            heading,
+            text,
+        })
+    };
+    if run.partial {
+        let (done, planned) = (count(run.rounds.len()), counted(run.config.rounds, "round"));
+        add(
+            Tone::Warning,
+            "Partial.",
+            format!("The run ended after {done} of {planned}."),
+        );
+    }
+    let (measured, failed) = (run.latencies_ms().len(), run.failed_rounds());
+    if (run.delivered, run.failed) != (measured, failed) {
+        let text = format!(
+            "It claims {} delivered and {} failed rounds, but lists {measured} with a latency and \
+             {failed} failed. This page goes by the list.",
+            run.delivered, run.failed
+        );
+        add(Tone::Bad, "Inconsistent result.", text);
+    }
+    if let Some(picks) = Picks::of(run).filter(|picks| picks.irregular > 0) {
+        let text = format!(
+            "{} did not name exactly {} of the possible receivers. The picks leave them out.",
+            counted(picks.irregular, "delivered round"),
+            run.config.actual
+        );
+        add(Tone::Bad, "Inconsistent result.", text);
+    }
+    for missed in &run.thresholds_missed {
+        add(Tone::Bad, "Threshold missed.", missed.clone());
+    }
+    for warning in &run.warnings {
+        add(Tone::Warning, "Warning.", warning.clone());
+    }
+    let mut seen = std::collections::HashSet::new();
+    all.retain(|caveat| seen.insert(caveat.text.clone()));
+    all
+}

@@ -1,0 +1,8 @@
+//! The tables and notices that several reports share.
+
+pub mod caveats;
+pub mod failures;
+pub mod gaps;
+pub mod latency;
+pub mod reproduction;
+pub mod runs;

@@ -1,0 +1,94 @@
+//! A result's settings in words.
+
+use super::{Config, GapKind, NetworkKind, RunResult};
+use crate::format::{self, counted};
+
+impl NetworkKind {
+    /// A short phrase to print beside the network's name.
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Private => "a private Nym network with no link delay or loss",
+            Self::Modelled => "a model: a private Nym network with added delay or loss",
+            Self::Public => "a public Nym network",
+            Self::External => "an external Nym network of unknown make-up",
+        }
+    }
+}
+
+impl GapKind {
+    pub(crate) fn words(self) -> &'static str {
+        match self {
+            Self::NotRunning => "Not running",
+            Self::Unreachable => "Unreachable",
+            Self::Stalled => "Stalled",
+        }
+    }
+}
+
+impl Config {
+    /// Each setting that can move the latency: its name, its value, and a phrase holding both.
+    pub(crate) fn settings(&self) -> [(&'static str, String, String); 9] {
+        let cover = if self.cover { "on" } else { "off" };
+        let size = format::bytes(self.size);
+        let timeout = format::millis(self.timeout_ms as f64);
+        [
+            (
+                "receivers",
+                format::count(self.receivers),
+                counted(self.receivers, "receiver"),
+            ),
+            ("size", size.clone(), size),
+            (
+                "actual",
+                format::count(self.actual),
+                format!("{} actual", self.actual),
+            ),
+            (
+                "network",
+                self.network.clone(),
+                format!("{} network", self.network),
+            ),
+            (
+                "channel",
+                self.channel.clone(),
+                format!("{} channel", self.channel),
+            ),
+            ("cover", cover.into(), format!("cover {cover}")),
+            (
+                "copies",
+                format::count(self.copies),
+                format!("keys ×{}", self.copies),
+            ),
+            (
+                "runtime",
+                self.runtime.clone(),
+                format!("{} runtime", self.runtime),
+            ),
+            ("timeout", timeout.clone(), format!("timeout {timeout}")),
+        ]
+    }
+}
+
+impl RunResult {
+    /// The settings, the software and the machine, by name.
+    pub(crate) fn conditions(&self) -> Vec<(&'static str, String)> {
+        let host = &self.host;
+        let cores = counted(host.cores, "core");
+        let settings = self.config.settings().map(|(name, value, _)| (name, value));
+        let surroundings = [
+            ("testbed", self.versions.testbed.clone()),
+            ("Nym SDK", self.versions.nym_sdk.clone()),
+            (
+                "host",
+                format!(
+                    "{}, {cores}, {} MiB, {} {}",
+                    host.cpu,
+                    format::decimal(host.memory_mib as f64, 0),
+                    host.os,
+                    host.arch
+                ),
+            ),
+        ];
+        settings.into_iter().chain(surroundings).collect()
+    }
+}

@@ -1,0 +1,104 @@
+//! How often each possible receiver was picked, and whether that fits a uniform draw.
+
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use super::binomial::lower_limit;
+use crate::record::RunResult;
+
+/// A result file may claim any number of receivers, and each takes a counter.
+pub const MOST_RECEIVERS: usize = 4_096;
+
+/// Below this expected count, the chi-squared distribution is a poor fit.
+pub const LEAST_EXPECTED: f64 = 5.0;
+
+pub struct Picks {
+    /// By receiver.
+    pub counts: Vec<usize>,
+    /// The delivered rounds that were counted.
+    pub rounds: usize,
+    /// Delivered rounds that did not name exactly n different possible receivers.
+    pub irregular: usize,
+    actual: usize,
+}
+
+pub struct Uniformity {
+    pub statistic: f64,
+    pub degrees: usize,
+    pub p_value: f64,
+}
+
+impl Picks {
+    /// None if there are no receivers, or too many to count.
+    pub fn of(run: &RunResult) -> Option<Self> {
+        let (receivers, actual) = (run.config.receivers, run.config.actual);
+        if !(1..=MOST_RECEIVERS).contains(&receivers) {
+            return None;
+        }
+        let mut picks = Self {
+            counts: vec![0; receivers],
+            rounds: 0,
+            irregular: 0,
+            actual,
+        };
+        for round in run.delivered_rounds() {
+            let mut picked = round.actual.clone();
+            picked.retain(|&receiver| receiver < receivers);
+            picked.sort_unstable();
+            picked.dedup();
+            if actual == 0 || picked.len() != actual || round.actual.len() != actual {
+                picks.irregular += 1;
+                continue;
+            }
+            picks.rounds += 1;
+            for receiver in picked {
+                picks.counts[receiver] += 1;
+            }
+        }
+        Some(picks)
+    }
+
+    fn chance(&self) -> f64 {
+        self.actual as f64 / self.counts.len() as f64
+    }
+
+    pub fn expected(&self) -> f64 {
+        self.rounds as f64 * self.chance()
+    }
+
+    pub fn everyone_is_picked(&self) -> bool {
+        self.actual >= self.counts.len()
+    }
+
+    /// Where one receiver's count falls at least 95 times in 100 under a fair draw.
+    pub fn usual_range(&self) -> Option<[usize; 2]> {
+        (self.rounds > 0 && !self.everyone_is_picked()).then(|| {
+            let passed_over = lower_limit(self.rounds, 1.0 - self.chance());
+            [
+                lower_limit(self.rounds, self.chance()),
+                self.rounds - passed_over,
+            ]
+        })
+    }
+
+    /// Pearson's test, where the counts allow it.
+    pub fn uniformity(&self) -> Option<Uniformity> {
+        let expected = self.expected();
+        if self.everyone_is_picked() || expected < LEAST_EXPECTED {
+            return None;
+        }
+        let squares = self
+            .counts
+            .iter()
+            .map(|&count| (count as f64 - expected).powi(2));
+        let degrees = self.counts.len() - 1;
+        // Drawing n without replacement evens the counts out by a factor of (l - n) / (l - 1).
+        let correction = degrees as f64 / (self.counts.len() - self.actual) as f64;
+        let statistic = squares.sum::<f64>() / expected * correction;
+        let p_value = ChiSquared::new(degrees as f64).ok()?.sf(statistic);
+        Some(Uniformity {
+            statistic,
+            degrees,
+            p_value,
+        })
+    }
+}

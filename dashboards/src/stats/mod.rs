@@ -1,0 +1,13 @@
+//! The statistics behind every printed number. `docs/reports.md` states the methods and their limits.
+
+mod binomial;
+pub(crate) mod fairness;
+mod latency;
+mod probes;
+pub(crate) mod rank_test;
+mod rounds;
+
+pub use crate::record::Latency;
+pub use latency::latency_histogram;
+pub(crate) use latency::{Sorted, supports};
+pub use probes::Summary;

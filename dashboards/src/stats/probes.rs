@@ -1,0 +1,94 @@
+//! What an observer's probes add up to.
+
+use serde::Serialize;
+
+use super::Sorted;
+use crate::record::{Gap, Latency, NetworkKind, Observation, Probe, ProbeOutcome};
+
+/// The version of the summary's JSON that this release writes.
+const SUMMARY_FORMAT: u32 = 1;
+
+/// An observer's series in numbers.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Summary {
+    pub format: u32,
+    pub network: String,
+    pub network_kind: NetworkKind,
+    pub running: bool,
+    /// Every probe but the unreachable ones.
+    pub sent: usize,
+    /// Those that arrived within the timeout.
+    pub received: usize,
+    pub late: usize,
+    pub lost: usize,
+    pub unreachable: usize,
+    pub interrupted: usize,
+    pub open: usize,
+    pub reconnects: u64,
+    pub gaps: Vec<Gap>,
+    /// Over the received and the late probes.
+    pub latency_ms: Latency,
+    /// The furthest that a sent probe fell behind the schedule; null if none was sent.
+    pub max_lag_ms: Option<f64>,
+}
+
+impl Summary {
+    /// The lost share of the probes whose fate is known.
+    pub fn loss(&self) -> Option<f64> {
+        let settled = self.received + self.late + self.lost;
+        (settled > 0).then(|| self.lost as f64 / settled as f64)
+    }
+}
+
+impl Observation {
+    pub fn summary(&self) -> Summary {
+        self.summary_with(&self.sorted_latencies())
+    }
+
+    pub(crate) fn sorted_latencies(&self) -> Sorted {
+        Sorted::new(self.probes.iter().filter_map(Probe::latency_ms).collect())
+    }
+
+    pub(crate) fn summary_with(&self, latencies: &Sorted) -> Summary {
+        let count = |outcome| {
+            self.probes
+                .iter()
+                .filter(|probe| probe.outcome == outcome)
+                .count()
+        };
+        let sent = self
+            .probes
+            .iter()
+            .filter(|probe| probe.outcome != ProbeOutcome::Unreachable);
+        Summary {
+            format: SUMMARY_FORMAT,
+            network: self.network.clone(),
+            network_kind: self.network_kind,
+            running: self.running,
+            sent: sent.clone().count(),
+            received: count(ProbeOutcome::Received),
+            late: count(ProbeOutcome::Late),
+            lost: count(ProbeOutcome::Lost),
+            unreachable: count(ProbeOutcome::Unreachable),
+            interrupted: count(ProbeOutcome::Interrupted),
+            open: count(ProbeOutcome::Open),
+            reconnects: self.reconnects,
+            gaps: self.gaps.clone(),
+            latency_ms: latencies.latency(),
+            max_lag_ms: sent
+                .map(|probe| probe.lag_us)
+                .max()
+                .map(|us| us as f64 / 1e3),
+        }
+    }
+}
+
+impl Probe {
+    /// Its latency, if it arrived.
+    pub(crate) fn latency_ms(&self) -> Option<f64> {
+        let arrived = matches!(self.outcome, ProbeOutcome::Received | ProbeOutcome::Late);
+        self.latency_us
+            .filter(|_| arrived)
+            .map(|us| us as f64 / 1e3)
+    }
+}
