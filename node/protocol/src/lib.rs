@@ -1,0 +1,36 @@
+//! The Panini anonymous anycast protocol, as two state machines without I/O.
+//!
+//! [`sender::Anycast`] and [`receiver::Receiver`] take bytes, the time and randomness, and return
+//! what to do next. Time is a [`std::time::Duration`] since any fixed point of a monotonic clock.
+//! Outside tests, randomness must come from the operating system.
+
+mod abort;
+mod distribution;
+mod domain;
+mod identity;
+pub mod limits;
+mod message;
+pub mod receiver;
+mod ring;
+pub mod sender;
+mod shuffle;
+#[doc(hidden)]
+pub mod steps;
+mod submission;
+mod wire;
+
+pub use abort::{Abort, Rejection};
+pub use distribution::Sealed;
+pub use identity::{Identity, InvalidKey, PublicIdentity};
+pub use message::AnycastId;
+
+/// A source of randomness that is fit for keys.
+pub trait SecureRng: rand::RngCore + rand::CryptoRng {}
+
+impl<R: rand::RngCore + rand::CryptoRng> SecureRng for R {}
+
+/// Bytes that are wiped when dropped.
+pub type SecretBytes = zeroize::Zeroizing<Vec<u8>>;
+
+#[cfg(test)]
+mod tests;

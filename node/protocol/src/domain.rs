@@ -1,0 +1,8 @@
+//! The protocol's version, and the separators that keep each use of a key apart from the others.
+
+pub(crate) const VERSION: u8 = 1;
+
+pub(crate) const FRAME_SIGNATURE: &[u8] = b"panini/1/frame";
+pub(crate) const RING_SIGNATURE: &[u8] = b"panini/1/submission";
+pub(crate) const KEY_WRAP: &[u8] = b"panini/1/key-wrap";
+pub(crate) const SHUFFLE_LAYER: &[u8] = b"panini/1/shuffle-layer";

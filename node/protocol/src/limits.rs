@@ -1,0 +1,30 @@
+//! The largest sizes and counts that either side accepts.
+
+use std::time::Duration;
+
+/// Possible receivers in one anycast.
+pub const MAX_RECEIVERS: usize = 1024;
+
+/// Possible receivers with the shuffle, whose traffic grows with the cube of their number.
+pub const MAX_SHUFFLE_RECEIVERS: usize = 64;
+
+/// Bytes in a message.
+pub const MAX_MESSAGE: usize = 16 << 20;
+
+/// The timeout T.
+pub const MAX_TIMEOUT: Duration = Duration::from_secs(3600);
+
+/// Bytes in the sender's address on the anonymous channel.
+pub const MAX_ADDRESS: usize = 512;
+
+/// Bytes in a submission. One Sphinx packet holds about 1,600.
+pub const MAX_SUBMISSION: usize = 1300;
+
+/// Bytes in a frame from the sender: a message, and a wrapped key for every receiver.
+pub const MAX_SENDER_FRAME: usize = MAX_MESSAGE + (64 << 10);
+
+/// Bytes in a frame from a receiver: a batch of the shuffle.
+pub const MAX_RECEIVER_FRAME: usize = 320 << 10;
+
+/// Anycasts that a receiver remembers for each sender. A new one pushes that sender's oldest out.
+pub const REMEMBERED_ANYCASTS: usize = 1024;

@@ -1,0 +1,387 @@
+//! The sender's side of one anycast.
+//!
+//! Feed events in with the `on_` methods, and after each call [`Anycast::poll`] until it returns
+//! nothing. Poll again at [`Anycast::deadline`].
+
+mod order;
+mod roll;
+
+use std::{collections::VecDeque, mem, sync::Arc, time::Duration};
+
+use bytes::Bytes;
+use subtle::ConstantTimeEq;
+
+pub use self::order::{Channel, Order, OrderError};
+use self::roll::Roll;
+use crate::{
+    Abort, AnycastId, Identity, Rejection, SecretBytes, SecureRng,
+    distribution::{Distribution, MessageId},
+    limits::MAX_SUBMISSION,
+    message::{Message, Route},
+    ring::{Ring, RingKey, is_ring_key},
+    shuffle::{LayerKey, LayerSecret},
+    submission::{Context, VerifiedKeys},
+};
+
+/// What the driver must do next.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Action {
+    /// Send this frame to every receiver.
+    Broadcast(Bytes),
+    Send {
+        to: usize,
+        frame: Bytes,
+    },
+    /// The link broke during distribution. Dial again, and send this same frame.
+    Redial {
+        to: usize,
+        frame: Bytes,
+    },
+    Reached(Milestone),
+    /// The anycast is over, and nothing follows.
+    Finished(Result<(), Abort>),
+}
+
+/// The end of a phase.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Milestone {
+    RingSent,
+    KeysArrived,
+    KeysVerified,
+}
+
+enum State {
+    AwaitingOffers(Roll<(RingKey, Option<LayerKey>)>),
+    AwaitingSubmissions(Context, Vec<SecretBytes>),
+    AwaitingOnions(Context, Roll<Vec<u8>>),
+    AwaitingPeel {
+        context: Context,
+        turn: usize,
+    },
+    ReadyToVerify(Context, Vec<SecretBytes>),
+    ReadyToDraw(VerifiedKeys),
+    AwaitingAcknowledgements {
+        frame: Bytes,
+        message_id: MessageId,
+        roll: Roll<()>,
+    },
+    Finished,
+}
+
+pub struct Anycast {
+    id: AnycastId,
+    identity: Arc<Identity>,
+    order: Order,
+    layer: Option<LayerSecret>,
+    state: State,
+    deadline: Duration,
+    actions: VecDeque<Action>,
+}
+
+impl Anycast {
+    pub fn start(
+        identity: Arc<Identity>,
+        order: Order,
+        now: Duration,
+        rng: &mut impl SecureRng,
+    ) -> Result<Self, OrderError> {
+        order.check()?;
+        let id = AnycastId::random(rng);
+        let (route, layer) = match &order.channel {
+            Channel::Address(address) => (Route::Address(address.clone()), None),
+            Channel::Shuffle => {
+                let layer = LayerSecret::generate(rng);
+                (Route::Shuffle(layer.public()), Some(layer))
+            }
+        };
+        let receivers = order.receivers.len();
+        let request = Message::KeyRequest {
+            receivers,
+            timeout: order.timeout,
+            route,
+        };
+        Ok(Self {
+            actions: [Action::Broadcast(request.sign(id, &identity))].into(),
+            state: State::AwaitingOffers(Roll::new(receivers)),
+            deadline: now + order.timeout,
+            id,
+            identity,
+            order,
+            layer,
+        })
+    }
+
+    pub fn id(&self) -> AnycastId {
+        self.id
+    }
+
+    /// T after the start while keys are collected. Distribution may take longer than T in all, so
+    /// there it is T after the latest acknowledgement.
+    pub fn deadline(&self) -> Duration {
+        self.deadline
+    }
+
+    /// A frame arrived on the authenticated link to receiver `from`.
+    pub fn on_frame(&mut self, from: usize, frame: &Bytes, now: Duration) {
+        self.expire(now);
+        let Some(author) = self.order.receivers.get(from) else {
+            return;
+        };
+        let outcome = Message::verify(frame, author).and_then(|(id, message)| {
+            if id != self.id {
+                return Err(Rejection::UnknownAnycast);
+            }
+            self.on_message(from, message, now)
+        });
+        // Once all keys are in, giving up would leave some receivers without the ciphertext.
+        if let Err(rejection) = outcome
+            && self.is_collecting()
+        {
+            self.finish(Err(Abort::BadMessage {
+                receiver: from,
+                rejection,
+            }));
+        }
+    }
+
+    /// Bytes arrived on the anonymous channel. Strangers' bytes and exact copies are dropped.
+    pub fn on_submission(&mut self, submission: SecretBytes, now: Duration) {
+        self.expire(now);
+        let State::AwaitingSubmissions(_, submissions) = &mut self.state else {
+            return;
+        };
+        if AnycastId::of_submission(&submission) != Some(self.id) {
+            return;
+        }
+        if submission.len() > MAX_SUBMISSION {
+            return self.finish(Err(Abort::InvalidSignature));
+        }
+        // The keys lie in the first bytes, so those are compared in constant time.
+        let head = submission.len().min(64);
+        let is_copy = |earlier: &SecretBytes| {
+            earlier.len() == submission.len()
+                && bool::from(earlier[..head].ct_eq(&submission[..head]))
+                && *earlier == submission
+        };
+        if submissions.iter().any(is_copy) {
+            return;
+        }
+        submissions.push(submission);
+        if submissions.len() == self.order.receivers.len() {
+            let submissions = mem::take(submissions);
+            self.keys_arrived(submissions);
+        }
+    }
+
+    /// The link to `receiver` could not be made, or broke.
+    pub fn on_link_lost(&mut self, receiver: usize, reason: String) {
+        match &self.state {
+            State::AwaitingAcknowledgements { frame, roll, .. } if roll.awaits(receiver) => {
+                self.actions.push_back(Action::Redial {
+                    to: receiver,
+                    frame: frame.clone(),
+                });
+            }
+            State::AwaitingAcknowledgements { .. } | State::Finished => {}
+            _ => self.finish(Err(Abort::LinkLost { receiver, reason })),
+        }
+    }
+
+    /// The next thing to do. Verifying and encrypting happen in here, one step a call, so that the
+    /// driver can time each.
+    pub fn poll(&mut self, now: Duration, rng: &mut impl SecureRng) -> Option<Action> {
+        self.expire(now);
+        if self.actions.is_empty() {
+            match mem::replace(&mut self.state, State::Finished) {
+                State::ReadyToVerify(context, submissions) => self.verify(&context, &submissions),
+                State::ReadyToDraw(keys) => self.distribute(keys, now, rng),
+                waiting => self.state = waiting,
+            }
+        }
+        self.actions.pop_front()
+    }
+
+    fn on_message(
+        &mut self,
+        from: usize,
+        message: Message,
+        now: Duration,
+    ) -> Result<(), Rejection> {
+        match (&mut self.state, message) {
+            (
+                State::AwaitingOffers(roll),
+                Message::KeyOffer {
+                    ring_key,
+                    layer_key,
+                },
+            ) => {
+                if !is_ring_key(&ring_key) || layer_key.is_some() != self.layer.is_some() {
+                    return Err(Rejection::Malformed);
+                }
+                if let Some(offers) = roll.answer(from, (ring_key, layer_key))? {
+                    self.send_ring(&offers);
+                }
+            }
+            (State::AwaitingOnions(_, roll), Message::Onion(onion)) => {
+                if let Some(batch) = roll.answer(from, onion)? {
+                    self.relay(0, batch);
+                }
+            }
+            (State::AwaitingPeel { turn, .. }, Message::Peeled(batch)) if *turn == from => {
+                if batch.len() != self.order.receivers.len() {
+                    return Err(Rejection::BadBatch);
+                }
+                self.relay(from + 1, batch);
+            }
+            (
+                State::AwaitingAcknowledgements {
+                    message_id, roll, ..
+                },
+                Message::Acknowledgement(got),
+            ) if got == *message_id => {
+                let complete = roll.answer(from, ())?.is_some();
+                self.deadline = now + self.order.timeout;
+                if complete {
+                    self.finish(Ok(()));
+                }
+            }
+            _ => return Err(Rejection::OutOfTurn),
+        }
+        Ok(())
+    }
+
+    fn send_ring(&mut self, offers: &[(RingKey, Option<LayerKey>)]) {
+        let mut ring_keys: Vec<RingKey> = offers.iter().map(|offer| offer.0).collect();
+        ring_keys.sort_unstable();
+        // Each key was checked as it came, so only a repeat can be wrong here.
+        let Ok(ring) = Ring::new(ring_keys) else {
+            return self.finish(Err(Abort::DuplicateRingKey));
+        };
+        let timestamp = self.order.timestamp;
+        let layer_keys = offers.iter().filter_map(|offer| offer.1).collect();
+        let message = Message::Ring {
+            timestamp,
+            ring_keys: ring.keys().to_vec(),
+            layer_keys,
+        };
+        self.actions
+            .push_back(Action::Broadcast(message.sign(self.id, &self.identity)));
+        self.actions.push_back(Action::Reached(Milestone::RingSent));
+        let context = Context {
+            id: self.id,
+            timestamp,
+            ring,
+        };
+        self.state = match self.layer {
+            Some(_) => State::AwaitingOnions(context, Roll::new(offers.len())),
+            None => State::AwaitingSubmissions(context, Vec::new()),
+        };
+    }
+
+    /// Passes the shuffle's batch to receiver `turn`, or opens it once all have had theirs.
+    fn relay(&mut self, turn: usize, batch: Vec<Vec<u8>>) {
+        if turn == self.order.receivers.len() {
+            let peel = |onion: &Vec<u8>| self.layer.as_ref()?.peel(self.id, onion);
+            return match batch.iter().map(peel).collect() {
+                Some(submissions) => self.keys_arrived(submissions),
+                None => self.finish(Err(Abort::ShuffleFailed)),
+            };
+        }
+        if let Some(context) = self.take_context() {
+            let frame = Message::Batch(batch).sign(self.id, &self.identity);
+            self.actions.push_back(Action::Send { to: turn, frame });
+            self.state = State::AwaitingPeel { context, turn };
+        }
+    }
+
+    fn keys_arrived(&mut self, submissions: Vec<SecretBytes>) {
+        if let Some(context) = self.take_context() {
+            self.actions
+                .push_back(Action::Reached(Milestone::KeysArrived));
+            self.state = State::ReadyToVerify(context, submissions);
+        }
+    }
+
+    fn take_context(&mut self) -> Option<Context> {
+        match mem::replace(&mut self.state, State::Finished) {
+            State::AwaitingSubmissions(context, _)
+            | State::AwaitingOnions(context, _)
+            | State::AwaitingPeel { context, .. } => Some(context),
+            other => {
+                self.state = other;
+                None
+            }
+        }
+    }
+
+    fn verify(&mut self, context: &Context, submissions: &[SecretBytes]) {
+        match context
+            .verify(submissions)
+            .and_then(|signed| signed.check_links())
+        {
+            Ok(keys) => {
+                self.actions
+                    .push_back(Action::Reached(Milestone::KeysVerified));
+                self.state = State::ReadyToDraw(keys);
+            }
+            Err(abort) => self.finish(Err(abort)),
+        }
+    }
+
+    fn distribute(&mut self, keys: VerifiedKeys, now: Duration, rng: &mut impl SecureRng) {
+        let message = mem::take(&mut self.order.message);
+        let distribution = Distribution::seal(self.id, keys, self.order.actual, message, rng);
+        let message_id = distribution.message_id;
+        let frame = Message::Distribution(distribution).sign(self.id, &self.identity);
+        self.actions.push_back(Action::Broadcast(frame.clone()));
+        self.deadline = now + self.order.timeout;
+        let roll = Roll::new(self.order.receivers.len());
+        self.state = State::AwaitingAcknowledgements {
+            frame,
+            message_id,
+            roll,
+        };
+    }
+
+    fn is_collecting(&self) -> bool {
+        matches!(
+            self.state,
+            State::AwaitingOffers(_)
+                | State::AwaitingSubmissions(..)
+                | State::AwaitingOnions(..)
+                | State::AwaitingPeel { .. }
+        )
+    }
+
+    fn expire(&mut self, now: Duration) {
+        if now < self.deadline {
+            return;
+        }
+        let abort = match &self.state {
+            State::AwaitingOffers(roll) => Abort::Silent {
+                receivers: roll.missing(),
+            },
+            State::AwaitingOnions(_, roll) => Abort::Silent {
+                receivers: roll.missing(),
+            },
+            State::AwaitingPeel { turn, .. } => Abort::Silent {
+                receivers: vec![*turn],
+            },
+            State::AwaitingSubmissions(_, submissions) => Abort::KeysMissing {
+                arrived: submissions.len(),
+                expected: self.order.receivers.len(),
+            },
+            State::AwaitingAcknowledgements { roll, .. } => Abort::Unacknowledged {
+                receivers: roll.missing(),
+            },
+            State::ReadyToVerify(..) | State::ReadyToDraw(_) | State::Finished => return,
+        };
+        self.finish(Err(abort));
+    }
+
+    fn finish(&mut self, outcome: Result<(), Abort>) {
+        self.state = State::Finished;
+        self.actions.clear();
+        self.actions.push_back(Action::Finished(outcome));
+    }
+}

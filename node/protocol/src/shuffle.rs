@@ -1,0 +1,116 @@
+//! The layers of the decryption shuffle: an anonymous channel that the sender relays itself.
+//!
+//! Nothing moves until all onions are in, so delaying one tells nothing about whose it is.
+
+use hpke::{
+    Deserializable, Kem as _, OpModeR, OpModeS, Serializable, aead::AesGcm256, kdf::HkdfSha256,
+    kem::X25519HkdfSha256 as Kem,
+};
+use rand::seq::SliceRandom;
+use zeroize::Zeroizing;
+
+use crate::{
+    AnycastId, Rejection, SecretBytes, SecureRng, domain,
+    limits::{MAX_SHUFFLE_RECEIVERS, MAX_SUBMISSION},
+    submission::all_distinct,
+};
+
+/// The public key for one layer.
+pub(crate) type LayerKey = [u8; 32];
+
+/// Each layer adds an encapsulated key and a tag.
+pub(crate) const MAX_ONION: usize = MAX_SUBMISSION + (MAX_SHUFFLE_RECEIVERS + 1) * (32 + 16);
+
+/// One party's HPKE key pair for one anycast.
+pub(crate) struct LayerSecret {
+    secret: Box<<Kem as hpke::Kem>::PrivateKey>,
+    public: LayerKey,
+}
+
+impl LayerSecret {
+    pub(crate) fn generate(rng: &mut impl SecureRng) -> Self {
+        let (secret, public) = Kem::gen_keypair(rng);
+        Self {
+            secret: Box::new(secret),
+            public: public.to_bytes().into(),
+        }
+    }
+
+    pub(crate) fn public(&self) -> LayerKey {
+        self.public
+    }
+
+    pub(crate) fn peel(&self, id: AnycastId, onion: &[u8]) -> Option<SecretBytes> {
+        let (encapsulated, ciphertext) = onion.split_at_checked(32)?;
+        let encapsulated = Deserializable::from_bytes(encapsulated).ok()?;
+        hpke::single_shot_open::<AesGcm256, HkdfSha256, Kem>(
+            &OpModeR::Base,
+            &self.secret,
+            &encapsulated,
+            domain::SHUFFLE_LAYER,
+            ciphertext,
+            &id.0,
+        )
+        .ok()
+        .map(Zeroizing::new)
+    }
+
+    /// A receiver's turn: check the batch, remove a layer from each onion, and permute.
+    pub(crate) fn take_turn(
+        &self,
+        id: AnycastId,
+        batch: &[Vec<u8>],
+        receivers: usize,
+        rng: &mut impl SecureRng,
+    ) -> Result<Vec<Vec<u8>>, Rejection> {
+        let mut peeled: Vec<Vec<u8>> = batch
+            .iter()
+            .map(|onion| self.peel(id, onion).map(|inner| inner.to_vec()))
+            .collect::<Option<_>>()
+            .ok_or(Rejection::BadBatch)?;
+        // Equal onions peel to equal insides, so this check covers the batch as it came too.
+        if peeled.len() != receivers || !all_distinct(peeled.iter()) {
+            return Err(Rejection::BadBatch);
+        }
+        peeled.shuffle(rng);
+        Ok(peeled)
+    }
+}
+
+/// Wraps a submission. The innermost layer is the sender's, or the last receiver to peel would read
+/// every key.
+pub(crate) fn wrap(
+    id: AnycastId,
+    submission: &[u8],
+    sender: &LayerKey,
+    receivers: &[LayerKey],
+    rng: &mut impl SecureRng,
+) -> Result<Vec<u8>, Rejection> {
+    let innermost = add_layer(id, submission, sender, rng);
+    innermost
+        .and_then(|onion| {
+            receivers
+                .iter()
+                .try_rfold(onion, |onion, key| add_layer(id, &onion, key, rng))
+        })
+        .ok_or(Rejection::BadRing)
+}
+
+fn add_layer(
+    id: AnycastId,
+    inside: &[u8],
+    key: &LayerKey,
+    rng: &mut impl SecureRng,
+) -> Option<Vec<u8>> {
+    let key = Deserializable::from_bytes(key).ok()?;
+    let (encapsulated, ciphertext) = hpke::single_shot_seal::<AesGcm256, HkdfSha256, Kem, _>(
+        &OpModeS::Base,
+        &key,
+        domain::SHUFFLE_LAYER,
+        inside,
+        &id.0,
+        rng,
+    )
+    .ok()?;
+    Some([&encapsulated.to_bytes()[..], &ciphertext].concat())
+}

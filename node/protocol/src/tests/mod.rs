@@ -1,0 +1,6 @@
+mod aborts;
+mod draw;
+mod frames;
+mod prototype_mistakes;
+mod rounds;
+mod simulation;
