@@ -103,9 +103,12 @@ impl Reproduction {
         self.deviation.abs() <= TOLERANCE
     }
 
-    /// False on a private network without delays, which is not meant to match the paper.
+    /// False on a private network without delays, and on an external one, which may be such.
     pub fn is_expected_to_match(&self) -> bool {
-        self.network_kind != NetworkKind::Private
+        matches!(
+            self.network_kind,
+            NetworkKind::Modelled | NetworkKind::Public
+        )
     }
 }
 
@@ -119,9 +122,13 @@ pub(crate) fn same_protocol(config: &Config) -> bool {
     config.actual == 1 && config.channel == "nym" && config.copies == 1
 }
 
+pub(crate) fn published(config: &Config) -> Option<EndToEnd> {
+    end_to_end(config.receivers, config.size).filter(|_| same_protocol(config))
+}
+
 pub(crate) fn reproduce(run: &RunResult) -> Option<Reproduction> {
     let config = &run.config;
-    let paper = end_to_end(config.receivers, config.size).filter(|_| same_protocol(config))?;
+    let paper = published(config)?;
     let samples = run.sorted_latencies();
     let latency = samples.latency();
     let median_ms = latency.p50?;

@@ -47,10 +47,10 @@ pub fn comparison(labelled: &[(String, RunResult)]) -> Result<String, Error> {
             (medians::medians(&named[..named.len().min(runs::MOST_ROWS)])?)
             (runs::percentile_curves(&named)?)
             (phases::by_run(&named, "Run")?)
-            (differences(shown))
             @if labeller.varies("receivers") { (scaling(&all, Against::Receivers)?) }
             @if labeller.varies("size") { (scaling(&all, Against::Size)?) }
         }
+        (differences(shown))
         (failures::by_cause(&named))
         h2 { "How to repeat them" }
         @for (number, (label, run)) in (1..).zip(&named).take(MOST_RECIPES) {
@@ -86,7 +86,7 @@ fn finding(comparison: &Comparison) -> Markup {
         .filter(|_| comparison.exceeds_noise)
     {
         text += &format!(
-            " Its round is the slower in {} of all pairs.",
+            " Of all pairs of rounds, the later run's is the slower in {}.",
             percent(chance)
         );
     }
@@ -97,7 +97,8 @@ fn differences(comparisons: &[Comparison]) -> Markup {
     let rows = html! {
         @for (number, comparison) in (2..).zip(comparisons) {
             @if comparison.differing_settings.is_empty() {
-                tr { td.left { (number) } td.text.weak colspan="3" { "Same settings, software and host" } }
+                tr { td.left { (number) } td.text.weak colspan="3" { "Same settings, software \
+                    and host" } }
             }
             @for difference in &comparison.differing_settings {
                 tr {
@@ -110,12 +111,10 @@ fn differences(comparisons: &[Comparison]) -> Markup {
         }
     };
     html! {
-        section.panel {
-            h3 { "What differs" }
-            (table(&["Run", "Setting", "In run 1", "In this run"], 4, rows))
-            @if comparisons.iter().any(|comparison| comparison.differing_settings.len() > 1) {
-                p.note { "Where several things changed, the test cannot say which made the difference." }
-            }
+        h2 { "What differs" }
+        (table(&["Run", "Setting", "In run 1", "In this run"], 4, rows))
+        @if comparisons.iter().any(|comparison| comparison.differing_settings.len() > 1) {
+            p.note { "Where several things changed, the test cannot say which made the difference." }
         }
     }
 }

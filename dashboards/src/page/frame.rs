@@ -7,7 +7,8 @@ use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
 use crate::format::{self, ABSENT, excerpt};
 use crate::plot::dark_rules;
 
-const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'";
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri \
+    'none'; form-action 'none'";
 const RELOAD_SECONDS: u32 = 30;
 
 /// The characters kept of a user's name for something, of a message, and of a file's text.
@@ -101,7 +102,8 @@ pub fn listing(text: &str) -> Markup {
     let shown = excerpt(text, LISTING);
     html! {
         pre { (shown) }
-        @if text.chars().nth(LISTING).is_some() { p.note { "Cut short here; the JSON has all of it." } }
+        @if text.chars().nth(LISTING).is_some() { p.note { "Cut short here; the JSON has all of \
+            it." } }
     }
 }
 
@@ -123,7 +125,13 @@ pub fn optional_millis(ms: Option<f64>) -> String {
 
 pub fn interval(ms: Option<[f64; 2]>) -> String {
     ms.map_or(ABSENT.into(), |[low, high]| {
-        format!("{} to {}", format::millis(low), format::millis(high))
+        let (low, high) = (format::millis(low), format::millis(high));
+        match low.split_once(' ') {
+            Some((number, unit)) if high.ends_with(&format!(" {unit}")) => {
+                format!("{number}–{high}")
+            }
+            _ => format!("{low} – {high}"),
+        }
     })
 }
 

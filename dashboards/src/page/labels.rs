@@ -47,7 +47,9 @@ pub fn phrases(config: &Config, chosen: impl Fn(&str) -> bool) -> String {
         .into_iter()
         .filter(|(name, ..)| chosen(name));
     let phrases = settings.map(|(name, value, phrase)| match (name, config.network_kind) {
-        ("network", NetworkKind::Modelled) => format!("{} model", excerpt(&value, NAME)),
+        ("network", NetworkKind::Modelled) => {
+            format!("modelled network “{}”", excerpt(&value, NAME))
+        }
         _ => excerpt(&phrase, NAME).into_owned(),
     });
     phrases.collect::<Vec<_>>().join(", ")

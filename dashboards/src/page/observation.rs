@@ -31,7 +31,8 @@ pub fn observation(series: &Observation, zone: &TimeZone, live: bool) -> Result<
     let content = html! {
         div.tiles {
             (latency::tiles(&summary.latency_ms))
-            (tile("Probes sent", count(summary.sent), &format!("{} arrived late", count(summary.late))))
+            (tile("Probes sent", count(summary.sent), &format!("{} arrived \
+                late", count(summary.late))))
             (tile("Loss", loss, &format!("{} lost", count(summary.lost))))
             (tile("Gaps", count(summary.gaps.len()), &counted(summary.reconnects as usize, "reconnect")))
         }
@@ -40,7 +41,8 @@ pub fn observation(series: &Observation, zone: &TimeZone, live: bool) -> Result<
             h2 { "Timeline" }
             div.figures { (timeline.latency()?) (timeline.loss()?) (timeline.gaps()?) }
         }
-        @if samples.range().is_none() { p { "No probe has arrived, so there is no latency to show." } }
+        @if samples.range().is_none() { p { "No probe has arrived, so there is no latency to \
+            show." } }
         (beside_the_paper(&samples, &summary.latency_ms))
         @if samples.range().is_some() {
             div.figures {
@@ -126,9 +128,11 @@ fn outcomes(summary: &Summary) -> Markup {
             ("Received", "Arrived within the timeout.", summary.received),
             ("Late", "Arrived after the timeout.", summary.late),
             ("Lost", "Sent, and never seen again.", summary.lost),
-            ("Interrupted", "The observer stopped first, so its fate is unknown.", summary.interrupted),
+            ("Interrupted", "The observer stopped first, so its fate is \
+                unknown.", summary.interrupted),
             ("Open", "Still in flight.", summary.open),
-            ("Unreachable", "Due while the network could not be reached, and never sent.", summary.unreachable),
+            ("Unreachable", "Due while the network could not be reached, and never \
+                sent.", summary.unreachable),
         ] {
             tr { td.left { (name) } td.text.weak { (meaning) } td { (count(probes)) } }
         }

@@ -25,17 +25,12 @@ pub fn run(run: &RunResult) -> Result<String, Error> {
     let named = [(Labeller::new([config]).label(config), run)];
     let samples = run.sorted_latencies();
     let stats = samples.latency();
-    let delivered = format!(
-        "{} of {}",
-        count(run.delivered_rounds().count()),
-        count(run.rounds.len())
-    );
     let content = html! {
         div.tiles {
             (latency::tiles(&stats))
-            (tile("Rounds delivered", delivered, &format!("{} failed", count(run.failed_rounds()))))
-            (tile("Host CPU", runs::cpu(&run.resources), "busy during the rounds"))
-            (tile("Node memory", runs::memory(&run.resources), "largest resident peak"))
+            (runs::delivered_tile(run.rounds.len(), run.failed_rounds()))
+            (tile("Host CPU", runs::cpu(&run.resources), "busy in the rounds"))
+            (tile("Node memory", runs::memory(&run.resources), "highest peak RSS"))
         }
         (caveats::of_runs(&named))
         (caveats::networks([config.network_kind].into_iter()))
@@ -115,7 +110,8 @@ fn phase_table(run: &RunResult) -> Markup {
         section.panel {
             h3 { "Where the time goes" }
             (table(&["Phase", "Median", "Mean", "Share"], 1, rows))
-            p.note { "The means add up to the mean latency, and the shares are theirs. Medians do not add up." }
+            p.note { "The means add up to the mean latency, and the shares are theirs. Medians \
+                do not add up." }
         }
     }
 }

@@ -6,12 +6,12 @@ use super::figure::scaling::{Against, scaling};
 use super::figure::{Figure, distribution, phases, picks};
 use super::frame::{Frame, MESSAGE, NAME, Tone, facts, listing, notice, omitted, table, tile};
 use super::labels::{Labeller, Named, phrases};
-use super::section::{caveats, failures, reproduction, runs};
+use super::section::{caveats, failures, latency, reproduction, runs};
 use crate::Error;
-use crate::format::{count, counted, excerpt, millis};
+use crate::format::{count, counted, excerpt};
 use crate::record::{FailedCell, SweepResult};
 
-/// Each cell in detail costs up to 300 kB, so cells are added until this much is spent.
+/// A cell in detail can take some 200 kB, so cells are added only until this much is spent.
 const DETAIL_BYTES: usize = 900_000;
 const MOST_DETAILED: usize = 12;
 const MOST_FAILED_CELLS: usize = 50;
@@ -37,7 +37,8 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
             (notice(Tone::Warning, "Partial.", "Some cells still lack rounds."))
         }
         @if !sweep.failed_cells.is_empty() {
-            (notice(Tone::Bad, "Failed cells.", &format!("{} could not be started; see below.", counted(sweep.failed_cells.len(), "cell"))))
+            (notice(Tone::Bad, "Failed cells.", &format!("{} could not be started; see \
+                below.", counted(sweep.failed_cells.len(), "cell"))))
         }
         (caveats::of_runs(&named))
         (caveats::networks(configs.clone().map(|config| config.network_kind)))
@@ -84,17 +85,25 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
 fn tiles(sweep: &SweepResult) -> Markup {
     let rounds: usize = sweep.runs.iter().map(|run| run.rounds.len()).sum();
     let failed: usize = sweep.runs.iter().map(|run| run.failed_rounds()).sum();
-    let medians = sweep.runs.iter().enumerate();
-    let mut medians: Vec<_> = medians
-        .filter_map(|(index, run)| Some((run.sorted_latencies().latency().p50?, index + 1)))
-        .collect();
+    let latencies = sweep
+        .runs
+        .iter()
+        .map(|run| run.sorted_latencies().latency());
+    let measured = (1..)
+        .zip(latencies)
+        .filter_map(|(cell, stats)| Some((stats.p50?, cell, stats)));
+    let mut medians: Vec<_> = measured.collect();
     medians.sort_by(|a, b| a.0.total_cmp(&b.0));
     html! {
         div.tiles {
-            (tile("Cells measured", count(sweep.runs.len()), &format!("{} could not start", count(sweep.failed_cells.len()))))
-            (tile("Rounds delivered", format!("{} of {}", count(rounds - failed), count(rounds)), &format!("{} failed", count(failed))))
-            @for (name, cell) in [("Lowest median", medians.first()), ("Highest median", medians.last())] {
-                @if let Some((ms, number)) = cell { (tile(name, millis(*ms), &format!("cell {number}"))) }
+            (tile("Cells measured", count(sweep.runs.len()), &format!("{} could not \
+                start", count(sweep.failed_cells.len()))))
+            (runs::delivered_tile(rounds, failed))
+            @for (name, cell) in [("Lowest median", medians.first()), ("Highest \
+                median", medians.last())] {
+                @if let Some((_, number, stats)) = cell {
+                    (tile(name, latency::percentile(stats, "p50"), &format!("cell {number}")))
+                }
             }
         }
     }

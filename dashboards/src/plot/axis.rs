@@ -74,10 +74,10 @@ impl Axis {
         let low = low.clamp(SMALLEST, LARGEST) / 1.15;
         let high = high.clamp(low * 1.5, LARGEST * 2.0) * 1.15;
         let decades = (high / low).log10();
-        let multiples: &[f64] = if decades < 3.2 {
-            &[1.0, 2.0, 5.0]
-        } else {
-            &[1.0]
+        let multiples: &[f64] = match decades {
+            ..2.0 => &[1.0, 2.0, 5.0],
+            2.0..3.6 => &[1.0, 3.0],
+            _ => &[1.0],
         };
         let ticks = (low.log10().floor() as i32..=high.log10().ceil() as i32)
             .step_by((decades / 8.0).ceil().max(1.0) as usize)

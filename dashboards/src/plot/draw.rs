@@ -30,9 +30,10 @@ pub(super) fn font() -> TextStyle<'static> {
 /// An estimate, as the reader's machine picks the font.
 pub(super) fn text_width(text: &str) -> i32 {
     let hundredths = |c| match c {
-        ' ' | ',' | '.' | ':' | '(' | ')' | 'i' | 'j' | 'l' | 'f' | 'r' | 't' => 33,
+        ' ' | ',' | '.' | ':' | '(' | ')' | 'i' | 'j' | 'l' | 'f' | 'r' | 't' => 35,
         'm' | 'w' | 'A'..='Z' | '%' => 80,
-        '\0'..='\u{2100}' => 57,
+        '<' | '>' | '=' | '+' | '&' | '#' | '@' => 84,
+        '\0'..='\u{2100}' => 62,
         _ => 100,
     };
     text.chars().map(hundredths).sum::<i32>() * FONT / 100
@@ -56,7 +57,7 @@ impl Plot {
         let least = if self.size == Size::Half {
             0
         } else {
-            80 * UNIT
+            116 * UNIT
         };
         let left = (labels + 30 * UNIT).max(least);
         let legend = Legend::lay_out(&self.legend, MARGIN + left, width - MARGIN);
@@ -166,6 +167,11 @@ pub(super) fn marker(canvas: &Canvas, (x, y): (i32, i32), shape: Shape, colour: 
     };
     match shape {
         Shape::Circle => canvas.draw(&Circle::new((x, y), 4 * UNIT, fill)),
+        Shape::Ring => canvas.draw(&Circle::new(
+            (x, y),
+            6 * UNIT,
+            colour.rgb().stroke_width(THIN + 2),
+        )),
         Shape::Speck => canvas.draw(&Circle::new((x, y), 2 * UNIT, fill)),
         Shape::Square => polygon(&[(-4, -4), (4, -4), (4, 4), (-4, 4)]),
         Shape::Triangle => polygon(&[(0, -5), (5, 4), (-5, 4)]),

@@ -69,6 +69,6 @@ impl Plot {
     /// Adds an entry to the legend. The label may be a user's text.
     pub fn explain(&mut self, key: Key, colour: Colour, label: &str) {
         self.legend
-            .push((key, colour, crate::format::excerpt(label, 64).into_owned()));
+            .push((key, colour, crate::format::excerpt(label, 160).into_owned()));
     }
 }

@@ -17,6 +17,8 @@ pub enum Shape {
     Wedge,
     Diamond,
     Cross,
+    /// An open ring, kept for the paper's values: ours show through it.
+    Ring,
     /// A small circle, for when there are hundreds.
     Speck,
 }

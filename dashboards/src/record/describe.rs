@@ -41,12 +41,12 @@ impl Config {
             (
                 "actual",
                 format::count(self.actual),
-                format!("{} actual", self.actual),
+                counted(self.actual, "actual receiver"),
             ),
             (
                 "network",
                 self.network.clone(),
-                format!("{} network", self.network),
+                format!("network “{}”", self.network),
             ),
             (
                 "channel",
@@ -57,7 +57,7 @@ impl Config {
             (
                 "copies",
                 format::count(self.copies),
-                format!("keys ×{}", self.copies),
+                format!("keys sent {}×", self.copies),
             ),
             (
                 "runtime",

@@ -114,21 +114,14 @@ pub fn percentiles(series: &[(&str, &Sorted)], nym_alone: bool) -> Figure {
         plot.explain(Key::Dot(shape), colour, label);
     }
     for &(quantile, ms) in published {
-        plot.add(Mark::Dot(
-            (nines(quantile), ms),
-            Shape::Diamond,
-            Colour::INK,
-        ));
+        plot.add(Mark::Dot((nines(quantile), ms), Shape::Ring, Colour::INK));
     }
     if nym_alone {
-        plot.explain(
-            Key::Dot(Shape::Diamond),
-            Colour::INK,
-            "the paper (public Nym)",
-        );
+        plot.explain(Key::Dot(Shape::Ring), Colour::INK, "the paper (public Nym)");
     }
     let mut caption = String::from(
-        "The marker is the median. The line turns thin where too few samples support it, and ends at the maximum.",
+        "The marker is the median. The line turns thin where too few samples support it, and \
+         ends at the maximum.",
     );
     if series.len() > shown.len() {
         caption += &format!(

@@ -37,6 +37,7 @@ pub fn medians(runs: &[Named]) -> Figure {
     }
     figure(
         &plot,
-        "Bars are 95% confidence intervals, which take six rounds. Two may overlap although the runs differ.",
+        "Bars are 95% confidence intervals, which take six rounds. Two may overlap although the \
+         runs differ.",
     )
 }

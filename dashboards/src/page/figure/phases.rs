@@ -50,7 +50,8 @@ pub fn by_round(rounds: &[Round]) -> Figure {
     let caption = match group {
         1 => "A bar's height is the round's latency.".into(),
         _ => format!(
-            "Each bar is the mean of the delivered rounds among {} in a row, so single slow rounds do not show.",
+            "Each bar is the mean of the delivered rounds among {} in a row, so single slow \
+             rounds do not show.",
             count(group)
         ),
     };
@@ -82,9 +83,7 @@ pub fn by_run(runs: &[Named], noun: &str) -> Figure {
             phases.unwrap_or_default(),
         );
     }
-    let mut caption = String::from(
-        "Means, as they add up and medians do not. The numbers are those of the table.",
-    );
+    let mut caption = String::from("Numbered as in the table. Means are used because they add up.");
     if runs.len() > means.len() {
         caption += &format!(" These are the first {MOST_RUNS} of {}.", count(runs.len()));
     }

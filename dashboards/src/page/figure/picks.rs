@@ -75,7 +75,8 @@ fn finding(picks: &Picks) -> String {
             )
         } else {
             format!(
-                "Over {over}: too few to test for uniformity, which takes {LEAST_EXPECTED} expected picks for each receiver."
+                "Over {over}: too few to test for uniformity, which takes {LEAST_EXPECTED} \
+                 expected picks for each receiver."
             )
         };
     };

@@ -6,7 +6,7 @@ use super::{Figure, extent, figure, nothing};
 use crate::format::{bytes, count};
 use crate::page::labels::{Labeller, phrases};
 use crate::paper::{END_TO_END, same_protocol};
-use crate::plot::{Axis, Colour, Key, Mark, Plot, Point, Size};
+use crate::plot::{Axis, Colour, Key, Mark, Plot, Point, Shape, Size};
 use crate::record::{Config, NetworkKind, RunResult};
 
 const MOST_SERIES: usize = 5;
@@ -135,11 +135,10 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
         };
         plot.explain(Key::Dot(shape), colour, &phrases(&series[0].config, named));
     }
-    let diamond = crate::plot::Shape::Diamond;
-    published
-        .into_iter()
-        .for_each(|point| plot.add(Mark::Dot(point, diamond, Colour::INK)));
-    plot.explain(Key::Dot(diamond), Colour::INK, published_label);
+    for point in published {
+        plot.add(Mark::Dot(point, Shape::Ring, Colour::INK));
+    }
+    plot.explain(Key::Dot(Shape::Ring), Colour::INK, published_label);
     figure(&plot, &caption(shown, all.len()))
 }
 
@@ -169,11 +168,11 @@ fn series<'a>(runs: &[&'a RunResult], against: Against) -> Vec<Series<'a>> {
 
 fn caption(shown: &[Series], total: usize) -> String {
     let configs = || shown.iter().map(|series| &series[0].config);
-    let mut caption = String::from(
-        "Bars are 95% confidence intervals. Each of the paper's medians rests on 16 rounds.",
-    );
+    let mut caption =
+        String::from("Bars are 95% confidence intervals. The paper's medians rest on 16 rounds.");
     if configs().any(|config| config.network_kind == NetworkKind::Private) {
-        caption += " A private network lacks the public one's delays, so it is not expected to match the paper.";
+        caption += " A private network lacks the public one's delays, so it is not expected to \
+            match the paper.";
     }
     if !configs().all(same_protocol) {
         caption += " The paper ran only one actual receiver, with one copy of each key, over Nym.";

@@ -152,7 +152,8 @@ impl<'a> Timeline<'a> {
         }
         figure(
             &plot,
-            "One mark for each probe, at the time it was sent. A longer series is drawn as percentile bands.",
+            "One mark for each probe, at the time it was sent. A longer series is drawn as \
+             percentile bands.",
         )
     }
 
@@ -182,7 +183,8 @@ impl<'a> Timeline<'a> {
         plot.explain(Key::Line, Colour::BLUE, "median");
         explain_bands(&mut plot, filled.map(|(_, spread)| spread));
         let caption = format!(
-            "In steps of {}, late probes included. A band is left out where too few probes support it.",
+            "In steps of {}, late probes included. A band is left out where too few probes \
+             support it.",
             self.step()
         );
         figure(&plot, &caption)
@@ -215,7 +217,8 @@ impl<'a> Timeline<'a> {
         plot.explain(Key::Area, Colour::RED, "lost");
         plot.explain(Key::Area, Colour::SKY, "late");
         let caption = format!(
-            "The share of the probes with a known fate, in steps of {}. A probe that was never sent is not a loss.",
+            "The share of the probes with a known fate, in steps of {}. A probe that was never \
+             sent is not a loss.",
             self.step()
         );
         figure(&plot, &caption)
@@ -243,7 +246,8 @@ impl<'a> Timeline<'a> {
         }
         figure(
             &plot,
-            "Not running: the observer was off. Unreachable: it could not connect. Stalled: it was connected, but no messages passed.",
+            "Not running: the observer was off. Unreachable: it could not connect. Stalled: it \
+             was connected, but no messages passed.",
         )
     }
 

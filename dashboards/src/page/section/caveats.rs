@@ -1,6 +1,6 @@
 //! What a reader must know before trusting the numbers: missed thresholds, warnings, oddities.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use maud::{Markup, html};
 
@@ -14,13 +14,29 @@ const MOST_NOTICES: usize = 20;
 
 /// Says what the networks' numbers stand for, where that is not the public network.
 pub fn networks(kinds: impl Iterator<Item = NetworkKind> + Clone) -> Markup {
-    let uses = |kind| kinds.clone().any(|used| used == kind);
+    let notices = [
+        (
+            NetworkKind::Private,
+            "Private network.",
+            "It lacks the public Nym network's delays, so its latencies are not expected to match \
+             the paper's.",
+        ),
+        (
+            NetworkKind::Modelled,
+            "A model.",
+            "Link delay and loss come from a profile. These are not measurements of the public Nym \
+             network.",
+        ),
+        (
+            NetworkKind::External,
+            "External network.",
+            "It was reached by its directory's address. If it is a private one without the public \
+             network's delays, it is not expected to match the paper.",
+        ),
+    ];
     html! {
-        @if uses(NetworkKind::Private) {
-            (notice(Tone::Plain, "Private network.", "It lacks the public Nym network's delays, so its latencies are not expected to match the paper's."))
-        }
-        @if uses(NetworkKind::Modelled) {
-            (notice(Tone::Plain, "A model.", "Link delay and loss come from a profile. These are not measurements of the public Nym network."))
+        @for (kind, heading, text) in notices {
+            @if kinds.clone().any(|used| used == kind) { (notice(Tone::Plain, heading, text)) }
         }
     }
 }
@@ -98,7 +114,7 @@ fn caveats(run: &RunResult) -> Vec<Caveat> {
     for warning in &run.warnings {
         add(Tone::Warning, "Warning.", warning.clone());
     }
-    let mut seen = std::collections::HashSet::new();
+    let mut seen = HashSet::new();
     all.retain(|caveat| seen.insert(caveat.text.clone()));
     all
 }

@@ -46,7 +46,7 @@ pub fn by_cause(runs: &[Named]) -> Markup {
                 td.text.flag { (excerpt(name, NAME)) }
                 td.text {
                     "Round " (count(*number))
-                    @if runs.len() > 1 { " of " (excerpt(label, MESSAGE)) }
+                    @if runs.len() > 1 { " (" (excerpt(label, MESSAGE)) ")" }
                     ": " (excerpt(detail, MESSAGE))
                 }
                 td { (count(*rounds)) }
@@ -63,7 +63,7 @@ pub fn by_cause(runs: &[Named]) -> Markup {
             (omitted(causes.len(), MOST_CAUSES, "causes"))
             p.note {
                 "Latencies cover delivered rounds only. Where rounds timed out, the true \
-                 percentiles are higher than those shown."
+                 percentiles may be higher than those shown."
             }
         }
     }

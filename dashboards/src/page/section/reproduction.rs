@@ -2,10 +2,10 @@
 
 use maud::{Markup, html};
 
-use crate::format::{change, count, decimal, excerpt, millis};
+use crate::format::{change, count, counted, decimal, excerpt, millis};
 use crate::page::frame::{MESSAGE, interval, omitted, table};
 use crate::page::labels::Named;
-use crate::paper::{Reproduction, TOLERANCE, reproduce};
+use crate::paper::{Reproduction, TOLERANCE, published, reproduce};
 
 const MOST_ROWS: usize = 60;
 const HEADINGS: [&str; 7] = [
@@ -32,6 +32,9 @@ pub fn reproduction(runs: &[Named]) -> Markup {
         .iter()
         .filter(|(_, row)| row.within_tolerance())
         .count();
+    let is_empty =
+        |(_, run): &&Named| published(&run.config).is_some() && run.latencies_ms().is_empty();
+    let empty = runs.iter().filter(is_empty).count();
     let rows = html! {
         @for (label, row) in found.iter().take(MOST_ROWS) {
             tr {
@@ -51,12 +54,17 @@ pub fn reproduction(runs: &[Named]) -> Markup {
             @if judged.len() > 1 {
                 p { (count(within)) " of " (count(judged.len())) " medians lie within " (tolerance()) " of the published ones." }
             }
+            @if empty > 0 {
+                p.flag { "Missing here, for want of a delivered round: " (counted(empty, "run")) "." }
+            }
             (table(&HEADINGS, 1, rows))
             (omitted(found.len(), MOST_ROWS, "comparable runs"))
             p.note {
-                "The paper's medians come from 16 rounds each over the public Nym network, so they are loose themselves."
+                "The paper's medians come from 16 rounds each over the public Nym network, so \
+                 they are loose themselves."
                 @if judged.len() < found.len() {
-                    " A private network without the public one's delays gets no verdict: to reproduce the paper, use "
+                    " Only a public network or a model of one gets a verdict, as others may lack \
+                     its delays. To reproduce the paper, use "
                     code { "--network paper" } "."
                 }
             }

@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::latency;
 use crate::format::{ABSENT, count, decimal, excerpt, percent};
 use crate::page::figure::{Figure, distribution};
-use crate::page::frame::{MESSAGE, interval, omitted, optional_millis, table};
+use crate::page::frame::{MESSAGE, interval, omitted, optional_millis, table, tile};
 use crate::page::labels::Named;
 use crate::record::Resources;
 
@@ -64,6 +64,11 @@ pub fn percentile_curves(runs: &[Named]) -> Figure {
         .collect();
     let series: Vec<_> = labels.iter().map(String::as_str).zip(&samples).collect();
     distribution::percentiles(&series, false)
+}
+
+pub fn delivered_tile(rounds: usize, failed: usize) -> Markup {
+    let remark = format!("of {}; {} failed", count(rounds), count(failed));
+    tile("Rounds delivered", count(rounds - failed), &remark)
 }
 
 pub fn cpu(resources: &Resources) -> String {

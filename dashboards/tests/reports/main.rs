@@ -1,0 +1,15 @@
+//! The crate as its users see it. One binary holds every test, so that it is linked once.
+
+#![allow(clippy::unwrap_used)]
+
+mod browser;
+mod chromium;
+mod comparisons;
+mod csv_export;
+mod monitoring;
+mod observer_page;
+mod pages;
+mod statistics;
+mod strange_input;
+mod synthetic;
+mod tool;
