@@ -1,0 +1,27 @@
+//! The channel that carries submissions from receivers to the sender.
+
+use futures::future::BoxFuture;
+
+/// One end of an anonymous channel.
+///
+/// An implementation promises that only the addressee can read a message, and that nobody, the
+/// addressee included, can tell who sent it. So it must add nothing that marks the author.
+pub trait AnonymousChannel: Send + Sync {
+    /// Where others reach this end.
+    fn address(&self) -> String;
+
+    /// Hands a message to the channel. It may still be lost, delayed or repeated.
+    fn send<'a>(
+        &'a self,
+        to: &'a str,
+        message: &'a [u8],
+    ) -> BoxFuture<'a, Result<(), ChannelError>>;
+
+    /// The next message, or nothing once the channel has closed. Safe to cancel.
+    fn receive(&self) -> BoxFuture<'_, Option<Vec<u8>>>;
+}
+
+/// The channel could not be joined, or did not take a message.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ChannelError(pub String);

@@ -1,0 +1,124 @@
+//! The authenticated channel: frames with a length prefix and a limit, inside TLS.
+
+mod tls;
+
+use std::{io, time::Duration};
+
+use bytes::{Buf, Bytes};
+use futures::StreamExt;
+use panini_protocol::{
+    PublicIdentity,
+    limits::{MAX_RECEIVER_FRAME, MAX_SENDER_FRAME},
+};
+use rustls::pki_types::ServerName;
+use tokio::{
+    io::{AsyncWriteExt, ReadHalf, WriteHalf},
+    net::TcpStream,
+};
+use tokio_rustls::{TlsAcceptor, TlsStream};
+use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
+
+pub(crate) use self::tls::Credentials;
+use crate::Peer;
+
+type Stream = TlsStream<TcpStream>;
+
+pub(crate) struct Link {
+    pub(crate) reader: Reader,
+    pub(crate) writer: Writer,
+}
+
+pub(crate) struct Reader(FramedRead<ReadHalf<Stream>, LengthDelimitedCodec>);
+
+pub(crate) struct Writer(pub(crate) WriteHalf<Stream>);
+
+impl Link {
+    pub(crate) async fn dial(credentials: &Credentials, peer: &Peer) -> io::Result<Self> {
+        let stream = TcpStream::connect(&peer.address).await?;
+        stream.set_nodelay(true)?;
+        // The key is pinned, so no name is needed, and an address puts none on the wire.
+        let name = ServerName::from(stream.peer_addr()?.ip());
+        let stream = credentials
+            .connector(peer.identity)?
+            .connect(name, stream)
+            .await?;
+        Ok(Self::over(stream.into(), MAX_RECEIVER_FRAME))
+    }
+
+    /// Returns the link, and which trusted sender is at its other end.
+    pub(crate) async fn accept(
+        acceptor: &TlsAcceptor,
+        stream: TcpStream,
+    ) -> io::Result<(Self, PublicIdentity)> {
+        stream.set_nodelay(true)?;
+        let stream = acceptor.accept(stream).await?;
+        let presented = stream
+            .get_ref()
+            .1
+            .peer_certificates()
+            .and_then(<[_]>::first);
+        let sender = PublicIdentity::from_spki(presented.map_or(&[], |key| key))
+            .map_err(io::Error::other)?;
+        Ok((Self::over(stream.into(), MAX_SENDER_FRAME), sender))
+    }
+
+    fn over(stream: Stream, limit: usize) -> Self {
+        let (reader, writer) = tokio::io::split(stream);
+        let reader = LengthDelimitedCodec::builder()
+            .max_frame_length(limit)
+            .new_read(reader);
+        Self {
+            reader: Reader(reader),
+            writer: Writer(writer),
+        }
+    }
+}
+
+impl Reader {
+    pub(crate) async fn frame(&mut self) -> io::Result<Bytes> {
+        let closed = || io::Error::new(io::ErrorKind::UnexpectedEof, "the other side closed it");
+        match self.0.next().await {
+            Some(Err(error)) if error.kind() == io::ErrorKind::UnexpectedEof => Err(closed()),
+            Some(frame) => Ok(frame?.freeze()),
+            None => Err(closed()),
+        }
+    }
+
+    /// Gives up after `patience` in which no byte came. A large frame may take longer in all.
+    pub(crate) async fn frame_unless_silent_for(
+        &mut self,
+        patience: Duration,
+    ) -> io::Result<Bytes> {
+        loop {
+            let buffered = self.0.read_buffer().len();
+            match tokio::time::timeout(patience, self.frame()).await {
+                Ok(frame) => return frame,
+                Err(_) if self.0.read_buffer().len() > buffered => {}
+                Err(_) => {
+                    return Err(io::Error::new(
+                        io::ErrorKind::TimedOut,
+                        "the other side fell silent",
+                    ));
+                }
+            }
+        }
+    }
+}
+
+impl Writer {
+    /// Writes straight from the shared bytes: a broadcast is not copied for each link.
+    pub(crate) async fn frame(&mut self, frame: Bytes) -> io::Result<()> {
+        let length = u32::try_from(frame.len())
+            .map_err(io::Error::other)?
+            .to_be_bytes();
+        self.0
+            .write_all_buf(&mut Buf::chain(&length[..], frame))
+            .await?;
+        self.0.flush().await
+    }
+
+    pub(crate) async fn close_with(mut self, frame: Bytes) -> io::Result<()> {
+        self.frame(frame).await?;
+        self.0.shutdown().await
+    }
+}

@@ -1,0 +1,172 @@
+//! TLS 1.3 in which both sides present a bare P-256 key (RFC 7250), and accept only pinned ones.
+
+use std::{collections::BTreeSet, io, sync::Arc};
+
+use panini_protocol::{Identity, PublicIdentity};
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, ServerConfig,
+    SignatureScheme,
+    client::{
+        AlwaysResolvesClientRawPublicKeys, Resumption,
+        danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
+    },
+    crypto::{CryptoProvider, aws_lc_rs, verify_tls13_signature_with_raw_key},
+    pki_types::{
+        CertificateDer, PrivatePkcs8KeyDer, ServerName, SubjectPublicKeyInfoDer, UnixTime,
+    },
+    server::{
+        AlwaysResolvesServerRawPublicKeys, NoServerSessionStorage,
+        danger::{ClientCertVerified, ClientCertVerifier},
+    },
+    sign::CertifiedKey,
+    version::TLS13,
+};
+use tokio_rustls::{TlsAcceptor, TlsConnector};
+
+/// A node's identity, in the form that rustls signs with.
+#[derive(Clone)]
+pub(crate) struct Credentials {
+    provider: Arc<CryptoProvider>,
+    key: Arc<CertifiedKey>,
+}
+
+impl Credentials {
+    pub(crate) fn new(identity: &Identity) -> io::Result<Self> {
+        let der = identity.to_pkcs8().map_err(io::Error::other)?;
+        let key = aws_lc_rs::sign::any_ecdsa_type(&PrivatePkcs8KeyDer::from(der.as_slice()).into())
+            .map_err(io::Error::other)?;
+        let public = key
+            .public_key()
+            .ok_or_else(|| io::Error::other("the key has no public half"))?
+            .to_vec();
+        let key = Arc::new(CertifiedKey::new(vec![public.into()], key));
+        let provider = Arc::new(aws_lc_rs::default_provider());
+        // The first use seeds the generator, which is slow. It must not fall into the first anycast.
+        provider
+            .secure_random
+            .fill(&mut [0])
+            .map_err(|_| io::Error::other("the system gives no randomness"))?;
+        Ok(Self { provider, key })
+    }
+
+    // Neither side resumes sessions, so every connection proves its key anew.
+
+    pub(crate) fn connector(&self, receiver: PublicIdentity) -> io::Result<TlsConnector> {
+        let mut config = ClientConfig::builder_with_provider(self.provider.clone())
+            .with_protocol_versions(&[&TLS13])
+            .map_err(io::Error::other)?
+            .dangerous()
+            .with_custom_certificate_verifier(self.pin([receiver].into()))
+            .with_client_cert_resolver(Arc::new(AlwaysResolvesClientRawPublicKeys::new(
+                self.key.clone(),
+            )));
+        config.resumption = Resumption::disabled();
+        Ok(Arc::new(config).into())
+    }
+
+    pub(crate) fn acceptor(&self, senders: BTreeSet<PublicIdentity>) -> io::Result<TlsAcceptor> {
+        let mut config = ServerConfig::builder_with_provider(self.provider.clone())
+            .with_protocol_versions(&[&TLS13])
+            .map_err(io::Error::other)?
+            .with_client_cert_verifier(self.pin(senders))
+            .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(
+                self.key.clone(),
+            )));
+        config.session_storage = Arc::new(NoServerSessionStorage {});
+        config.send_tls13_tickets = 0;
+        Ok(Arc::new(config).into())
+    }
+
+    fn pin(&self, keys: BTreeSet<PublicIdentity>) -> Arc<Pinned> {
+        Arc::new(Pinned {
+            keys,
+            provider: self.provider.clone(),
+        })
+    }
+}
+
+#[derive(Debug)]
+struct Pinned {
+    keys: BTreeSet<PublicIdentity>,
+    provider: Arc<CryptoProvider>,
+}
+
+impl Pinned {
+    fn check(&self, presented: &CertificateDer<'_>) -> Result<(), Error> {
+        match PublicIdentity::from_spki(presented) {
+            Ok(key) if self.keys.contains(&key) => Ok(()),
+            _ => Err(CertificateError::ApplicationVerificationFailure.into()),
+        }
+    }
+}
+
+/// What rustls's two verifier traits have in common.
+macro_rules! handshake_signature_checks {
+    () => {
+        fn verify_tls12_signature(
+            &self,
+            _: &[u8],
+            _: &CertificateDer<'_>,
+            _: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, Error> {
+            Err(rustls::PeerIncompatible::Tls12NotOffered.into())
+        }
+
+        fn verify_tls13_signature(
+            &self,
+            message: &[u8],
+            key: &CertificateDer<'_>,
+            signature: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, Error> {
+            let key = SubjectPublicKeyInfoDer::from(key.as_ref());
+            verify_tls13_signature_with_raw_key(
+                message,
+                &key,
+                signature,
+                &self.provider.signature_verification_algorithms,
+            )
+        }
+
+        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+            vec![SignatureScheme::ECDSA_NISTP256_SHA256]
+        }
+
+        fn requires_raw_public_keys(&self) -> bool {
+            true
+        }
+    };
+}
+
+impl ServerCertVerifier for Pinned {
+    fn verify_server_cert(
+        &self,
+        presented: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: &ServerName<'_>,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        self.check(presented)
+            .map(|()| ServerCertVerified::assertion())
+    }
+
+    handshake_signature_checks!();
+}
+
+impl ClientCertVerifier for Pinned {
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        &[]
+    }
+
+    fn verify_client_cert(
+        &self,
+        presented: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: UnixTime,
+    ) -> Result<ClientCertVerified, Error> {
+        self.check(presented)
+            .map(|()| ClientCertVerified::assertion())
+    }
+
+    handshake_signature_checks!();
+}

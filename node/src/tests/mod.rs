@@ -1,0 +1,4 @@
+mod group;
+mod intruders;
+mod over_nym;
+mod wire;
