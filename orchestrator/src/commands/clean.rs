@@ -1,0 +1,35 @@
+//! `clean`: removes what dead runs left in the Docker engine.
+
+use clap::Args;
+
+use crate::{
+    exit::{Failure, Outcome, Status},
+    runtime::docker::Engine,
+    terminal,
+};
+
+#[derive(Args)]
+pub struct Flags {
+    /// Print the ids of the removed and of the live runs as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub async fn execute(flags: &Flags) -> Outcome {
+    let cleaned = Engine::connect()
+        .await
+        .map_err(Failure::start)?
+        .clean()
+        .await
+        .map_err(Failure::running)?;
+    if flags.json {
+        terminal::print_json(&cleaned)?;
+    } else {
+        terminal::print(format!(
+            "Dead runs removed: {}. Live runs left alone: {}.",
+            cleaned.removed.len(),
+            cleaned.live.len()
+        ))?;
+    }
+    Ok(Status::Success)
+}

@@ -1,0 +1,62 @@
+//! `image`: builds the nodes' image in the engine, or as a file for `docker load`.
+
+use std::{fs::File, io::Write, path::PathBuf};
+
+use clap::Args;
+use serde_json::json;
+
+use crate::{
+    exit::{Failure, Outcome, Status},
+    runtime::docker::{
+        Engine,
+        image::{Image, REPOSITORY},
+    },
+    terminal,
+};
+
+#[derive(Args)]
+pub struct Flags {
+    /// Write the image to this new file instead; no engine is needed
+    #[arg(long, visible_alias = "out", value_name = "FILE")]
+    save: Option<PathBuf>,
+    /// Print the image's name as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub async fn execute(flags: Flags) -> Outcome {
+    let name = match &flags.save {
+        Some(path) => {
+            let image = Image::assemble().map_err(Failure::start)?;
+            let archive = image
+                .archive(&[image.name(), format!("{REPOSITORY}:latest")])
+                .map_err(Failure::start)?;
+            let refused = |error: std::io::Error| {
+                Failure::input(format!(
+                    "cannot write {}: {error}; give --save a new file on a disk with room",
+                    path.display()
+                ))
+            };
+            let mut file = File::create_new(path).map_err(refused)?;
+            file.write_all(&archive)
+                .inspect_err(|_| drop(std::fs::remove_file(path)))
+                .map_err(refused)?;
+            image.name()
+        }
+        None => build().await.map_err(Failure::start)?,
+    };
+    if flags.json {
+        terminal::print_json(&json!({"image": name}))?
+    } else {
+        terminal::print(name)?
+    }
+    Ok(Status::Success)
+}
+
+async fn build() -> anyhow::Result<String> {
+    let engine = Engine::connect().await?;
+    engine.check_runs_this_executable()?;
+    let name = engine.provide_image(None).await?;
+    engine.tag_latest(&name).await?;
+    Ok(name)
+}

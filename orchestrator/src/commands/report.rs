@@ -1,0 +1,197 @@
+//! `report`: HTML, CSV or JSON from what a run, a sweep or an observer stored.
+
+use std::{
+    fs::File,
+    io::{self, BufWriter, Read, Write},
+    path::{Path, PathBuf},
+};
+
+use clap::Args;
+use jiff::tz::TimeZone;
+use panini_dashboards::{compare, page, record::RunResult, table};
+use serde_json::{Value, json};
+
+use crate::{
+    exit::{Failure, Outcome, Status},
+    observer::store::{self, Reader},
+    results::{self, Stored, screen},
+    terminal,
+};
+
+const MAX_COMPARED: usize = 16;
+
+#[derive(Args)]
+pub struct Flags {
+    /// A results folder, its JSON file or an observer's database. Several runs are compared with the first
+    #[arg(required = true, value_name = "PATH", num_args = 1..=MAX_COMPARED)]
+    paths: Vec<PathBuf>,
+    /// Where to write [default: the page beside its source, or comparison.html; CSV to standard output]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Export the rounds or the raw probes as CSV instead of a page
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+    /// Print the figures as JSON. A page is then written only with --out
+    #[arg(long)]
+    json: bool,
+    /// The time zone of an observer's page, such as Europe/Berlin
+    #[arg(long, value_name = "ZONE", default_value = "UTC", value_parser = crate::settings::values::time_zone)]
+    timezone: TimeZone,
+}
+
+type Page = Result<String, panini_dashboards::Error>;
+
+pub fn execute(flags: &Flags) -> Outcome {
+    match &flags.paths[..] {
+        [path] if store::is_sqlite(path) => observation(flags, path)?,
+        [path] => stored(flags, path)?,
+        paths => comparison(flags, paths)?,
+    }
+    Ok(Status::Success)
+}
+
+fn observation(flags: &Flags, path: &Path) -> Result<(), Failure> {
+    let reader = Reader::open(path).map_err(Failure::input)?;
+    if flags.csv {
+        return flags.export(|out| reader.write_csv(out));
+    }
+    let observation = reader.observation().map_err(Failure::input)?;
+    let summary = observation.summary();
+    flags.present(
+        &summary,
+        &screen::observation(&summary),
+        &path.with_extension("html"),
+        || page::observation(&observation, &flags.timezone, false),
+    )
+}
+
+fn stored(flags: &Flags, path: &Path) -> Result<(), Failure> {
+    let beside = if path.is_dir() {
+        path.join(results::REPORT)
+    } else {
+        path.with_extension("html")
+    };
+    match results::load(path).map_err(Failure::input)? {
+        Stored::Run(run) if flags.csv => flags.export_rounds(&[&run]),
+        Stored::Sweep(sweep) if flags.csv => {
+            flags.export_rounds(&sweep.runs.iter().collect::<Vec<_>>())
+        }
+        Stored::Run(run) => flags.present(&run, &screen::run(&run), &beside, || page::run(&run)),
+        Stored::Sweep(sweep) => flags.present(&sweep, &screen::sweep(&sweep), &beside, || {
+            page::sweep(&sweep)
+        }),
+    }
+}
+
+fn comparison(flags: &Flags, paths: &[PathBuf]) -> Result<(), Failure> {
+    let load = |path: &PathBuf| {
+        let name = path.display().to_string();
+        if store::is_sqlite(path) {
+            return Err(Failure::input(format!(
+                "{name} is a database, and only runs can be compared; report it alone"
+            )));
+        }
+        match results::load(path).map_err(Failure::input)? {
+            Stored::Run(run) => Ok((name, *run)),
+            Stored::Sweep(_) => Err(Failure::input(format!(
+                "{name} is a sweep; compare its cells, such as {name}/cells/1"
+            ))),
+        }
+    };
+    let runs: Vec<(String, RunResult)> = paths.iter().map(load).collect::<Result<_, _>>()?;
+    if flags.csv {
+        return flags.export_rounds(&runs.iter().map(|run| &run.1).collect::<Vec<_>>());
+    }
+    let comparisons = compare::compare(&runs);
+    let text: Vec<String> = comparisons
+        .iter()
+        .map(compare::Comparison::sentence)
+        .collect();
+    let figures: Value = json!({"format": 1, "comparisons": comparisons});
+    flags.present(
+        &figures,
+        &text.join("\n"),
+        Path::new("comparison.html"),
+        || page::comparison(&runs),
+    )
+}
+
+impl Flags {
+    fn present(
+        &self,
+        figures: &impl serde::Serialize,
+        text: &str,
+        default: &Path,
+        page: impl FnOnce() -> Page,
+    ) -> Result<(), Failure> {
+        let out = self.out.as_deref().or((!self.json).then_some(default));
+        if let Some(out) = out {
+            let page = page().map_err(Failure::running)?;
+            check_replaceable(out, &["<!DOCTYPE html>"])?;
+            File::create(out)
+                .and_then(|mut file| file.write_all(page.as_bytes()))
+                .map_err(|error| cannot_write(out, &error))?;
+        }
+        if self.json {
+            terminal::print_json(figures)?
+        } else {
+            terminal::print(text)?
+        }
+        out.into_iter()
+            .for_each(|out| terminal::note(format!("\nThe report is in {}.", out.display())));
+        Ok(())
+    }
+
+    fn export_rounds(&self, runs: &[&RunResult]) -> Result<(), Failure> {
+        self.export(|out| {
+            table::rounds_csv(runs, out).map_err(|error| match error {
+                panini_dashboards::Error::Write(error) => error,
+                other => io::Error::other(other),
+            })
+        })
+    }
+
+    fn export(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+        let buffered = |sink: &mut dyn Write| {
+            let mut out = BufWriter::new(sink);
+            write(&mut out).and_then(|()| out.flush())
+        };
+        let Some(path) = &self.out else {
+            return terminal::written(buffered(&mut io::stdout().lock()));
+        };
+        check_replaceable(path, &["run,", "probe,"])?;
+        File::create(path)
+            .and_then(|mut file| buffered(&mut file))
+            .map_err(|error| cannot_write(path, &error))
+    }
+}
+
+/// A report can be made again, so an earlier one may be replaced. Any other file is left alone,
+/// since a slip in `--out` could otherwise destroy the very measurements.
+fn check_replaceable(path: &Path, starts: &[&str]) -> Result<(), Failure> {
+    if !path.is_file() {
+        return Ok(());
+    }
+    let mut head = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(15).read_to_end(&mut head))
+        .map_err(|error| cannot_write(path, &error))?;
+    if head.is_empty()
+        || starts
+            .iter()
+            .any(|start| head.starts_with(start.as_bytes()))
+    {
+        return Ok(());
+    }
+    Err(Failure::input(format!(
+        "{} exists and is not an earlier report, so it is not overwritten; give --out another name",
+        path.display()
+    )))
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> Failure {
+    Failure::input(format!(
+        "cannot write {}: {error}; give --out a writable file",
+        path.display()
+    ))
+}

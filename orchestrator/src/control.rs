@@ -1,0 +1,219 @@
+//! The control link: one JSON line for each command to a node, and for each event from one.
+//!
+//! No secret crosses it. Nodes report public keys, and digests of what they sent or read.
+
+use std::{io, time::Duration};
+
+use futures::StreamExt;
+use panini_dashboards::record::Host;
+use panini_mixnet::Profile;
+use panini_node::nym;
+use rand::{RngCore, SeedableRng};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use sha2::{Digest, Sha256};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
+use tokio_util::codec::{FramedRead, LinesCodec};
+
+use crate::{host::CpuTime, settings::Channel};
+
+/// Tells an image from another release apart.
+pub const VERSION: u32 = 1;
+
+/// The variable that holds the run's token. Arguments and labels would show it to other users.
+pub const TOKEN_VARIABLE: &str = "PANINI_TOKEN";
+
+pub const HUB: &str = "hub";
+pub const MIXNET: &str = "mixnet";
+pub const SENDER: &str = "sender";
+pub const PROBER: &str = "prober";
+
+pub fn receiver(index: usize) -> String {
+    format!("receiver-{index}")
+}
+
+/// Has room for the addresses of the most receivers.
+const MAX_LINE: usize = 512 << 10;
+
+/// A node's first line to the hub.
+#[derive(Serialize, Deserialize)]
+pub struct Hello {
+    pub node: String,
+    pub token: String,
+}
+
+/// A line between the hub and the orchestrator, with the node that it is for or from.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Routed<T> {
+    pub node: String,
+    pub body: T,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Command {
+    BeMixnet {
+        profile: Profile,
+        seed: u64,
+    },
+    BeSender {
+        nym: Option<nym::Settings>,
+        patience: Duration,
+    },
+    BeReceiver {
+        nym: Option<nym::Settings>,
+        patience: Duration,
+        sender: String,
+        copies: usize,
+    },
+    BeProber(nym::Settings),
+    /// Tells the sender who the receivers are.
+    Meet(Vec<Contact>),
+    Anycast(Workload),
+    /// Asks for a sign of life, to be given with this number.
+    RollCall(u64),
+    Prober(ProberCommand),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Event {
+    Listening {
+        version: u32,
+        port: u16,
+        host: Host,
+    },
+    Joined,
+    /// Its control link closed.
+    Left,
+    Ready(Contact),
+    Failed(String),
+    Present {
+        number: u64,
+        cpu: Option<CpuTime>,
+        peak_rss_mib: Option<f64>,
+    },
+    Sent(Sent),
+    /// A receiver tried a ciphertext. `digest` is that of the plaintext, if it got one.
+    Opened {
+        anycast: String,
+        at: Duration,
+        digest: Option<String>,
+    },
+    Prober(ProberEvent),
+}
+
+/// A node's public key and where it listens, as far as it has them.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Contact {
+    pub identity: String,
+    pub address: String,
+}
+
+/// One round: an anycast to the first `receivers` of the sender's contacts.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Workload {
+    pub number: u64,
+    pub receivers: usize,
+    pub actual: usize,
+    pub size: usize,
+    pub seed: u64,
+    pub timeout: Duration,
+    pub channel: Channel,
+}
+
+impl Workload {
+    /// The sender and the orchestrator each derive the message, so it never crosses the link.
+    pub fn message(&self) -> Vec<u8> {
+        let mut message = vec![0; self.size];
+        rand_chacha::ChaCha8Rng::seed_from_u64(self.seed).fill_bytes(&mut message);
+        message
+    }
+}
+
+/// The sender's account of a round.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Sent {
+    pub number: u64,
+    /// A digest of the id, which is itself for the parties alone.
+    pub anycast: String,
+    /// Started, ring sent, keys arrived, keys verified.
+    pub outcome: Result<[Duration; 4], Aborted>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Aborted {
+    pub cause: String,
+    pub detail: String,
+    pub receivers: Vec<usize>,
+}
+
+/// A pair is two Nym clients, one sending to the other. The observer numbers pairs and probes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ProberCommand {
+    Connect { pair: u64 },
+    Drop { pair: u64 },
+    Send { pair: u64, probe: i64, size: usize },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ProberEvent {
+    Connected {
+        pair: u64,
+        gateways: [String; 2],
+    },
+    /// Without an error, the attempt got no answer in time.
+    NotConnected {
+        pair: u64,
+        error: Option<String>,
+    },
+    /// One of the pair's clients shut itself down.
+    Closed {
+        pair: u64,
+    },
+    /// The probe's clock has started.
+    Taken {
+        probe: i64,
+    },
+    Arrived {
+        probe: i64,
+        latency: Duration,
+    },
+}
+
+pub fn digest(bytes: impl AsRef<[u8]>) -> String {
+    hex::encode(Sha256::digest(bytes))
+}
+
+pub struct Reader<R>(FramedRead<R, LinesCodec>);
+
+impl<R: AsyncRead + Unpin> Reader<R> {
+    pub fn new(source: R) -> Self {
+        Self(FramedRead::new(
+            source,
+            LinesCodec::new_with_max_length(MAX_LINE),
+        ))
+    }
+
+    /// Nothing once the link has closed, or has carried something else than a `T`. Safe to cancel.
+    pub async fn next<T: DeserializeOwned>(&mut self) -> Option<T> {
+        serde_json::from_str(&self.0.next().await?.ok()?).ok()
+    }
+}
+
+pub async fn write(sink: &mut (impl AsyncWrite + Unpin), value: &impl Serialize) -> io::Result<()> {
+    let mut line = serde_json::to_vec(value)?;
+    line.push(b'\n');
+    sink.write_all(&line).await?;
+    sink.flush().await
+}
+
+/// Writes all that is queued, until the queue or the link closes.
+pub async fn write_queue<T: Serialize>(
+    mut sink: impl AsyncWrite + Unpin,
+    mut queue: tokio::sync::mpsc::UnboundedReceiver<T>,
+) {
+    while let Some(value) = queue.recv().await {
+        if write(&mut sink, &value).await.is_err() {
+            return;
+        }
+    }
+    sink.shutdown().await.ok();
+}

@@ -1,0 +1,193 @@
+//! Runs cells' rounds on a cluster, and keeps count of what came of them.
+
+mod metrics;
+mod round;
+mod stage;
+mod tally;
+
+use std::{path::PathBuf, time::Instant};
+
+use panini_dashboards::{format, record::Round};
+use rand::{SeedableRng, seq::SliceRandom};
+use rand_chacha::ChaCha8Rng;
+
+use self::stage::Stage;
+pub use self::{
+    metrics::RunMetrics,
+    tally::{Entry, Tally},
+};
+use crate::{
+    cluster::Cluster,
+    exit::Failure,
+    interrupt::Interrupt,
+    runtime::Platform,
+    settings::{Network, Reach},
+    terminal::{self, Progress},
+};
+
+/// What all cells of one command share.
+pub struct Experiment {
+    pub id: String,
+    pub seed: u64,
+    pub platform: Platform,
+    pub log_folder: PathBuf,
+    pub interrupt: Interrupt,
+}
+
+/// Is told of every entry before it is counted, with the cell's number.
+pub type Recorder<'a> = &'a mut dyn FnMut(usize, &Entry) -> Result<(), Failure>;
+
+/// Why a cluster's work ended.
+pub enum Ending {
+    Finished,
+    Interrupted,
+    /// `receivers_to_blame`: a cluster with fewer receivers might start.
+    NotStarted {
+        error: String,
+        receivers_to_blame: bool,
+    },
+    /// A node is gone or frozen, so further rounds would only fail.
+    Broken(String),
+}
+
+pub fn new_id() -> String {
+    hex::encode(rand::random::<[u8; 4]>())
+}
+
+/// Small enough to survive tools that read JSON numbers as floats.
+pub fn new_seed() -> u64 {
+    rand::random::<u32>().into()
+}
+
+impl Experiment {
+    /// Starts one cluster for `cells`, runs their missing rounds on it, and removes it.
+    /// Set-up time counts from `began`.
+    pub async fn conduct(
+        &self,
+        tallies: &mut [Tally],
+        cells: &[usize],
+        began: Instant,
+        record: Recorder<'_>,
+    ) -> Result<Ending, Failure> {
+        let reach = cells
+            .iter()
+            .find_map(|cell| tallies[*cell].cell.nym())
+            .map_or(Reach::Internal, Network::reach);
+        let runtime = self.platform.runtime(&self.id, reach);
+        let needs = stage::Needs::of(cells.iter().map(|cell| &tallies[*cell]));
+        if let Err(error) = runtime.check_capacity(needs.nodes(), needs.bytes_each()) {
+            return Ok(Ending::NotStarted {
+                error: format!("{error:#}"),
+                receivers_to_blame: true,
+            });
+        }
+        terminal::note(format!(
+            "Starting a sender and {} receivers ({}).",
+            needs.receivers,
+            self.platform.name()
+        ));
+        let mut cluster = Cluster::new(runtime, Some(self.log_folder.clone()));
+        // A resumed sweep must not replay the delays and losses of its first part.
+        let done: usize = tallies.iter().map(Tally::done).sum();
+        let ending = match self
+            .interrupt
+            .or(Stage::set(
+                &mut cluster,
+                &needs,
+                self.seed.wrapping_add(done as u64),
+            ))
+            .await
+        {
+            None => Ok(Ending::Interrupted),
+            Some(Err(ending)) => Ok(ending),
+            Some(Ok(stage)) => self.perform(stage, tallies, cells, began, record).await,
+        };
+        cluster.stop().await;
+        ending
+    }
+
+    async fn perform(
+        &self,
+        mut stage: Stage<'_>,
+        tallies: &mut [Tally],
+        cells: &[usize],
+        began: Instant,
+        record: Recorder<'_>,
+    ) -> Result<Ending, Failure> {
+        let mut enter = |tallies: &mut [Tally], cell: usize, entry: Entry| {
+            record(cell, &entry).map(|()| tallies[cell].add(entry))
+        };
+        let setup_ms = began.elapsed().as_secs_f64() * 1e3;
+        terminal::note(format!("Ready after {}.", format::millis(setup_ms)));
+        for cell in cells {
+            enter(
+                tallies,
+                *cell,
+                Entry::Started {
+                    setup_ms,
+                    host: stage.host.clone(),
+                },
+            )?;
+        }
+        let mut progress = Progress::new(
+            "Round",
+            cells.iter().map(|cell| tallies[*cell].missing()).sum(),
+        );
+        let mut ending = Ending::Finished;
+        for (cell, index) in interleave(tallies, cells, self.seed) {
+            let message_seed = self.seed ^ ((cell as u64) << 32 | index as u64);
+            let Some((round, cpu)) = self
+                .interrupt
+                .or(stage.round(&tallies[cell].cell, message_seed))
+                .await
+            else {
+                ending = Ending::Interrupted;
+                break;
+            };
+            progress.advance(announce(index, &round));
+            enter(tallies, cell, Entry::Round { round, cpu })?;
+            if let Some(reason) = stage.broken() {
+                ending = Ending::Broken(reason);
+                break;
+            }
+        }
+        if let Some(mib) = stage.peak_rss_mib().await {
+            cells
+                .iter()
+                .try_for_each(|cell| enter(tallies, *cell, Entry::Memory { peak_rss_mib: mib }))?;
+        }
+        Ok(ending)
+    }
+}
+
+/// The missing rounds, as pairs of cell and round. Each pass gives every cell one round, in a fresh
+/// order, so that drift of the network or the host falls on all cells alike.
+fn interleave(tallies: &[Tally], cells: &[usize], seed: u64) -> Vec<(usize, usize)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let passes = cells
+        .iter()
+        .map(|cell| tallies[*cell].cell.rounds)
+        .max()
+        .unwrap_or(0);
+    let mut order = Vec::new();
+    for pass in 0..passes {
+        let mut turn = cells.to_vec();
+        turn.shuffle(&mut rng);
+        turn.retain(|cell| (tallies[*cell].done()..tallies[*cell].cell.rounds).contains(&pass));
+        order.extend(turn.into_iter().map(|cell| (cell, pass)));
+    }
+    order
+}
+
+/// Says at once why a round failed, and returns a few words for the progress bar.
+fn announce(index: usize, round: &Round) -> String {
+    let Some(cause) = &round.cause else {
+        return round.latency_ms.map(format::millis).unwrap_or_default();
+    };
+    terminal::note(format!(
+        "Round {} failed ({cause}): {}",
+        index + 1,
+        round.detail.as_deref().unwrap_or_default()
+    ));
+    cause.clone()
+}

@@ -1,0 +1,48 @@
+//! The orchestrator: it starts Panini nodes, drives experiments, and measures and observes Nym.
+//!
+//! Data flows one way: arguments, settings, cluster, rounds, result, report.
+
+mod cluster;
+mod commands;
+mod control;
+mod exit;
+mod experiment;
+mod host;
+mod interrupt;
+mod metrics;
+mod observer;
+mod results;
+mod roles;
+mod runtime;
+mod settings;
+mod terminal;
+
+use std::time::Instant;
+
+use clap::Parser;
+
+fn main() {
+    let began = Instant::now();
+    let command = commands::Command::parse();
+    terminal::start_logging();
+    host::raise_file_limit();
+    // Two providers are linked in, so libraries cannot pick one by themselves.
+    rustls::crypto::aws_lc_rs::default_provider()
+        .install_default()
+        .ok();
+    let mut builder = if command.needs_every_core() {
+        tokio::runtime::Builder::new_multi_thread()
+    } else {
+        tokio::runtime::Builder::new_current_thread()
+    };
+    let status = match builder.enable_all().build() {
+        Ok(runtime) => {
+            let outcome = runtime.block_on(command.execute(began));
+            // A blocked read of standard input must not keep the process alive.
+            runtime.shutdown_background();
+            outcome.unwrap_or_else(exit::Failure::report)
+        }
+        Err(error) => exit::Failure::start(error).report(),
+    };
+    std::process::exit(status as i32);
+}

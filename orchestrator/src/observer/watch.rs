@@ -1,0 +1,390 @@
+//! When to connect, to replace and to drop Nym clients, and what counts as an outage. It does no
+//! I/O, and time is passed in.
+//!
+//! Silent clients are replaced before they are dropped. While no replacement can be had and nothing
+//! refuses us, the network may only be stalled: probes keep going out, and may yet arrive late.
+
+use std::{collections::VecDeque, time::Duration};
+
+use panini_dashboards::record::GapKind;
+
+use crate::{control::ProberCommand, roles::prober::CONNECT_TIMEOUT};
+
+const MAX_BACKOFF: Duration = Duration::from_secs(30);
+
+/// The probes' timeout counts as a stall, within these bounds. Resends take a few seconds.
+const MIN_SILENCE: Duration = Duration::from_secs(10);
+const MAX_SILENCE: Duration = Duration::from_secs(60);
+
+/// After this long a stall counts as an unreachable network, and probes stop piling up.
+const MAX_STALL: Duration = Duration::from_secs(300);
+
+/// How long replaced clients keep listening for late probes.
+const RETIREMENT: Duration = Duration::from_secs(60);
+
+/// The prober's own timeout, and time to say so.
+const ANSWER_TIMEOUT: Duration = CONNECT_TIMEOUT.saturating_add(Duration::from_secs(5));
+
+pub fn backoff(failures: u32) -> Duration {
+    Duration::from_millis(500)
+        .saturating_mul(2u32.saturating_pow(failures) - 1)
+        .min(MAX_BACKOFF)
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Effect {
+    Command(ProberCommand),
+    RestartProber,
+    /// Any earlier outage ends at `since`.
+    OutageBegan {
+        kind: GapKind,
+        since: Duration,
+        detail: String,
+    },
+    OutageEnded,
+    Log(String),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Attempt {
+    None,
+    Due(Duration),
+    Running { pair: u64, since: Duration },
+}
+
+pub struct Watch {
+    pub effects: VecDeque<Effect>,
+    silence: Duration,
+    pairs: u64,
+    current: Option<u64>,
+    retired: Option<(u64, Duration)>,
+    attempt: Attempt,
+    /// Attempts since a probe last arrived.
+    attempts: u32,
+    /// When the first probe left that no arrival has followed.
+    silent_since: Option<Duration>,
+    outage: Option<GapKind>,
+}
+
+impl Watch {
+    pub fn new(timeout: Duration) -> Self {
+        Self {
+            effects: VecDeque::new(),
+            silence: timeout.clamp(MIN_SILENCE, MAX_SILENCE),
+            pairs: 0,
+            current: None,
+            retired: None,
+            attempt: Attempt::None,
+            attempts: 0,
+            silent_since: None,
+            outage: None,
+        }
+    }
+
+    /// The pair that sends now, if there is one.
+    pub fn current(&self) -> Option<u64> {
+        self.current
+    }
+
+    pub fn outage(&self) -> Option<GapKind> {
+        self.outage
+    }
+
+    /// Whether a probe that this pair sent can still be seen to arrive.
+    pub fn listens(&self, pair: u64) -> bool {
+        self.current == Some(pair) || self.retired.is_some_and(|retired| retired.0 == pair)
+    }
+
+    pub fn on_prober_up(&mut self, now: Duration) {
+        self.attempt = Attempt::Due(now);
+    }
+
+    pub fn on_prober_down(&mut self, now: Duration, reason: String) {
+        (self.current, self.retired, self.silent_since, self.attempt) =
+            (None, None, None, Attempt::None);
+        self.attempts += 1;
+        self.unreachable(now, reason);
+    }
+
+    /// Returns whether the pair is taken into use.
+    pub fn on_connected(&mut self, now: Duration, pair: u64) -> bool {
+        if self.attempt_began(pair).is_none() {
+            self.drop_pair(pair);
+            return false;
+        }
+        self.retire(now);
+        (self.current, self.attempt) = (Some(pair), Attempt::None);
+        self.end_outage();
+        true
+    }
+
+    pub fn on_not_connected(&mut self, now: Duration, pair: u64, error: Option<String>) {
+        let Some(began) = self.attempt_began(pair) else {
+            return;
+        };
+        self.attempt = Attempt::Due(now + backoff(self.attempts));
+        let may_be_a_stall = error.is_none()
+            && self
+                .silent_since
+                .is_some_and(|since| now - since < MAX_STALL);
+        if !may_be_a_stall {
+            let since = if self.current.is_some() { now } else { began };
+            self.retire(now);
+            self.unreachable(
+                since,
+                error
+                    .unwrap_or_else(|| format!("no answer within {} s", CONNECT_TIMEOUT.as_secs())),
+            );
+        }
+    }
+
+    pub fn on_closed(&mut self, now: Duration, pair: u64) {
+        self.retired.take_if(|retired| retired.0 == pair);
+        if self.current.take_if(|current| *current == pair).is_some() {
+            self.silent_since = None;
+            self.unreachable(now, "a Nym client lost its gateway".into());
+            self.reconnect(now);
+        }
+    }
+
+    pub fn on_sent(&mut self, now: Duration) {
+        self.silent_since.get_or_insert(now);
+    }
+
+    pub fn on_arrived(&mut self, pair: u64) {
+        if self.current != Some(pair) {
+            return;
+        }
+        if let Attempt::Running { pair, .. } = self.attempt {
+            self.drop_pair(pair);
+        }
+        (self.silent_since, self.attempt, self.attempts) = (None, Attempt::None, 0);
+        self.end_outage();
+    }
+
+    /// The observer itself was suspended, so the silence meanwhile says nothing of the clients.
+    pub fn on_resumed(&mut self, now: Duration) {
+        self.silent_since = self.silent_since.filter(|_| self.outage.is_some());
+        if let Some(kind) = self.outage {
+            self.effects.push_back(Effect::OutageBegan {
+                kind,
+                since: now,
+                detail: "it began before the observer was suspended".into(),
+            });
+        }
+    }
+
+    /// Call this at least once a second, and after each event.
+    pub fn tick(&mut self, now: Duration) {
+        if let Some(since) = self
+            .silent_since
+            .filter(|since| now - *since >= self.silence && self.outage.is_none())
+        {
+            let detail = format!("no probe arrived for {} s", self.silence.as_secs());
+            self.log(format!("{detail}; connecting new clients"));
+            self.begin_outage(GapKind::Stalled, since, detail);
+            self.reconnect(now);
+        }
+        if let Some((pair, _)) = self.retired.take_if(|retired| now >= retired.1) {
+            self.drop_pair(pair);
+        }
+        match self.attempt {
+            Attempt::Due(at) if now >= at => {
+                (self.pairs, self.attempts) = (self.pairs + 1, self.attempts.saturating_add(1));
+                self.attempt = Attempt::Running {
+                    pair: self.pairs,
+                    since: now,
+                };
+                self.effects
+                    .push_back(Effect::Command(ProberCommand::Connect { pair: self.pairs }));
+            }
+            Attempt::Running { since, .. } if now - since >= ANSWER_TIMEOUT => {
+                self.attempt = Attempt::None;
+                self.effects.push_back(Effect::RestartProber);
+            }
+            _ => {}
+        }
+    }
+
+    fn attempt_began(&self, pair: u64) -> Option<Duration> {
+        match self.attempt {
+            Attempt::Running {
+                pair: running,
+                since,
+            } if running == pair => Some(since),
+            _ => None,
+        }
+    }
+
+    fn reconnect(&mut self, now: Duration) {
+        if self.attempt == Attempt::None {
+            self.attempt = Attempt::Due(now + backoff(self.attempts.saturating_sub(1)));
+        }
+    }
+
+    fn retire(&mut self, now: Duration) {
+        self.silent_since = None;
+        if let Some((older, _)) = self
+            .current
+            .take()
+            .and_then(|pair| self.retired.replace((pair, now + RETIREMENT)))
+        {
+            self.drop_pair(older);
+        }
+    }
+
+    fn drop_pair(&mut self, pair: u64) {
+        self.effects
+            .push_back(Effect::Command(ProberCommand::Drop { pair }));
+    }
+
+    fn unreachable(&mut self, since: Duration, detail: String) {
+        self.log(format!(
+            "the network cannot be reached, and will be tried again: {detail}"
+        ));
+        self.begin_outage(GapKind::Unreachable, since, detail);
+    }
+
+    fn begin_outage(&mut self, kind: GapKind, since: Duration, detail: String) {
+        if self.outage.replace(kind) != Some(kind) {
+            self.effects.push_back(Effect::OutageBegan {
+                kind,
+                since,
+                detail,
+            });
+        }
+    }
+
+    fn end_outage(&mut self) {
+        if self.outage.take().is_some() {
+            self.log("probing has resumed".into());
+            self.effects.push_back(Effect::OutageEnded);
+        }
+    }
+
+    /// The longer trouble lasts, the less often it is told: after 1, 2, 4, 8… attempts.
+    fn log(&mut self, line: String) {
+        if self.attempts == 0 || self.attempts.is_power_of_two() {
+            self.effects.push_back(Effect::Log(line));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn s(seconds: u64) -> Duration {
+        Duration::from_secs(seconds)
+    }
+
+    fn effects(watch: &mut Watch, now: u64) -> Vec<Effect> {
+        watch.tick(s(now));
+        watch
+            .effects
+            .drain(..)
+            .filter(|effect| !matches!(effect, Effect::Log(_)))
+            .collect()
+    }
+
+    /// Pair 1 is connected, its probe of second 5 went unanswered, and pair 2 is being tried.
+    fn stalled() -> Watch {
+        let mut watch = Watch::new(s(1));
+        watch.on_prober_up(s(0));
+        effects(&mut watch, 0);
+        assert!(watch.on_connected(s(0), 1));
+        watch.on_sent(s(5));
+        assert_eq!(effects(&mut watch, 14), []);
+        let began = Effect::OutageBegan {
+            kind: GapKind::Stalled,
+            since: s(5),
+            detail: "no probe arrived for 10 s".into(),
+        };
+        assert_eq!(
+            effects(&mut watch, 15),
+            [began, Effect::Command(ProberCommand::Connect { pair: 2 })]
+        );
+        watch
+    }
+
+    #[test]
+    fn silent_clients_are_replaced_and_keep_listening_for_a_while() {
+        let mut watch = stalled();
+        assert!(watch.on_connected(s(16), 2));
+        assert_eq!(effects(&mut watch, 16), [Effect::OutageEnded]);
+        assert!(watch.current() == Some(2) && watch.listens(1));
+        assert_eq!(
+            effects(&mut watch, 76),
+            [Effect::Command(ProberCommand::Drop { pair: 1 })]
+        );
+    }
+
+    #[test]
+    fn probes_keep_going_out_through_a_stall_and_an_arrival_ends_it() {
+        let mut watch = stalled();
+        watch.on_not_connected(s(30), 2, None);
+        assert_eq!(
+            (watch.current(), watch.outage()),
+            (Some(1), Some(GapKind::Stalled))
+        );
+        effects(&mut watch, 60);
+        watch.on_arrived(1);
+        assert_eq!(
+            effects(&mut watch, 65),
+            [
+                Effect::Command(ProberCommand::Drop { pair: 3 }),
+                Effect::OutageEnded
+            ]
+        );
+        assert!(!watch.on_connected(s(66), 3));
+    }
+
+    #[test]
+    fn a_refusal_or_a_long_stall_makes_the_network_unreachable() {
+        for (now, error) in [(16, Some("refused".into())), (306, None)] {
+            let mut watch = stalled();
+            watch.on_not_connected(s(now), 2, error);
+            assert_eq!(
+                (watch.current(), watch.outage()),
+                (None, Some(GapKind::Unreachable))
+            );
+        }
+    }
+
+    #[test]
+    fn a_prober_that_does_not_answer_is_restarted() {
+        assert_eq!(effects(&mut stalled(), 35), [Effect::RestartProber]);
+    }
+
+    #[test]
+    fn a_day_without_a_gateway_backs_off_logs_little_and_is_one_outage() {
+        let mut watch = Watch::new(s(60));
+        watch.on_prober_up(s(0));
+        let (mut attempts, mut lines, mut outages) = (vec![], 0, 0);
+        for now in (0..24 * 3600).map(s) {
+            watch.tick(now);
+            while let Some(effect) = watch.effects.pop_front() {
+                match effect {
+                    Effect::Command(ProberCommand::Connect { pair }) => {
+                        attempts.push(now);
+                        watch.on_not_connected(now, pair, Some("refused".into()));
+                    }
+                    Effect::Log(_) => lines += 1,
+                    Effect::OutageBegan { .. } => outages += 1,
+                    other => panic!("{other:?}"),
+                }
+            }
+        }
+        let pauses: Vec<u64> = attempts
+            .windows(2)
+            .map(|pair| (pair[1] - pair[0]).as_secs())
+            .collect();
+        assert_eq!(pauses[..7], [1, 2, 4, 8, 16, 30, 30]);
+        assert!(
+            pauses
+                .iter()
+                .all(|pause| s(*pause) + CONNECT_TIMEOUT < s(60))
+        );
+        assert_eq!((lines, outages), (12, 1));
+    }
+}

@@ -1,0 +1,117 @@
+//! The folder that receives a command's results. Earlier results are never overwritten.
+
+use std::{
+    fs,
+    io::{self, Write},
+    os::unix::fs::PermissionsExt,
+    path::{Path, PathBuf},
+};
+
+use jiff::Timestamp;
+use panini_dashboards::format;
+
+use crate::exit::Failure;
+
+pub const DEFAULT_PARENT: &str = "results";
+
+/// Room for a report and logs, and for a round in each of the files.
+const BYTES_FIXED: u64 = 2 << 20;
+const BYTES_A_ROUND: u64 = 1500;
+
+pub struct Folder {
+    pub path: PathBuf,
+    /// The folders that were made for it, innermost first.
+    made: Vec<PathBuf>,
+}
+
+impl Folder {
+    /// Takes a folder that is new or empty, and has room for `rounds`.
+    pub fn claim(out: Option<&Path>, id: &str, rounds: usize) -> Result<Self, Failure> {
+        let dated = || {
+            Path::new(DEFAULT_PARENT).join(format!(
+                "{}-{id}",
+                Timestamp::now().strftime("%Y%m%dT%H%M%SZ")
+            ))
+        };
+        let path = out.map_or_else(dated, PathBuf::from);
+        let name = path.display();
+        let taken = || {
+            Failure::input(format!(
+                "{name} already holds something, and nothing is overwritten; give --out a new or empty folder"
+            ))
+        };
+        let unwritable = |error: io::Error| {
+            Failure::start(format!(
+                "cannot write results to {name}: {error}; give --out a writable folder"
+            ))
+        };
+        if path.is_file() || fs::read_dir(&path).is_ok_and(|mut entries| entries.next().is_some()) {
+            return Err(taken());
+        }
+        let made = path
+            .ancestors()
+            .take_while(|folder| !folder.exists() && !folder.as_os_str().is_empty())
+            .map(PathBuf::from)
+            .collect();
+        fs::create_dir_all(&path).map_err(unwritable)?;
+        let folder = Self {
+            path: path.clone(),
+            made,
+        };
+        // Of two runs that race for one folder, only one can make this.
+        fs::create_dir(folder.logs()).map_err(|error| {
+            if error.kind() == io::ErrorKind::AlreadyExists {
+                taken()
+            } else {
+                unwritable(error)
+            }
+        })?;
+        let needed = BYTES_FIXED + BYTES_A_ROUND * rounds as u64;
+        let free = rustix::fs::statvfs(&path)
+            .map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize));
+        if free < needed {
+            folder.abandon();
+            return Err(Failure::start(format!(
+                "the disk of {name} is too full: {} are free, and the results may need {}; free some, or give --out another disk",
+                format::bytes(free as usize),
+                format::bytes(needed as usize)
+            )));
+        }
+        Ok(folder)
+    }
+
+    /// The folder of a sweep that is being resumed.
+    pub fn reopen(path: PathBuf) -> Self {
+        Self {
+            path,
+            made: Vec::new(),
+        }
+    }
+
+    pub fn logs(&self) -> PathBuf {
+        self.path.join("logs")
+    }
+
+    /// Undoes the claim when nothing was measured, so that the same command can be tried again.
+    pub fn abandon(&self) {
+        fs::remove_dir_all(self.logs()).ok();
+        self.made
+            .iter()
+            .for_each(|folder| drop(fs::remove_dir(folder)));
+    }
+}
+
+/// A reader finds the file whole, or as it was before.
+pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
+    let mut file = tempfile::Builder::new()
+        .permissions(fs::Permissions::from_mode(0o666))
+        .tempfile_in(folder)?;
+    file.write_all(bytes)?;
+    file.as_file().sync_all()?;
+    file.persist(path)?;
+    Ok(())
+}

@@ -1,0 +1,130 @@
+//! The hub: nodes dial it, and it relays between them and its standard input and output.
+//!
+//! So the orchestrator needs no route into the run's network. When the orchestrator dies, standard
+//! input closes, the hub exits, and every node follows.
+
+use std::{
+    collections::HashMap,
+    net::SocketAddr,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use subtle::ConstantTimeEq;
+use tokio::{
+    net::{TcpListener, TcpStream},
+    sync::mpsc::{self, UnboundedSender},
+};
+
+use crate::{
+    control::{self, Command, Event, HUB, Hello, Reader, Routed},
+    exit::{Failure, Outcome, Status},
+    host,
+};
+
+const HELLO_TIMEOUT: Duration = Duration::from_secs(30);
+
+struct Hub {
+    token: String,
+    nodes: Mutex<HashMap<String, UnboundedSender<Command>>>,
+    events: UnboundedSender<Routed<Event>>,
+}
+
+pub async fn run(listen: SocketAddr) -> Outcome {
+    let listener = TcpListener::bind(listen).await.map_err(Failure::start)?;
+    let port = listener.local_addr().map_err(Failure::start)?.port();
+    let (events, queue) = mpsc::unbounded_channel();
+    let hub = Arc::new(Hub {
+        token: super::token()?,
+        nodes: Mutex::default(),
+        events,
+    });
+    hub.report(
+        HUB,
+        Event::Listening {
+            version: control::VERSION,
+            port,
+            host: host::describe(),
+        },
+    );
+    tokio::select! {
+        () = hub.clone().accept(listener) => {}
+        () = hub.route_commands() => {}
+        () = control::write_queue(tokio::io::stdout(), queue) => {}
+    }
+    Ok(Status::Success)
+}
+
+impl Hub {
+    fn report(&self, node: &str, body: Event) {
+        self.events
+            .send(Routed {
+                node: node.into(),
+                body,
+            })
+            .ok();
+    }
+
+    fn nodes(&self) -> MutexGuard<'_, HashMap<String, UnboundedSender<Command>>> {
+        self.nodes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    async fn route_commands(&self) {
+        let mut commands = Reader::new(tokio::io::stdin());
+        while let Some(Routed { node, body }) = commands.next().await {
+            match body {
+                Command::RollCall(number) if node == HUB => {
+                    self.report(HUB, super::present(number))
+                }
+                command => {
+                    // The orchestrator hears by itself when a node has left.
+                    self.nodes()
+                        .get(&node)
+                        .and_then(|link| link.send(command).ok());
+                }
+            }
+        }
+    }
+
+    async fn accept(self: Arc<Self>, listener: TcpListener) {
+        loop {
+            match listener.accept().await {
+                Ok((stream, _)) => drop(tokio::spawn(self.clone().serve(stream))),
+                Err(error) => {
+                    tracing::warn!("could not accept a connection: {error}");
+                    tokio::time::sleep(Duration::from_millis(200)).await;
+                }
+            }
+        }
+    }
+
+    async fn serve(self: Arc<Self>, stream: TcpStream) {
+        stream.set_nodelay(true).ok();
+        let (reader, writer) = stream.into_split();
+        let mut reader = Reader::new(reader);
+        let Ok(Some(Hello { node, token })) =
+            tokio::time::timeout(HELLO_TIMEOUT, reader.next()).await
+        else {
+            return;
+        };
+        let (link, commands) = mpsc::unbounded_channel();
+        {
+            let mut nodes = self.nodes();
+            if !bool::from(token.as_bytes().ct_eq(self.token.as_bytes()))
+                || node == HUB
+                || nodes.contains_key(&node)
+            {
+                return tracing::warn!("refused a node with a wrong token or a name already taken");
+            }
+            nodes.insert(node.clone(), link);
+        }
+        self.report(&node, Event::Joined);
+        let relay = async {
+            while let Some(event) = reader.next().await {
+                self.report(&node, event);
+            }
+        };
+        tokio::select! { () = relay => {}, () = control::write_queue(writer, commands) => {} }
+        self.report(&node, Event::Left);
+    }
+}

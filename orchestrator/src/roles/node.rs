@@ -1,0 +1,109 @@
+//! A node under the testbed: it dials the hub, takes the role that it is given, and lives as long
+//! as that link does.
+
+use std::{net::IpAddr, time::Duration};
+
+use anyhow::bail;
+use panini_mixnet::Mixnet;
+use tokio::{
+    net::TcpStream,
+    sync::mpsc::{self, UnboundedReceiver},
+    time::Instant,
+};
+
+use super::{Events, parties, prober};
+use crate::{
+    control::{self, Command, Contact, Event, Hello, Reader},
+    exit::{Failure, Outcome, Status},
+};
+
+/// Under Compose, a node may be up before the hub is.
+const DIAL_PATIENCE: Duration = Duration::from_secs(10);
+
+pub async fn run(name: String, hub: &str) -> Outcome {
+    let hello = Hello {
+        node: name,
+        token: super::token()?,
+    };
+    let stream = dial(hub)
+        .await
+        .map_err(|error| Failure::start(format!("cannot reach the hub at {hub}: {error}")))?;
+    // The address that reaches the hub is one that the other nodes can reach too.
+    let own_ip = stream.local_addr().map_err(Failure::start)?.ip();
+    let (reader, mut writer) = stream.into_split();
+    control::write(&mut writer, &hello)
+        .await
+        .map_err(Failure::start)?;
+    let (events, queue) = mpsc::unbounded_channel();
+    let events = Events(events);
+    let (for_role, commands) = mpsc::unbounded_channel();
+    let listen = async {
+        let mut reader = Reader::new(reader);
+        while let Some(command) = reader.next().await {
+            match command {
+                Command::RollCall(number) => events.send(super::present(number)),
+                command => drop(for_role.send(command)),
+            }
+        }
+    };
+    let work = async {
+        if let Err(error) = take_role(own_ip, commands, &events).await {
+            events.send(Event::Failed(format!("{error:#}")));
+        }
+        std::future::pending().await
+    };
+    tokio::select! { () = listen => {}, () = work => {}, () = control::write_queue(writer, queue) => {} }
+    Ok(Status::Success)
+}
+
+async fn dial(hub: &str) -> std::io::Result<TcpStream> {
+    let deadline = Instant::now() + DIAL_PATIENCE;
+    loop {
+        match tokio::time::timeout_at(deadline, TcpStream::connect(hub)).await? {
+            Ok(stream) => return stream.set_nodelay(true).map(|()| stream),
+            Err(error) if Instant::now() >= deadline => return Err(error),
+            Err(_) => tokio::time::sleep(Duration::from_millis(200)).await,
+        }
+    }
+}
+
+async fn take_role(
+    own_ip: IpAddr,
+    mut commands: UnboundedReceiver<Command>,
+    events: &Events,
+) -> anyhow::Result<()> {
+    match commands.recv().await {
+        Some(Command::BeMixnet { profile, seed }) => {
+            let mixnet = Mixnet::start(&profile, (own_ip, 0).into(), seed).await?;
+            tracing::info!("the directory is at {}", mixnet.url());
+            events.send(Event::Ready(Contact {
+                address: mixnet.url(),
+                ..Contact::default()
+            }));
+            std::future::pending().await
+        }
+        Some(Command::BeSender { nym, patience }) => {
+            parties::send(parties::join(nym, patience).await?, commands, events).await
+        }
+        Some(Command::BeReceiver {
+            nym,
+            patience,
+            sender,
+            copies,
+        }) => {
+            parties::receive(
+                parties::join(nym, patience).await?,
+                own_ip,
+                &sender,
+                copies,
+                events,
+            )
+            .await
+        }
+        Some(Command::BeProber(settings)) => {
+            prober::run(settings, commands, events).await;
+            Ok(())
+        }
+        _ => bail!("the first command gave no role"),
+    }
+}

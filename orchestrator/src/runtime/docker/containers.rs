@@ -1,0 +1,207 @@
+//! One cluster's containers, on a network of their own.
+
+use std::{collections::HashMap, future::ready, io, path::Path, sync::Arc};
+
+use anyhow::{Context, ensure};
+use bollard::{
+    container::{AttachContainerResults, LogOutput},
+    models::{ContainerCreateBody, HostConfig, HostConfigLogConfig, NetworkCreateRequest},
+    query_parameters::{AttachContainerOptions, CreateContainerOptions},
+};
+use futures::{FutureExt, StreamExt, channel::mpsc, future::BoxFuture};
+use tokio_util::{io::StreamReader, task::TaskTracker};
+
+use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, image::USER, neighbours, owner};
+use crate::{
+    control::HUB,
+    runtime::{HUB_PORT, Hub, Log, Runtime, check_memory},
+    settings::Reach,
+    terminal,
+};
+
+/// The ports of a Linux bridge.
+const MAX_CONTAINERS: usize = 1023;
+
+#[derive(Clone)]
+pub struct Containers {
+    engine: Arc<Engine>,
+    image: String,
+    run: String,
+    environment: Vec<String>,
+    is_internal: bool,
+    /// The engine carries a request out even if we stop waiting. So each runs to its end here, and
+    /// removal waits for them all.
+    requests: TaskTracker,
+}
+
+impl Containers {
+    pub fn new(
+        engine: Arc<Engine>,
+        image: &str,
+        run: &str,
+        environment: Vec<(&str, String)>,
+        reach: Reach,
+    ) -> Self {
+        Self {
+            engine,
+            image: image.into(),
+            run: run.into(),
+            environment: environment
+                .iter()
+                .map(|(name, value)| format!("{name}={value}"))
+                .collect(),
+            is_internal: reach == Reach::Internal,
+            requests: TaskTracker::new(),
+        }
+    }
+
+    fn network(&self) -> String {
+        format!("panini-{}", self.run)
+    }
+
+    fn labels(&self) -> HashMap<String, String> {
+        [
+            (RUN_LABEL.into(), self.run.clone()),
+            (OWNER_LABEL.into(), owner::own_label()),
+        ]
+        .into()
+    }
+
+    async fn launch(
+        &self,
+        node: &str,
+        arguments: Vec<String>,
+    ) -> anyhow::Result<(String, AttachContainerResults)> {
+        let is_hub = node == HUB;
+        let mut labels = self.labels();
+        labels.insert(NODE_LABEL.into(), node.into());
+        let container = ContainerCreateBody {
+            image: Some(self.image.clone()),
+            cmd: Some(arguments),
+            env: Some(self.environment.clone()),
+            user: Some(format!("{USER}:{USER}")),
+            labels: Some(labels),
+            // The hub's input closes with our connection, however this process ends.
+            open_stdin: Some(is_hub),
+            stdin_once: Some(is_hub),
+            attach_stdin: Some(is_hub),
+            host_config: Some(HostConfig {
+                network_mode: Some(self.network()),
+                auto_remove: Some(true),
+                readonly_rootfs: Some(true),
+                cap_drop: Some(vec!["ALL".into()]),
+                security_opt: Some(vec!["no-new-privileges".into()]),
+                log_config: Some(HostConfigLogConfig {
+                    typ: Some("none".into()),
+                    config: None,
+                }),
+                ..Default::default()
+            }),
+            ..Default::default()
+        };
+        let docker = &self.engine.docker;
+        let name = CreateContainerOptions {
+            name: Some(format!("{}-{node}", self.network())),
+            ..Default::default()
+        };
+        let id = docker.create_container(Some(name), container).await?.id;
+        // Attached before it starts, so that even the words of one that dies at once are heard.
+        let streams = AttachContainerOptions {
+            stream: true,
+            stdin: is_hub,
+            stdout: true,
+            stderr: true,
+            ..Default::default()
+        };
+        let attached = docker.attach_container(&id, Some(streams)).await?;
+        docker.start_container(&id, None).await?;
+        Ok((id, attached))
+    }
+
+    async fn launch_hub(self) -> anyhow::Result<Hub> {
+        let docker = &self.engine.docker;
+        let network = NetworkCreateRequest {
+            name: self.network(),
+            internal: Some(self.is_internal),
+            labels: Some(self.labels()),
+            ..Default::default()
+        };
+        docker.create_network(network).await.context("the engine could not make a network; `orchestrator clean` or `docker network prune` may free one")?;
+        let arguments = ["hub", "--listen", &format!("0.0.0.0:{HUB_PORT}")].map(String::from);
+        let (id, attached) = self
+            .launch(HUB, arguments.into())
+            .await
+            .context("the hub's container did not start")?;
+        // A hub that died at once has no address. Its log then says why, so that is no error here.
+        let settings = docker
+            .inspect_container(&id, None)
+            .await
+            .ok()
+            .and_then(|container| container.network_settings);
+        let host = settings
+            .and_then(|settings| settings.networks?.remove(&self.network())?.ip_address)
+            .unwrap_or_default();
+        let (to_log, log) = mpsc::unbounded();
+        let output = attached.output.filter_map(move |chunk| {
+            ready(match chunk {
+                Ok(LogOutput::StdErr { message }) => to_log.unbounded_send(message).ok().and(None),
+                chunk => Some(chunk.map(LogOutput::into_bytes).map_err(io::Error::other)),
+            })
+        });
+        Ok(Hub {
+            host,
+            input: attached.input,
+            output: Box::pin(StreamReader::new(output)),
+            log: log.boxed(),
+        })
+    }
+}
+
+impl Runtime for Containers {
+    fn check_capacity(&self, nodes: usize, bytes_each: u64) -> anyhow::Result<()> {
+        ensure!(
+            nodes <= MAX_CONTAINERS,
+            "this takes {nodes} containers, and one Docker network holds {MAX_CONTAINERS}; lower --receivers, or use --runtime process"
+        );
+        if let Some(notice) =
+            neighbours::check(self.engine.is_local.then_some(Path::new("/proc")), nodes)?
+        {
+            terminal::note(notice);
+        }
+        check_memory(nodes, bytes_each, self.engine.memory)
+    }
+
+    fn start_hub(&self) -> BoxFuture<'_, anyhow::Result<Hub>> {
+        async { self.requests.spawn(self.clone().launch_hub()).await? }.boxed()
+    }
+
+    fn start_node<'a>(&'a self, name: &'a str, hub: &'a str) -> BoxFuture<'a, anyhow::Result<Log>> {
+        async move {
+            let (containers, node) = (self.clone(), name.to_owned());
+            let arguments = ["node", "--name", name, "--hub", hub].map(String::from);
+            let launched = self
+                .requests
+                .spawn(async move { containers.launch(&node, arguments.into()).await });
+            let (_, attached) = launched
+                .await?
+                .with_context(|| format!("the container of {name} did not start"))?;
+            // Closing our half of the connection would end the attachment, so the log keeps it.
+            let AttachContainerResults { output, input } = attached;
+            let log = output.filter_map(move |chunk| {
+                let _open = &input;
+                ready(chunk.ok().map(LogOutput::into_bytes))
+            });
+            Ok(log.boxed())
+        }
+        .boxed()
+    }
+
+    fn remove_all(&self) -> BoxFuture<'_, anyhow::Result<()>> {
+        async {
+            self.requests.close();
+            self.requests.wait().await;
+            self.engine.remove_run(&self.run).await
+        }
+        .boxed()
+    }
+}

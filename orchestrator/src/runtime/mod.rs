@@ -1,0 +1,199 @@
+//! Where nodes run. A runtime only starts and removes them; it knows nothing of their work.
+
+pub mod docker;
+mod process;
+
+use std::{pin::Pin, sync::Arc};
+
+use bytes::Bytes;
+use clap::{Args, ValueEnum};
+use futures::{future::BoxFuture, stream::BoxStream};
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use self::{
+    docker::{Containers, Engine},
+    process::Processes,
+};
+use crate::{
+    control::TOKEN_VARIABLE,
+    exit::Failure,
+    host,
+    settings::{self, Reach},
+    terminal,
+};
+
+/// The hub's port, where it has an address of its own.
+pub const HUB_PORT: u16 = 7000;
+
+/// The nodes of one run.
+pub trait Runtime: Send + Sync {
+    /// Refuses a number of nodes that the host cannot carry, before any is started.
+    fn check_capacity(&self, nodes: usize, bytes_each: u64) -> anyhow::Result<()>;
+
+    /// Starts the hub, and returns the host at which nodes reach it. Safe to cancel.
+    fn start_hub(&self) -> BoxFuture<'_, anyhow::Result<Hub>>;
+
+    /// Starts a node that dials `hub`, and returns its log. Safe to cancel.
+    fn start_node<'a>(&'a self, name: &'a str, hub: &'a str) -> BoxFuture<'a, anyhow::Result<Log>>;
+
+    /// Removes all that was started, or was about to be.
+    fn remove_all(&self) -> BoxFuture<'_, anyhow::Result<()>>;
+}
+
+/// A node's standard error. It ends when the node does.
+pub type Log = BoxStream<'static, Bytes>;
+
+pub struct Hub {
+    pub host: String,
+    pub input: Pin<Box<dyn AsyncWrite + Send>>,
+    pub output: Pin<Box<dyn AsyncRead + Send>>,
+    pub log: Log,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Kind {
+    /// Docker, or processes if no engine answers
+    Auto,
+    /// One container for each node
+    Docker,
+    /// One process for each node, on loopback
+    Process,
+    /// Compose has started the nodes, and this is the service that they dial
+    #[value(hide = true)]
+    Compose,
+}
+
+#[derive(Args, Debug)]
+pub struct RuntimeFlags {
+    /// Where nodes run
+    #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
+    pub runtime: Kind,
+    /// Use this image instead of one built from the running executable
+    #[arg(long, value_name = "NAME")]
+    pub image: Option<String>,
+}
+
+/// A runtime that has been chosen and is ready to start runs.
+#[derive(Clone)]
+pub enum Platform {
+    Docker { engine: Arc<Engine>, image: String },
+    Process,
+    Compose,
+}
+
+impl RuntimeFlags {
+    pub async fn choose(
+        &self,
+        reaches: impl IntoIterator<Item = Reach>,
+    ) -> Result<Platform, Failure> {
+        match self.runtime {
+            Kind::Process | Kind::Compose if self.image.is_some() => {
+                return Err(Failure::input(
+                    "--image is for containers; leave it out, or use --runtime docker",
+                ));
+            }
+            Kind::Process => return Ok(Platform::Process),
+            Kind::Compose => return Ok(Platform::Compose),
+            Kind::Auto | Kind::Docker => {}
+        }
+        let engine = if reaches.into_iter().any(|reach| reach == Reach::Loopback) {
+            Err(anyhow::anyhow!(
+                "containers cannot reach a directory on this host's loopback address; start it with `orchestrator mixnet --listen IP:PORT` on an address that they can reach"
+            ))
+        } else {
+            Engine::connect().await.and_then(|engine| {
+                self.image
+                    .as_ref()
+                    .map_or_else(|| engine.check_runs_this_executable(), |_| Ok(()))?;
+                Ok(engine)
+            })
+        };
+        match engine {
+            Ok(engine) => {
+                if let Err(error) = engine.clean().await {
+                    terminal::note(format!(
+                        "Could not remove what earlier runs left: {error:#}"
+                    ));
+                }
+                let image = engine
+                    .provide_image(self.image.as_deref())
+                    .await
+                    .map_err(Failure::start)?;
+                Ok(Platform::Docker {
+                    engine: Arc::new(engine),
+                    image,
+                })
+            }
+            Err(reason) if self.runtime == Kind::Auto && self.image.is_none() => {
+                terminal::note(format!(
+                    "Running the nodes as processes, because {reason:#}."
+                ));
+                Ok(Platform::Process)
+            }
+            Err(reason) => Err(Failure::start(format!(
+                "{reason:#}. To do without Docker, use --runtime process"
+            ))),
+        }
+    }
+}
+
+impl Platform {
+    pub fn name(&self) -> String {
+        settings::name_of(&match self {
+            Self::Docker { .. } => Kind::Docker,
+            Self::Process => Kind::Process,
+            Self::Compose => Kind::Compose,
+        })
+    }
+
+    pub fn cores(&self) -> usize {
+        match self {
+            Self::Docker { engine, .. } => engine.cores,
+            Self::Process | Self::Compose => host::cores(),
+        }
+    }
+
+    pub fn docker_version(&self) -> Option<String> {
+        match self {
+            Self::Docker { engine, .. } => Some(engine.version.clone()),
+            Self::Process | Self::Compose => None,
+        }
+    }
+
+    /// A runtime for one cluster of the run `run`. Nothing is started yet.
+    pub fn runtime(&self, run: &str, reach: Reach) -> Box<dyn Runtime> {
+        let token = match self {
+            Self::Compose => std::env::var(TOKEN_VARIABLE).unwrap_or_default(),
+            _ => hex::encode(rand::random::<[u8; 16]>()),
+        };
+        let mut environment = vec![(TOKEN_VARIABLE, token)];
+        environment.extend(std::env::var("PANINI_LOG").map(|level| ("PANINI_LOG", level)));
+        if reach != Reach::Internet {
+            // The SDK would send even its requests to a private directory through the user's proxy.
+            environment.extend(["NO_PROXY", "no_proxy"].map(|name| (name, "*".to_owned())));
+        }
+        match self {
+            Self::Docker { engine, image } => Box::new(Containers::new(
+                engine.clone(),
+                image,
+                run,
+                environment,
+                reach,
+            )),
+            Self::Process => Box::new(Processes::new(environment, false)),
+            Self::Compose => Box::new(Processes::new(environment, true)),
+        }
+    }
+}
+
+/// Refuses nodes that cannot fit into `memory` bytes.
+fn check_memory(nodes: usize, bytes_each: u64, memory: u64) -> anyhow::Result<()> {
+    let needed = nodes as u64 * bytes_each;
+    anyhow::ensure!(
+        needed <= memory || memory == 0,
+        "{nodes} nodes need about {} MiB of memory, and the host has {} MiB; lower --receivers or --size",
+        needed >> 20,
+        memory >> 20
+    );
+    Ok(())
+}

@@ -1,0 +1,119 @@
+//! Nodes as child processes of the orchestrator, on loopback.
+
+use std::{future::ready, path::PathBuf, process::Stdio};
+
+use anyhow::Context;
+use futures::{FutureExt, StreamExt, future::BoxFuture};
+use tokio::{
+    process::{Child, Command},
+    sync::Mutex,
+};
+use tokio_util::io::ReaderStream;
+
+use super::{HUB_PORT, Hub, Log, Runtime};
+use crate::host;
+
+pub struct Processes {
+    environment: Vec<(&'static str, String)>,
+    /// Under Compose the nodes are services of their own, and only the hub is started here.
+    hub_only: bool,
+    children: Mutex<Vec<Child>>,
+}
+
+impl Processes {
+    pub fn new(environment: Vec<(&'static str, String)>, hub_only: bool) -> Self {
+        Self {
+            environment,
+            hub_only,
+            children: Mutex::default(),
+        }
+    }
+
+    fn spawn(&self, arguments: &[&str], talk: fn() -> Stdio) -> anyhow::Result<(Child, Log)> {
+        let mut child = Command::new(own_executable()?)
+            .arg0("orchestrator")
+            .args(arguments)
+            .envs(self.environment.iter().cloned())
+            .stdin(talk())
+            .stdout(talk())
+            .stderr(Stdio::piped())
+            // Otherwise Ctrl-C would kill the nodes first, and the round would count as failed.
+            .process_group(0)
+            .kill_on_drop(true)
+            .spawn()
+            .context("cannot start a process; check `ulimit -u` and `ulimit -n`")?;
+        let log = ReaderStream::new(
+            child
+                .stderr
+                .take()
+                .context("the process has no standard error")?,
+        );
+        Ok((child, log.filter_map(|bytes| ready(bytes.ok())).boxed()))
+    }
+}
+
+/// On Linux this path stays valid when the file is rebuilt or upgraded under a running observer.
+pub fn own_executable() -> std::io::Result<PathBuf> {
+    let running = PathBuf::from("/proc/self/exe");
+    std::env::current_exe()
+        .ok()
+        .filter(|path| path.exists())
+        .map_or_else(|| running.metadata().map(|_| running), Ok)
+}
+
+impl Runtime for Processes {
+    fn check_capacity(&self, nodes: usize, bytes_each: u64) -> anyhow::Result<()> {
+        super::check_memory(nodes, bytes_each, host::describe().memory_mib << 20)
+    }
+
+    fn start_hub(&self) -> BoxFuture<'_, anyhow::Result<Hub>> {
+        async {
+            let listen = if self.hub_only {
+                format!("0.0.0.0:{HUB_PORT}")
+            } else {
+                "127.0.0.1:0".into()
+            };
+            let (mut child, log) = self.spawn(&["hub", "--listen", &listen], Stdio::piped)?;
+            let (input, output) = child
+                .stdin
+                .take()
+                .zip(child.stdout.take())
+                .context("the hub has no pipes")?;
+            self.children.lock().await.push(child);
+            Ok(Hub {
+                host: "127.0.0.1".into(),
+                input: Box::pin(input),
+                output: Box::pin(output),
+                log,
+            })
+        }
+        .boxed()
+    }
+
+    fn start_node<'a>(&'a self, name: &'a str, hub: &'a str) -> BoxFuture<'a, anyhow::Result<Log>> {
+        async move {
+            if self.hub_only {
+                return Ok(futures::stream::pending().boxed());
+            }
+            let (child, log) = self.spawn(&["node", "--name", name, "--hub", hub], Stdio::null)?;
+            self.children.lock().await.push(child);
+            Ok(log)
+        }
+        .boxed()
+    }
+
+    fn remove_all(&self) -> BoxFuture<'_, anyhow::Result<()>> {
+        async {
+            let mut children = std::mem::take(&mut *self.children.lock().await);
+            // Killing fails only for a child that has exited.
+            children
+                .iter_mut()
+                .for_each(|child| drop(child.start_kill()));
+            for mut child in children {
+                child.wait().await?;
+            }
+            Ok(())
+        }
+        .boxed()
+    }
+}
