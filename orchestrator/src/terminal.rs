@@ -25,8 +25,8 @@ pub fn start_logging() {
         .unwrap_or(LevelFilter::INFO);
     let targets = Targets::new()
         .with_default(LevelFilter::WARN)
-        // It warns of running out of bandwidth at every start, before it claims any.
-        .with_target("nym_gateway_client", LevelFilter::ERROR)
+        // Nym warns of bandwidth and domain fronting at every healthy start.
+        .with_target("nym_", LevelFilter::ERROR)
         .with_targets(["orchestrator", "panini"].map(|target| (target, own)));
     let lines = tracing_subscriber::fmt::layer()
         .with_writer(io::stderr)

@@ -85,6 +85,11 @@ impl Sealed {
         self.id
     }
 
+    /// The message's size in bytes, which every possible receiver learns.
+    pub fn size(&self) -> usize {
+        self.distribution.body.len()
+    }
+
     /// Returns the message, if this receiver's key was drawn.
     ///
     /// It takes the same memory and the same passes over the body either way. Still, call it only

@@ -22,6 +22,9 @@ use crate::{AnonymousChannel, ChannelError};
 /// The version of nym-sdk in this build.
 pub const SDK_VERSION: &str = "1.21.6";
 
+/// What an idle client with cover traffic moves, at the SDK's rates.
+pub const COVER_GB_PER_DAY: f64 = 9.5;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     pub network: Network,

@@ -75,12 +75,13 @@ impl Listener {
         match self.converse(link, sender).await {
             // The link is closed by now, and nothing below logs or touches the network.
             Ok(Some(sealed)) => drop(tokio::task::spawn_blocking(move || {
-                let anycast = sealed.anycast();
+                let (anycast, size) = (sealed.anycast(), sealed.size());
                 let message = sealed.open();
                 (self.deliver)(Delivery {
                     anycast,
                     sender,
                     at: clock::now(),
+                    size,
                     message,
                 });
             })),

@@ -30,6 +30,8 @@ pub struct Delivery {
     pub sender: PublicIdentity,
     /// When the ciphertext had been tried, by [`crate::clock::now`].
     pub at: Duration,
+    /// The message's size, picked or not, so that both cases can be given the same work.
+    pub size: usize,
     /// Present if this receiver was picked. That fact is as secret as the bytes.
     pub message: Option<SecretBytes>,
 }

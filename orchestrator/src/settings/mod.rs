@@ -9,6 +9,7 @@ pub mod values;
 use std::time::Duration;
 
 use clap::ValueEnum;
+use panini_node::nym::COVER_GB_PER_DAY;
 use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
 use serde::{Deserialize, Serialize};
 
@@ -19,9 +20,6 @@ pub use self::{
 
 /// What one Nym client's cover traffic costs, its share of the mixes included.
 const CORES_PER_COVERED_CLIENT: f64 = 0.23;
-
-/// What an idle client with cover traffic moves.
-const COVER_GB_PER_DAY: f64 = 9.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, ValueEnum, Serialize, Deserialize)]
 pub enum Channel {

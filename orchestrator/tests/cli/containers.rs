@@ -1,0 +1,171 @@
+//! Runs whose nodes are real containers.
+
+use serde_json::{Value, json};
+
+use crate::harness::{Running, Scratch, Signal, have, lines_of, number, until, wait_until};
+
+const ENDLESS: &str =
+    "run --runtime docker --receivers 2 --cover off --rounds 100000 --timeout 3s --out out";
+
+/// The id of the run that this orchestrator has started.
+fn run_id(run: &Running) -> String {
+    let owner = format!("/{}/", run.pid());
+    let networks =
+        || lines_of("docker network ls --filter label=panini.run --format {{.Name}}:{{.Labels}}");
+    until(|| {
+        networks()
+            .into_iter()
+            .find(|network| network.contains(&owner))
+    })["panini-".len()..][..8]
+        .into()
+}
+
+fn containers(id: &str) -> Vec<String> {
+    lines_of(&format!("docker ps -aq --filter label=panini.run={id}"))
+}
+
+pub fn remains(id: &str) -> Vec<String> {
+    [
+        containers(id),
+        lines_of(&format!(
+            "docker network ls -q --filter label=panini.run={id}"
+        )),
+    ]
+    .concat()
+}
+
+fn inspect(name: &str) -> Value {
+    serde_json::from_str::<Value>(&lines_of(&format!("docker inspect {name}")).concat()).unwrap()[0]
+        .take()
+}
+
+#[test]
+fn sixteen_receivers_deliver_sixteen_rounds_and_leave_nothing_behind() {
+    if !have("docker info") {
+        return;
+    }
+    let scratch = Scratch::new();
+    let mut run = scratch.start("run --receivers 16 --size 2048 --json");
+    let id = run_id(run.wait_for("Ready after"));
+    // The sender, the receivers, the mixnet and the hub.
+    assert_eq!(containers(&id).len(), 1 + 16 + 2);
+    let result = run.end().exits(0).json();
+    assert_eq!(
+        (
+            &result["delivered"],
+            &result["config"]["runtime"],
+            &result["id"]
+        ),
+        (&json!(16), &json!("docker"), &json!(id))
+    );
+    assert_eq!(remains(&id), [""; 0]);
+}
+
+#[test]
+fn containers_are_confined_and_an_interrupt_removes_them() {
+    if !have("docker info") {
+        return;
+    }
+    let scratch = Scratch::new();
+    let mut run = scratch.start(ENDLESS);
+    let id = run_id(run.wait_for("Round 1/"));
+    let node = inspect(&format!("panini-{id}-receiver-0"));
+    assert_eq!(node["Config"]["User"], "65534:65534");
+    assert_eq!(
+        (
+            &node["HostConfig"]["ReadonlyRootfs"],
+            &node["HostConfig"]["CapDrop"]
+        ),
+        (&json!(true), &json!(["ALL"]))
+    );
+    assert_eq!(inspect(&format!("panini-{id}"))["Internal"], true);
+    run.signal(Signal::INT);
+    run.end().exits(130);
+    assert_eq!(remains(&id), [""; 0]);
+    assert!(number(&scratch.json("out/result.json")["delivered"]) >= 1.0);
+}
+
+#[test]
+fn an_interrupt_during_start_up_leaves_nothing_behind() {
+    if !have("docker info") {
+        return;
+    }
+    let scratch = Scratch::new();
+    let mut run = scratch.start("run --runtime docker --receivers 40 --out out");
+    let id = run_id(&run);
+    wait_until(|| containers(&id).len() > 4);
+    run.signal(Signal::TERM);
+    run.end().exits(130).says("gc_thresh3");
+    assert_eq!(remains(&id), [""; 0]);
+    assert_eq!(scratch.json("out/result.json")["partial"], true);
+}
+
+#[test]
+fn a_killed_runs_nodes_end_unasked_and_clean_spares_the_live_run_beside_it() {
+    if !have("docker info") {
+        return;
+    }
+    let (first, second) = (Scratch::new(), Scratch::new());
+    let (mut killed, mut live) = (
+        first.start(ENDLESS),
+        second.start(&ENDLESS.replace("3s", "60s")),
+    );
+    let (killed_id, live_id) = (
+        run_id(killed.wait_for("Round 1/")),
+        run_id(live.wait_for("Round 1/")),
+    );
+    killed.signal(Signal::KILL);
+    killed.end();
+    wait_until(|| containers(&killed_id).is_empty());
+    let cleaned = first.run("clean --json").exits(0).json();
+    assert!(cleaned["live"].to_string().contains(&live_id));
+    assert_eq!((remains(&killed_id).len(), remains(&live_id).len()), (0, 6));
+    live.signal(Signal::INT);
+    live.end().exits(130);
+    assert_eq!(second.json("out/result.json")["failed"], 0);
+}
+
+#[test]
+fn a_container_that_dies_or_freezes_is_named_and_removed() {
+    if !have("docker info") {
+        return;
+    }
+    for action in ["kill", "pause"] {
+        let scratch = Scratch::new();
+        let mut run = scratch.start(ENDLESS);
+        let id = run_id(run.wait_for("Round 1/"));
+        lines_of(&format!("docker {action} panini-{id}-receiver-1"));
+        run.end().exits(1).says("receiver-1");
+        assert_eq!(remains(&id), [""; 0]);
+    }
+}
+
+#[test]
+fn a_saved_image_loads_and_runs_an_observer() {
+    if !have("docker info") {
+        return;
+    }
+    let scratch = Scratch::new();
+    let name = scratch.run("image --save image.tar").exits(0).stdout;
+    scratch.run("image --save image.tar").exits(2);
+    assert!(
+        lines_of(&format!(
+            "docker load -i {}",
+            scratch.path("image.tar").display()
+        ))
+        .concat()
+        .contains(name.trim())
+    );
+    let summary = scratch
+        .run(&format!(
+            "observe --db o.db --count 3 --interval 100ms --image {} --json",
+            name.trim()
+        ))
+        .exits(0)
+        .json();
+    assert_eq!(summary["received"], 3);
+    scratch
+        .run("run --image panini-testbed:absent")
+        .exits(3)
+        .says("no image");
+}

@@ -1,0 +1,15 @@
+//! The orchestrator as its users run it: real processes, containers, Nym clients and Prometheus.
+#![allow(clippy::unwrap_used)]
+
+mod bad_input;
+mod compose;
+mod containers;
+mod engines;
+mod harness;
+mod networks;
+mod observer;
+mod processes;
+mod prometheus;
+mod recovery;
+mod stored_formats;
+mod sweeps;

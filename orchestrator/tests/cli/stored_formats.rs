@@ -1,0 +1,85 @@
+//! What earlier releases stored still opens whole. The fixtures are never edited.
+
+use std::fs;
+
+use serde_json::Value;
+
+use crate::harness::{Scratch, fixture, list};
+
+fn stored(name: &str) -> Value {
+    serde_json::from_slice(&fs::read(fixture(name)).unwrap()).unwrap()
+}
+
+/// Later releases may add fields.
+fn assert_kept(old: &Value, new: &Value) {
+    match old {
+        Value::Object(fields) => fields
+            .iter()
+            .for_each(|(name, value)| assert_kept(value, &new[name])),
+        Value::Array(items) => {
+            assert_eq!(items.len(), list(new).len());
+            items
+                .iter()
+                .zip(list(new))
+                .for_each(|(old, new)| assert_kept(old, new));
+        }
+        _ => assert_eq!(old, new),
+    }
+}
+
+#[test]
+fn a_result_and_a_sweep_of_format_1_open() {
+    let scratch = Scratch::new();
+    for name in ["result-1.json", "sweep-1.json"] {
+        let read = scratch
+            .run(&format!(
+                "report {} --json --out page.html",
+                fixture(name).display()
+            ))
+            .exits(0)
+            .json();
+        assert_kept(&stored(name), &read);
+        assert!(scratch.read("page.html").contains("<svg"));
+    }
+}
+
+#[test]
+fn a_journal_of_format_1_resumes() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "out/journal.jsonl",
+        fs::read(fixture("journal-1.jsonl")).unwrap(),
+    );
+    let command = format!(
+        "sweep {} --runtime process --out out --json",
+        fixture("plan-1.toml").display()
+    );
+    let sweep = scratch
+        .run(&command)
+        .exits(0)
+        .says("where 5 of 15 rounds are done")
+        .json();
+    for (old, new) in list(&stored("sweep-1.json")["runs"])
+        .iter()
+        .zip(list(&sweep["runs"]))
+    {
+        assert_kept(&old["rounds"][0], &new["rounds"][0]);
+        assert_eq!(new["delivered"], 3);
+    }
+}
+
+#[test]
+fn a_database_of_schema_1_opens_and_is_continued() {
+    let scratch = Scratch::new();
+    fs::copy(fixture("observer-1.db"), scratch.path("o.db")).unwrap();
+    let old = stored("observer-1.json");
+    assert_kept(&old, &scratch.run("report o.db --json").exits(0).json());
+    let new = scratch
+        .run("observe --db o.db --runtime process --count 1 --json")
+        .exits(0)
+        .json();
+    assert_eq!(
+        new["received"].as_u64(),
+        old["received"].as_u64().map(|received| received + 1)
+    );
+}
