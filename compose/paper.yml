@@ -43,9 +43,11 @@ services:
       - "--copies=1"
   mixnet:
     <<: *node
+    cpu_shares: 65536
     command: [node, --name, mixnet, --hub, "orchestrator:7000"]
   sender:
     <<: *node
+    cpu_shares: 65536
     command: [node, --name, sender, --hub, "orchestrator:7000"]
   receiver-0:
     <<: *node

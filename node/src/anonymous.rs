@@ -19,6 +19,11 @@ pub trait AnonymousChannel: Send + Sync {
 
     /// The next message, or nothing once the channel has closed. Safe to cancel.
     fn receive(&self) -> BoxFuture<'_, Option<Vec<u8>>>;
+
+    /// Resolves once the channel has failed for good. By default it never does.
+    fn closed(&self) -> BoxFuture<'_, ()> {
+        Box::pin(std::future::pending())
+    }
 }
 
 /// The channel could not be joined, or did not take a message.

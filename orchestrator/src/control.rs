@@ -63,6 +63,8 @@ pub enum Command {
         patience: Duration,
         sender: String,
         copies: usize,
+        /// Its Nym client is to run at the lowest priority.
+        yields: bool,
     },
     BeProber(nym::Settings),
     /// Tells the sender who the receivers are.
@@ -70,6 +72,7 @@ pub enum Command {
     Anycast(Workload),
     /// Asks for a sign of life, to be given with this number.
     RollCall(u64),
+
     Prober(ProberCommand),
 }
 

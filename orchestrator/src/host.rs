@@ -1,11 +1,18 @@
 //! What this process can tell about the machine under it.
 
-use std::fs;
+use std::{fs, sync::LazyLock};
 
 use panini_dashboards::record::Host;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
+
+/// Tells this executable from any other build.
+pub static BUILD: LazyLock<Option<String>> = LazyLock::new(|| {
+    fs::read(std::env::current_exe().ok()?)
+        .ok()
+        .map(crate::control::digest)
+});
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)

@@ -35,9 +35,11 @@ fn main() {
     } else {
         tokio::runtime::Builder::new_current_thread()
     };
+
     let status = match builder.enable_all().build() {
         Ok(runtime) => {
             let outcome = runtime.block_on(command.execute(began));
+            runtime.block_on(cluster::all_removed());
             // A blocked read of standard input must not keep the process alive.
             runtime.shutdown_background();
             outcome.unwrap_or_else(exit::Failure::report)

@@ -32,6 +32,7 @@ impl Frame<'_> {
             html lang="en" {
                 head {
                     meta charset="utf-8";
+                    meta name="generator" content=(super::GENERATOR);
                     meta http-equiv="Content-Security-Policy" content=(POLICY);
                     meta name="viewport" content="width=device-width, initial-scale=1";
                     @if self.live { meta http-equiv="refresh" content=(RELOAD_SECONDS); }

@@ -13,3 +13,6 @@ pub use comparison::comparison;
 pub use observation::observation;
 pub use run::run;
 pub use sweep::sweep;
+
+/// Every page names this as its generator, which tells a report from other HTML files.
+pub const GENERATOR: &str = "Panini testbed";

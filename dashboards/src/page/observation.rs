@@ -37,6 +37,10 @@ pub fn observation(series: &Observation, zone: &TimeZone, live: bool) -> Result<
             (tile("Gaps", count(summary.gaps.len()), &counted(summary.reconnects as usize, "reconnect")))
         }
         (caveats::networks([series.network_kind].into_iter()))
+        @if series.mixed_settings {
+            (super::frame::notice(super::frame::Tone::Warning, "Mixed settings.", "These figures pool probes of \
+                more than one size or cover setting. The CSV export tells them apart."))
+        }
         @if let Some(timeline) = Timeline::of(series, zone, &zone_name) {
             h2 { "Timeline" }
             div.figures { (timeline.latency()?) (timeline.loss()?) (timeline.gaps()?) }

@@ -16,6 +16,8 @@ pub struct Observation {
     pub timeout_ms: u64,
     pub size: usize,
     pub cover: bool,
+    /// Earlier probes were sent with another size or cover setting.
+    pub mixed_settings: bool,
     /// Every SDK version that sent probes, oldest first.
     pub sdk_versions: Vec<String>,
     /// How often the clients were replaced.

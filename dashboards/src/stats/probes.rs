@@ -15,6 +15,8 @@ pub struct Summary {
     pub network: String,
     pub network_kind: NetworkKind,
     pub running: bool,
+    /// The figures pool probes of more than one size or cover setting.
+    pub mixed_settings: bool,
     /// Every probe but the unreachable ones.
     pub sent: usize,
     /// Those that arrived within the timeout.
@@ -65,6 +67,7 @@ impl Observation {
             network: self.network.clone(),
             network_kind: self.network_kind,
             running: self.running,
+            mixed_settings: self.mixed_settings,
             sent: sent.clone().count(),
             received: count(ProbeOutcome::Received),
             late: count(ProbeOutcome::Late),

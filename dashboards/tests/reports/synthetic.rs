@@ -180,6 +180,7 @@ pub fn observation_of(probes: Vec<Probe>) -> Observation {
         timeout_ms: 60_000,
         size: 32,
         cover: true,
+        mixed_settings: false,
         sdk_versions: vec!["1.21.6".into()],
         reconnects: 2,
         probes,

@@ -77,11 +77,6 @@ impl Client {
     pub fn gateway(&self) -> String {
         self.address.gateway().to_base58_string()
     }
-
-    /// Resolves when the SDK has shut itself down, as it does after losing its gateway.
-    pub async fn closed(&self) {
-        self.closed.cancelled().await;
-    }
 }
 
 impl AnonymousChannel for Client {
@@ -105,6 +100,11 @@ impl AnonymousChannel for Client {
             sent.await.map_err(|error| explain(&error))
         }
         .boxed()
+    }
+
+    /// The SDK shuts itself down after losing its gateway.
+    fn closed(&self) -> BoxFuture<'_, ()> {
+        self.closed.cancelled().boxed()
     }
 
     fn receive(&self) -> BoxFuture<'_, Option<Vec<u8>>> {

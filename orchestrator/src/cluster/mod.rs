@@ -5,6 +5,7 @@ mod logs;
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
     path::PathBuf,
+    sync::LazyLock,
     time::Duration,
 };
 
@@ -13,6 +14,7 @@ use futures::StreamExt;
 use panini_dashboards::record::Host;
 use panini_node::nym;
 use tokio::{sync::mpsc, task::JoinSet, time::Instant};
+use tokio_util::task::TaskTracker;
 
 use self::logs::Logs;
 use crate::{
@@ -28,6 +30,14 @@ pub const STARTUP_PATIENCE: Duration = Duration::from_secs(60);
 
 const STARTS_AT_ONCE: usize = 8;
 
+static REMOVALS: LazyLock<TaskTracker> = LazyLock::new(TaskTracker::new);
+
+/// Waits for every removal that [`Cluster::stop_soon`] has begun.
+pub async fn all_removed() {
+    REMOVALS.close();
+    REMOVALS.wait().await;
+}
+
 /// A node's answer to a roll call.
 #[derive(Clone, Copy)]
 pub struct Presence {
@@ -35,7 +45,7 @@ pub struct Presence {
     pub peak_rss_mib: Option<f64>,
 }
 
-/// Whatever else happens, [`Cluster::stop`] must be called.
+/// Whatever else happens, [`Cluster::stop`] or [`Cluster::stop_soon`] must be called.
 pub struct Cluster {
     runtime: Box<dyn Runtime>,
     logs: Logs,
@@ -266,7 +276,12 @@ impl Cluster {
 
     /// What befell the nodes that are lost, if any are.
     pub fn losses(&self) -> Option<String> {
-        (!self.lost.is_empty()).then(|| list(self.lost.values()))
+        // When the hub or the mixnet goes, the others follow, and naming them would bury the cause.
+        let cause = [HUB, MIXNET]
+            .iter()
+            .find_map(|node| self.lost.get(*node))
+            .cloned();
+        cause.or_else(|| (!self.lost.is_empty()).then(|| list(self.lost.values())))
     }
 
     /// The answers of those `nodes` that give one within `patience`. It ends early on any loss.
@@ -301,6 +316,11 @@ impl Cluster {
             }
         }
         present
+    }
+
+    /// Removes the nodes in the background, so that results are saved even if the engine hangs.
+    pub fn stop_soon(self) {
+        REMOVALS.spawn(self.stop());
     }
 
     pub async fn stop(mut self) {

@@ -7,7 +7,7 @@ use super::run::CellFlags;
 use crate::{
     control::{self, MIXNET, SENDER, TOKEN_VARIABLE},
     exit::{Failure, Outcome, Status},
-    runtime::{HUB_PORT, docker::image::REPOSITORY},
+    runtime::{HUB_PORT, cpu_shares, docker::image::REPOSITORY},
     settings::{Cell, Network, Reach, name_of},
     terminal,
 };
@@ -65,8 +65,11 @@ fn file(cell: &Cell) -> Result<String, Failure> {
         .chain([SENDER.to_owned()])
         .chain((0..cell.receivers).map(control::receiver));
     let service = |name: String| {
+        let shares = cpu_shares(&name)
+            .map(|shares| format!("    cpu_shares: {shares}\n"))
+            .unwrap_or_default();
         format!(
-            "  {name}:\n    <<: *node\n    command: [node, --name, {name}, --hub, \"orchestrator:{HUB_PORT}\"]\n"
+            "  {name}:\n    <<: *node\n{shares}    command: [node, --name, {name}, --hub, \"orchestrator:{HUB_PORT}\"]\n"
         )
     };
     let nodes: String = nodes.map(service).collect();

@@ -127,7 +127,7 @@ impl Flags {
         let out = self.out.as_deref().or((!self.json).then_some(default));
         if let Some(out) = out {
             let page = page().map_err(Failure::running)?;
-            check_replaceable(out, &["<!DOCTYPE html>"])?;
+            check_replaceable(out, &[&format!("content=\"{}\"", page::GENERATOR)])?;
             File::create(out)
                 .and_then(|mut file| file.write_all(page.as_bytes()))
                 .map_err(|error| cannot_write(out, &error))?;
@@ -159,7 +159,7 @@ impl Flags {
         let Some(path) = &self.out else {
             return terminal::written(buffered(&mut io::stdout().lock()));
         };
-        check_replaceable(path, &["run,", "probe,"])?;
+        check_replaceable(path, &["run,receivers,size,", "probe,time,outcome,"])?;
         File::create(path)
             .and_then(|mut file| buffered(&mut file))
             .map_err(|error| cannot_write(path, &error))
@@ -168,18 +168,18 @@ impl Flags {
 
 /// A report can be made again, so an earlier one may be replaced. Any other file is left alone,
 /// since a slip in `--out` could otherwise destroy the very measurements.
-fn check_replaceable(path: &Path, starts: &[&str]) -> Result<(), Failure> {
+fn check_replaceable(path: &Path, marks: &[&str]) -> Result<(), Failure> {
     if !path.is_file() {
         return Ok(());
     }
     let mut head = Vec::new();
     File::open(path)
-        .and_then(|file| file.take(15).read_to_end(&mut head))
+        .and_then(|file| file.take(200).read_to_end(&mut head))
         .map_err(|error| cannot_write(path, &error))?;
     if head.is_empty()
-        || starts
+        || marks
             .iter()
-            .any(|start| head.starts_with(start.as_bytes()))
+            .any(|mark| String::from_utf8_lossy(&head).contains(mark))
     {
         return Ok(());
     }

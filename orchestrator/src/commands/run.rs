@@ -119,12 +119,11 @@ pub async fn execute(flags: Flags, began: Instant) -> Outcome {
         .inspect_err(|_| folder.abandon())?;
     result.thresholds_missed = flags.missed_by(&result);
     let saved = results::save_run(&folder.path, &result);
-    if flags.json {
-        terminal::print_json(&result)?
+    saved.and(if flags.json {
+        terminal::print_json(&result)
     } else {
-        terminal::print(screen::run(&result))?
-    }
-    saved?;
+        terminal::print(screen::run(&result))
+    })?;
     terminal::note(format!(
         "\nResults are in {}; open {} there.",
         folder.path.display(),
@@ -194,7 +193,9 @@ async fn measure(
         .await?;
     let [tally] = &mut tallies;
     match &ending {
-        Ending::NotStarted { error, .. } => return Err(Failure::start(error)),
+        Ending::NotStarted { error, .. } | Ending::TooLarge(error) => {
+            return Err(Failure::start(error));
+        }
         Ending::Broken(reason) => tally
             .warnings
             .push(format!("The run was ended because {reason}.")),

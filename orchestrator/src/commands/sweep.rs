@@ -1,7 +1,7 @@
 //! `sweep`: a plan's cells, interleaved on shared clusters, and resumed if it was interrupted.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     fs,
     path::{Path, PathBuf},
     time::Instant,
@@ -100,8 +100,11 @@ pub async fn execute(flags: Flags) -> Outcome {
         interrupt,
     };
     let mut errors = BTreeMap::new();
-    for cells in share_clusters(&tallies) {
-        work_through(&experiment, &mut tallies, cells, &mut journal, &mut errors).await?;
+    let mut groups = share_clusters(&tallies);
+    while let Some(cells) = groups.pop_front() {
+        groups.extend(
+            work_through(&experiment, &mut tallies, cells, &mut journal, &mut errors).await?,
+        );
     }
     let numbers: Vec<usize> = (1..=tallies.len())
         .filter(|number| tallies[number - 1].done() > 0)
@@ -136,12 +139,11 @@ pub async fn execute(flags: Flags) -> Outcome {
         failed_cells: errors.into_iter().map(failed_cell).collect(),
     };
     let saved = results::save_sweep(&folder.path, &sweep, &numbers);
-    if flags.json {
-        terminal::print_json(&sweep)?
+    saved.and(if flags.json {
+        terminal::print_json(&sweep)
     } else {
-        terminal::print(screen::sweep(&sweep))?
-    }
-    saved?;
+        terminal::print(screen::sweep(&sweep))
+    })?;
     let resume = if sweep.partial {
         " The same command resumes the sweep."
     } else {
@@ -250,7 +252,7 @@ fn is_reported(folder: &Path) -> bool {
 
 /// Groups the cells that can share a cluster. Idle receivers cost nothing without cover traffic, so
 /// there a cell just uses the first few. With it, they would load a smaller cell's rounds.
-fn share_clusters(tallies: &[Tally]) -> Vec<Vec<usize>> {
+fn share_clusters(tallies: &[Tally]) -> VecDeque<Vec<usize>> {
     let quiet_network = tallies
         .iter()
         .filter(|tally| !tally.cover)
@@ -272,19 +274,20 @@ fn share_clusters(tallies: &[Tally]) -> Vec<Vec<usize>> {
     groups.into_values().collect()
 }
 
-/// Runs one group's cells, and notes in `errors` those that it has to give up.
+/// Runs one group's cells, and notes in `errors` those that it has to give up. If they do not
+/// fit the host together, it returns smaller groups instead.
 async fn work_through(
     experiment: &Experiment,
     tallies: &mut [Tally],
     mut cells: Vec<usize>,
     journal: &mut Journal,
     errors: &mut BTreeMap<usize, String>,
-) -> Result<(), Failure> {
+) -> Result<Vec<Vec<usize>>, Failure> {
     let mut restarts = 0;
     loop {
         cells.retain(|cell| tallies[*cell].missing() > 0 && !errors.contains_key(cell));
         if cells.is_empty() || experiment.interrupt.happened() {
-            return Ok(());
+            return Ok(Vec::new());
         }
         let largest = cells.iter().map(|cell| tallies[*cell].cell.receivers).max();
         let ending = experiment
@@ -293,11 +296,16 @@ async fn work_through(
             })
             .await?;
         let (error, only_largest) = match ending {
-            Ending::Finished | Ending::Interrupted => return Ok(()),
+            Ending::Finished | Ending::Interrupted => return Ok(Vec::new()),
             Ending::NotStarted {
                 error,
                 receivers_to_blame,
             } => (error, receivers_to_blame),
+            Ending::TooLarge(_) if cells.len() > 1 => {
+                cells.sort_by_key(|cell| (tallies[*cell].cell.receivers, tallies[*cell].cell.size));
+                return Ok(vec![cells.drain(..cells.len() / 2).collect(), cells]);
+            }
+            Ending::TooLarge(error) => (error, true),
             Ending::Broken(reason) if restarts < MAX_RESTARTS => {
                 terminal::note(format!("Starting the cluster again, because {reason}."));
                 restarts += 1;

@@ -17,8 +17,9 @@ pub use self::{
     tally::{Entry, Tally},
 };
 use crate::{
-    cluster::Cluster,
+    cluster::{self, Cluster},
     exit::Failure,
+    host,
     interrupt::Interrupt,
     runtime::Platform,
     settings::{Network, Reach},
@@ -46,6 +47,8 @@ pub enum Ending {
         error: String,
         receivers_to_blame: bool,
     },
+    /// The host cannot carry the cluster.
+    TooLarge(String),
     /// A node is gone or frozen, so further rounds would only fail.
     Broken(String),
 }
@@ -73,13 +76,11 @@ impl Experiment {
             .iter()
             .find_map(|cell| tallies[*cell].cell.nym())
             .map_or(Reach::Internal, Network::reach);
+        cluster::all_removed().await;
         let runtime = self.platform.runtime(&self.id, reach);
         let needs = stage::Needs::of(cells.iter().map(|cell| &tallies[*cell]));
         if let Err(error) = runtime.check_capacity(needs.nodes(), needs.bytes_each()) {
-            return Ok(Ending::NotStarted {
-                error: format!("{error:#}"),
-                receivers_to_blame: true,
-            });
+            return Ok(Ending::TooLarge(format!("{error:#}")));
         }
         terminal::note(format!(
             "Starting a sender and {} receivers ({}).",
@@ -102,7 +103,7 @@ impl Experiment {
             Some(Err(ending)) => Ok(ending),
             Some(Ok(stage)) => self.perform(stage, tallies, cells, began, record).await,
         };
-        cluster.stop().await;
+        cluster.stop_soon();
         ending
     }
 
@@ -126,6 +127,7 @@ impl Experiment {
                 Entry::Started {
                     setup_ms,
                     host: stage.host.clone(),
+                    build: host::BUILD.clone(),
                 },
             )?;
         }
@@ -152,6 +154,13 @@ impl Experiment {
             }
         }
         if let Some(mib) = stage.peak_rss_mib().await {
+            // The peak is the cluster's, so it says nothing of the smaller cells that shared it.
+            let needs = stage::Needs::of(cells.iter().map(|cell| &tallies[*cell]));
+            let cells: Vec<usize> = cells
+                .iter()
+                .copied()
+                .filter(|cell| needs.are_set_by(&tallies[*cell].cell))
+                .collect();
             cells
                 .iter()
                 .try_for_each(|cell| enter(tallies, *cell, Entry::Memory { peak_rss_mib: mib }))?;

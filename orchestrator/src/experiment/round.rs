@@ -39,8 +39,9 @@ pub async fn run(
     cluster.send(SENDER, Command::Anycast(workload.clone()));
     let mut accounts = Accounts::default();
     let mut deadline = Instant::now() + workload.timeout + GRACE;
-    // Each acknowledgement gives the sender another T, so a round may rightly take several.
-    let mut extensions = workload.receivers + 1;
+    // The sender keeps the real deadline, which grows with size and with each acknowledgement. This
+    // only bounds the wait for one that answers roll calls and yet never reports.
+    let mut extensions = (workload.receivers + 1) * (1 + (workload.size >> 22));
     let (mut verdict, mut frozen) = (None, None);
     while verdict.is_none() && cluster.losses().is_none() {
         if let Some(event) = cluster.next(deadline).await {

@@ -10,7 +10,7 @@ use crate::{
     cluster::{Cluster, STARTUP_PATIENCE},
     control::{self, Command, HUB, MIXNET, SENDER, Workload},
     host::CpuTime,
-    settings::{Cell, Network},
+    settings::{self, Cell, Network},
 };
 
 /// The sender joins first and alone, so that a network that is down shows within this time.
@@ -42,6 +42,13 @@ impl Needs {
         })
     }
 
+    /// Whether no other cell needs more memory in a node. Sizes within 64 KiB count as alike.
+    pub fn are_set_by(&self, cell: &Cell) -> bool {
+        cell.receivers == self.receivers
+            && cell.size + (64 << 10) >= self.size
+            && cell.nym().is_some() == self.network.is_some()
+    }
+
     /// With the sender, the hub and the mixnet.
     pub fn nodes(&self) -> usize {
         self.receivers + 3
@@ -61,6 +68,8 @@ pub struct Stage<'a> {
     rounds: u64,
     cpu: Option<CpuTime>,
     frozen_rounds: usize,
+    /// The receivers in the latest such round. A smaller round may not involve the frozen one.
+    frozen_among: usize,
     frozen: String,
 }
 
@@ -76,6 +85,7 @@ impl<'a> Stage<'a> {
             .start(SENDER, needs.network.as_ref(), needs.cover, seed)
             .await
             .map_err(blame(false))?;
+
         let role = Command::BeSender {
             nym: nym.clone(),
             patience: FIRST_JOIN_PATIENCE,
@@ -87,11 +97,16 @@ impl<'a> Stage<'a> {
             .identity;
         let receivers: Vec<String> = (0..needs.receivers).map(control::receiver).collect();
         cluster.add(&receivers).await.map_err(blame(true))?;
+        // With equal shares of too few cores, clients send faster than the mixes unwrap, and queues
+        // grow until every round times out. If the mixes come first, the clients slow down instead.
+        let yields =
+            needs.cover && settings::cover_cores(needs.receivers + 1) > host.cores as f64 * 0.75;
         let role = Command::BeReceiver {
             nym,
             patience: STARTUP_PATIENCE * 3 / 4,
             sender,
             copies: needs.copies,
+            yields,
         };
         let contacts = cluster
             .assign(&receivers, &role)
@@ -110,6 +125,7 @@ impl<'a> Stage<'a> {
             rounds: 0,
             cpu: None,
             frozen_rounds: 0,
+            frozen_among: 0,
             frozen: String::new(),
         };
         stage.cpu_spent().await;
@@ -146,8 +162,12 @@ impl<'a> Stage<'a> {
         let (round, frozen) =
             round::run(self.cluster, &workload, &involved, Timestamp::now()).await;
         match frozen {
-            Some(nodes) => (self.frozen_rounds, self.frozen) = (self.frozen_rounds + 1, nodes),
-            None => self.frozen_rounds = 0,
+            Some(nodes) => {
+                (self.frozen_rounds, self.frozen_among, self.frozen) =
+                    (self.frozen_rounds + 1, receivers, nodes)
+            }
+            None if receivers >= self.frozen_among => self.frozen_rounds = 0,
+            None => {}
         }
         (round, self.cpu_spent().await)
     }

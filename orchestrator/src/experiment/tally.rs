@@ -22,9 +22,19 @@ const SATURATED: f64 = 0.85;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Entry {
-    Started { setup_ms: f64, host: Host },
-    Round { round: Round, cpu: CpuTime },
-    Memory { peak_rss_mib: f64 },
+    Started {
+        setup_ms: f64,
+        host: Host,
+        /// A digest of the orchestrator's executable.
+        build: Option<String>,
+    },
+    Round {
+        round: Round,
+        cpu: CpuTime,
+    },
+    Memory {
+        peak_rss_mib: f64,
+    },
 }
 
 pub struct Tally {
@@ -32,7 +42,9 @@ pub struct Tally {
     /// With `auto` resolved.
     pub cover: bool,
     pub warnings: Vec<String>,
-    started: Option<(f64, Host)>,
+    started: Option<(f64, Host, Option<String>)>,
+    /// It was resumed on another host, or by another build.
+    is_mixed: bool,
     rounds: Vec<Round>,
     cpu: CpuTime,
     peak_rss_mib: Option<f64>,
@@ -46,6 +58,7 @@ impl Tally {
             cover,
             warnings: Vec::new(),
             started: None,
+            is_mixed: false,
             rounds: Vec::new(),
             cpu: CpuTime::default(),
             peak_rss_mib: None,
@@ -54,7 +67,16 @@ impl Tally {
 
     pub fn add(&mut self, entry: Entry) {
         match entry {
-            Entry::Started { setup_ms, host } => drop(self.started.get_or_insert((setup_ms, host))),
+            Entry::Started {
+                setup_ms,
+                host,
+                build,
+            } => match &self.started {
+                Some(first) if !self.rounds.is_empty() => {
+                    self.is_mixed |= (&first.1, &first.2) != (&host, &build)
+                }
+                _ => self.started = Some((setup_ms, host, build)),
+            },
             Entry::Round { round, cpu } => {
                 self.rounds.push(round);
                 self.cpu = self.cpu.plus(cpu);
@@ -103,10 +125,10 @@ impl Tally {
             .iter()
             .filter_map(|round| round.latency_ms)
             .collect();
-        let (setup_ms, host) = self
+        let (setup_ms, host, _) = self
             .started
             .clone()
-            .unwrap_or_else(|| (0.0, host::describe()));
+            .unwrap_or_else(|| (0.0, host::describe(), None));
         RunResult {
             format: RESULT_FORMAT,
             id,
@@ -157,6 +179,9 @@ impl Tally {
                 .is_some_and(|network| network.kind() == NetworkKind::Public)
         {
             warnings.push("Cover traffic was off on a public network. Default clients pace their packets, and are slower.".into());
+        }
+        if self.is_mixed {
+            warnings.push("The sweep was resumed by another build or on another host, and these figures pool the rounds of both.".into());
         }
         if cfg!(debug_assertions) {
             warnings.push("This is an unoptimised build, whose cryptography is many times slower. Build with --release.".into());

@@ -12,6 +12,8 @@ struct Sent {
     pair: u64,
     due: Duration,
     lag: Duration,
+    /// The prober has it. Until then, it is not the network's to lose.
+    is_taken: bool,
 }
 
 pub struct Ledger {
@@ -31,13 +33,22 @@ impl Ledger {
     }
 
     pub fn add(&mut self, probe: i64, pair: u64, due: Duration, lag: Duration) {
-        self.open.insert(probe, Sent { pair, due, lag });
+        self.open.insert(
+            probe,
+            Sent {
+                pair,
+                due,
+                lag,
+                is_taken: false,
+            },
+        );
     }
 
-    /// The lag runs until the prober has started the probe's clock.
+    /// The lag runs until the prober has started the probe's clock, and the timeout from then on.
     pub fn taken(&mut self, probe: i64, now: Duration, metrics: &ProbeMetrics) {
-        if let Some(sent) = self.open.get_mut(&probe).or(self.overdue.get_mut(&probe)) {
-            sent.lag = now.saturating_sub(sent.due);
+        self.open.extend(self.overdue.remove_entry(&probe));
+        if let Some(sent) = self.open.get_mut(&probe) {
+            (sent.lag, sent.is_taken) = (now.saturating_sub(sent.due), true);
             metrics.lag.observe(sent.lag.as_secs_f64());
         }
     }
@@ -79,8 +90,13 @@ impl Ledger {
         while self.next_timeout().is_some_and(|timeout| now >= timeout)
             && let Some((probe, sent)) = self.open.pop_first()
         {
-            store.close_probe(probe, ProbeOutcome::Lost, sent.lag, None)?;
-            metrics.timeouts.inc();
+            let outcome = if sent.is_taken {
+                ProbeOutcome::Lost
+            } else {
+                ProbeOutcome::Interrupted
+            };
+            store.close_probe(probe, outcome, sent.lag, None)?;
+            metrics.timeouts.inc_by(sent.is_taken.into());
             self.overdue.insert(probe, sent);
         }
         Ok(())
@@ -93,16 +109,19 @@ impl Ledger {
         listens: impl Fn(u64) -> bool,
         metrics: &ProbeMetrics,
     ) {
-        let before = self.overdue.len();
-        self.overdue
-            .retain(|_, sent| listens(sent.pair) && now - sent.due < HORIZON);
-        metrics.count(ProbeOutcome::Lost, before - self.overdue.len());
+        let hopeless = self.overdue.extract_if(.., |_, sent| {
+            !listens(sent.pair) || now - sent.due >= HORIZON
+        });
+        metrics.count(
+            ProbeOutcome::Lost,
+            hopeless.filter(|(_, sent)| sent.is_taken).count(),
+        );
     }
 
     /// For when the observer's own side fails: the network cannot be blamed for these.
     pub fn interrupt(&mut self, store: &Store, metrics: &ProbeMetrics) -> Result<()> {
         self.open.clear();
-        metrics.count(ProbeOutcome::Lost, std::mem::take(&mut self.overdue).len());
+        self.write_off(Duration::MAX, |_| false, metrics);
         store.interrupt_open_probes()
     }
 
@@ -154,6 +173,7 @@ mod tests {
         };
         let mut ledger = Ledger::new(second);
         ledger.add(probe, 1, Duration::ZERO, Duration::ZERO);
+        ledger.taken(probe, Duration::ZERO, &metrics);
         assert_eq!(stored(), [(ProbeOutcome::Open, None)]);
         ledger.time_out(second, &store, &metrics).unwrap();
         assert_eq!(stored(), [(ProbeOutcome::Lost, None)]);

@@ -19,7 +19,10 @@ const MAX_SILENCE: Duration = Duration::from_secs(60);
 /// After this long a stall counts as an unreachable network, and probes stop piling up.
 const MAX_STALL: Duration = Duration::from_secs(300);
 
-/// How long replaced clients keep listening for late probes.
+/// Replaced pairs that may listen at once. Each still costs its cover traffic.
+const MAX_RETIRED: usize = 8;
+
+/// How long beyond the probes' timeout replaced clients keep listening for late ones.
 const RETIREMENT: Duration = Duration::from_secs(60);
 
 /// The prober's own timeout, and time to say so.
@@ -54,15 +57,17 @@ enum Attempt {
 
 pub struct Watch {
     pub effects: VecDeque<Effect>,
+    timeout: Duration,
     silence: Duration,
     pairs: u64,
     current: Option<u64>,
-    retired: Option<(u64, Duration)>,
+    /// Oldest first, each with the time at which it is dropped.
+    retired: VecDeque<(u64, Duration)>,
     attempt: Attempt,
     /// Attempts since a probe last arrived.
     attempts: u32,
-    /// When the first probe left that no arrival has followed.
-    silent_since: Option<Duration>,
+    /// When the first two probes left that no arrival has followed. One alone is loss, not a stall.
+    unanswered: Vec<Duration>,
     outage: Option<GapKind>,
 }
 
@@ -70,13 +75,14 @@ impl Watch {
     pub fn new(timeout: Duration) -> Self {
         Self {
             effects: VecDeque::new(),
+            timeout,
             silence: timeout.clamp(MIN_SILENCE, MAX_SILENCE),
             pairs: 0,
             current: None,
-            retired: None,
+            retired: VecDeque::new(),
             attempt: Attempt::None,
             attempts: 0,
-            silent_since: None,
+            unanswered: Vec::new(),
             outage: None,
         }
     }
@@ -92,7 +98,7 @@ impl Watch {
 
     /// Whether a probe that this pair sent can still be seen to arrive.
     pub fn listens(&self, pair: u64) -> bool {
-        self.current == Some(pair) || self.retired.is_some_and(|retired| retired.0 == pair)
+        self.current == Some(pair) || self.retired.iter().any(|retired| retired.0 == pair)
     }
 
     pub fn on_prober_up(&mut self, now: Duration) {
@@ -100,8 +106,9 @@ impl Watch {
     }
 
     pub fn on_prober_down(&mut self, now: Duration, reason: String) {
-        (self.current, self.retired, self.silent_since, self.attempt) =
-            (None, None, None, Attempt::None);
+        (self.current, self.attempt) = (None, Attempt::None);
+        self.retired.clear();
+        self.unanswered.clear();
         self.attempts += 1;
         self.unreachable(now, reason);
     }
@@ -114,7 +121,10 @@ impl Watch {
         }
         self.retire(now);
         (self.current, self.attempt) = (Some(pair), Attempt::None);
-        self.end_outage();
+        // A handshake proves the network reachable. Only an arrival proves that it passes messages.
+        if self.outage == Some(GapKind::Unreachable) {
+            self.end_outage();
+        }
         true
     }
 
@@ -125,8 +135,9 @@ impl Watch {
         self.attempt = Attempt::Due(now + backoff(self.attempts));
         let may_be_a_stall = error.is_none()
             && self
-                .silent_since
-                .is_some_and(|since| now - since < MAX_STALL);
+                .unanswered
+                .first()
+                .is_some_and(|since| now - *since < MAX_STALL);
         if !may_be_a_stall {
             let since = if self.current.is_some() { now } else { began };
             self.retire(now);
@@ -139,16 +150,18 @@ impl Watch {
     }
 
     pub fn on_closed(&mut self, now: Duration, pair: u64) {
-        self.retired.take_if(|retired| retired.0 == pair);
+        self.retired.retain(|retired| retired.0 != pair);
         if self.current.take_if(|current| *current == pair).is_some() {
-            self.silent_since = None;
+            self.unanswered.clear();
             self.unreachable(now, "a Nym client lost its gateway".into());
             self.reconnect(now);
         }
     }
 
     pub fn on_sent(&mut self, now: Duration) {
-        self.silent_since.get_or_insert(now);
+        if self.unanswered.len() < 2 {
+            self.unanswered.push(now);
+        }
     }
 
     pub fn on_arrived(&mut self, pair: u64) {
@@ -158,13 +171,14 @@ impl Watch {
         if let Attempt::Running { pair, .. } = self.attempt {
             self.drop_pair(pair);
         }
-        (self.silent_since, self.attempt, self.attempts) = (None, Attempt::None, 0);
+        (self.attempt, self.attempts) = (Attempt::None, 0);
+        self.unanswered.clear();
         self.end_outage();
     }
 
     /// The observer itself was suspended, so the silence meanwhile says nothing of the clients.
     pub fn on_resumed(&mut self, now: Duration) {
-        self.silent_since = self.silent_since.filter(|_| self.outage.is_some());
+        self.unanswered.clear();
         if let Some(kind) = self.outage {
             self.effects.push_back(Effect::OutageBegan {
                 kind,
@@ -176,16 +190,21 @@ impl Watch {
 
     /// Call this at least once a second, and after each event.
     pub fn tick(&mut self, now: Duration) {
-        if let Some(since) = self
-            .silent_since
-            .filter(|since| now - *since >= self.silence && self.outage.is_none())
+        if let [since, second] = self.unanswered[..]
+            && now - second >= self.silence
+            && self.attempt == Attempt::None
         {
             let detail = format!("no probe arrived for {} s", self.silence.as_secs());
             self.log(format!("{detail}; connecting new clients"));
             self.begin_outage(GapKind::Stalled, since, detail);
             self.reconnect(now);
         }
-        if let Some((pair, _)) = self.retired.take_if(|retired| now >= retired.1) {
+        while self
+            .retired
+            .front()
+            .is_some_and(|oldest| now >= oldest.1 || self.retired.len() > MAX_RETIRED)
+            && let Some((pair, _)) = self.retired.pop_front()
+        {
             self.drop_pair(pair);
         }
         match self.attempt {
@@ -223,14 +242,12 @@ impl Watch {
     }
 
     fn retire(&mut self, now: Duration) {
-        self.silent_since = None;
-        if let Some((older, _)) = self
-            .current
-            .take()
-            .and_then(|pair| self.retired.replace((pair, now + RETIREMENT)))
-        {
-            self.drop_pair(older);
-        }
+        self.unanswered.clear();
+        self.retired.extend(
+            self.current
+                .take()
+                .map(|pair| (pair, now + self.timeout + RETIREMENT)),
+        );
     }
 
     fn drop_pair(&mut self, pair: u64) {
@@ -257,7 +274,8 @@ impl Watch {
 
     fn end_outage(&mut self) {
         if self.outage.take().is_some() {
-            self.log("probing has resumed".into());
+            self.effects
+                .push_back(Effect::Log("probing has resumed".into()));
             self.effects.push_back(Effect::OutageEnded);
         }
     }
@@ -287,17 +305,18 @@ mod tests {
             .collect()
     }
 
-    /// Pair 1 is connected, its probe of second 5 went unanswered, and pair 2 is being tried.
+    /// Pair 1 is connected, its probes of seconds 4 and 5 went unanswered, and pair 2 is being tried.
     fn stalled() -> Watch {
         let mut watch = Watch::new(s(1));
         watch.on_prober_up(s(0));
         effects(&mut watch, 0);
         assert!(watch.on_connected(s(0), 1));
+        watch.on_sent(s(4));
         watch.on_sent(s(5));
         assert_eq!(effects(&mut watch, 14), []);
         let began = Effect::OutageBegan {
             kind: GapKind::Stalled,
-            since: s(5),
+            since: s(4),
             detail: "no probe arrived for 10 s".into(),
         };
         assert_eq!(
@@ -311,10 +330,16 @@ mod tests {
     fn silent_clients_are_replaced_and_keep_listening_for_a_while() {
         let mut watch = stalled();
         assert!(watch.on_connected(s(16), 2));
-        assert_eq!(effects(&mut watch, 16), [Effect::OutageEnded]);
+        assert_eq!(
+            effects(&mut watch, 16),
+            [],
+            "a handshake does not end a stall"
+        );
+        watch.on_arrived(2);
+        assert_eq!(effects(&mut watch, 76), [Effect::OutageEnded]);
         assert!(watch.current() == Some(2) && watch.listens(1));
         assert_eq!(
-            effects(&mut watch, 76),
+            effects(&mut watch, 77),
             [Effect::Command(ProberCommand::Drop { pair: 1 })]
         );
     }
@@ -349,6 +374,19 @@ mod tests {
                 (None, Some(GapKind::Unreachable))
             );
         }
+    }
+
+    #[test]
+    fn one_lost_probe_is_no_outage() {
+        let mut watch = Watch::new(s(60));
+        watch.on_prober_up(s(0));
+        effects(&mut watch, 0);
+        watch.on_connected(s(0), 1);
+        watch.on_sent(s(0));
+        assert_eq!(effects(&mut watch, 599), []);
+        watch.on_sent(s(600));
+        watch.on_arrived(1);
+        assert_eq!(effects(&mut watch, 1199), []);
     }
 
     #[test]

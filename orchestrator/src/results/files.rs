@@ -47,7 +47,6 @@ pub fn save_run(folder: &Path, result: &RunResult) -> Result<(), Failure> {
 /// Cells' folders are named by number, so that no name in a plan can steer a path.
 pub fn save_sweep(folder: &Path, sweep: &SweepResult, numbers: &[usize]) -> Result<(), Failure> {
     let save = || {
-        save_json(&folder.join(SWEEP), sweep)?;
         save_csv(folder, &sweep.runs.iter().collect::<Vec<_>>())?;
         write_whole(&folder.join(REPORT), page::sweep(sweep)?.as_bytes())?;
         for (number, run) in numbers.iter().zip(&sweep.runs) {
@@ -55,7 +54,8 @@ pub fn save_sweep(folder: &Path, sweep: &SweepResult, numbers: &[usize]) -> Resu
             fs::create_dir_all(&cell)?;
             save_numbers(&cell, run)?;
         }
-        anyhow::Ok(())
+        // Last, because it marks the sweep as finished.
+        save_json(&folder.join(SWEEP), sweep)
     };
     save().map_err(|error| rescue(folder, &error, sweep))
 }

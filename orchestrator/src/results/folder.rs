@@ -94,7 +94,11 @@ impl Folder {
 
     /// Undoes the claim when nothing was measured, so that the same command can be tried again.
     pub fn abandon(&self) {
-        fs::remove_dir_all(self.logs()).ok();
+        // Nodes on their way out may still add a log, but not once the folder has another name.
+        let discarded = self.path.join("discarded");
+        fs::rename(self.logs(), &discarded)
+            .and_then(|()| fs::remove_dir_all(discarded))
+            .ok();
         self.made
             .iter()
             .for_each(|folder| drop(fs::remove_dir(folder)));

@@ -327,7 +327,7 @@ fn reproduction(runs: &[RunResult]) -> Option<String> {
     let caveat = if compared.iter().all(paper::Reproduction::within_tolerance) {
         ""
     } else {
-        "\n  The paper's medians are of 16 rounds each, on a network that drifted between its cells, so they\n  are loose too. See whether our interval reaches theirs, and narrow it with --rounds 200."
+        "\n  The paper's medians are of 16 rounds each, on a network that drifted between its cells, so they\n  are loose too. More --rounds narrow our interval, but not theirs."
     };
     (!compared.is_empty()).then(|| {
         format!(
@@ -363,6 +363,9 @@ pub fn observation(summary: &Summary) -> String {
             summary.gaps.len()
         ),
     ];
+    lines.extend(summary.mixed_settings.then(|| {
+        "  The series mixes probes of different --size or --cover; the CSV tells them apart.".into()
+    }));
     lines.extend(
         summary
             .latency_ms

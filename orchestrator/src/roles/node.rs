@@ -42,6 +42,7 @@ pub async fn run(name: String, hub: &str) -> Outcome {
         while let Some(command) = reader.next().await {
             match command {
                 Command::RollCall(number) => events.send(super::present(number)),
+
                 command => drop(for_role.send(command)),
             }
         }
@@ -83,20 +84,22 @@ async fn take_role(
             std::future::pending().await
         }
         Some(Command::BeSender { nym, patience }) => {
-            parties::send(parties::join(nym, patience).await?, commands, events).await
+            parties::while_joined(
+                parties::join(nym, patience, false).await?,
+                async |channel| parties::send(channel, commands, events).await,
+            )
+            .await
         }
         Some(Command::BeReceiver {
             nym,
             patience,
             sender,
             copies,
+            yields,
         }) => {
-            parties::receive(
-                parties::join(nym, patience).await?,
-                own_ip,
-                &sender,
-                copies,
-                events,
+            parties::while_joined(
+                parties::join(nym, patience, yields).await?,
+                async |channel| parties::receive(channel, own_ip, &sender, copies, events).await,
             )
             .await
         }

@@ -22,10 +22,37 @@ type Joined = Option<Arc<dyn AnonymousChannel>>;
 /// Each attempt picks a gateway at random, and on a public network some are down.
 const ATTEMPTS: usize = 3;
 
-pub async fn join(settings: Option<nym::Settings>, patience: Duration) -> anyhow::Result<Joined> {
+const LOWEST_PRIORITY: i32 = 19;
+
+/// The client gets a thread of its own. A cover stream that has fallen behind is always ready to
+/// run, and would hold up the node's links.
+pub async fn join(
+    settings: Option<nym::Settings>,
+    patience: Duration,
+    yields: bool,
+) -> anyhow::Result<Joined> {
     let Some(settings) = settings else {
         return Ok(None);
     };
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .thread_name("nym")
+        // At the default, the client's own socket would wait for 61 of those packets.
+        .event_interval(1)
+        .on_thread_start(move || {
+            if yields {
+                rustix::process::nice(LOWEST_PRIORITY).ok();
+            }
+        })
+        .enable_all()
+        .build()?;
+    // It serves until the process ends.
+    Box::leak(Box::new(runtime))
+        .spawn(connect(settings, patience))
+        .await?
+}
+
+async fn connect(settings: nym::Settings, patience: Duration) -> anyhow::Result<Joined> {
     let deadline = Instant::now() + patience;
     let mut reason = format!("no answer within {} s", patience.as_secs());
     for _ in 0..ATTEMPTS {
@@ -42,6 +69,20 @@ pub async fn join(settings: Option<nym::Settings>, patience: Duration) -> anyhow
         "cannot reach the Nym network. Tried its directory at {}, and the gateways listed there: {reason}. Check the address and the route to it, or use --network local",
         settings.network.directory()
     )
+}
+
+/// Does a party's work until its Nym client shuts down, since no round could succeed after that.
+pub async fn while_joined(
+    channel: Joined,
+    work: impl AsyncFnOnce(Joined) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let Some(watched) = channel.clone() else {
+        return work(None).await;
+    };
+    tokio::select! {
+        outcome = work(channel) => outcome,
+        () = watched.closed() => bail!("its Nym client lost the gateway"),
+    }
 }
 
 pub async fn send(

@@ -15,7 +15,7 @@ use self::{
     process::Processes,
 };
 use crate::{
-    control::TOKEN_VARIABLE,
+    control::{MIXNET, SENDER, TOKEN_VARIABLE},
     exit::Failure,
     host,
     settings::{self, Reach},
@@ -24,6 +24,12 @@ use crate::{
 
 /// The hub's port, where it has an address of its own.
 pub const HUB_PORT: u16 = 7000;
+
+/// A container's weight where cores are short, if not the usual 1,024. The mixnet and the sender
+/// each serve all receivers, and packets pile up without bound if either falls behind.
+pub fn cpu_shares(node: &str) -> Option<i64> {
+    [MIXNET, SENDER].contains(&node).then_some(65_536)
+}
 
 /// The nodes of one run.
 pub trait Runtime: Send + Sync {

@@ -18,8 +18,10 @@ pub use self::{
     plan::Plan,
 };
 
-/// What one Nym client's cover traffic costs, its share of the mixes included.
-const CORES_PER_COVERED_CLIENT: f64 = 0.23;
+/// The cores that Nym clients' cover traffic takes, their share of the mixes included.
+pub fn cover_cores(clients: usize) -> f64 {
+    clients as f64 * 0.23
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, ValueEnum, Serialize, Deserialize)]
 pub enum Channel {
@@ -63,7 +65,7 @@ impl Cover {
             );
         }
         // Half the cores stay free, or the rounds would measure the wait for one.
-        let needed = clients as f64 * CORES_PER_COVERED_CLIENT;
+        let needed = cover_cores(clients);
         let on = needed <= cores as f64 / 2.0;
         let (state, verdict) = if on {
             ("on", "at most")

@@ -184,6 +184,11 @@ fn a_report_never_overwrites_its_source_and_refuses_foreign_files() {
         });
     }
     assert_eq!(scratch.read("result.json"), before);
+    scratch.write("result.html", "<!DOCTYPE html><title>My own notes</title>");
+    scratch
+        .run("report result.json")
+        .exits(2)
+        .says("not overwritten");
     scratch.write(
         "later.json",
         before.replacen("\"format\": 1", "\"format\": 2", 1),

@@ -28,7 +28,7 @@ fn compose_up_runs_the_experiment_writes_its_results_and_ends() {
     scratch.write(
         "docker-compose.yml",
         scratch
-            .run("compose --receivers 2 --rounds 3 --network $odd:name.toml")
+            .run("compose --receivers 2 --rounds 3 --cover off --network $odd:name.toml")
             .exits(0)
             .stdout,
     );

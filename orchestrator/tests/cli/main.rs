@@ -11,5 +11,6 @@ mod observer;
 mod processes;
 mod prometheus;
 mod recovery;
+mod soak;
 mod stored_formats;
 mod sweeps;

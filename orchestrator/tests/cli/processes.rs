@@ -75,7 +75,9 @@ fn picked_and_unpicked_receivers_log_alike() {
     scratch
         .spawn(
             scratch
-                .orchestrator("run --runtime process --receivers 2 --rounds 1 --out out")
+                .orchestrator(
+                    "run --runtime process --receivers 2 --rounds 1 --cover off --out out",
+                )
                 .env("PANINI_LOG", "trace"),
         )
         .end()
@@ -99,7 +101,7 @@ fn the_empty_and_the_largest_message_reach_every_receiver() {
     for flags in ["--size 0 --channel shuffle", "--size 16MiB"] {
         let result = Scratch::new()
             .run(&format!(
-                "run --runtime process --receivers 2 --actual 2 --rounds 1 --json {flags}"
+                "run --runtime process --receivers 2 --actual 2 --rounds 1 --cover off --json {flags}"
             ))
             .exits(0)
             .json();

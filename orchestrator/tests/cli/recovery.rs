@@ -127,7 +127,7 @@ fn every_probe_and_gap_is_right_after_a_kill_a_frozen_gateway_and_a_restarted_ne
 }
 
 #[test]
-fn clients_that_fall_silent_without_an_error_are_replaced() {
+fn clients_that_fall_silent_are_replaced_and_the_network_is_not_blamed() {
     let scratch = Scratch::new();
     let mut observer = scratch
         .start("observe --db o.db --runtime process --cover off --interval 500ms --timeout 2s");
@@ -140,7 +140,7 @@ fn clients_that_fall_silent_without_an_error_are_replaced() {
     observer.wait_for("resumed");
     let summary = grown(&scratch, "received", 2.0);
     assert!(
-        !is_running(silent) && summary["reconnects"] == 1 && number(&summary["lost"]) > 0.0,
+        !is_running(silent) && summary["reconnects"] == 1 && summary["lost"] == 0,
         "{summary}"
     );
     assert_eq!(gaps_at(&summary, while_silent), ["stalled"]);

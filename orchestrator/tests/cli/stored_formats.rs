@@ -65,6 +65,7 @@ fn a_journal_of_format_1_resumes() {
     {
         assert_kept(&old["rounds"][0], &new["rounds"][0]);
         assert_eq!(new["delivered"], 3);
+        assert!(new["warnings"].to_string().contains("another build"));
     }
 }
 

@@ -23,6 +23,10 @@ use crate::{
     submission::{Context, VerifiedKeys},
 };
 
+/// Bytes a second. All links are written at once, so no acknowledgement comes until nearly all
+/// bytes are out. Distribution gets the time that takes at this rate, on top of T.
+const SLOWEST_UPLINK: f64 = 5e6;
+
 /// What the driver must do next.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
@@ -115,8 +119,8 @@ impl Anycast {
         self.id
     }
 
-    /// T after the start while keys are collected. Distribution may take longer than T in all, so
-    /// there it is T after the latest acknowledgement.
+    /// T after the start while keys are collected. Distribution gets its own T, more for a large
+    /// message, and at least T after each acknowledgement.
     pub fn deadline(&self) -> Duration {
         self.deadline
     }
@@ -240,7 +244,7 @@ impl Anycast {
                 Message::Acknowledgement(got),
             ) if got == *message_id => {
                 let complete = roll.answer(from, ())?.is_some();
-                self.deadline = now + self.order.timeout;
+                self.deadline = self.deadline.max(now + self.order.timeout);
                 if complete {
                     self.finish(Ok(()));
                 }
@@ -334,7 +338,8 @@ impl Anycast {
         let message_id = distribution.message_id;
         let frame = Message::Distribution(distribution).sign(self.id, &self.identity);
         self.actions.push_back(Action::Broadcast(frame.clone()));
-        self.deadline = now + self.order.timeout;
+        let transfer = frame.len() as f64 * self.order.receivers.len() as f64 / SLOWEST_UPLINK;
+        self.deadline = now + self.order.timeout + Duration::from_secs_f64(transfer);
         let roll = Roll::new(self.order.receivers.len());
         self.state = State::AwaitingAcknowledgements {
             frame,

@@ -55,6 +55,26 @@ fn the_smallest_ring_and_the_largest_message_work() {
 }
 
 #[test]
+fn a_large_message_gets_more_than_the_timeout_to_go_round_and_a_small_one_does_not() {
+    let slow = |_, bytes: Vec<u8>| {
+        if bytes[1] == 4 {
+            vec![(T + Duration::from_secs(1), bytes)]
+        } else {
+            untouched(bytes)
+        }
+    };
+    World::new(2, 0)
+        .round(1, 4 << 20, nym(), slow)
+        .assert_delivered_to(1);
+    assert_eq!(
+        World::new(2, 0).round(1, 4096, nym(), slow).outcome,
+        Err(Abort::Unacknowledged {
+            receivers: vec![0, 1]
+        })
+    );
+}
+
+#[test]
 fn the_largest_shuffle_fits_its_frames() {
     let round = World::new(MAX_SHUFFLE_RECEIVERS, 0).quiet_round(3, 10, Channel::Shuffle);
     round.assert_delivered_to(3);

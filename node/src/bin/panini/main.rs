@@ -16,7 +16,7 @@ use std::{
 use anyhow::{Context, anyhow, ensure};
 use clap::{Parser, Subcommand};
 use panini_node::{AnonymousChannel, Carrier, Receiver, ReceiverSettings, Request, Sender, nym};
-use panini_protocol::{SecretBytes, limits::MAX_MESSAGE};
+use panini_protocol::{Abort, SecretBytes, limits::MAX_MESSAGE};
 use tracing::Level;
 use tracing_subscriber::{filter::Targets, prelude::*};
 
@@ -163,7 +163,11 @@ async fn execute(folder: Option<PathBuf>, command: Command) -> Result<(), Failur
                 .await?;
             report.outcome.map_err(|abort| {
                 let at_fault: String = abort.receivers().iter().map(|receiver| format!("\n    at {}", addresses[*receiver])).collect();
-                Failure(1, anyhow!("{abort}; every receiver must be listening, trust you, and be on your --network{at_fault}"))
+                let advice = match abort {
+Abort::Unacknowledged { .. } => format!("anycast {} may have been delivered, and sending again would add readers", report.id),
+_ => "nobody has the message. Every receiver must be listening, trust you, and be on your --network".into(),
+};
+Failure(1, anyhow!("{abort}; {advice}{at_fault}"))
             })?;
             report.id.to_string()
         }
@@ -183,10 +187,11 @@ async fn listen(
         .collect();
     let address = home.card.into_peer()?.address;
     let inbox = Inbox::open(inbox)?;
+    let channel = join(network).await?;
     let settings = ReceiverSettings {
         identity: home.identity,
         trusted,
-        channel: join(network).await?,
+        channel: channel.clone(),
         copies: 1,
     };
     let socket = tokio::net::TcpListener::bind(&address)
@@ -200,8 +205,12 @@ async fn listen(
     })
     .map_err(could_not_start)?;
     tracing::info!("listening at {}", receiver.address());
-    tokio::signal::ctrl_c().await.map_err(could_not_start)?;
-    Err(Failure(130, anyhow!("interrupted")))
+    let closed =
+        futures::future::OptionFuture::from(channel.as_ref().map(|channel| channel.closed()));
+    Err(tokio::select! {
+            _ = tokio::signal::ctrl_c() => Failure(130, anyhow!("interrupted")),
+            Some(()) = closed => Failure(1, anyhow!("the Nym client lost its gateway; start again to join through another")),
+    })
 }
 
 async fn join(network: Option<nym::Network>) -> Result<Option<Arc<dyn AnonymousChannel>>, Failure> {

@@ -82,6 +82,10 @@ impl Reader {
             timeout_ms,
             size,
             cover,
+            mixed_settings: self
+                .rows("SELECT DISTINCT size, cover FROM invocations", |_| Ok(()))?
+                .len()
+                > 1,
             sdk_versions: self.rows(
                 "SELECT sdk_version FROM invocations GROUP BY 1 ORDER BY min(id)",
                 |row| Ok(row.get(0)?),
@@ -172,9 +176,10 @@ impl Reader {
             "from_gateway",
             "to_gateway",
             "sdk_version",
+            "cover",
         ])?;
         let mut query = self.connection.prepare(
-            "SELECT probes.id, probes.at_ms, outcome, latency_us, lag_us, size, from_gateway, to_gateway, sdk_version
+            "SELECT probes.id, probes.at_ms, outcome, latency_us, lag_us, size, from_gateway, to_gateway, sdk_version, iif(cover, 'true', 'false')
              FROM probes JOIN invocations ON invocations.id = invocation LEFT JOIN connections ON connections.id = connection
              ORDER BY probes.id",
         )?;
@@ -191,7 +196,7 @@ impl Reader {
                 )?;
             }
             csv.write_field(row.get::<_, i64>(5)?.to_string())?;
-            for column in [6, 7, 8] {
+            for column in 6..=9 {
                 csv.write_field(
                     text_cell(row.get_ref(column)?.as_str_or_null()?.unwrap_or_default())
                         .as_bytes(),

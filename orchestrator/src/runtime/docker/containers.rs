@@ -14,7 +14,7 @@ use tokio_util::{io::StreamReader, task::TaskTracker};
 use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, image::USER, neighbours, owner};
 use crate::{
     control::HUB,
-    runtime::{HUB_PORT, Hub, Log, Runtime, check_memory},
+    runtime::{HUB_PORT, Hub, Log, Runtime, check_memory, cpu_shares},
     settings::Reach,
     terminal,
 };
@@ -88,6 +88,7 @@ impl Containers {
             host_config: Some(HostConfig {
                 network_mode: Some(self.network()),
                 auto_remove: Some(true),
+                cpu_shares: cpu_shares(node),
                 readonly_rootfs: Some(true),
                 cap_drop: Some(vec!["ALL".into()]),
                 security_opt: Some(vec!["no-new-privileges".into()]),
