@@ -16,6 +16,11 @@ const MAX_BACKOFF: Duration = Duration::from_secs(30);
 const MIN_SILENCE: Duration = Duration::from_secs(10);
 const MAX_SILENCE: Duration = Duration::from_secs(60);
 
+/// The SDK is slow to say that its gateway is gone. So once a probe has been out this long, a trial
+/// connection tells an unreachable network from loss. The probes' timeout counts, within these bounds.
+const MIN_DOUBT: Duration = Duration::from_secs(1);
+const MAX_DOUBT: Duration = Duration::from_secs(5);
+
 /// After this long a stall counts as an unreachable network, and probes stop piling up.
 const MAX_STALL: Duration = Duration::from_secs(300);
 
@@ -119,8 +124,14 @@ impl Watch {
             self.drop_pair(pair);
             return false;
         }
+        self.attempt = Attempt::None;
+        if self.current.is_some() && self.outage.is_none() {
+            // It was only a trial.
+            self.drop_pair(pair);
+            return false;
+        }
         self.retire(now);
-        (self.current, self.attempt) = (Some(pair), Attempt::None);
+        self.current = Some(pair);
         // A handshake proves the network reachable. Only an arrival proves that it passes messages.
         if self.outage == Some(GapKind::Unreachable) {
             self.end_outage();
@@ -190,9 +201,18 @@ impl Watch {
 
     /// Call this at least once a second, and after each event.
     pub fn tick(&mut self, now: Duration) {
+        let doubt = self.timeout.clamp(MIN_DOUBT, MAX_DOUBT);
+        if self.attempts == 0
+            && self
+                .unanswered
+                .first()
+                .is_some_and(|since| now - *since >= doubt)
+        {
+            self.reconnect(now);
+        }
         if let [since, second] = self.unanswered[..]
             && now - second >= self.silence
-            && self.attempt == Attempt::None
+            && (self.outage.is_none() || self.attempt == Attempt::None)
         {
             let detail = format!("no probe arrived for {} s", self.silence.as_secs());
             self.log(format!("{detail}; connecting new clients"));
@@ -377,13 +397,23 @@ mod tests {
     }
 
     #[test]
-    fn one_lost_probe_is_no_outage() {
+    fn one_lost_probe_prompts_a_trial_connection_and_is_no_outage() {
         let mut watch = Watch::new(s(60));
         watch.on_prober_up(s(0));
         effects(&mut watch, 0);
         watch.on_connected(s(0), 1);
+        watch.on_arrived(1);
         watch.on_sent(s(0));
-        assert_eq!(effects(&mut watch, 599), []);
+        assert_eq!(effects(&mut watch, 4), []);
+        assert_eq!(
+            effects(&mut watch, 5),
+            [Effect::Command(ProberCommand::Connect { pair: 2 })]
+        );
+        assert!(!watch.on_connected(s(6), 2));
+        assert_eq!(
+            effects(&mut watch, 599),
+            [Effect::Command(ProberCommand::Drop { pair: 2 })]
+        );
         watch.on_sent(s(600));
         watch.on_arrived(1);
         assert_eq!(effects(&mut watch, 1199), []);

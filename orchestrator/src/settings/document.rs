@@ -137,6 +137,10 @@ impl<'a> Table<'a> {
             .error(key.span(), &format!("unknown key `{typed}`; {fix}")))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
     pub fn field(&self, key: &'static str) -> Option<Field<'a>> {
         self.entries.get(key).map(|value| Field {
             document: self.document,

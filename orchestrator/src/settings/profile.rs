@@ -30,7 +30,8 @@ impl NetworkProfile {
         let nodes = |text: &str| values::count(text, 1..=MAX_NODES_OF_A_KIND);
         let delay = |text: &str| values::duration(text, Duration::ZERO..=MAX_DELAY);
         Document { name, text }.read(&["mixes", "gateways", "mix_delay", "link"], |root| {
-            let mut mixnet = Profile {
+            if root.is_empty() { return Err(format!("{name}:1: the profile sets nothing; add a line such as gateways = 2, or use --network local")); }
+let mut mixnet = Profile {
                 mixes: [2; 3],
                 gateways: root.value("gateways", nodes)?.unwrap_or(2),
                 link: Link::default(),
@@ -113,6 +114,7 @@ mod tests {
             ("mix_delay = 15ms", "text in straight quotes"),
             ("format = 2\nnovelty = 1", "this release reads format 1"),
             ("link = 3", "write [link]"),
+            ("# lost in an export", "sets nothing"),
         ] {
             let error = NetworkProfile::parse("p.toml", text).unwrap_err();
             assert!(error.contains(expected), "{error}");

@@ -205,13 +205,12 @@ fn the_hub_turns_away_a_node_without_the_token() {
         .unwrap()
         .1;
     let mut stranger = TcpStream::connect(arguments.split_whitespace().last().unwrap()).unwrap();
-    writeln!(
-        stranger,
-        "{}\n{}",
+    let lines = format!(
+        "{}\n{}\n",
         json!({"node": "guest", "token": ""}),
         json!({"Failed": "sabotage"})
-    )
-    .unwrap();
+    );
+    stranger.write_all(lines.as_bytes()).unwrap();
     wait_until(|| {
         std::fs::read_to_string(scratch.path("out/logs/hub.log"))
             .is_ok_and(|log| log.contains("refused a node"))

@@ -157,7 +157,7 @@ fn a_sweep_starts_its_cluster_again_when_a_node_dies() {
 #[test]
 fn the_papers_sweep_prints_its_six_cells_beside_the_published_values() {
     let scratch = Scratch::new();
-    // A key is lost for good only if its resends are lost too, but then the round rightly fails.
+    // The exit status is not checked: a round rightly fails if a key and all its resends are lost.
     let ended = scratch
         .run("sweep paper --rounds 1 --runtime process --out out")
         .says("Beside the paper")
