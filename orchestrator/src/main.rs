@@ -30,11 +30,7 @@ fn main() {
     rustls::crypto::aws_lc_rs::default_provider()
         .install_default()
         .ok();
-    let mut builder = if command.needs_every_core() {
-        tokio::runtime::Builder::new_multi_thread()
-    } else {
-        tokio::runtime::Builder::new_current_thread()
-    };
+    let mut builder = command.threads();
 
     let status = match builder.enable_all().build() {
         Ok(runtime) => {

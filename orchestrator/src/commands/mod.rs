@@ -13,6 +13,7 @@ mod sweep;
 use std::{net::SocketAddr, time::Instant};
 
 use clap::{Args, Parser};
+use tokio::runtime::Builder;
 
 use crate::{
     control::MIXNET,
@@ -73,11 +74,16 @@ struct NetworkFlags {
 
 impl Command {
     /// One thread is enough for a node's sockets, and keeps a thousand of them small.
-    pub fn needs_every_core(&self) -> bool {
+    pub fn threads(&self) -> Builder {
         match self {
-            Self::Node { name, .. } => name == MIXNET,
-            Self::Hub { .. } => false,
-            _ => true,
+            Self::Node { name, .. } if name != MIXNET => Builder::new_current_thread(),
+            Self::Hub { .. } => {
+                let mut builder = Builder::new_current_thread();
+                // One for standard input, and one for standard output.
+                builder.max_blocking_threads(2);
+                builder
+            }
+            _ => Builder::new_multi_thread(),
         }
     }
 

@@ -54,8 +54,9 @@ fn soak_memory_threads_and_descriptors_do_not_grow() {
         }
         if reconnects == 22 {
             for (warm, now) in warm.iter().zip(now) {
-                // The connection of the latest scrape may still be open.
-                assert!(now[0] * 10 < warm[0] * 11 && now[1] <= warm[1] && now[2] <= warm[2] + 1);
+                // A scrape's connection and a replaced pair's sockets come and go. A leak of one
+                // descriptor for each reconnect would add 20.
+                assert!(now[0] * 10 < warm[0] * 11 && now[1] <= warm[1] && now[2] <= warm[2] + 4);
             }
             break;
         }
