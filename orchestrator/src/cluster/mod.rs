@@ -202,9 +202,8 @@ impl Cluster {
     /// The next event of start-up. It is an error if any node is lost, or if none comes in time.
     async fn expect(&mut self, awaited: &str) -> anyhow::Result<Routed<Event>> {
         let event = self.next(Instant::now() + STARTUP_PATIENCE).await;
-        if let Some((node, what)) = self.lost.first_key_value() {
-            // Its last words travel apart from the news of its end.
-            tokio::time::sleep(Duration::from_millis(200)).await;
+        self.settle().await;
+        if let Some((node, what)) = self.first_cause().or(self.lost.first_key_value()) {
             bail!("{what}{}", self.logs.quote(node));
         }
         event.ok_or_else(|| {
@@ -274,13 +273,27 @@ impl Cluster {
         Some(event)
     }
 
+    /// After a loss, waits for the rest of the news. A node's last words, and the end of the hub
+    /// that took it along, may be heard after its own end.
+    pub async fn settle(&mut self) {
+        let deadline = Instant::now() + Duration::from_millis(500);
+        while !self.lost.is_empty()
+            && let Some(event) = self.receive(deadline).await
+        {
+            self.postponed.push_back(event);
+        }
+    }
+
+    /// When the hub or the mixnet goes, the others follow, and naming them would bury the cause.
+    fn first_cause(&self) -> Option<(&String, &String)> {
+        [HUB, MIXNET]
+            .iter()
+            .find_map(|node| self.lost.get_key_value(*node))
+    }
+
     /// What befell the nodes that are lost, if any are.
     pub fn losses(&self) -> Option<String> {
-        // When the hub or the mixnet goes, the others follow, and naming them would bury the cause.
-        let cause = [HUB, MIXNET]
-            .iter()
-            .find_map(|node| self.lost.get(*node))
-            .cloned();
+        let cause = self.first_cause().map(|(_, what)| what.clone());
         cause.or_else(|| (!self.lost.is_empty()).then(|| list(self.lost.values())))
     }
 

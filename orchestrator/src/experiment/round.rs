@@ -63,6 +63,7 @@ pub async fn run(
             deadline = Instant::now() + workload.timeout + GRACE;
         }
     }
+    cluster.settle().await;
     let actual = accounts.readers().map(|(receiver, _)| receiver).collect();
     let round = Round {
         outcome: Outcome::Failed,

@@ -178,6 +178,7 @@ impl<'a> Stage<'a> {
             .cluster
             .roll_call(&[HUB.into()], ROLL_CALL_PATIENCE)
             .await;
+        self.cluster.settle().await;
         let Some(now) = answer.get(HUB).and_then(|hub| hub.cpu) else {
             return CpuTime::default();
         };
