@@ -144,6 +144,8 @@ impl Observer {
         for news in queued {
             self.hear(news)?;
         }
+        // Those writes wait for the disk, so a suspension often begins in one.
+        self.notice_suspension()?;
         let now = self.now();
         self.watch.tick(now);
         self.carry_out()?;
