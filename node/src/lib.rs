@@ -6,6 +6,8 @@
 mod actor_thread;
 mod anonymous;
 pub mod clock;
+#[doc(hidden)]
+pub mod instruments;
 mod link;
 pub mod nym;
 mod receiver;

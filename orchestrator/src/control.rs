@@ -1,12 +1,13 @@
 //! The control link: one JSON line for each command to a node, and for each event from one.
 //!
-//! No secret crosses it. Nodes report public keys, and digests of what they sent or read.
+//! No secret crosses it. Nodes report public keys, and digests of what they sent or read. The
+//! one exception is the state of parties that an audit has corrupted.
 
 use std::{io, time::Duration};
 
 use futures::StreamExt;
 use panini_dashboards::record::Host;
-use panini_mixnet::Profile;
+use panini_mixnet::{Outage, Profile};
 use panini_node::nym;
 use rand::{RngCore, SeedableRng};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
@@ -14,10 +15,10 @@ use sha2::{Digest, Sha256};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio_util::codec::{FramedRead, LinesCodec};
 
-use crate::{host::CpuTime, settings::Channel};
+use crate::{host::CpuTime, rig, roles::Party, settings::Channel};
 
 /// Tells an image from another release apart.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// The variable that holds the run's token. Arguments and labels would show it to other users.
 pub const TOKEN_VARIABLE: &str = "PANINI_TOKEN";
@@ -31,8 +32,8 @@ pub fn receiver(index: usize) -> String {
     format!("receiver-{index}")
 }
 
-/// Has room for the addresses of the most receivers.
-const MAX_LINE: usize = 512 << 10;
+/// Has room for the addresses of the most receivers, and for the state of a corrupted party.
+const MAX_LINE: usize = 4 << 20;
 
 /// A node's first line to the hub.
 #[derive(Serialize, Deserialize)]
@@ -54,25 +55,16 @@ pub enum Command {
         profile: Profile,
         seed: u64,
     },
-    BeSender {
-        nym: Option<nym::Settings>,
-        patience: Duration,
-    },
-    BeReceiver {
-        nym: Option<nym::Settings>,
-        patience: Duration,
-        sender: String,
-        copies: usize,
-        /// Its Nym client is to run at the lowest priority.
-        yields: bool,
-    },
+    BeParty(Party),
     BeProber(nym::Settings),
     /// Tells the sender who the receivers are.
     Meet(Vec<Contact>),
     Anycast(Workload),
     /// Asks for a sign of life, to be given with this number.
     RollCall(u64),
-
+    /// For the mixnet, which answers with [`Event::Ready`].
+    Suffer(Outage),
+    Rig(rig::Order),
     Prober(ProberCommand),
 }
 
@@ -100,6 +92,7 @@ pub enum Event {
         at: Duration,
         digest: Option<String>,
     },
+    Rig(rig::Answer),
     Prober(ProberEvent),
 }
 
@@ -120,6 +113,8 @@ pub struct Workload {
     pub seed: u64,
     pub timeout: Duration,
     pub channel: Channel,
+    /// Keys are collected first, and only the distribution is timed.
+    pub prepared: bool,
 }
 
 impl Workload {

@@ -2,6 +2,8 @@
 //!
 //! Data flows one way: arguments, settings, cluster, rounds, result, report.
 
+#![allow(dead_code)]
+
 mod cluster;
 mod commands;
 mod control;
@@ -12,6 +14,7 @@ mod interrupt;
 mod metrics;
 mod observer;
 mod results;
+mod rig;
 mod roles;
 mod runtime;
 mod settings;

@@ -2,10 +2,12 @@
 
 mod describe;
 mod observation;
+mod placement;
 mod run;
 mod sweep;
 
 pub use observation::{Gap, GapKind, Observation, Probe, ProbeOutcome};
+pub use placement::Placement;
 pub use run::{
     Config, Host, Latency, NetworkKind, Outcome, Phases, RESULT_FORMAT, Resources, Round,
     RunResult, Versions,

@@ -19,6 +19,8 @@ pub struct RunResult {
     pub config: Config,
     pub versions: Versions,
     pub host: Host,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub placement: Option<super::Placement>,
     /// From the command to the first round.
     pub setup_ms: f64,
     pub delivered: usize,
@@ -48,6 +50,12 @@ pub struct Config {
     pub channel: String,
     pub cover: bool,
     pub copies: usize,
+    /// Keys were collected beforehand, and only the distribution was timed.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub prepared: bool,
+    /// Each `--fault`, as in `tamper@3`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<String>,
     pub seed: u64,
 }
 
@@ -114,6 +122,9 @@ pub struct Round {
     /// A failure in words, naming the node where that is known.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub detail: Option<String>,
+    /// The kinds of fault that were in force.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

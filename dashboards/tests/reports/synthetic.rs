@@ -41,6 +41,7 @@ pub fn delivered(ms: f64, receiver: usize) -> Round {
         }),
         cause: None,
         detail: None,
+        faults: Vec::new(),
     }
 }
 
@@ -53,6 +54,7 @@ pub fn failed(cause: &str, detail: &str) -> Round {
         phases_ms: None,
         cause: Some(cause.into()),
         detail: Some(detail.into()),
+        faults: Vec::new(),
     }
 }
 
@@ -77,6 +79,8 @@ pub fn run_of(rounds: Vec<Round>) -> RunResult {
             channel: "nym".into(),
             cover: false,
             copies: 1,
+            prepared: false,
+            faults: Vec::new(),
             seed: 7,
         },
         versions: Versions {
@@ -91,6 +95,7 @@ pub fn run_of(rounds: Vec<Round>) -> RunResult {
             cores: 2,
             memory_mib: 8_192,
         },
+        placement: None,
         setup_ms: 2_400.0,
         delivered: 0,
         failed: 0,

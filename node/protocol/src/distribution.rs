@@ -19,7 +19,7 @@ pub(crate) type MessageId = [u8; 16];
 type Tag = [u8; 16];
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Distribution {
+pub struct Distribution {
     pub(crate) message_id: MessageId,
     /// The content key and a tag, for each drawn key, in random order.
     pub(crate) wrapped_keys: Vec<[u8; 48]>,

@@ -17,6 +17,8 @@ mod shuffle;
 #[doc(hidden)]
 pub mod steps;
 mod submission;
+#[doc(hidden)]
+pub mod testbed;
 mod wire;
 
 pub use abort::{Abort, Rejection};

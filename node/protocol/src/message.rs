@@ -44,13 +44,13 @@ impl fmt::Display for AnycastId {
 
 /// How submissions are to reach the sender.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Route {
+pub enum Route {
     Address(String),
     Shuffle(LayerKey),
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Message {
+pub enum Message {
     /// The number of receivers fixes the ring signature's parameters.
     KeyRequest {
         receivers: usize,
@@ -75,7 +75,7 @@ pub(crate) enum Message {
 }
 
 impl Message {
-    pub(crate) fn sign(&self, id: AnycastId, identity: &Identity) -> Bytes {
+    pub fn sign(&self, id: AnycastId, identity: &Identity) -> Bytes {
         let mut frame = vec![VERSION, self.kind()];
         frame.extend(id.0);
         self.write_body(&mut frame);
@@ -84,10 +84,7 @@ impl Message {
         frame.into()
     }
 
-    pub(crate) fn verify(
-        frame: &Bytes,
-        author: &PublicIdentity,
-    ) -> Result<(AnycastId, Self), Rejection> {
+    pub fn verify(frame: &Bytes, author: &PublicIdentity) -> Result<(AnycastId, Self), Rejection> {
         let mut reader = Reader::new(frame);
         let signed = reader.take(frame.len().saturating_sub(SIGNATURE_LENGTH))?;
         let signature = reader.rest();

@@ -20,6 +20,7 @@ use crate::{
     ring::{Ring, RingKey, RingSecret},
     shuffle::{self, LayerKey, LayerSecret},
     submission::{Context, Key},
+    testbed::{Secret, Witness},
 };
 
 /// How long beyond 2 T a key is kept, since a large message to many receivers is slow to go round.
@@ -71,6 +72,7 @@ pub struct Receiver {
     identity: Arc<Identity>,
     /// For each sender, oldest first.
     anycasts: BTreeMap<PublicIdentity, VecDeque<Entry>>,
+    witness: Option<Witness>,
 }
 
 impl Receiver {
@@ -78,7 +80,14 @@ impl Receiver {
         Self {
             identity,
             anycasts: BTreeMap::new(),
+            witness: None,
         }
+    }
+
+    /// Corrupts this receiver, for an audit.
+    #[doc(hidden)]
+    pub fn expose_to(&mut self, witness: Option<Witness>) {
+        self.witness = witness;
     }
 
     /// A frame arrived from `sender`, whom the driver has authenticated and trusts.
@@ -95,7 +104,7 @@ impl Receiver {
         let entries = self.anycasts.entry(*sender).or_default();
         if let Some(entry) = entries.iter_mut().rfind(|entry| entry.id == id) {
             entry.expire(now);
-            return entry.advance(message, &self.identity, rng);
+            return entry.advance(message, &self.identity, self.witness.as_ref(), rng);
         }
         let Message::KeyRequest {
             receivers,
@@ -107,6 +116,12 @@ impl Receiver {
         };
         let secret = RingSecret::generate(rng);
         let layer = matches!(route, Route::Shuffle(_)).then(|| LayerSecret::generate(rng));
+        if let Some(witness) = &self.witness {
+            witness(Secret::Ring, &secret.expose());
+            layer
+                .iter()
+                .for_each(|layer| witness(Secret::Layer, &layer.expose()));
+        }
         let offer = Message::KeyOffer {
             ring_key: secret.public(),
             layer_key: layer.as_ref().map(LayerSecret::public),
@@ -151,6 +166,7 @@ impl Entry {
         &mut self,
         message: Message,
         identity: &Identity,
+        witness: Option<&Witness>,
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
         match (mem::replace(&mut self.state, State::Abandoned), message) {
@@ -174,6 +190,7 @@ impl Entry {
                     ring: Ring::new(ring_keys)?,
                 };
                 let key = Key::random(rng);
+                witness.inspect(|witness| witness(Secret::Key, key.expose()));
                 let submission = context.submit(&secret, &key, rng)?;
                 match (route, layer) {
                     (Route::Shuffle(sender), Some(layer)) => {

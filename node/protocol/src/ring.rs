@@ -12,7 +12,7 @@ use triptych::{
 };
 use zeroize::Zeroizing;
 
-use crate::{Abort, Rejection, SecureRng, domain, wire::Reader};
+use crate::{Abort, Rejection, SecretBytes, SecureRng, domain, wire::Reader};
 
 /// A public ring key, as sent.
 pub(crate) type RingKey = [u8; 32];
@@ -31,7 +31,19 @@ pub(crate) struct RingSecret {
 
 impl RingSecret {
     pub(crate) fn generate(rng: &mut impl SecureRng) -> Self {
-        let scalar = Box::new(Zeroizing::new(Scalar::random(rng)));
+        Self::of(Box::new(Zeroizing::new(Scalar::random(rng))))
+    }
+
+    pub(crate) fn from_exposed(bytes: &[u8]) -> Option<Self> {
+        let scalar = Scalar::from_bytes_mod_order(bytes.try_into().ok()?);
+        Some(Self::of(Box::new(Zeroizing::new(scalar))))
+    }
+
+    pub(crate) fn expose(&self) -> SecretBytes {
+        self.scalar.as_bytes().to_vec().into()
+    }
+
+    fn of(scalar: Box<Zeroizing<Scalar>>) -> Self {
         let public = RistrettoPoint::mul_base(&scalar).compress().to_bytes();
         Self { scalar, public }
     }

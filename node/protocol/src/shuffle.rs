@@ -36,6 +36,18 @@ impl LayerSecret {
         }
     }
 
+    pub(crate) fn from_exposed(bytes: &[u8]) -> Option<Self> {
+        let secret = Deserializable::from_bytes(bytes).ok()?;
+        Some(Self {
+            public: Kem::sk_to_pk(&secret).to_bytes().into(),
+            secret: Box::new(secret),
+        })
+    }
+
+    pub(crate) fn expose(&self) -> SecretBytes {
+        self.secret.to_bytes().to_vec().into()
+    }
+
     pub(crate) fn public(&self) -> LayerKey {
         self.public
     }

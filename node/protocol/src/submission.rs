@@ -13,7 +13,7 @@ use crate::{
     ring::{LinkingTag, Ring, RingSecret},
 };
 
-const KEY_OFFSET: usize = 1 + 16;
+pub(crate) const KEY_OFFSET: usize = 1 + 16;
 const SIGNATURE_OFFSET: usize = KEY_OFFSET + 32;
 
 /// A 32-byte symmetric key. It is boxed, so that moving it leaves no copy behind.

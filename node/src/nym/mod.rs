@@ -77,6 +77,21 @@ impl Client {
     pub fn gateway(&self) -> String {
         self.address.gateway().to_base58_string()
     }
+
+    /// The next message with the sender tag that came with it, which an audit expects to be absent.
+    #[doc(hidden)]
+    pub async fn receive_tagged(&self) -> Option<(Vec<u8>, Option<String>)> {
+        let next = async {
+            let mut client = self.client.lock().await;
+            loop {
+                let next = client.next().await?;
+                if !next.message.is_empty() {
+                    return Some((next.message, next.sender_tag.map(|tag| tag.to_string())));
+                }
+            }
+        };
+        self.closed.run_until_cancelled(next).await.flatten()
+    }
 }
 
 impl AnonymousChannel for Client {
@@ -108,19 +123,7 @@ impl AnonymousChannel for Client {
     }
 
     fn receive(&self) -> BoxFuture<'_, Option<Vec<u8>>> {
-        let next = async {
-            let mut client = self.client.lock().await;
-            loop {
-                let message = client.next().await?.message;
-                if !message.is_empty() {
-                    return Some(message);
-                }
-            }
-        };
-        self.closed
-            .run_until_cancelled(next)
-            .map(Option::flatten)
-            .boxed()
+        async { Some(self.receive_tagged().await?.0) }.boxed()
     }
 }
 

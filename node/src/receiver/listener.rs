@@ -15,7 +15,7 @@ use super::{
     Delivery,
     actor::{Expire, Frame, ReceiverActor},
 };
-use crate::{AnonymousChannel, clock, link::Link};
+use crate::{AnonymousChannel, clock, instruments::Instruments, link::Link};
 
 /// Connections that have not proved a key. A new one pushes the oldest out, so that strangers who
 /// hold connections open cannot lock a sender out.
@@ -32,6 +32,7 @@ pub(super) struct Listener {
     pub(super) actor: Addr<ReceiverActor>,
     pub(super) channel: Option<Arc<dyn AnonymousChannel>>,
     pub(super) copies: usize,
+    pub(super) instruments: Instruments,
     pub(super) deliver: Box<dyn Fn(Delivery) + Send + Sync>,
 }
 
@@ -101,6 +102,7 @@ impl Listener {
         let mut silence = PATIENCE;
         loop {
             let frame = reader.frame_unless_silent_for(silence).await?;
+            let frame = self.instruments.inbound(&sender, frame);
             let response = self
                 .actor
                 .send(Frame { sender, frame })
@@ -110,6 +112,7 @@ impl Listener {
                 io::Error::other(format!("a frame was refused: {rejection}"))
             })? {
                 Response::Reply { frame, patience } => {
+                    let frame = self.instruments.outbound(&sender, frame);
                     timeout(PATIENCE, writer.frame(frame)).await??;
                     silence = patience;
                 }
@@ -127,6 +130,7 @@ impl Listener {
                     }
                 }
                 Response::Close { frame, sealed } => {
+                    let frame = self.instruments.outbound(&sender, frame);
                     // The ciphertext is whole, so it is opened even if the sender never hears so.
                     timeout(PATIENCE, writer.close_with(frame)).await.ok();
                     return Ok(sealed);

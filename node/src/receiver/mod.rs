@@ -10,7 +10,7 @@ use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
 use self::{actor::ReceiverActor, listener::Listener};
-use crate::{AnonymousChannel, actor_thread, link::Credentials};
+use crate::{AnonymousChannel, actor_thread, instruments::Instruments, link::Credentials};
 
 pub struct ReceiverSettings {
     pub identity: Arc<Identity>,
@@ -49,15 +49,27 @@ impl Receiver {
         settings: ReceiverSettings,
         deliver: impl Fn(Delivery) + Send + Sync + 'static,
     ) -> io::Result<Self> {
+        Self::start_with(socket, settings, Instruments::default(), deliver)
+    }
+
+    #[doc(hidden)]
+    pub fn start_with(
+        socket: TcpListener,
+        settings: ReceiverSettings,
+        instruments: Instruments,
+        deliver: impl Fn(Delivery) + Send + Sync + 'static,
+    ) -> io::Result<Self> {
         let address = socket.local_addr()?;
         let acceptor = Credentials::new(&settings.identity)?.acceptor(settings.trusted)?;
-        let machine = panini_protocol::receiver::Receiver::new(settings.identity);
+        let mut machine = panini_protocol::receiver::Receiver::new(settings.identity);
+        machine.expose_to(instruments.witness.clone());
         let listener = Arc::new(Listener {
             acceptor,
             actor: actor_thread::spawn("receiver", ReceiverActor(machine))?,
             channel: settings.channel,
             copies: settings.copies.max(1),
             deliver: Box::new(deliver),
+            instruments,
         });
         Ok(Self {
             address,

@@ -19,7 +19,7 @@ use super::{
     Carrier, MAX_OPEN, Report, Request, SendError,
     connection::{Connection, Dialler},
 };
-use crate::{clock, link::Credentials};
+use crate::{clock, instruments::Instruments, link::Credentials};
 
 const REDIAL_PAUSE: Duration = Duration::from_millis(200);
 
@@ -28,6 +28,7 @@ pub(super) struct SenderActor {
     credentials: Credentials,
     anonymous_address: Option<String>,
     network: Handle,
+    instruments: Instruments,
     open: HashMap<AnycastId, Open>,
 }
 
@@ -100,6 +101,9 @@ impl Handler<Start> for SenderActor {
                 .as_secs(),
         };
         let machine = Anycast::start(self.identity.clone(), order, started, &mut OsRng)?;
+        if let Some(witness) = &self.instruments.witness {
+            machine.expose_to(witness);
+        }
         let id = machine.id();
         let dialler = Dialler {
             anycast: id,
@@ -107,6 +111,7 @@ impl Handler<Start> for SenderActor {
             credentials: self.credentials.clone(),
             actor: context.address(),
             network: self.network.clone(),
+            instruments: self.instruments.clone(),
         };
         let connections = (0..dialler.peers.len())
             .map(|receiver| dialler.dial(receiver, Duration::ZERO))
@@ -172,12 +177,14 @@ impl SenderActor {
         credentials: Credentials,
         anonymous_address: Option<String>,
         network: Handle,
+        instruments: Instruments,
     ) -> Self {
         Self {
             identity,
             credentials,
             anonymous_address,
             network,
+            instruments,
             open: HashMap::new(),
         }
     }

@@ -12,7 +12,10 @@ use super::{
     Peer,
     actor::{LinkEvent, SenderActor},
 };
-use crate::link::{Credentials, Link};
+use crate::{
+    instruments::Instruments,
+    link::{Credentials, Link},
+};
 
 /// All that it takes to dial the receivers of one anycast.
 pub(super) struct Dialler {
@@ -21,6 +24,7 @@ pub(super) struct Dialler {
     pub(super) credentials: Credentials,
     pub(super) actor: Addr<SenderActor>,
     pub(super) network: Handle,
+    pub(super) instruments: Instruments,
 }
 
 /// Dropping it closes the link.
@@ -34,6 +38,7 @@ impl Dialler {
         let (outbox, mut frames) = mpsc::unbounded_channel();
         let (anycast, peer) = (self.anycast, self.peers[receiver].clone());
         let (credentials, actor) = (self.credentials.clone(), self.actor.clone());
+        let instruments = self.instruments.clone();
         let task = self.network.spawn(async move {
             let report = |event: Result<Bytes, String>| {
                 actor.send(LinkEvent {
@@ -52,12 +57,19 @@ impl Dialler {
                 } = Link::dial(&credentials, &peer).await?;
                 let write = async {
                     while let Some(frame) = frames.recv().await {
-                        writer.frame(frame).await?;
+                        writer
+                            .frame(instruments.outbound(&peer.identity, frame))
+                            .await?;
                     }
                     Ok(())
                 };
                 let read = async {
-                    while report(Ok(reader.frame().await?)).await.is_ok() {}
+                    while report(Ok(
+                        instruments.inbound(&peer.identity, reader.frame().await?)
+                    ))
+                    .await
+                    .is_ok()
+                    {}
                     Ok::<(), io::Error>(())
                 };
                 tokio::try_join!(write, read)

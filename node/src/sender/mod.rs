@@ -13,7 +13,7 @@ use tokio::sync::oneshot;
 use tokio_util::task::AbortOnDropHandle;
 
 use self::actor::{SenderActor, Start, Submitted};
-use crate::{AnonymousChannel, actor_thread, link::Credentials};
+use crate::{AnonymousChannel, actor_thread, instruments::Instruments, link::Credentials};
 
 /// Anycasts that one sender runs at once.
 const MAX_OPEN: usize = 64;
@@ -81,12 +81,21 @@ impl Sender {
         identity: Arc<Identity>,
         channel: Option<Arc<dyn AnonymousChannel>>,
     ) -> io::Result<Self> {
+        Self::start_with(identity, channel, Instruments::default())
+    }
+
+    #[doc(hidden)]
+    pub fn start_with(
+        identity: Arc<Identity>,
+        channel: Option<Arc<dyn AnonymousChannel>>,
+        instruments: Instruments,
+    ) -> io::Result<Self> {
         let network = tokio::runtime::Handle::try_current().map_err(io::Error::other)?;
         let credentials = Credentials::new(&identity)?;
         let address = channel.as_ref().map(|channel| channel.address());
         let actor = actor_thread::spawn(
             "sender",
-            SenderActor::new(identity, credentials, address, network),
+            SenderActor::new(identity, credentials, address, network, instruments),
         )?;
         let submissions = channel.map(|channel| {
             let actor = actor.clone();

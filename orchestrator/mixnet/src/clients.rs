@@ -67,6 +67,13 @@ impl Clients {
         Some(messages)
     }
 
+    pub(crate) fn connected(&self) -> usize {
+        lock(&self.0)
+            .values()
+            .filter(|client| !client.connection.is_closed())
+            .count()
+    }
+
     pub(crate) fn key(&self, address: &Address) -> Option<Arc<SharedSymmetricKey>> {
         lock(&self.0).get(address).map(|client| client.key.clone())
     }

@@ -4,6 +4,7 @@
 mod clients;
 mod directory;
 mod gateway;
+mod outage;
 mod profile;
 mod relay;
 mod replay;
@@ -20,18 +21,25 @@ use rand::rngs::OsRng;
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-pub use crate::profile::{Link, Profile};
 use crate::{
     clients::Clients,
     directory::{Listing, Role},
     gateway::Gateway,
+    outage::Power,
     relay::Relay,
     wires::Wires,
+};
+pub use crate::{
+    outage::Outage,
+    profile::{Link, Profile},
 };
 
 /// A running network. Dropping it stops every part.
 pub struct Mixnet {
     directory: SocketAddr,
+    mixes: Vec<Power>,
+    gateways: Vec<(Power, Arc<Clients>)>,
+    wires: Arc<Wires>,
     _stop: DropGuard,
 }
 
@@ -52,7 +60,7 @@ impl Mixnet {
             nodes.push((role, listener, address));
         }
         let wires = Wires::new(profile.link, seed, nodes.iter().map(|node| node.2), &tasks);
-        let mut listings = Vec::new();
+        let (mut listings, mut mixes, mut gateways) = (Vec::new(), Vec::new(), Vec::new());
         for (role, listener, address) in nodes {
             let identity = ed25519::KeyPair::new(&mut OsRng);
             let sphinx = x25519::KeyPair::new(&mut OsRng);
@@ -64,14 +72,23 @@ impl Mixnet {
                 client_port: None,
             };
             let clients = (role == Role::Gateway).then(|| Arc::new(Clients::default()));
+            let power = Power::default();
             if let Some(clients) = &clients {
+                gateways.push((power.clone(), clients.clone()));
+                let power = power.clone();
                 let (listener, address) = bind(listen.ip()).await?;
                 listing.client_port = Some(address.port());
                 let gateway = Arc::new(Gateway::new(identity, clients.clone(), wires.clone()));
-                tasks.serve(listener, move |stream| gateway.clone().serve(stream));
+                tasks.serve(listener, move |stream| {
+                    power.run(gateway.clone().serve(stream))
+                });
+            } else {
+                mixes.push(power.clone());
             }
             let relay = Arc::new(Relay::new(sphinx, clients, wires.clone()));
-            tasks.serve(listener, move |stream| relay.clone().serve(stream));
+            tasks.serve(listener, move |stream| {
+                power.run(relay.clone().serve(stream))
+            });
             listings.push(listing);
         }
         let address = directory.local_addr()?;
@@ -84,8 +101,23 @@ impl Mixnet {
         );
         Ok(Self {
             directory: address,
+            mixes,
+            gateways,
+            wires,
             _stop: guard,
         })
+    }
+
+    /// Replaces the outage in force. Nodes come back with their keys and addresses.
+    pub fn suffer(&self, outage: Outage) {
+        self.mixes.first().inspect(|mix| mix.switch(!outage.mix));
+        // One that is down already stays the one.
+        let busiest = self
+            .gateways
+            .iter()
+            .max_by_key(|(power, clients)| (!power.is_on(), clients.connected()));
+        busiest.inspect(|(power, _)| power.switch(!outage.gateway));
+        self.wires.add_loss(outage.loss);
     }
 
     /// The directory's URL: all that a client needs to know.

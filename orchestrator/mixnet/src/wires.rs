@@ -32,7 +32,8 @@ const MAX_DELAY: Duration = Duration::from_secs(600);
 
 pub(crate) struct Wires {
     link: Link,
-    rng: Mutex<ChaCha8Rng>,
+    /// The link as an outage leaves it, and the generator of its delays and losses.
+    state: Mutex<(Link, ChaCha8Rng)>,
     /// Only the network's own nodes: a packet cannot make a mix dial any other address.
     queues: HashMap<SocketAddr, mpsc::Sender<MixPacket>>,
     waiting: Arc<Semaphore>,
@@ -55,11 +56,21 @@ impl Wires {
             .collect();
         Arc::new(Self {
             link,
-            rng: Mutex::new(ChaCha8Rng::seed_from_u64(seed)),
+            state: Mutex::new((link, ChaCha8Rng::seed_from_u64(seed))),
             queues,
             waiting: Arc::new(Semaphore::new(MAX_WAITING)),
             tasks: tasks.clone(),
         })
+    }
+
+    /// Sets the share of packets that are lost besides those that the profile loses.
+    pub(crate) fn add_loss(&self, loss: f64) {
+        lock(&self.state).0.loss = self.link.loss + loss * (1.0 - self.link.loss);
+    }
+
+    fn sample(&self) -> Option<Duration> {
+        let (link, rng) = &mut *lock(&self.state);
+        link.sample(rng)
     }
 
     /// Holds a packet for `hold`, then sends it over one link to its next hop.
@@ -76,7 +87,7 @@ impl Wires {
 
     /// Calls `arrive` after `hold` and one link's delay, or never if the link loses the packet.
     pub(crate) fn cross(&self, hold: Duration, arrive: impl FnOnce() + Send + 'static) {
-        let Some(delay) = self.link.sample(&mut *lock(&self.rng)) else {
+        let Some(delay) = self.sample() else {
             return;
         };
         let delay = hold.saturating_add(delay).min(MAX_DELAY);
@@ -98,7 +109,13 @@ impl Wires {
 async fn transmit(address: SocketAddr, mut packets: mpsc::Receiver<MixPacket>) {
     let mut connection: Option<FramedWrite<TcpStream, NymCodec>> = None;
     while let Some(packet) = packets.recv().await {
-        if connection.is_none() {
+        // A node never writes, so anything but silence means that it has closed the connection.
+        let is_open = |open: &FramedWrite<TcpStream, NymCodec>| {
+            open.get_ref()
+                .try_read(&mut [0])
+                .is_err_and(|error| error.kind() == std::io::ErrorKind::WouldBlock)
+        };
+        if !connection.as_ref().is_some_and(is_open) {
             let stream = TcpStream::connect(address)
                 .await
                 .and_then(|stream| stream.set_nodelay(true).map(|()| stream));

@@ -11,7 +11,7 @@ use std::{
 
 use anyhow::{anyhow, bail};
 use futures::StreamExt;
-use panini_dashboards::record::Host;
+use panini_dashboards::record::{Host, Placement};
 use panini_node::nym;
 use tokio::{sync::mpsc, task::JoinSet, time::Instant};
 use tokio_util::task::TaskTracker;
@@ -20,7 +20,7 @@ use self::logs::Logs;
 use crate::{
     control::{self, Command, Contact, Event, HUB, MIXNET, Reader, Routed},
     host::CpuTime,
-    runtime::{Log, Runtime},
+    runtime::{Log, Runtime, Signal},
     settings::Network,
     terminal,
 };
@@ -58,6 +58,8 @@ pub struct Cluster {
     joined: BTreeSet<String>,
     /// The nodes that have exited or failed, each with a sentence that says so.
     lost: BTreeMap<String, String>,
+    /// A node's end is heard twice: when its link closes, and when its log does.
+    ends: BTreeMap<String, usize>,
     roll_calls: u64,
     tasks: JoinSet<()>,
 }
@@ -75,6 +77,7 @@ impl Cluster {
             postponed: VecDeque::new(),
             joined: BTreeSet::new(),
             lost: BTreeMap::new(),
+            ends: BTreeMap::new(),
             roll_calls: 0,
             tasks: JoinSet::new(),
         }
@@ -171,6 +174,49 @@ impl Cluster {
         Ok(())
     }
 
+    /// Kills nodes on purpose. They do not count as lost, and can be added again.
+    pub async fn kill(&mut self, nodes: &[String]) -> anyhow::Result<()> {
+        let kills = nodes
+            .iter()
+            .map(|node| self.runtime.signal(node, Signal::Kill));
+        futures::future::try_join_all(kills).await?;
+        let deadline = Instant::now() + STARTUP_PATIENCE;
+        for node in nodes {
+            while self.ends.get(node).is_none_or(|ends| *ends < 2) {
+                self.receive(deadline)
+                    .await
+                    .ok_or_else(|| anyhow!("{node} was killed, and did not end"))?;
+            }
+            self.ends.remove(node);
+            self.lost.remove(node);
+            self.joined.remove(node);
+        }
+        Ok(())
+    }
+
+    pub async fn set_paused(&self, node: &str, paused: bool) -> anyhow::Result<()> {
+        self.runtime
+            .signal(
+                node,
+                if paused {
+                    Signal::Pause
+                } else {
+                    Signal::Resume
+                },
+            )
+            .await
+    }
+
+    /// Where the nodes ran.
+    pub async fn placement(&mut self) -> Option<Placement> {
+        None
+    }
+
+    /// How far two nodes' corrected time stamps can be off each other.
+    pub fn clock_bound(&self) -> Duration {
+        Duration::ZERO
+    }
+
     /// Gives nodes their role, and waits until each is ready for it.
     pub async fn assign(
         &mut self,
@@ -259,11 +305,12 @@ impl Cluster {
         let node = &event.node;
         match &event.body {
             Event::Joined => drop(self.joined.insert(node.clone())),
-            Event::Left => drop(
+            Event::Left => {
+                *self.ends.entry(node.clone()).or_default() += 1;
                 self.lost
                     .entry(node.clone())
-                    .or_insert_with(|| format!("{node} has exited")),
-            ),
+                    .or_insert_with(|| format!("{node} has exited"));
+            }
             Event::Failed(error) => drop(
                 self.lost
                     .insert(node.clone(), format!("{node} failed: {error}")),

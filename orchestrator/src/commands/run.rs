@@ -73,6 +73,8 @@ impl CellFlags {
             channel,
             cover: *cover,
             copies,
+            prepared: false,
+            faults: Vec::new(),
         };
         cell.check("--").map_err(Failure::input)?;
         Ok(cell)

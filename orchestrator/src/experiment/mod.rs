@@ -165,6 +165,11 @@ impl Experiment {
                 .iter()
                 .try_for_each(|cell| enter(tallies, *cell, Entry::Memory { peak_rss_mib: mib }))?;
         }
+        if let Some(placement) = stage.placement().await {
+            for cell in cells {
+                enter(tallies, *cell, Entry::Placed(placement.clone()))?;
+            }
+        }
         Ok(ending)
     }
 }

@@ -46,7 +46,7 @@ pub async fn run(
     while verdict.is_none() && cluster.losses().is_none() {
         if let Some(event) = cluster.next(deadline).await {
             accounts.take(event, workload.number);
-            verdict = accounts.verdict(workload, &expected);
+            verdict = accounts.verdict(workload, &expected, cluster.clock_bound());
             if let Some(Err(_)) = verdict {
                 // The anonymous channel hides whose key is missing. A roll call may still tell.
                 frozen = find_frozen(cluster, involved).await;
@@ -73,6 +73,7 @@ pub async fn run(
         phases_ms: None,
         cause: None,
         detail: None,
+        faults: Vec::new(),
     };
     let (cause, detail) = match (verdict, cluster.losses()) {
         (Some(Ok(phases)), _) => {
@@ -183,7 +184,12 @@ impl Accounts {
     }
 
     /// Nothing until the sender has aborted, or every receiver has reported, picked or not.
-    fn verdict(&self, workload: &Workload, expected: &str) -> Option<Result<Phases, Aborted>> {
+    fn verdict(
+        &self,
+        workload: &Workload,
+        expected: &str,
+        clock_bound: Duration,
+    ) -> Option<Result<Phases, Aborted>> {
         let [started, ring_sent, arrived, verified] = match &self.sent.as_ref()?.outcome {
             Ok(stamps) => *stamps,
             Err(aborted) => return Some(Err(aborted.clone())),
@@ -205,12 +211,18 @@ impl Accounts {
             );
             return Some(Err(failure("wrong-delivery", detail)));
         }
+        let opened = self.readers().map(|(_, opened)| opened.at).max()?;
         let stamps = [
             started,
             ring_sent,
             arrived,
             verified,
-            self.readers().map(|(_, opened)| opened.at).max()?,
+            // Another host's stamp may seem early by the error of its clock.
+            if opened + clock_bound >= verified {
+                opened.max(verified)
+            } else {
+                opened
+            },
         ];
         if !stamps.is_sorted() {
             return Some(Err(failure(
@@ -246,6 +258,7 @@ mod tests {
             seed: 0,
             timeout: GRACE,
             channel: Channel::Nym,
+            prepared: false,
         };
         let mut accounts = Accounts::default();
         for (index, (anycast, at, digest)) in reports.iter().enumerate() {
@@ -275,7 +288,7 @@ mod tests {
             2,
         );
         accounts
-            .verdict(&workload, "right")
+            .verdict(&workload, "right", Duration::ZERO)
             .map(|verdict| verdict.map_err(|aborted| aborted.cause))
     }
 

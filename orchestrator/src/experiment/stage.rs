@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use panini_dashboards::record::{Host, Round};
+use panini_dashboards::record::{Host, Placement, Round};
 
 use super::{Ending, Tally, round};
 use crate::{
@@ -86,10 +86,14 @@ impl<'a> Stage<'a> {
             .await
             .map_err(blame(false))?;
 
-        let role = Command::BeSender {
+        let role = Command::BeParty(crate::roles::Party {
+            sender: None,
             nym: nym.clone(),
             patience: FIRST_JOIN_PATIENCE,
-        };
+            copies: 1,
+            yields: false,
+            rigging: None,
+        });
         let sender = cluster
             .assign_one(SENDER, &role)
             .await
@@ -101,13 +105,14 @@ impl<'a> Stage<'a> {
         // grow until every round times out. If the mixes come first, the clients slow down instead.
         let yields =
             needs.cover && settings::cover_cores(needs.receivers + 1) > host.cores as f64 * 0.75;
-        let role = Command::BeReceiver {
+        let role = Command::BeParty(crate::roles::Party {
             nym,
             patience: STARTUP_PATIENCE * 3 / 4,
-            sender,
+            sender: Some(sender),
             copies: needs.copies,
             yields,
-        };
+            rigging: None,
+        });
         let contacts = cluster
             .assign(&receivers, &role)
             .await
@@ -151,6 +156,7 @@ impl<'a> Stage<'a> {
             seed,
             timeout,
             channel,
+            prepared: cell.prepared,
         };
         let mut involved = self.receivers[..receivers].to_vec();
         involved.extend(
@@ -199,6 +205,10 @@ impl<'a> Stage<'a> {
         self.cluster
             .losses()
             .or_else(|| (self.frozen_rounds >= MAX_FROZEN_ROUNDS).then(frozen))
+    }
+
+    pub async fn placement(&mut self) -> Option<Placement> {
+        self.cluster.placement().await
     }
 
     pub async fn peak_rss_mib(&mut self) -> Option<f64> {

@@ -4,7 +4,8 @@ use std::{borrow::Cow, time::Duration};
 
 use jiff::Timestamp;
 use panini_dashboards::record::{
-    Config, Host, Latency, NetworkKind, RESULT_FORMAT, Resources, Round, RunResult, Versions,
+    Config, Host, Latency, NetworkKind, Placement, RESULT_FORMAT, Resources, Round, RunResult,
+    Versions,
 };
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +36,7 @@ pub enum Entry {
     Memory {
         peak_rss_mib: f64,
     },
+    Placed(Placement),
 }
 
 pub struct Tally {
@@ -48,6 +50,7 @@ pub struct Tally {
     rounds: Vec<Round>,
     cpu: CpuTime,
     peak_rss_mib: Option<f64>,
+    placement: Option<Placement>,
 }
 
 impl Tally {
@@ -62,6 +65,7 @@ impl Tally {
             rounds: Vec::new(),
             cpu: CpuTime::default(),
             peak_rss_mib: None,
+            placement: None,
         }
     }
 
@@ -81,6 +85,7 @@ impl Tally {
                 self.rounds.push(round);
                 self.cpu = self.cpu.plus(cpu);
             }
+            Entry::Placed(placement) => self.placement = Some(placement),
             Entry::Memory { peak_rss_mib } => {
                 self.peak_rss_mib = Some(self.peak_rss_mib.unwrap_or(0.0).max(peak_rss_mib))
             }
@@ -114,6 +119,8 @@ impl Tally {
             channel: name_of(&cell.channel),
             cover: self.cover,
             copies: cell.copies,
+            prepared: cell.prepared,
+            faults: cell.faults.iter().map(ToString::to_string).collect(),
             seed,
         }
     }
@@ -145,6 +152,7 @@ impl Tally {
                 docker: experiment.platform.docker_version(),
             },
             host,
+            placement: self.placement.clone(),
             setup_ms,
             delivered: latencies.len(),
             failed: self.done() - latencies.len(),
@@ -217,6 +225,12 @@ fn command(config: &Config) -> String {
             " --network {network} --cover {} --copies {copies}",
             if config.cover { "on" } else { "off" }
         );
+    }
+    if config.prepared {
+        command += " --prepared";
+    }
+    for fault in &config.faults {
+        command += &format!(" --fault {}", crate::results::shell_word(fault));
     }
     command + &format!(" --seed {seed}")
 }

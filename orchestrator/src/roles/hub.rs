@@ -125,6 +125,7 @@ impl Hub {
             }
         };
         tokio::select! { () = relay => {}, () = control::write_queue(writer, commands) => {} }
+        self.nodes().remove(&node);
         self.report(&node, Event::Left);
     }
 }

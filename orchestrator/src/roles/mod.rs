@@ -7,6 +7,7 @@ pub mod prober;
 
 use tokio::sync::mpsc;
 
+pub use self::parties::Party;
 use crate::{
     control::{Event, TOKEN_VARIABLE},
     exit::Failure,

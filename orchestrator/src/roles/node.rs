@@ -81,28 +81,13 @@ async fn take_role(
                 address: mixnet.url(),
                 ..Contact::default()
             }));
-            std::future::pending().await
+            while let Some(Command::Suffer(outage)) = commands.recv().await {
+                mixnet.suffer(outage);
+                events.send(Event::Ready(Contact::default()));
+            }
+            bail!("a command that is not for the mixnet")
         }
-        Some(Command::BeSender { nym, patience }) => {
-            parties::while_joined(
-                parties::join(nym, patience, false).await?,
-                async |channel| parties::send(channel, commands, events).await,
-            )
-            .await
-        }
-        Some(Command::BeReceiver {
-            nym,
-            patience,
-            sender,
-            copies,
-            yields,
-        }) => {
-            parties::while_joined(
-                parties::join(nym, patience, yields).await?,
-                async |channel| parties::receive(channel, own_ip, &sender, copies, events).await,
-            )
-            .await
-        }
+        Some(Command::BeParty(party)) => parties::play(party, own_ip, commands, events).await,
         Some(Command::BeProber(settings)) => {
             prober::run(settings, commands, events).await;
             Ok(())

@@ -17,6 +17,35 @@ use crate::{
     settings::Channel,
 };
 
+/// The role of a sender or a receiver.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Party {
+    /// A receiver has its sender's key.
+    pub sender: Option<String>,
+    pub nym: Option<nym::Settings>,
+    pub patience: Duration,
+    pub copies: usize,
+    /// Its Nym client is to run at the lowest priority.
+    pub yields: bool,
+    pub rigging: Option<crate::rig::Rigging>,
+}
+
+pub async fn play(
+    party: Party,
+    own_ip: IpAddr,
+    commands: UnboundedReceiver<Command>,
+    events: &Events,
+) -> anyhow::Result<()> {
+    while_joined(
+        join(party.nym, party.patience, party.yields).await?,
+        async |channel| match &party.sender {
+            None => send(channel, commands, events).await,
+            Some(sender) => receive(channel, own_ip, sender, party.copies, events).await,
+        },
+    )
+    .await
+}
+
 type Joined = Option<Arc<dyn AnonymousChannel>>;
 
 /// Each attempt picks a gateway at random, and on a public network some are down.

@@ -42,8 +42,18 @@ pub trait Runtime: Send + Sync {
     /// Starts a node that dials `hub`, and returns its log. Safe to cancel.
     fn start_node<'a>(&'a self, name: &'a str, hub: &'a str) -> BoxFuture<'a, anyhow::Result<Log>>;
 
+    /// Kills, freezes or thaws a node. A killed node's name is free for another start.
+    fn signal<'a>(&'a self, name: &'a str, signal: Signal) -> BoxFuture<'a, anyhow::Result<()>>;
+
     /// Removes all that was started, or was about to be.
     fn remove_all(&self) -> BoxFuture<'_, anyhow::Result<()>>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signal {
+    Kill,
+    Pause,
+    Resume,
 }
 
 /// A node's standard error. It ends when the node does.
@@ -150,6 +160,11 @@ impl Platform {
             Self::Process => Kind::Process,
             Self::Compose => Kind::Compose,
         })
+    }
+
+    /// Whether its runtimes carry out [`Runtime::signal`].
+    pub fn can_signal(&self) -> bool {
+        !matches!(self, Self::Compose)
     }
 
     pub fn cores(&self) -> usize {

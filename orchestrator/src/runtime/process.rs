@@ -1,6 +1,6 @@
 //! Nodes as child processes of the orchestrator, on loopback.
 
-use std::{future::ready, path::PathBuf, process::Stdio};
+use std::{collections::HashMap, future::ready, path::PathBuf, process::Stdio};
 
 use anyhow::Context;
 use futures::{FutureExt, StreamExt, future::BoxFuture};
@@ -10,14 +10,14 @@ use tokio::{
 };
 use tokio_util::io::ReaderStream;
 
-use super::{HUB_PORT, Hub, Log, Runtime};
-use crate::host;
+use super::{HUB_PORT, Hub, Log, Runtime, Signal};
+use crate::{control::HUB, host};
 
 pub struct Processes {
     environment: Vec<(&'static str, String)>,
     /// Under Compose the nodes are services of their own, and only the hub is started here.
     hub_only: bool,
-    children: Mutex<Vec<Child>>,
+    children: Mutex<HashMap<String, Child>>,
 }
 
 impl Processes {
@@ -79,7 +79,7 @@ impl Runtime for Processes {
                 .take()
                 .zip(child.stdout.take())
                 .context("the hub has no pipes")?;
-            self.children.lock().await.push(child);
+            self.children.lock().await.insert(HUB.into(), child);
             Ok(Hub {
                 host: "127.0.0.1".into(),
                 input: Box::pin(input),
@@ -96,8 +96,28 @@ impl Runtime for Processes {
                 return Ok(futures::stream::pending().boxed());
             }
             let (child, log) = self.spawn(&["node", "--name", name, "--hub", hub], Stdio::null)?;
-            self.children.lock().await.push(child);
+            self.children.lock().await.insert(name.into(), child);
             Ok(log)
+        }
+        .boxed()
+    }
+
+    fn signal<'a>(&'a self, name: &'a str, signal: Signal) -> BoxFuture<'a, anyhow::Result<()>> {
+        async move {
+            let mut children = self.children.lock().await;
+            let child = children
+                .get_mut(name)
+                .with_context(|| format!("{name} was not started here"))?;
+            let signal = match signal {
+                Signal::Kill => return Ok(child.kill().await?),
+                Signal::Pause => rustix::process::Signal::STOP,
+                Signal::Resume => rustix::process::Signal::CONT,
+            };
+            let pid = child
+                .id()
+                .and_then(|id| rustix::process::Pid::from_raw(id.try_into().ok()?))
+                .with_context(|| format!("{name} has exited"))?;
+            Ok(rustix::process::kill_process(pid, signal)?)
         }
         .boxed()
     }
@@ -107,9 +127,9 @@ impl Runtime for Processes {
             let mut children = std::mem::take(&mut *self.children.lock().await);
             // Killing fails only for a child that has exited.
             children
-                .iter_mut()
+                .values_mut()
                 .for_each(|child| drop(child.start_kill()));
-            for mut child in children {
+            for mut child in children.into_values() {
                 child.wait().await?;
             }
             Ok(())

@@ -104,6 +104,8 @@ pub struct Cell {
     pub channel: Channel,
     pub cover: Cover,
     pub copies: usize,
+    pub prepared: bool,
+    pub faults: Vec<String>,
 }
 
 impl Cell {

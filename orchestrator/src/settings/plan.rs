@@ -57,6 +57,8 @@ impl Plan {
                 channel: Channel::Nym,
                 cover: Cover::Auto,
                 copies: root.value("copies", values::copies)?.unwrap_or(1),
+                prepared: false,
+                faults: Vec::new(),
             };
             let mut cells = Vec::new();
             for matrix in &matrices {

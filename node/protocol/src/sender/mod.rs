@@ -21,6 +21,7 @@ use crate::{
     ring::{Ring, RingKey, is_ring_key},
     shuffle::{LayerKey, LayerSecret},
     submission::{Context, VerifiedKeys},
+    testbed::{Secret, Witness},
 };
 
 /// Bytes a second. All links are written at once, so no acknowledgement comes until nearly all
@@ -113,6 +114,14 @@ impl Anycast {
             order,
             layer,
         })
+    }
+
+    /// Corrupts this sender, for an audit.
+    #[doc(hidden)]
+    pub fn expose_to(&self, witness: &Witness) {
+        self.layer
+            .iter()
+            .for_each(|layer| witness(Secret::Layer, &layer.expose()));
     }
 
     pub fn id(&self) -> AnycastId {

@@ -1,12 +1,12 @@
 //! One cluster's containers, on a network of their own.
 
-use std::{collections::HashMap, future::ready, io, path::Path, sync::Arc};
+use std::{collections::HashMap, future::ready, io, path::Path, sync::Arc, time::Duration};
 
 use anyhow::{Context, ensure};
 use bollard::{
     container::{AttachContainerResults, LogOutput},
     models::{ContainerCreateBody, HostConfig, HostConfigLogConfig, NetworkCreateRequest},
-    query_parameters::{AttachContainerOptions, CreateContainerOptions},
+    query_parameters::{AttachContainerOptions, CreateContainerOptions, RemoveContainerOptions},
 };
 use futures::{FutureExt, StreamExt, channel::mpsc, future::BoxFuture};
 use tokio_util::{io::StreamReader, task::TaskTracker};
@@ -14,7 +14,7 @@ use tokio_util::{io::StreamReader, task::TaskTracker};
 use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, image::USER, neighbours, owner};
 use crate::{
     control::HUB,
-    runtime::{HUB_PORT, Hub, Log, Runtime, check_memory, cpu_shares},
+    runtime::{HUB_PORT, Hub, Log, Runtime, Signal, check_memory, cpu_shares},
     settings::Reach,
     terminal,
 };
@@ -193,6 +193,34 @@ impl Runtime for Containers {
                 ready(chunk.ok().map(LogOutput::into_bytes))
             });
             Ok(log.boxed())
+        }
+        .boxed()
+    }
+
+    fn signal<'a>(&'a self, name: &'a str, signal: Signal) -> BoxFuture<'a, anyhow::Result<()>> {
+        async move {
+            let (docker, container) = (&self.engine.docker, format!("{}-{name}", self.network()));
+            match signal {
+                Signal::Pause => docker.pause_container(&container).await?,
+                Signal::Resume => docker.unpause_container(&container).await?,
+                Signal::Kill => {
+                    // The container removes itself too, and whichever removal comes second fails.
+                    let force = RemoveContainerOptions {
+                        force: true,
+                        ..Default::default()
+                    };
+                    docker.remove_container(&container, Some(force)).await.ok();
+                    let gone = async {
+                        while docker.inspect_container(&container, None).await.is_ok() {
+                            tokio::time::sleep(Duration::from_millis(50)).await;
+                        }
+                    };
+                    tokio::time::timeout(Duration::from_secs(30), gone)
+                        .await
+                        .with_context(|| format!("the engine did not remove {name} within 30 s"))?;
+                }
+            }
+            Ok(())
         }
         .boxed()
     }

@@ -1,0 +1,83 @@
+//! The protocol's parts, one by one, for a testbed that inspects and corrupts its own parties.
+//! Not a stable interface.
+
+use std::sync::Arc;
+
+use crate::{
+    AnycastId, Sealed, SecretBytes, SecureRng,
+    ring::{Ring, RingSecret},
+    shuffle::{self, LayerSecret},
+    submission::{Context, Key},
+};
+pub use crate::{
+    distribution::Distribution,
+    message::{Message, Route},
+};
+
+/// What a party draws for one anycast. With the frames that it gets, these make up its state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Secret {
+    Ring,
+    Layer,
+    /// The key that a receiver submits.
+    Key,
+}
+
+/// Is shown each secret of a corrupted party.
+pub type Witness = Arc<dyn Fn(Secret, &[u8]) + Send + Sync>;
+
+/// A fresh ring secret, and its public key.
+pub fn ring_key_pair(rng: &mut impl SecureRng) -> (SecretBytes, [u8; 32]) {
+    let secret = RingSecret::generate(rng);
+    (secret.expose(), secret.public())
+}
+
+/// A submission of a fresh key, signed with `ring_secret`.
+pub fn submit(
+    id: AnycastId,
+    timestamp: u64,
+    ring_keys: Vec<[u8; 32]>,
+    ring_secret: &[u8],
+    rng: &mut impl SecureRng,
+) -> Option<SecretBytes> {
+    let context = Context {
+        id,
+        timestamp,
+        ring: Ring::new(ring_keys).ok()?,
+    };
+    let secret = RingSecret::from_exposed(ring_secret)?;
+    context.submit(&secret, &Key::random(rng), rng).ok()
+}
+
+/// The key in a submission.
+pub fn key_in(submission: &[u8]) -> Option<&[u8]> {
+    submission.get(crate::submission::KEY_OFFSET..)?.get(..32)
+}
+
+/// Seals a submission for the sender, and then for `receivers`, the first outermost.
+pub fn wrap(
+    id: AnycastId,
+    submission: &[u8],
+    sender: &[u8; 32],
+    receivers: &[[u8; 32]],
+    rng: &mut impl SecureRng,
+) -> Option<Vec<u8>> {
+    shuffle::wrap(id, submission, sender, receivers, rng).ok()
+}
+
+/// Removes an onion's outer layer, if it was sealed for `layer_secret`.
+pub fn peel(id: AnycastId, layer_secret: &[u8], onion: &[u8]) -> Option<SecretBytes> {
+    LayerSecret::from_exposed(layer_secret)?.peel(id, onion)
+}
+
+/// The message, if `key` was drawn.
+pub fn open(id: AnycastId, distribution: &Distribution, key: &[u8]) -> Option<SecretBytes> {
+    let mut candidate = Key::zero();
+    *candidate.expose_mut() = key.try_into().ok()?;
+    Sealed {
+        id,
+        key: candidate,
+        distribution: distribution.clone(),
+    }
+    .open()
+}
