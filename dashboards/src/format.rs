@@ -72,7 +72,8 @@ pub(crate) fn counted(number: usize, noun: &str) -> String {
 }
 
 /// A share of one as a percentage. Only none reads `0%`, and only all reads `100%`.
-pub(crate) fn percent(share: f64) -> String {
+#[doc(hidden)]
+pub fn percent(share: f64) -> String {
     match share * 100.0 {
         value if !value.is_finite() => ABSENT.into(),
         0.0 => "0%".into(),

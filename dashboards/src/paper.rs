@@ -119,7 +119,11 @@ pub fn reproduction(runs: &[RunResult]) -> Vec<Reproduction> {
 
 /// Whether the protocol ran as it did for the paper, whatever the receivers and the size.
 pub(crate) fn same_protocol(config: &Config) -> bool {
-    config.actual == 1 && config.channel == "nym" && config.copies == 1
+    config.actual == 1
+        && config.channel == "nym"
+        && config.copies == 1
+        && !config.prepared
+        && config.faults.is_empty()
 }
 
 pub(crate) fn published(config: &Config) -> Option<EndToEnd> {

@@ -8,7 +8,7 @@ use crate::record::{NetworkKind, Outcome, Round, RunResult};
 
 const HEADER: &str = "run,receivers,size,actual,runtime,network,network_kind,channel,cover,copies,\
                       timeout_ms,seed,round,started_at,outcome,latency_ms,init_ms,submit_ms,\
-                      verify_ms,distribute_ms,actual_receivers,cause,detail";
+                      verify_ms,distribute_ms,actual_receivers,cause,detail,faults,prepared";
 
 /// Writes a header, then one row for each round. A value that was not measured is an empty cell.
 pub fn rounds_csv(runs: &[&RunResult], out: impl Write) -> Result<(), Error> {
@@ -19,7 +19,12 @@ pub fn rounds_csv(runs: &[&RunResult], out: impl Write) -> Result<(), Error> {
         for (index, round) in run.rounds.iter().enumerate() {
             let row = round_cells(index + 1, round);
             writer
-                .write_record(settings.iter().chain(&row))
+                .write_record(
+                    settings
+                        .iter()
+                        .chain(&row)
+                        .chain([&run.config.prepared.to_string()]),
+                )
                 .map_err(io_error)?;
         }
     }
@@ -62,7 +67,7 @@ fn run_cells(run: &RunResult) -> [String; 12] {
     ]
 }
 
-fn round_cells(number: usize, round: &Round) -> [String; 11] {
+fn round_cells(number: usize, round: &Round) -> [String; 12] {
     let measured = |ms: Option<f64>| ms.map(|ms| ms.to_string()).unwrap_or_default();
     let text = |text: &Option<String>| text_cell(text.as_deref().unwrap_or_default()).into_owned();
     let outcome = match round.outcome {
@@ -82,6 +87,7 @@ fn round_cells(number: usize, round: &Round) -> [String; 11] {
         actual.join(" "),
         text(&round.cause),
         text(&round.detail),
+        text_cell(&round.faults.join(" ")).into(),
     ]
 }
 

@@ -120,10 +120,14 @@ pub struct Workload {
 impl Workload {
     /// The sender and the orchestrator each derive the message, so it never crosses the link.
     pub fn message(&self) -> Vec<u8> {
-        let mut message = vec![0; self.size];
-        rand_chacha::ChaCha8Rng::seed_from_u64(self.seed).fill_bytes(&mut message);
-        message
+        message(self.seed, self.size)
     }
+}
+
+pub fn message(seed: u64, size: usize) -> Vec<u8> {
+    let mut message = vec![0; size];
+    rand_chacha::ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut message);
+    message
 }
 
 /// The sender's account of a round.

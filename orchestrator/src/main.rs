@@ -2,8 +2,7 @@
 //!
 //! Data flows one way: arguments, settings, cluster, rounds, result, report.
 
-#![allow(dead_code)]
-
+mod audit;
 mod cluster;
 mod commands;
 mod control;

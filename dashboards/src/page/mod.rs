@@ -1,5 +1,6 @@
 //! The reports. Each is one HTML file that runs no script and loads nothing.
 
+mod audit;
 mod comparison;
 mod figure;
 mod frame;
@@ -9,6 +10,7 @@ mod run;
 mod section;
 mod sweep;
 
+pub use audit::audit;
 pub use comparison::comparison;
 pub use observation::observation;
 pub use run::run;

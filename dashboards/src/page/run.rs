@@ -7,7 +7,7 @@ use super::figure::scaling::{Against, scaling};
 use super::figure::{distribution, phases, picks};
 use super::frame::{Frame, NAME, facts, listing, moment, table, tile};
 use super::labels::Labeller;
-use super::section::{caveats, failures, latency, reproduction, runs};
+use super::section::{caveats, failures, faults, latency, reproduction, runs};
 use crate::Error;
 use crate::format::{bytes, count, counted, excerpt, millis, percent};
 use crate::record::RunResult;
@@ -34,6 +34,8 @@ pub fn run(run: &RunResult) -> Result<String, Error> {
         }
         (caveats::of_runs(&named))
         (caveats::networks([config.network_kind].into_iter()))
+
+        (faults::of_run(run))
 
         h2 { "Latency" }
         @if stats.p50.is_none() {

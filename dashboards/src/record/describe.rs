@@ -27,8 +27,17 @@ impl GapKind {
 
 impl Config {
     /// Each setting that can move the latency: its name, its value, and a phrase holding both.
-    pub(crate) fn settings(&self) -> [(&'static str, String, String); 9] {
+    pub(crate) fn settings(&self) -> [(&'static str, String, String); 11] {
         let cover = if self.cover { "on" } else { "off" };
+        let keys = if self.prepared {
+            "prepared"
+        } else {
+            "collected in the round"
+        };
+        let faults = match self.faults.join(" ") {
+            faults if faults.is_empty() => "none".into(),
+            faults => faults,
+        };
         let size = format::bytes(self.size);
         let timeout = format::millis(self.timeout_ms as f64);
         [
@@ -65,6 +74,8 @@ impl Config {
                 format!("{} runtime", self.runtime),
             ),
             ("timeout", timeout.clone(), format!("timeout {timeout}")),
+            ("keys", keys.into(), format!("keys {keys}")),
+            ("faults", faults.clone(), format!("faults: {faults}")),
         ]
     }
 }

@@ -1,11 +1,13 @@
 //! What the testbed stores and prints as JSON. Field names here are a public interface.
 
+mod audit;
 mod describe;
 mod observation;
 mod placement;
 mod run;
 mod sweep;
 
+pub use audit::{AUDIT_FORMAT, AuditConfig, AuditResult, DelayStep, Game, Tactic, Verdict};
 pub use observation::{Gap, GapKind, Observation, Probe, ProbeOutcome};
 pub use placement::Placement;
 pub use run::{

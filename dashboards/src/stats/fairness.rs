@@ -57,6 +57,16 @@ impl Picks {
         Some(picks)
     }
 
+    /// The counts of rounds that had one actual receiver each.
+    pub fn single(counts: &[usize]) -> Self {
+        Self {
+            counts: counts.into(),
+            rounds: counts.iter().sum(),
+            irregular: 0,
+            actual: 1,
+        }
+    }
+
     fn chance(&self) -> f64 {
         self.actual as f64 / self.counts.len() as f64
     }

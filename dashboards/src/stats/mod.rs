@@ -2,6 +2,8 @@
 
 mod binomial;
 pub(crate) mod fairness;
+#[doc(hidden)]
+pub mod games;
 mod latency;
 mod probes;
 pub(crate) mod rank_test;

@@ -25,6 +25,14 @@ fn gallery() -> Vec<(&'static str, usize, String)> {
     local
         .warnings
         .push("The host was busy, which inflates the latencies.".into());
+    let mut faulty = run_of(vec![
+        delivered(80.0, 1),
+        failed("link-lost", "receiver-0"),
+        delivered(1700.0, 2),
+    ]);
+    faulty.config.faults = vec!["kill-receiver@2".into(), "loss=5%@3".into()];
+    (faulty.rounds[1].faults, faulty.rounds[2].faults) =
+        (vec!["kill-receiver".into()], vec!["loss=5%".into()]);
     let compared = labelled([cell(4, 512, 60), cell(16, 512, 60), cell(4, 512, 3)]);
     let berlin = TimeZone::get("Europe/Berlin").unwrap();
     let observed = |series| page::observation(&series, &berlin, false).unwrap();
@@ -38,6 +46,12 @@ fn gallery() -> Vec<(&'static str, usize, String)> {
         ("run", 6, page::run(&cell(8, 512, 200)).unwrap()),
         ("run-local", 6, page::run(&local).unwrap()),
         ("run-long", 6, page::run(&cell(100, 2_048, 5_000)).unwrap()),
+        ("run-faults", 6, page::run(&faulty).unwrap()),
+        (
+            "audit",
+            4,
+            page::audit(&[&crate::audits::two_channels()]).unwrap(),
+        ),
         ("run-empty", 0, page::run(&run_with(&[])).unwrap()),
         ("sweep", 22, page::sweep(&paper_sweep(16)).unwrap()),
         ("comparison", 4, page::comparison(&compared).unwrap()),

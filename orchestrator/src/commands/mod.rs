@@ -1,5 +1,6 @@
 //! The command line. Each command has a module; flags that several share are defined once, here.
 
+mod audit;
 mod bench;
 mod clean;
 mod compose;
@@ -27,7 +28,7 @@ use crate::{
 #[command(
     name = "orchestrator",
     version,
-    after_help = "Exit status: 0 success; 1 a round failed or a threshold was missed; 2 bad arguments or input; 3 could not start; 130 interrupted."
+    after_help = "Exit status: 0 success; 1 a round failed, a threshold was missed or a leak was found; 2 bad arguments or input; 3 could not start; 130 interrupted."
 )]
 pub enum Command {
     /// Run one experiment
@@ -38,6 +39,8 @@ pub enum Command {
     Bench(bench::Flags),
     /// Record Nym's latency, for as long as you like
     Observe(observe::Flags),
+    /// Play the paper's privacy games against real nodes
+    Audit(audit::Flags),
     /// Make a report from results or an observer's database, or compare runs
     Report(report::Flags),
     /// Print a Compose file with one service for each node
@@ -93,6 +96,7 @@ impl Command {
             Self::Sweep(flags) => sweep::execute(flags).await,
             Self::Bench(flags) => bench::execute(&flags),
             Self::Observe(flags) => observe::execute(flags).await,
+            Self::Audit(flags) => audit::execute(flags).await,
             Self::Report(flags) => report::execute(&flags),
             Self::Compose(flags) => compose::execute(&flags),
             Self::Mixnet(flags) => mixnet::execute(flags).await,

@@ -1,4 +1,4 @@
-//! `report`: HTML, CSV or JSON from what a run, a sweep or an observer stored.
+//! `report`: HTML, CSV or JSON from what a run, a sweep, an audit or an observer stored.
 
 use std::{
     fs::File,
@@ -8,7 +8,11 @@ use std::{
 
 use clap::Args;
 use jiff::tz::TimeZone;
-use panini_dashboards::{compare, page, record::RunResult, table};
+use panini_dashboards::{
+    compare, page,
+    record::{AuditResult, RunResult},
+    table,
+};
 use serde_json::{Value, json};
 
 use crate::{
@@ -22,7 +26,7 @@ const MAX_COMPARED: usize = 16;
 
 #[derive(Args)]
 pub struct Flags {
-    /// A results folder, its JSON file or an observer's database. Several runs are compared with the first
+    /// A results folder, its JSON file or an observer's database. Several runs are compared with the first, and several audits shown together
     #[arg(required = true, value_name = "PATH", num_args = 1..=MAX_COMPARED)]
     paths: Vec<PathBuf>,
     /// Where to write [default: the page beside its source, or comparison.html; CSV to standard output]
@@ -45,6 +49,7 @@ pub fn execute(flags: &Flags) -> Outcome {
     match &flags.paths[..] {
         [path] if store::is_sqlite(path) => observation(flags, path)?,
         [path] => stored(flags, path)?,
+        [first, ..] if matches!(results::load(first), Ok(Stored::Audit(_))) => audits(flags)?,
         paths => comparison(flags, paths)?,
     }
     Ok(Status::Success)
@@ -76,11 +81,44 @@ fn stored(flags: &Flags, path: &Path) -> Result<(), Failure> {
         Stored::Sweep(sweep) if flags.csv => {
             flags.export_rounds(&sweep.runs.iter().collect::<Vec<_>>())
         }
+        Stored::Audit(_) if flags.csv => Err(no_rounds()),
+        Stored::Audit(audit) => flags.present(&audit, &results::verdicts(&audit), &beside, || {
+            page::audit(&[&audit])
+        }),
         Stored::Run(run) => flags.present(&run, &screen::run(&run), &beside, || page::run(&run)),
         Stored::Sweep(sweep) => flags.present(&sweep, &screen::sweep(&sweep), &beside, || {
             page::sweep(&sweep)
         }),
     }
+}
+
+fn audits(flags: &Flags) -> Result<(), Failure> {
+    if flags.csv {
+        return Err(no_rounds());
+    }
+    let load = |path: &PathBuf| match results::load(path).map_err(Failure::input)? {
+        Stored::Audit(audit) => Ok(*audit),
+        _ => Err(unlike(path)),
+    };
+    let audits: Vec<AuditResult> = flags.paths.iter().map(load).collect::<Result<_, _>>()?;
+    let text: Vec<String> = audits.iter().map(results::verdicts).collect();
+    flags.present(
+        &json!({"format": 1, "audits": audits}),
+        &text.join("\n\n"),
+        Path::new("comparison.html"),
+        || page::audit(&audits.iter().collect::<Vec<_>>()),
+    )
+}
+
+fn no_rounds() -> Failure {
+    Failure::input("an audit keeps no rounds to export as CSV; use --json")
+}
+
+fn unlike(path: &Path) -> Failure {
+    Failure::input(format!(
+        "{} is not of the first path's kind; give only runs, or only audits",
+        path.display()
+    ))
 }
 
 fn comparison(flags: &Flags, paths: &[PathBuf]) -> Result<(), Failure> {
@@ -93,6 +131,7 @@ fn comparison(flags: &Flags, paths: &[PathBuf]) -> Result<(), Failure> {
         }
         match results::load(path).map_err(Failure::input)? {
             Stored::Run(run) => Ok((name, *run)),
+            Stored::Audit(_) => Err(unlike(path)),
             Stored::Sweep(_) => Err(Failure::input(format!(
                 "{name} is a sweep; compare its cells, such as {name}/cells/1"
             ))),

@@ -18,7 +18,7 @@ use crate::{
     metrics,
     results::{self, Folder, screen},
     runtime::RuntimeFlags,
-    settings::{self, Cell, Channel, Network, values},
+    settings::{self, Cell, Channel, Fault, Network, values},
     terminal,
 };
 
@@ -88,6 +88,10 @@ pub struct Flags {
     cell: CellFlags,
     #[command(flatten)]
     runtime: RuntimeFlags,
+    /// Break something in one round, or in all: kill-receiver, pause-receiver, kill-mix, kill-gateway,
+    /// loss=5%, forge-key, double-submit, replay, tamper, bad-signature or wrong-ring. May repeat
+    #[arg(long = "fault", value_name = "KIND[@ROUND]", value_parser = Fault::parse)]
+    faults: Vec<Fault>,
     /// Exit with 1 if the median latency is above this
     #[arg(long, value_name = "T", value_parser = values::timeout)]
     max_p50: Option<Duration>,
@@ -112,7 +116,11 @@ pub struct Flags {
 }
 
 pub async fn execute(flags: Flags, began: Instant) -> Outcome {
-    let cell = flags.cell.cell()?;
+    let cell = Cell {
+        faults: flags.faults.clone(),
+        ..flags.cell.cell()?
+    };
+    cell.check("--").map_err(Failure::input)?;
     let interrupt = Interrupt::listen()?;
     let id = experiment::new_id();
     let folder = Folder::claim(flags.out.as_deref(), &id, cell.rounds)?;
@@ -163,6 +171,17 @@ async fn measure(
         .or(flags.runtime.choose(cell.nym().map(Network::reach)))
         .await
         .ok_or_else(Failure::interrupted)??;
+    if let Some(fault) = cell
+        .faults
+        .iter()
+        .find(|fault| fault.kind.needs_signals())
+        .filter(|_| !platform.can_signal())
+    {
+        return Err(Failure::input(format!(
+            "--fault {fault} stops and starts single nodes, which the {} runtime cannot do; use --runtime docker or process",
+            platform.name()
+        )));
+    }
     let (cover, reason) = cell
         .cover
         .resolve(&cell.network, cell.receivers + 1, platform.cores());
@@ -190,6 +209,14 @@ async fn measure(
         }
         Ok(())
     };
+    if tallies[0]
+        .cell
+        .faults
+        .iter()
+        .any(|fault| fault.kind.needs_rigging())
+    {
+        tallies[0].warnings.push("For these faults the testbed relays every link, which adds a little to the latency of all rounds.".into());
+    }
     let ending = experiment
         .conduct(&mut tallies, &[0], began, &mut count)
         .await?;

@@ -1,6 +1,8 @@
 //! Runs cells' rounds on a cluster, and keeps count of what came of them.
 
+mod faults;
 mod metrics;
+mod needs;
 mod round;
 mod stage;
 mod tally;
@@ -11,9 +13,10 @@ use panini_dashboards::{format, record::Round};
 use rand::{SeedableRng, seq::SliceRandom};
 use rand_chacha::ChaCha8Rng;
 
-use self::stage::Stage;
 pub use self::{
     metrics::RunMetrics,
+    needs::Needs,
+    stage::Stage,
     tally::{Entry, Tally},
 };
 use crate::{
@@ -72,13 +75,29 @@ impl Experiment {
         began: Instant,
         record: Recorder<'_>,
     ) -> Result<Ending, Failure> {
-        let reach = cells
-            .iter()
-            .find_map(|cell| tallies[*cell].cell.nym())
+        let needs = Needs::of(cells.iter().map(|cell| &tallies[*cell]));
+        // A resumed sweep must not replay the delays and losses of its first part.
+        let done: usize = tallies.iter().map(Tally::done).sum();
+        self.on_stage(&needs, done as u64, async |stage| {
+            self.perform(stage, &needs, tallies, cells, began, record)
+                .await
+        })
+        .await
+    }
+
+    /// Starts a cluster, does `work` on it, and removes it. `salt` varies the network's seed.
+    pub async fn on_stage(
+        &self,
+        needs: &Needs,
+        salt: u64,
+        work: impl AsyncFnOnce(Stage<'_>) -> Result<Ending, Failure>,
+    ) -> Result<Ending, Failure> {
+        let reach = needs
+            .network
+            .as_ref()
             .map_or(Reach::Internal, Network::reach);
         cluster::all_removed().await;
         let runtime = self.platform.runtime(&self.id, reach);
-        let needs = stage::Needs::of(cells.iter().map(|cell| &tallies[*cell]));
         if let Err(error) = runtime.check_capacity(needs.nodes(), needs.bytes_each()) {
             return Ok(Ending::TooLarge(format!("{error:#}")));
         }
@@ -88,20 +107,11 @@ impl Experiment {
             self.platform.name()
         ));
         let mut cluster = Cluster::new(runtime, Some(self.log_folder.clone()));
-        // A resumed sweep must not replay the delays and losses of its first part.
-        let done: usize = tallies.iter().map(Tally::done).sum();
-        let ending = match self
-            .interrupt
-            .or(Stage::set(
-                &mut cluster,
-                &needs,
-                self.seed.wrapping_add(done as u64),
-            ))
-            .await
-        {
+        let set = Stage::set(&mut cluster, needs, self.seed.wrapping_add(salt));
+        let ending = match self.interrupt.or(set).await {
             None => Ok(Ending::Interrupted),
             Some(Err(ending)) => Ok(ending),
-            Some(Ok(stage)) => self.perform(stage, tallies, cells, began, record).await,
+            Some(Ok(stage)) => work(stage).await,
         };
         cluster.stop_soon();
         ending
@@ -110,6 +120,7 @@ impl Experiment {
     async fn perform(
         &self,
         mut stage: Stage<'_>,
+        needs: &Needs,
         tallies: &mut [Tally],
         cells: &[usize],
         began: Instant,
@@ -138,13 +149,20 @@ impl Experiment {
         let mut ending = Ending::Finished;
         for (cell, index) in interleave(tallies, cells, self.seed) {
             let message_seed = self.seed ^ ((cell as u64) << 32 | index as u64);
-            let Some((round, cpu)) = self
-                .interrupt
-                .or(stage.round(&tallies[cell].cell, message_seed))
-                .await
-            else {
-                ending = Ending::Interrupted;
-                break;
+            let played = stage.round(&tallies[cell].cell, index + 1, message_seed);
+            let (round, cpu) = match self.interrupt.or(played).await {
+                Some(Ok(played)) => played,
+                Some(Err(error)) => {
+                    ending = Ending::Broken(format!(
+                        "the faults of round {} could not be set up: {error:#}",
+                        index + 1
+                    ));
+                    break;
+                }
+                None => {
+                    ending = Ending::Interrupted;
+                    break;
+                }
             };
             progress.advance(announce(index, &round));
             enter(tallies, cell, Entry::Round { round, cpu })?;
@@ -155,7 +173,7 @@ impl Experiment {
         }
         if let Some(mib) = stage.peak_rss_mib().await {
             // The peak is the cluster's, so it says nothing of the smaller cells that shared it.
-            let needs = stage::Needs::of(cells.iter().map(|cell| &tallies[*cell]));
+
             let cells: Vec<usize> = cells
                 .iter()
                 .copied()
@@ -198,8 +216,12 @@ fn announce(index: usize, round: &Round) -> String {
     let Some(cause) = &round.cause else {
         return round.latency_ms.map(format::millis).unwrap_or_default();
     };
+    let under = match round.faults.join(", ") {
+        faults if faults.is_empty() => faults,
+        faults => format!(" under {faults}"),
+    };
     terminal::note(format!(
-        "Round {} failed ({cause}): {}",
+        "Round {} failed ({cause}){under}: {}",
         index + 1,
         round.detail.as_deref().unwrap_or_default()
     ));

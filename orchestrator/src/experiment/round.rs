@@ -64,6 +64,10 @@ pub async fn run(
         }
     }
     cluster.settle().await;
+    // Even a round that failed must give nobody wrong bytes, nor the message to too many.
+    if let Some(wrong) = accounts.wrong_delivery(workload, &expected, false) {
+        verdict = Some(Err(wrong));
+    }
     let actual = accounts.readers().map(|(receiver, _)| receiver).collect();
     let round = Round {
         outcome: Outcome::Failed,
@@ -107,6 +111,7 @@ pub async fn run(
             );
             (cause, detail)
         }
+        (Some(Err(wrong)), _) if wrong.cause == "wrong-delivery" => (wrong.cause, wrong.detail),
         (_, losses) => ("node-lost".into(), losses.unwrap_or_default()),
     };
     (
@@ -183,6 +188,28 @@ impl Accounts {
         readers.into_iter()
     }
 
+    /// Too few readers are wrong only once the round `is_complete`.
+    fn wrong_delivery(
+        &self,
+        workload: &Workload,
+        expected: &str,
+        is_complete: bool,
+    ) -> Option<Aborted> {
+        let readers = self.readers().count();
+        let right = self
+            .readers()
+            .filter(|(_, opened)| opened.digest.as_deref() == Some(expected))
+            .count();
+        let least = if is_complete { workload.actual } else { 0 };
+        (right != readers || !(least..=workload.actual).contains(&readers)).then(|| {
+            let detail = format!(
+                "{readers} receivers got a plaintext and {right} the right one, where {} should",
+                workload.actual
+            );
+            failure("wrong-delivery", detail)
+        })
+    }
+
     /// Nothing until the sender has aborted, or every receiver has reported, picked or not.
     fn verdict(
         &self,
@@ -199,17 +226,8 @@ impl Accounts {
         {
             return None;
         }
-        let readers = self.readers().count();
-        let right = self
-            .readers()
-            .filter(|(_, opened)| opened.digest.as_deref() == Some(expected))
-            .count();
-        if (readers, right) != (workload.actual, workload.actual) {
-            let detail = format!(
-                "{readers} receivers got a plaintext and {right} the right one, where {} should",
-                workload.actual
-            );
-            return Some(Err(failure("wrong-delivery", detail)));
+        if let Some(wrong) = self.wrong_delivery(workload, expected, true) {
+            return Some(Err(wrong));
         }
         let opened = self.readers().map(|(_, opened)| opened.at).max()?;
         let stamps = [

@@ -1,16 +1,21 @@
 //! A cluster whose sender and receivers are ready for rounds.
 
-use std::time::Duration;
+use std::{collections::BTreeMap, ops::Range, time::Duration};
 
+use anyhow::{anyhow, bail};
 use jiff::Timestamp;
 use panini_dashboards::record::{Host, Placement, Round};
+use panini_mixnet::Outage;
+use tokio::time::Instant;
 
-use super::{Ending, Tally, round};
+use super::{Ending, Needs, faults, round};
 use crate::{
     cluster::{Cluster, STARTUP_PATIENCE},
-    control::{self, Command, HUB, MIXNET, SENDER, Workload},
+    control::{self, Command, Contact, Event, HUB, MIXNET, Routed, SENDER, Workload},
     host::CpuTime,
-    settings::{self, Cell, Network},
+    rig::{Answer, Order, Script, Sight},
+    roles::Party,
+    settings::{self, Cell, FaultKind},
 };
 
 /// The sender joins first and alone, so that a network that is down shows within this time.
@@ -21,50 +26,18 @@ const MAX_FROZEN_ROUNDS: usize = 3;
 
 const ROLL_CALL_PATIENCE: Duration = Duration::from_secs(2);
 
-/// What a cluster must offer to serve some cells.
-#[derive(Default)]
-pub struct Needs {
-    pub receivers: usize,
-    size: usize,
-    copies: usize,
-    network: Option<Network>,
-    cover: bool,
-}
-
-impl Needs {
-    pub fn of<'a>(tallies: impl Iterator<Item = &'a Tally>) -> Self {
-        tallies.fold(Self::default(), |needs, Tally { cell, cover, .. }| Self {
-            receivers: needs.receivers.max(cell.receivers),
-            size: needs.size.max(cell.size),
-            copies: needs.copies.max(cell.copies),
-            network: needs.network.or_else(|| cell.nym().cloned()),
-            cover: needs.cover || *cover,
-        })
-    }
-
-    /// Whether no other cell needs more memory in a node. Sizes within 64 KiB count as alike.
-    pub fn are_set_by(&self, cell: &Cell) -> bool {
-        cell.receivers == self.receivers
-            && cell.size + (64 << 10) >= self.size
-            && cell.nym().is_some() == self.network.is_some()
-    }
-
-    /// With the sender, the hub and the mixnet.
-    pub fn nodes(&self) -> usize {
-        self.receivers + 3
-    }
-
-    /// A node's own pages, a frame, and the message in it.
-    pub fn bytes_each(&self) -> u64 {
-        (4 << 20) + 2 * self.size as u64
-    }
-}
+const RIG_PATIENCE: Duration = Duration::from_secs(30);
 
 pub struct Stage<'a> {
-    cluster: &'a mut Cluster,
+    pub(super) cluster: &'a mut Cluster,
     pub host: Host,
     has_mixnet: bool,
-    receivers: Vec<String>,
+    /// The receivers' role. The sender's follows from it.
+    party: Party,
+    contacts: Vec<Contact>,
+    pub(super) faults: Vec<FaultKind>,
+    /// The receiver that a fault has killed or frozen.
+    pub(super) absent: Option<String>,
     rounds: u64,
     cpu: Option<CpuTime>,
     frozen_rounds: usize,
@@ -81,90 +54,193 @@ impl<'a> Stage<'a> {
                 receivers_to_blame,
             }
         };
+        let network = needs.network.as_ref();
         let (host, nym) = cluster
-            .start(SENDER, needs.network.as_ref(), needs.cover, seed)
+            .start(SENDER, network, needs.cover, seed)
             .await
             .map_err(blame(false))?;
-
-        let role = Command::BeParty(crate::roles::Party {
-            sender: None,
-            nym: nym.clone(),
-            patience: FIRST_JOIN_PATIENCE,
-            copies: 1,
-            yields: false,
-            rigging: None,
-        });
-        let sender = cluster
-            .assign_one(SENDER, &role)
-            .await
-            .map_err(blame(false))?
-            .identity;
-        let receivers: Vec<String> = (0..needs.receivers).map(control::receiver).collect();
-        cluster.add(&receivers).await.map_err(blame(true))?;
         // With equal shares of too few cores, clients send faster than the mixes unwrap, and queues
         // grow until every round times out. If the mixes come first, the clients slow down instead.
         let yields =
             needs.cover && settings::cover_cores(needs.receivers + 1) > host.cores as f64 * 0.75;
-        let role = Command::BeParty(crate::roles::Party {
-            nym,
-            patience: STARTUP_PATIENCE * 3 / 4,
-            sender: Some(sender),
-            copies: needs.copies,
-            yields,
-            rigging: None,
-        });
-        let contacts = cluster
-            .assign(&receivers, &role)
-            .await
-            .map_err(blame(true))?;
-        cluster.send(SENDER, Command::Meet(contacts));
-        let has_mixnet = needs
-            .network
-            .as_ref()
-            .is_some_and(|network| network.profile().is_some());
         let mut stage = Self {
             cluster,
             host,
-            has_mixnet,
-            receivers,
+            has_mixnet: network.is_some_and(|network| network.profile().is_some()),
+            party: Party {
+                sender: None,
+                nym,
+                patience: STARTUP_PATIENCE * 3 / 4,
+                copies: needs.copies,
+                yields,
+                rigging: needs.rigging,
+            },
+            contacts: vec![Contact::default(); needs.receivers],
+            faults: Vec::new(),
+            absent: None,
             rounds: 0,
             cpu: None,
             frozen_rounds: 0,
             frozen_among: 0,
             frozen: String::new(),
         };
+        stage.cast_sender().await.map_err(blame(false))?;
+        stage
+            .cast_receivers(0..needs.receivers)
+            .await
+            .map_err(blame(true))?;
         stage.cpu_spent().await;
         Ok(stage)
     }
 
-    /// One checked round, and the processor time that the host spent meanwhile.
-    pub async fn round(&mut self, cell: &Cell, seed: u64) -> (Round, CpuTime) {
-        self.rounds += 1;
-        let Cell {
-            receivers,
-            actual,
-            size,
-            timeout,
-            channel,
-            ..
-        } = *cell;
+    /// Gives the sender, which is running, its role.
+    pub(super) async fn cast_sender(&mut self) -> anyhow::Result<()> {
+        let role = Command::BeParty(Party {
+            sender: None,
+            patience: FIRST_JOIN_PATIENCE,
+            yields: false,
+            ..self.party.clone()
+        });
+        self.party.sender = Some(self.cluster.assign_one(SENDER, &role).await?.identity);
+        Ok(())
+    }
+
+    /// Starts some receivers, and introduces all to the sender.
+    pub(super) async fn cast_receivers(&mut self, which: Range<usize>) -> anyhow::Result<()> {
+        let nodes: Vec<String> = which.clone().map(control::receiver).collect();
+        self.cluster.add(&nodes).await?;
+        let role = Command::BeParty(self.party.clone());
+        let contacts = self.cluster.assign(&nodes, &role).await?;
+        self.contacts.splice(which, contacts);
+        self.cluster
+            .send(SENDER, Command::Meet(self.contacts.clone()));
+        Ok(())
+    }
+
+    pub(super) fn receivers(&self) -> usize {
+        self.contacts.len()
+    }
+
+    pub(super) fn is_rigged(&self) -> bool {
+        self.party.rigging.is_some()
+    }
+
+    /// The sender and every receiver.
+    pub(super) fn parties(&self) -> Vec<String> {
+        let receivers = (0..self.receivers()).map(control::receiver);
+        std::iter::once(SENDER.into()).chain(receivers).collect()
+    }
+
+    pub(super) async fn suffer(&mut self, outage: Outage) -> anyhow::Result<()> {
+        self.cluster.send(MIXNET, Command::Suffer(outage));
+        let is_ready = |event: Event| matches!(event, Event::Ready(_)).then_some(());
+        self.answers(&[MIXNET.into()], is_ready).await.map(drop)
+    }
+
+    /// Has the sender list these receivers from now on, in this order.
+    pub fn introduce(&self, order: &[usize]) {
+        let contacts = order.iter().map(|index| self.contacts[*index].clone());
+        self.cluster.send(SENDER, Command::Meet(contacts.collect()));
+    }
+
+    /// Hands the rigged parties their scripts for the next round.
+    pub async fn brief(&mut self, sender: Script, receivers: Vec<Script>) -> anyhow::Result<()> {
+        let scripts = std::iter::once(sender).chain(receivers);
+        self.ask(scripts.map(Order::Brief)).await.map(drop)
+    }
+
+    /// What the sender saw of the latest round, and what each receiver did.
+    pub async fn debrief(&mut self) -> anyhow::Result<(Sight, Vec<Sight>)> {
+        let answers = self.ask(std::iter::repeat(Order::Debrief)).await?;
+        let mut sights = answers.into_iter().map(|answer| match answer {
+            Answer::Seen(sight) => *sight,
+            Answer::Briefed => Sight::default(),
+        });
+        Ok((sights.next().unwrap_or_default(), sights.collect()))
+    }
+
+    /// Gives each party that is present its order, the sender first.
+    async fn ask(&mut self, orders: impl Iterator<Item = Order>) -> anyhow::Result<Vec<Answer>> {
+        let mut asked = Vec::new();
+        for (node, order) in self.parties().into_iter().zip(orders) {
+            if self.absent.as_ref() != Some(&node) {
+                self.cluster.send(&node, Command::Rig(order));
+                asked.push(node);
+            }
+        }
+        if let Some(losses) = self.cluster.losses() {
+            bail!(losses);
+        }
+        self.answers(&asked, |event| match event {
+            Event::Rig(answer) => Some(answer),
+            _ => None,
+        })
+        .await
+    }
+
+    async fn answers<T>(
+        &mut self,
+        nodes: &[String],
+        accept: impl Fn(Event) -> Option<T>,
+    ) -> anyhow::Result<Vec<T>> {
+        let (deadline, mut answers) = (Instant::now() + RIG_PATIENCE, BTreeMap::new());
+        while let Some(missing) = nodes.iter().find(|node| !answers.contains_key(*node)) {
+            let Routed { node, body } = self.cluster.next(deadline).await.ok_or_else(|| {
+                anyhow!(
+                    "{missing} did not answer within {} s",
+                    RIG_PATIENCE.as_secs()
+                )
+            })?;
+            if matches!(body, Event::Left | Event::Failed(_))
+                && (node == HUB || nodes.contains(&node))
+                && let Some(losses) = self.cluster.losses()
+            {
+                bail!(losses);
+            }
+            answers.extend(accept(body).map(|answer| (node, answer)));
+        }
+        Ok(nodes
+            .iter()
+            .filter_map(|node| answers.remove(node))
+            .collect())
+    }
+
+    /// A cell's round `number`, from 1, with its faults, and the processor time spent meanwhile.
+    pub(super) async fn round(
+        &mut self,
+        cell: &Cell,
+        number: usize,
+        seed: u64,
+    ) -> anyhow::Result<(Round, CpuTime)> {
+        if !cell.faults.is_empty() {
+            faults::inflict(self, cell.faults_in(number)).await?;
+            // Starting nodes again is no part of any round.
+            self.cpu_spent().await;
+        }
         let workload = Workload {
-            number: self.rounds,
-            receivers,
-            actual,
-            size,
+            number: 0,
+            receivers: cell.receivers,
+            actual: cell.actual,
+            size: cell.size,
             seed,
-            timeout,
-            channel,
+            timeout: cell.timeout,
+            channel: cell.channel,
             prepared: cell.prepared,
         };
-        let mut involved = self.receivers[..receivers].to_vec();
-        involved.extend(
-            [HUB, SENDER]
-                .into_iter()
-                .chain(self.has_mixnet.then_some(MIXNET))
-                .map(String::from),
-        );
+        let round = self.play(workload).await;
+        Ok((round, self.cpu_spent().await))
+    }
+
+    /// One checked round. The stage numbers it.
+    pub async fn play(&mut self, mut workload: Workload) -> Round {
+        self.rounds += 1;
+        workload.number = self.rounds;
+        let receivers = workload.receivers;
+        let mut involved = self.parties();
+        involved.truncate(1 + receivers);
+        involved.retain(|node| self.absent.as_ref() != Some(node));
+        involved.push(HUB.into());
+        involved.extend(self.has_mixnet.then(|| MIXNET.into()));
         let (round, frozen) =
             round::run(self.cluster, &workload, &involved, Timestamp::now()).await;
         match frozen {
@@ -175,7 +251,10 @@ impl<'a> Stage<'a> {
             None if receivers >= self.frozen_among => self.frozen_rounds = 0,
             None => {}
         }
-        (round, self.cpu_spent().await)
+        Round {
+            faults: self.faults.iter().map(ToString::to_string).collect(),
+            ..round
+        }
     }
 
     /// The hub reads the counters, because the nodes' host may not be this one.
@@ -202,8 +281,9 @@ impl<'a> Stage<'a> {
                 self.frozen
             )
         };
-        self.cluster
-            .losses()
+        let losses = self.cluster.losses();
+        losses
+            .filter(|_| !self.faults.contains(&FaultKind::KillGateway))
             .or_else(|| (self.frozen_rounds >= MAX_FROZEN_ROUNDS).then(frozen))
     }
 
@@ -212,7 +292,8 @@ impl<'a> Stage<'a> {
     }
 
     pub async fn peak_rss_mib(&mut self) -> Option<f64> {
-        let nodes = [&self.receivers[..], &[SENDER.into()]].concat();
+        let mut nodes = self.parties();
+        nodes.retain(|node| self.absent.as_ref() != Some(node));
         let answers = self.cluster.roll_call(&nodes, ROLL_CALL_PATIENCE).await;
         answers
             .values()

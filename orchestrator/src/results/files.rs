@@ -1,4 +1,4 @@
-//! Writes a run's or a sweep's files, and reads them back.
+//! Writes the files of a run, a sweep or an audit, and reads them back.
 
 use std::{
     fs::{self, File},
@@ -11,7 +11,7 @@ use anyhow::{Context, bail, ensure};
 use hdrhistogram::serialization::{V2DeflateSerializer, interval_log::IntervalLogWriterBuilder};
 use panini_dashboards::{
     page,
-    record::{RESULT_FORMAT, RunResult, SWEEP_FORMAT, SweepResult},
+    record::{AUDIT_FORMAT, AuditResult, RESULT_FORMAT, RunResult, SWEEP_FORMAT, SweepResult},
     table,
 };
 use serde::{Deserialize, Serialize, de::IgnoredAny};
@@ -21,6 +21,7 @@ use crate::{exit::Failure, terminal};
 
 const RESULT: &str = "result.json";
 const SWEEP: &str = "sweep.json";
+const AUDIT: &str = "audit.json";
 pub const REPORT: &str = "report.html";
 
 /// Has room for the most rounds that a run may have.
@@ -32,6 +33,18 @@ const LOG_INTERVAL: Duration = Duration::from_secs(10);
 pub enum Stored {
     Run(Box<RunResult>),
     Sweep(SweepResult),
+    Audit(Box<AuditResult>),
+}
+
+pub fn save_audit(folder: &Path, audit: &AuditResult) -> Result<(), Failure> {
+    let save = || {
+        save_json(&folder.join(AUDIT), audit)?;
+        Ok(write_whole(
+            &folder.join(REPORT),
+            page::audit(&[audit])?.as_bytes(),
+        )?)
+    };
+    save().map_err(|error| rescue(folder, &error, audit))
 }
 
 pub fn save_run(folder: &Path, result: &RunResult) -> Result<(), Failure> {
@@ -138,13 +151,13 @@ fn interval_log(result: &RunResult) -> anyhow::Result<Vec<u8>> {
 /// Reads a results folder, or the JSON file in it.
 pub fn load(path: &Path) -> anyhow::Result<Stored> {
     let file = if path.is_dir() {
-        let found = [RESULT, SWEEP]
+        let found = [RESULT, SWEEP, AUDIT]
             .map(|name| path.join(name))
             .into_iter()
             .find(|file| file.exists());
         found.with_context(|| {
             format!(
-                "{} holds neither {RESULT} nor {SWEEP}; name the folder of one run or sweep",
+                "{} holds neither {RESULT} nor {SWEEP} nor {AUDIT}; name the folder of one run, sweep or audit",
                 path.display()
             )
         })?
@@ -171,9 +184,13 @@ pub fn load(path: &Path) -> anyhow::Result<Stored> {
     struct Header {
         format: u32,
         runs: Option<IgnoredAny>,
+        games: Option<IgnoredAny>,
     }
     let header: Header = serde_json::from_str(&text).with_context(damaged)?;
     Ok(match (header.format, header.runs) {
+        (AUDIT_FORMAT, None) if header.games.is_some() => {
+            Stored::Audit(serde_json::from_str(&text).with_context(damaged)?)
+        }
         (RESULT_FORMAT, None) => Stored::Run(serde_json::from_str(&text).with_context(damaged)?),
         (SWEEP_FORMAT, Some(_)) => {
             Stored::Sweep(serde_json::from_str(&text).with_context(damaged)?)

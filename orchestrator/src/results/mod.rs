@@ -4,12 +4,14 @@ mod files;
 mod folder;
 pub mod journal;
 pub mod screen;
+mod verdicts;
 
 use std::borrow::Cow;
 
 pub use self::{
-    files::{REPORT, Stored, load, save_run, save_sweep},
+    files::{REPORT, Stored, load, save_audit, save_run, save_sweep},
     folder::{DEFAULT_PARENT, Folder, write_whole},
+    verdicts::verdicts,
 };
 
 /// Quotes a user's text, so that a printed command can be pasted into a shell.

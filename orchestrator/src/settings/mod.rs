@@ -1,6 +1,7 @@
 //! What to run. Flags and files are checked once, into the plain values here.
 
 mod document;
+mod fault;
 mod network;
 mod plan;
 mod profile;
@@ -14,6 +15,7 @@ use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
 use serde::{Deserialize, Serialize};
 
 pub use self::{
+    fault::{Fault, FaultKind},
     network::{Network, Reach},
     plan::Plan,
 };
@@ -104,8 +106,9 @@ pub struct Cell {
     pub channel: Channel,
     pub cover: Cover,
     pub copies: usize,
+    /// Keys are collected before each round, and only the distribution is timed.
     pub prepared: bool,
-    pub faults: Vec<String>,
+    pub faults: Vec<Fault>,
 }
 
 impl Cell {
@@ -124,7 +127,7 @@ impl Cell {
                 "{dashes}receivers {receivers} is too many for {dashes}channel shuffle; its limit is {MAX_SHUFFLE_RECEIVERS}"
             ));
         }
-        Ok(())
+        self.check_faults()
     }
 
     /// The network that the nodes must join, if they need one.

@@ -2,6 +2,7 @@
 
 pub mod calendar;
 pub mod distribution;
+pub mod games;
 pub mod medians;
 pub mod phases;
 pub mod picks;

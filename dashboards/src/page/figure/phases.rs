@@ -29,15 +29,26 @@ pub fn by_round(rounds: &[Round]) -> Figure {
     };
     let mut plot = Plot::new(title, Size::Wide, Axis::slots("Round", 1, rounds.len()), y);
     explain(&mut plot);
-    let mut any_failed = false;
+    let (mut any_failed, mut any_fault) = (false, false);
     for (index, (rounds, phases)) in bars.into_iter().enumerate() {
         let width = rounds.len() as f64;
         let centre = (index * group) as f64 + (width + 1.0) / 2.0;
+        if rounds.iter().any(|round| !round.faults.is_empty()) {
+            plot.add(Mark::Area(
+                (centre - width / 2.0, 0.0),
+                (centre + width / 2.0, top),
+                Colour::SHADE,
+            ));
+            any_fault = true;
+        }
         stack(&mut plot, centre, width * 0.8, phases.unwrap_or_default());
         if rounds.iter().any(|round| round.outcome == Outcome::Failed) {
             plot.add(Mark::Dot((centre, top * 0.97), Shape::Cross, Colour::RED));
             any_failed = true;
         }
+    }
+    if any_fault {
+        plot.explain(Key::Area, Colour::SHADE, "fault in force");
     }
     if any_failed {
         let meaning = if group == 1 {

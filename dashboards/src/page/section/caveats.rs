@@ -91,6 +91,23 @@ fn caveats(run: &RunResult) -> Vec<Caveat> {
             format!("The run ended after {done} of {planned}."),
         );
     }
+    if !run.config.faults.is_empty() {
+        add(
+            Tone::Warning,
+            "Faults.",
+            format!(
+                "This run was broken on purpose: {}. Its figures include those rounds.",
+                run.config.faults.join(", ")
+            ),
+        );
+    }
+    if run.config.prepared {
+        add(
+            Tone::Plain,
+            "Prepared.",
+            "Keys were collected before each round. Only the distribution was timed.".into(),
+        );
+    }
     let (measured, failed) = (run.latencies_ms().len(), run.failed_rounds());
     if (run.delivered, run.failed) != (measured, failed) {
         let text = format!(

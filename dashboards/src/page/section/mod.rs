@@ -2,6 +2,7 @@
 
 pub mod caveats;
 pub mod failures;
+pub mod faults;
 pub mod gaps;
 pub mod latency;
 pub mod reproduction;

@@ -1,0 +1,91 @@
+//! What an audit found: the contents of `audit.json`.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{Host, Versions};
+
+/// The version of `audit.json` that this release writes.
+pub const AUDIT_FORMAT: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AuditResult {
+    pub format: u32,
+    pub id: String,
+    pub started_at: Timestamp,
+    /// The audit ended before every game had all its trials.
+    pub partial: bool,
+    /// A command that repeats the audit.
+    pub command: String,
+    pub config: AuditConfig,
+    pub versions: Versions,
+    pub host: Host,
+    /// The most that the chance can be of any `leak` verdict here, if nothing leaks.
+    pub false_alarm_rate: f64,
+    pub games: Vec<Game>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AuditConfig {
+    pub receivers: usize,
+    /// The corrupt receivers in the confidentiality game.
+    pub corrupt: usize,
+    /// The trials in each game.
+    pub rounds: usize,
+    pub timeout_ms: u64,
+    pub runtime: String,
+    /// The network under the `nym` channel.
+    pub network: String,
+    pub copies: usize,
+    pub seed: u64,
+}
+
+/// One adversary against one channel.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Game {
+    pub adversary: String,
+    pub channel: String,
+    pub trials: usize,
+    /// Those of the adversary's best tactic.
+    pub wins: usize,
+    /// The share of trials that blind guessing wins.
+    pub chance: f64,
+    pub verdict: Verdict,
+    /// Where the true share of wins lies, allowing for all tests of the audit.
+    pub interval: [f64; 2],
+    /// The chance of as many wins by blind guessing, for one tactic alone.
+    pub p_value: f64,
+    /// The least share above `chance` that this many trials find four times in five. Null if they
+    /// are too few to find any.
+    pub detectable_advantage: Option<f64>,
+    pub tactics: Vec<Tactic>,
+    /// The best tactic's wins at each delay. Empty if the adversary delays nothing.
+    pub by_delay: Vec<DelayStep>,
+    /// Leaks that the scorer saw, apart from the adversary's wins.
+    pub findings: Vec<String>,
+    /// Rounds that failed, and so were no trials.
+    pub failed_rounds: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verdict {
+    Leak,
+    NoneFound,
+}
+
+/// One way of guessing. Each is played in every trial.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tactic {
+    pub name: String,
+    pub wins: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DelayStep {
+    /// The delay between one receiver and the next.
+    pub delay_ms: f64,
+    pub trials: usize,
+    pub wins: usize,
+}

@@ -1,0 +1,146 @@
+//! Where an adversary's move becomes a round on real nodes.
+
+use std::time::Duration;
+
+use anyhow::bail;
+use rand::{Rng, rngs::OsRng};
+
+use super::{
+    Channel, Plant, Rules,
+    adversary::{Move, View},
+    scorer::Truth,
+};
+use crate::{
+    control::Workload,
+    experiment::Stage,
+    rig::{Cheat, Holds, Script},
+    settings,
+};
+
+/// A round, or why it failed.
+pub(super) type Played = Result<(View, Truth), String>;
+
+pub(super) trait Arena {
+    /// An error means that no further round can be played.
+    async fn play(&mut self, next: &Move) -> anyhow::Result<Played>;
+}
+
+/// The testbed's own nodes.
+pub(super) struct Nodes<'a> {
+    stage: Stage<'a>,
+    rules: &'a Rules,
+    channel: Channel,
+    rounds: usize,
+}
+
+impl<'a> Nodes<'a> {
+    pub(super) fn new<'b: 'a>(stage: Stage<'b>, rules: &'a Rules, channel: Channel) -> Self {
+        Self {
+            stage,
+            rules,
+            channel,
+            rounds: 0,
+        }
+    }
+
+    fn scripts(&self, next: &Move, order: &[usize]) -> (Script, Vec<Script>) {
+        let holds = |receiver: usize| next.holds.get(receiver).copied().unwrap_or_default();
+        // Only the shuffle's submissions cross the links. The others are held where they leave.
+        let on_link = |receiver: &usize| match self.channel {
+            Channel::Shuffle => holds(*receiver),
+            _ => Holds {
+                uplink: Duration::ZERO,
+                ..holds(*receiver)
+            },
+        };
+        let sender = Script {
+            // An honest sender's state goes to the scorer alone.
+            corrupt: next.corrupts_sender || !next.corrupt.is_empty(),
+            holds: order.iter().map(on_link).collect(),
+            probing: next.probing,
+            keeps_bytes: next.keeps_bytes,
+            ..Script::default()
+        };
+        let cheat = match self.rules.plant {
+            Some(Plant::Reaction) => Some(Cheat::React),
+            Some(Plant::Unshuffled) => Some(Cheat::Unshuffled),
+            _ => None,
+        };
+        let receiver = |receiver: usize| Script {
+            cheats: cheat.into_iter().collect(),
+            corrupt: next.corrupt.contains(&receiver),
+            holds: vec![holds(receiver)],
+            ..Script::default()
+        };
+        (sender, (0..self.rules.receivers).map(receiver).collect())
+    }
+}
+
+impl Arena for Nodes<'_> {
+    async fn play(&mut self, next: &Move) -> anyhow::Result<Played> {
+        self.rounds += 1;
+        let mut order = next.order.clone();
+        if self.rules.plant == Some(Plant::Favouritism) && self.rounds.is_multiple_of(2) {
+            order.truncate(order.len().div_ceil(2));
+        }
+        let sent = OsRng.gen_range(0..next.messages.len());
+        let (sender, receivers) = self.scripts(next, &order);
+        self.stage.introduce(&order);
+        self.stage.brief(sender, receivers).await?;
+        let workload = Workload {
+            number: 0,
+            receivers: order.len(),
+            actual: 1,
+            size: next.size,
+            seed: next.messages[sent],
+            timeout: self.rules.timeout,
+            channel: match self.channel {
+                Channel::Shuffle => settings::Channel::Shuffle,
+                Channel::Nym | Channel::Direct => settings::Channel::Nym,
+            },
+            prepared: false,
+        };
+        let round = self.stage.play(workload).await;
+        if let Some(reason) = self.stage.broken() {
+            bail!(reason);
+        }
+        let (sender, mut receivers) = self.stage.debrief().await?;
+        let picked = match (&round.cause, &round.actual[..]) {
+            (None, [picked]) => *picked,
+            _ => return Ok(Err(round.detail.unwrap_or_default())),
+        };
+        let mut corrupt: Vec<_> = receivers
+            .iter_mut()
+            .filter_map(|sight| sight.receiver.take())
+            .collect();
+        if self.rules.plant == Some(Plant::SenderLayer) {
+            let layer = sender.sender.as_ref().and_then(|state| state.layer.clone());
+            corrupt.push(crate::rig::ReceiverState {
+                layer,
+                ..Default::default()
+            });
+        }
+        // A game whose adversary was handed nothing could only ever find nothing.
+        let submissions = sender.sender.as_ref().map(|state| &state.submissions);
+        anyhow::ensure!(
+            sender.links.len() == order.len()
+                && sender.links.iter().all(|link| !link.flights.is_empty())
+                && corrupt.len() >= next.corrupt.len()
+                && submissions.is_none_or(|all| all.len() == order.len()
+                    && all.iter().filter(|one| one.drawn).count() == 1),
+            "the nodes' account of a round is incomplete"
+        );
+        let truth = Truth::new(picked, sent, sender.sender.as_ref());
+        let view = View {
+            departures: order
+                .iter()
+                .map(|receiver| std::mem::take(&mut receivers[*receiver].departures))
+                .collect(),
+            order,
+            links: sender.links,
+            sender: sender.sender.filter(|_| next.corrupts_sender),
+            corrupt,
+        };
+        Ok(Ok((view, truth)))
+    }
+}

@@ -1,0 +1,149 @@
+//! The paper's privacy games, played against real nodes.
+//!
+//! An [`adversary`] makes a move, and the arena plays it as one round. That yields a view, which
+//! the adversary gets, and the truth, which only the [`scorer`] can read.
+
+mod adversary;
+mod arena;
+mod scorer;
+
+use std::time::Duration;
+
+use clap::ValueEnum;
+use panini_dashboards::stats::games::Score;
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+pub use self::adversary::Name;
+use self::{
+    arena::{Arena, Nodes},
+    scorer::Scorer,
+};
+use crate::{
+    exit::Failure,
+    experiment::{Ending, Experiment, Needs},
+    rig::Rigging,
+    settings::{Network, name_of},
+    terminal::{self, Progress},
+};
+
+/// In a row. A lossy network fails a round now and then, and that is no trial.
+const MAX_FAILED_ROUNDS: usize = 5;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Channel {
+    /// The Nym mixnet, as in the paper
+    Nym,
+    /// A decryption shuffle that the sender relays
+    Shuffle,
+    /// A control: keys go straight to the sender, in the clear
+    Direct,
+}
+
+/// A leak that is put in on purpose, to show that the audit finds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Plant {
+    /// A receiver that was picked stalls its sockets
+    Reaction,
+    /// The corrupt receivers can open the sender's layer of the shuffle, as if there were none
+    SenderLayer,
+    /// Receivers leave the shuffle's batch in order
+    Unshuffled,
+    /// The sender leaves half of the receivers out of every second draw
+    Favouritism,
+}
+
+/// What all games of an audit share.
+pub struct Rules {
+    pub receivers: usize,
+    pub corrupt: usize,
+    pub trials: usize,
+    pub timeout: Duration,
+    /// The steps by which the delaying adversaries stagger the receivers, one for each trial in turn.
+    pub delays: Vec<Duration>,
+    pub network: Network,
+    pub copies: usize,
+    pub plant: Option<Plant>,
+    pub adversaries: Vec<Name>,
+}
+
+/// Plays every game on one channel, and adds their scores, also those of unfinished ones.
+pub async fn conduct(
+    experiment: &Experiment,
+    rules: &Rules,
+    channel: Channel,
+    findings: &mut Findings,
+) -> Result<Ending, Failure> {
+    let needs = Needs {
+        receivers: rules.receivers,
+        size: adversary::LARGE_MESSAGE,
+        copies: rules.copies,
+        network: (channel == Channel::Nym).then(|| rules.network.clone()),
+        cover: false,
+        rigging: Some(Rigging {
+            direct: channel == Channel::Direct,
+        }),
+    };
+    experiment
+        .on_stage(&needs, 0, async |stage| {
+            findings.host = Some(stage.host.clone());
+            let mut nodes = Nodes::new(stage, rules, channel);
+            Ok(play_all(&mut nodes, experiment, rules, channel, &mut findings.scores).await)
+        })
+        .await
+}
+
+#[derive(Default)]
+pub struct Findings {
+    pub scores: Vec<Score>,
+    pub host: Option<panini_dashboards::record::Host>,
+}
+
+async fn play_all(
+    arena: &mut impl Arena,
+    experiment: &Experiment,
+    rules: &Rules,
+    channel: Channel,
+    scores: &mut Vec<Score>,
+) -> Ending {
+    let mut progress = Progress::new("Trial", rules.trials * rules.adversaries.len());
+    let mut rng = ChaCha8Rng::seed_from_u64(experiment.seed);
+    for name in &rules.adversaries {
+        let mut adversary = name.enter(rules);
+        let mut scorer = Scorer::new(*name, channel, adversary.tactics(), rules);
+        let title = format!("{} on {}", name_of(name), name_of(&channel));
+        let game = async {
+            let mut failures = 0;
+            while scorer.trials() < rules.trials {
+                let next = adversary.make_move(scorer.trials(), &mut rng);
+                let (view, truth) = match arena.play(&next).await? {
+                    Ok(played) => played,
+                    Err(failure) => {
+                        terminal::note(format!("A round of {title} failed: {failure}"));
+                        scorer.count_failure();
+                        failures += 1;
+                        anyhow::ensure!(
+                            failures < MAX_FAILED_ROUNDS,
+                            "{failures} rounds in a row failed, the last with {failure}"
+                        );
+                        continue;
+                    }
+                };
+                failures = 0;
+                let guesses = adversary.guess(&next, &view, &mut rng);
+                if scorer.mark(&next, &view, &truth, &guesses) {
+                    progress.advance(title.clone());
+                }
+            }
+            Ok(())
+        };
+        let outcome = experiment.interrupt.or(game).await;
+        scores.extend(scorer.into_score());
+        match outcome {
+            Some(Ok(())) => {}
+            Some(Err(error)) => return Ending::Broken(format!("{error:#}")),
+            None => return Ending::Interrupted,
+        }
+    }
+    Ending::Finished
+}

@@ -1,0 +1,117 @@
+//! Holds the truth, and marks the adversary's guesses against it.
+
+use std::collections::HashSet;
+
+use panini_dashboards::stats::games::{Score, Trial};
+use panini_protocol::testbed;
+
+use super::{
+    Channel, Name, Rules,
+    adversary::{Move, View},
+};
+use crate::{rig::SenderState, settings::name_of};
+
+/// What really happened in a round. Only this module can read it.
+pub(super) struct Truth {
+    picked: usize,
+    /// Which of the move's messages was sent.
+    sent: usize,
+    keys: HashSet<Vec<u8>>,
+}
+
+impl Truth {
+    pub(super) fn new(picked: usize, sent: usize, sender: Option<&SenderState>) -> Self {
+        let submissions = sender.iter().flat_map(|state| &state.submissions);
+        let keys = submissions.filter_map(|submission| testbed::key_in(&submission.bytes));
+        Self {
+            picked,
+            sent,
+            keys: keys.map(Vec::from).collect(),
+        }
+    }
+}
+
+pub(super) struct Scorer {
+    name: Name,
+    score: Score,
+    rounds_with_keys_seen: usize,
+}
+
+impl Scorer {
+    pub(super) fn new(name: Name, channel: Channel, tactics: Vec<String>, rules: &Rules) -> Self {
+        let score = Score {
+            adversary: name_of(&name),
+            channel: name_of(&channel),
+            chance: match name {
+                Name::Confidentiality => 0.5,
+                _ => 1.0 / rules.receivers as f64,
+            },
+            tactics,
+            picks: (name == Name::Fairness).then(|| vec![0; rules.receivers]),
+            ..Score::default()
+        };
+        Self {
+            name,
+            score,
+            rounds_with_keys_seen: 0,
+        }
+    }
+
+    pub(super) fn trials(&self) -> usize {
+        self.score.trials.len()
+    }
+
+    pub(super) fn count_failure(&mut self) {
+        self.score.failed_rounds += 1;
+    }
+
+    /// Returns whether the round was a trial. A rehearsal is none, and neither is a round in which
+    /// a corrupt receiver was picked.
+    pub(super) fn mark(
+        &mut self,
+        played: &Move,
+        view: &View,
+        truth: &Truth,
+        guesses: &[usize],
+    ) -> bool {
+        self.rounds_with_keys_seen += usize::from(sees_another_key(view, truth));
+        if played.is_rehearsal || played.corrupt.contains(&truth.picked) {
+            return false;
+        }
+        let answer = match self.name {
+            Name::Confidentiality => truth.sent,
+            _ => truth.picked,
+        };
+        if let Some(picks) = &mut self.score.picks {
+            picks[truth.picked] += 1;
+        }
+        self.score.trials.push(Trial {
+            delay_ms: played.delay.map(|delay| delay.as_secs_f64() * 1e3),
+            won: guesses.iter().map(|guess| *guess == answer).collect(),
+        });
+        true
+    }
+
+    /// Nothing if there was no trial, since that must not read as "none found".
+    pub(super) fn into_score(mut self) -> Option<Score> {
+        if self.rounds_with_keys_seen > 0 {
+            self.score.findings.push(format!(
+                "The corrupt receivers saw an honest receiver's key in {} of the rounds.",
+                self.rounds_with_keys_seen
+            ));
+        }
+        (self.trials() > 0 || !self.score.findings.is_empty()).then_some(self.score)
+    }
+}
+
+fn sees_another_key(view: &View, truth: &Truth) -> bool {
+    let is_own = |key: &[u8]| {
+        view.corrupt
+            .iter()
+            .flat_map(|state| &state.secrets)
+            .any(|own| **own == *key)
+    };
+    let material = view.loot().material;
+    let mut windows = material.iter().flat_map(|bytes| bytes.windows(32));
+    windows.any(|window| truth.keys.contains(window) && !is_own(window))
+}

@@ -1,0 +1,50 @@
+//! What a cluster must offer to serve some cells.
+
+use super::Tally;
+use crate::{
+    rig::Rigging,
+    settings::{Cell, Network},
+};
+
+#[derive(Default)]
+pub struct Needs {
+    pub receivers: usize,
+    pub size: usize,
+    pub copies: usize,
+    pub network: Option<Network>,
+    pub cover: bool,
+    pub rigging: Option<Rigging>,
+}
+
+impl Needs {
+    pub(super) fn of<'a>(tallies: impl Iterator<Item = &'a Tally>) -> Self {
+        tallies.fold(Self::default(), |needs, Tally { cell, cover, .. }| {
+            let is_rigged = cell.faults.iter().any(|fault| fault.kind.needs_rigging());
+            Self {
+                receivers: needs.receivers.max(cell.receivers),
+                size: needs.size.max(cell.size),
+                copies: needs.copies.max(cell.copies),
+                network: needs.network.or_else(|| cell.nym().cloned()),
+                cover: needs.cover || *cover,
+                rigging: needs.rigging.or(is_rigged.then(Rigging::default)),
+            }
+        })
+    }
+
+    /// Whether no other cell needs more memory in a node. Sizes within 64 KiB count as alike.
+    pub(super) fn are_set_by(&self, cell: &Cell) -> bool {
+        cell.receivers == self.receivers
+            && cell.size + (64 << 10) >= self.size
+            && cell.nym().is_some() == self.network.is_some()
+    }
+
+    /// With the sender, the hub and the mixnet.
+    pub fn nodes(&self) -> usize {
+        self.receivers + 3
+    }
+
+    /// A node's own pages, a frame, and the message in it.
+    pub fn bytes_each(&self) -> u64 {
+        (4 << 20) + 2 * self.size as u64
+    }
+}

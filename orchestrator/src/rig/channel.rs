@@ -1,0 +1,136 @@
+//! A rigged node's end of the anonymous channel, where submissions are watched, held and swapped.
+
+use std::{
+    collections::VecDeque,
+    net::SocketAddr,
+    sync::{Arc, Mutex},
+};
+
+use futures::{FutureExt, future::BoxFuture};
+use panini_node::{AnonymousChannel, ChannelError, clock, nym};
+use panini_protocol::limits::MAX_SUBMISSION;
+use tokio::net::UdpSocket;
+
+use super::{Blob, Cheat, Departure, Rig, Round, cheat, lock};
+
+pub(super) enum Carrier {
+    Nym(Arc<nym::Client>),
+    /// The audit's control: plain datagrams, which hide nothing.
+    Direct(UdpSocket),
+}
+
+pub(super) struct RiggedChannel {
+    carrier: Carrier,
+    rig: Arc<Rig>,
+    replays: Mutex<VecDeque<Vec<u8>>>,
+}
+
+impl RiggedChannel {
+    pub(super) fn new(carrier: Carrier, rig: Arc<Rig>) -> Self {
+        Self {
+            carrier,
+            rig,
+            replays: Mutex::default(),
+        }
+    }
+}
+
+impl Carrier {
+    /// Returns the bytes that a watcher of the link can read.
+    async fn send(&self, to: &str, message: &[u8]) -> Result<Blob, ChannelError> {
+        match self {
+            Self::Nym(client) => client.send(to, message).await.map(|()| Blob::default()),
+            Self::Direct(socket) => {
+                let to: SocketAddr = to
+                    .parse()
+                    .map_err(|_| ChannelError("not a socket's address".into()))?;
+                let sent = socket.send_to(message, to).await;
+                sent.map(|_| Blob(message.into()))
+                    .map_err(|error| ChannelError(error.to_string()))
+            }
+        }
+    }
+
+    async fn receive(&self) -> Option<(Vec<u8>, Option<String>)> {
+        match self {
+            Self::Nym(client) => client.receive_tagged().await,
+            Self::Direct(socket) => {
+                let mut bytes = Vec::with_capacity(MAX_SUBMISSION);
+                let (_, source) = socket.recv_buf_from(&mut bytes).await.ok()?;
+                Some((bytes, Some(source.to_string())))
+            }
+        }
+    }
+}
+
+impl AnonymousChannel for RiggedChannel {
+    fn address(&self) -> String {
+        match &self.carrier {
+            Carrier::Nym(client) => client.address(),
+            Carrier::Direct(socket) => socket
+                .local_addr()
+                .map(|address| address.to_string())
+                .unwrap_or_default(),
+        }
+    }
+
+    fn send<'a>(
+        &'a self,
+        to: &'a str,
+        message: &'a [u8],
+    ) -> BoxFuture<'a, Result<(), ChannelError>> {
+        let (release, submissions) = {
+            let Round { script, notes, .. } = &mut *lock(&self.rig.round);
+            let outgoing = notes.outgoing.take().unwrap_or_else(|| {
+                let hold = script.holds.first().copied().unwrap_or_default().uplink;
+                (
+                    clock::now() + hold,
+                    cheat::submissions(script, notes, message),
+                )
+            });
+            notes.outgoing.insert(outgoing).clone()
+        };
+        async move {
+            if let Some(hold) = release.checked_sub(clock::now()) {
+                tokio::time::sleep(hold).await;
+            }
+            for submission in submissions {
+                let at = clock::now();
+                let bytes = self.carrier.send(to, &submission).await?;
+                let departures = &mut lock(&self.rig.round).notes.departures;
+                departures.push(Departure { at, bytes });
+            }
+            Ok(())
+        }
+        .boxed()
+    }
+
+    fn receive(&self) -> BoxFuture<'_, Option<Vec<u8>>> {
+        async {
+            if let Some(replay) = lock(&self.replays).pop_front() {
+                return Some(replay);
+            }
+            let (bytes, tag) = self.carrier.receive().await?;
+            let mut round = lock(&self.rig.round);
+            // Played here rather than sent, so that they are sure to come while keys are awaited.
+            if round.script.has(Cheat::Replay) {
+                lock(&self.replays).push_back(bytes.clone());
+                tracing::info!("fault: replayed a submission of this round");
+                if let Some(earlier) = round.earlier.clone() {
+                    lock(&self.replays).push_back(earlier);
+                    tracing::info!("fault: replayed a submission of an earlier round");
+                }
+            }
+            round.notes.arrivals.push((bytes.clone(), tag));
+            Some(bytes)
+        }
+        .boxed()
+    }
+
+    fn closed(&self) -> BoxFuture<'_, ()> {
+        match &self.carrier {
+            Carrier::Nym(client) => client.closed(),
+            Carrier::Direct(_) => std::future::pending().boxed(),
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! The messages that a cheating party sends in place of its honest ones.
+
+use bytes::Bytes;
+use panini_protocol::{
+    AnycastId, Identity, PublicIdentity, SecretBytes,
+    testbed::{self, Message, Route, Secret},
+};
+use rand::rngs::OsRng;
+
+use super::{Cheat, Script, relay::Relay, state::Notes};
+
+type PublicKey = [u8; 32];
+
+/// The ring message that a receiver got.
+struct Ring {
+    id: AnycastId,
+    timestamp: u64,
+    ring_keys: Vec<PublicKey>,
+    layer_keys: Vec<PublicKey>,
+}
+
+/// The frame for `victim`, if it is not to be `frame`.
+pub(super) fn as_sender(
+    script: &Script,
+    notes: &Notes,
+    identity: &Identity,
+    frame: &Bytes,
+    victim: &PublicIdentity,
+    relay: &Relay,
+) -> Option<Bytes> {
+    match Message::verify(frame, &identity.public()).ok()? {
+        (
+            id,
+            Message::Ring {
+                timestamp,
+                ring_keys,
+                layer_keys,
+            },
+        ) if script.has(Cheat::WrongRing) => {
+            let offered = notes.latest(|author, _, message| match message {
+                Message::KeyOffer { ring_key, .. } if author == victim => Some(ring_key),
+                _ => None,
+            })?;
+            tracing::info!("fault: left a receiver's key out of its ring");
+            let ring = Message::Ring {
+                timestamp,
+                ring_keys: with_outsider(ring_keys, &offered).1,
+                layer_keys,
+            };
+            Some(ring.sign(id, identity))
+        }
+        (_, Message::Distribution(_)) => {
+            if script.has(Cheat::Replay) {
+                relay.replay();
+            }
+            if script.has(Cheat::Tamper) {
+                relay.tamper();
+            }
+            script.has(Cheat::BadSignature).then(|| {
+                tracing::info!("fault: spoilt the ciphertext's signature");
+                let mut spoilt = frame.to_vec();
+                spoilt.last_mut().into_iter().for_each(|byte| *byte ^= 1);
+                spoilt.into()
+            })
+        }
+        _ => None,
+    }
+}
+
+/// What a receiver puts on the anonymous channel, given its honest submission.
+pub(super) fn submissions(script: &Script, notes: &Notes, honest: &[u8]) -> Vec<SecretBytes> {
+    if script.has(Cheat::Withhold) {
+        tracing::info!("fault: dropped this receiver's submission");
+        return Vec::new();
+    }
+    let ring = script.looks_inside().then(|| ring(notes)).flatten();
+    let cheat = |cheat: Cheat| ring.as_ref().filter(|_| script.has(cheat));
+    let first = cheat(Cheat::ForgeKey).and_then(forged);
+    let second = cheat(Cheat::DoubleSubmit).and_then(|ring| second(ring, notes));
+    let first = first.unwrap_or_else(|| honest.to_vec().into());
+    std::iter::once(first).chain(second).collect()
+}
+
+/// A receiver's frame in the shuffle, if it is not to be `frame`.
+pub(super) fn in_shuffle(
+    script: &Script,
+    notes: &Notes,
+    identity: &Identity,
+    frame: &Bytes,
+) -> Option<Bytes> {
+    let layer = notes.secret(Secret::Layer)?;
+    let (id, honest) = Message::verify(frame, &identity.public()).ok()?;
+    let ring = ring(notes)?;
+    let innermost = notes.latest(|_, _, message| match message {
+        Message::KeyRequest {
+            route: Route::Shuffle(key),
+            ..
+        } => Some(key),
+        _ => None,
+    })?;
+    let wrap = |submission: SecretBytes, layers: &[PublicKey]| {
+        testbed::wrap(id, &submission, &innermost, layers, &mut OsRng)
+    };
+    let peel = |onion: &Vec<u8>| Some(testbed::peel(id, layer, onion)?.to_vec());
+    let message = match honest {
+        Message::Onion(_) if script.has(Cheat::ForgeKey) => {
+            Message::Onion(wrap(forged(&ring)?, &ring.layer_keys)?)
+        }
+        // The first to peel can tell its own onion from the others, and overwrite one of those.
+        Message::Peeled(mut batch) if script.has(Cheat::DoubleSubmit) => {
+            let own = notes.latest(|_, _, message| match message {
+                Message::Onion(onion) => peel(&onion),
+                _ => None,
+            })?;
+            let other = batch.iter_mut().find(|onion| **onion != own)?;
+            *other = wrap(second(&ring, notes)?, ring.layer_keys.get(1..)?)?;
+            Message::Peeled(batch)
+        }
+        Message::Peeled(_) if script.has(Cheat::Unshuffled) => {
+            Message::Peeled(notes.latest(|_, _, message| match message {
+                Message::Batch(batch) => batch.iter().map(peel).collect(),
+                _ => None,
+            })?)
+        }
+        _ => return None,
+    };
+    Some(message.sign(id, identity))
+}
+
+fn ring(notes: &Notes) -> Option<Ring> {
+    notes.latest(|_, id, message| match message {
+        Message::Ring {
+            timestamp,
+            ring_keys,
+            layer_keys,
+        } => Some(Ring {
+            id,
+            timestamp,
+            ring_keys,
+            layer_keys,
+        }),
+        _ => None,
+    })
+}
+
+/// An outsider's best: a valid signature, for a ring in which it took a member's place.
+fn forged(ring: &Ring) -> Option<SecretBytes> {
+    tracing::info!("fault: submitted a key that an outsider signed");
+    let (secret, ring_keys) = with_outsider(ring.ring_keys.clone(), ring.ring_keys.first()?);
+    testbed::submit(ring.id, ring.timestamp, ring_keys, &secret, &mut OsRng)
+}
+
+fn second(ring: &Ring, notes: &Notes) -> Option<SecretBytes> {
+    tracing::info!("fault: submitted a second key");
+    let (keys, secret) = (ring.ring_keys.clone(), notes.secret(Secret::Ring)?);
+    testbed::submit(ring.id, ring.timestamp, keys, secret, &mut OsRng)
+}
+
+/// An outsider's secret, and a well-formed ring with its key instead of `member`.
+fn with_outsider(mut ring: Vec<PublicKey>, member: &PublicKey) -> (SecretBytes, Vec<PublicKey>) {
+    let (secret, public) = testbed::ring_key_pair(&mut OsRng);
+    ring.retain(|key| key != member);
+    ring.push(public);
+    ring.sort_unstable();
+    (secret, ring)
+}

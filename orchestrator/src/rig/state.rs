@@ -1,0 +1,112 @@
+//! What a rigged node notes of itself during a round, and the state that follows from it.
+//!
+//! Frames are kept as they are and parsed afterwards, so that watching costs the round little.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use panini_protocol::{
+    AnycastId, PublicIdentity, SecretBytes,
+    testbed::{self, Message, Secret},
+};
+
+use super::{Blob, Departure, ReceiverState, SenderState, Submission};
+
+/// A receiver's offer and its onion come before its turn in the shuffle.
+const FRAMES_BEFORE_THE_SHUFFLE: usize = 2;
+
+#[derive(Default)]
+pub(super) struct Notes {
+    pub(super) frames: Vec<Frame>,
+    pub(super) secrets: Vec<(Secret, SecretBytes)>,
+    pub(super) departures: Vec<Departure>,
+    /// What the anonymous channel brought, with its tag.
+    pub(super) arrivals: Vec<(Vec<u8>, Option<String>)>,
+    /// When the submission may leave, and what leaves in its place. Copies share both.
+    pub(super) outgoing: Option<(Duration, Vec<SecretBytes>)>,
+}
+
+pub(super) struct Frame {
+    pub(super) author: PublicIdentity,
+    pub(super) bytes: Bytes,
+}
+
+impl Notes {
+    /// What `find` makes of the latest message that it accepts.
+    pub(super) fn latest<T>(
+        &self,
+        mut find: impl FnMut(&PublicIdentity, AnycastId, Message) -> Option<T>,
+    ) -> Option<T> {
+        self.frames.iter().rev().find_map(|frame| {
+            let (id, message) = Message::verify(&frame.bytes, &frame.author).ok()?;
+            find(&frame.author, id, message)
+        })
+    }
+
+    pub(super) fn secret(&self, kind: Secret) -> Option<&[u8]> {
+        let found = self.secrets.iter().rfind(|secret| secret.0 == kind);
+        found.map(|secret| secret.1.as_slice())
+    }
+
+    pub(super) fn first_arrival(self) -> Option<Vec<u8>> {
+        self.arrivals.into_iter().next().map(|arrival| arrival.0)
+    }
+
+    pub(super) fn of_sender(&self, receivers: &[PublicIdentity]) -> SenderState {
+        let frames_of = |receiver: &PublicIdentity| {
+            let own = self.frames.iter().filter(|frame| frame.author == *receiver);
+            own.take(FRAMES_BEFORE_THE_SHUFFLE)
+                .map(|frame| Blob(frame.bytes.to_vec()))
+                .collect()
+        };
+        SenderState {
+            submissions: self.submissions().unwrap_or_default(),
+            frames: receivers.iter().map(frames_of).collect(),
+            layer: self.secret(Secret::Layer).map(|bytes| Blob(bytes.into())),
+        }
+    }
+
+    fn submissions(&self) -> Option<Vec<Submission>> {
+        let (id, distribution) = self.latest(|_, id, message| match message {
+            Message::Distribution(distribution) => Some((id, distribution)),
+            _ => None,
+        })?;
+        let arrivals = match self.secret(Secret::Layer) {
+            None => self.arrivals.clone(),
+            Some(layer) => self.latest(|_, _, message| match message {
+                Message::Peeled(onions) => onions
+                    .iter()
+                    .map(|onion| Some((testbed::peel(id, layer, onion)?.to_vec(), None)))
+                    .collect(),
+                _ => None,
+            })?,
+        };
+        let mut submissions: Vec<Submission> = Vec::new();
+        for (bytes, tag) in arrivals {
+            if AnycastId::of_submission(&bytes) == Some(id)
+                && submissions.iter().all(|earlier| *earlier.bytes != bytes)
+            {
+                let key = testbed::key_in(&bytes)?;
+                submissions.push(Submission {
+                    drawn: testbed::open(id, &distribution, key).is_some(),
+                    bytes: Blob(bytes),
+                    tag,
+                });
+            }
+        }
+        Some(submissions)
+    }
+
+    pub(super) fn of_receiver(&self) -> ReceiverState {
+        let secret = |kind: Secret| self.secret(kind).map(|bytes| Blob(bytes.into()));
+        let frame = |frame: &Frame| (frame.author.to_string(), Blob(frame.bytes.to_vec()));
+        ReceiverState {
+            frames: self.frames.iter().map(frame).collect(),
+            layer: secret(Secret::Layer),
+            secrets: [Secret::Ring, Secret::Key]
+                .into_iter()
+                .filter_map(secret)
+                .collect(),
+        }
+    }
+}

@@ -1,0 +1,215 @@
+//! The sender and the receivers of an experiment: the node's actors, with their reports passed on
+//! to the control link.
+
+mod joining;
+
+use std::{net::IpAddr, sync::Arc, time::Duration};
+
+use anyhow::{Context, bail};
+use panini_node::{
+    AnonymousChannel, Carrier, Delivery, Peer, Receiver, ReceiverSettings, Report, Request, Sender,
+    instruments::Instruments, nym,
+};
+use panini_protocol::Identity;
+use rand::rngs::OsRng;
+use serde::{Deserialize, Serialize};
+use tokio::{net::TcpListener, sync::mpsc::UnboundedReceiver};
+
+use super::Events;
+use crate::{
+    control::{Aborted, Command, Contact, Event, Sent, Workload, digest},
+    rig::{Rig, Rigging},
+    settings::Channel,
+};
+
+/// The role of a sender or a receiver.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Party {
+    /// A receiver has its sender's key.
+    pub sender: Option<String>,
+    pub nym: Option<nym::Settings>,
+    pub patience: Duration,
+    pub copies: usize,
+    /// Its Nym client is to run at the lowest priority.
+    pub yields: bool,
+    pub rigging: Option<Rigging>,
+}
+
+struct Player<'a> {
+    identity: Arc<Identity>,
+    channel: Option<Arc<dyn AnonymousChannel>>,
+    rig: Option<Arc<Rig>>,
+    commands: UnboundedReceiver<Command>,
+    events: &'a Events,
+}
+
+/// Does a party's work until its Nym client shuts down, since no round could succeed after that.
+pub async fn play(
+    party: Party,
+    own_ip: IpAddr,
+    commands: UnboundedReceiver<Command>,
+    events: &Events,
+) -> anyhow::Result<()> {
+    let client = match party.nym {
+        Some(settings) => Some(joining::join(settings, party.patience, party.yields).await?),
+        None => None,
+    };
+    let identity = Arc::new(Identity::generate(&mut OsRng));
+    let (channel, rig) = match party.rigging {
+        Some(rigging) => {
+            let rig = Rig::new(identity.clone(), party.sender.is_none());
+            (rig.channel(rigging, client, own_ip).await?, Some(rig))
+        }
+        None => (client.map(|client| client as _), None),
+    };
+    let closed = futures::future::OptionFuture::from(channel.as_ref().map(|end| end.closed()));
+    let player = Player {
+        identity,
+        channel: channel.clone(),
+        rig,
+        commands,
+        events,
+    };
+    let work = async {
+        match &party.sender {
+            None => player.send().await,
+            Some(sender) => player.receive(own_ip, sender, party.copies).await,
+        }
+    };
+    tokio::select! {
+        outcome = work => outcome,
+        Some(()) = closed => bail!("its Nym client lost the gateway"),
+    }
+}
+
+impl Player<'_> {
+    fn instruments(&self) -> Instruments {
+        self.rig.as_ref().map(Rig::instruments).unwrap_or_default()
+    }
+
+    /// The next command that is not for the rig.
+    async fn command(&mut self) -> Option<Command> {
+        loop {
+            match (self.commands.recv().await?, &self.rig) {
+                (Command::Rig(order), Some(rig)) => {
+                    self.events.send(Event::Rig(rig.obey(order).await))
+                }
+                (command, _) => return Some(command),
+            }
+        }
+    }
+
+    async fn send(mut self) -> anyhow::Result<()> {
+        let (identity, channel) = (self.identity.clone(), self.channel.clone());
+        let sender = Sender::start_with(identity, channel, self.instruments())?;
+        self.events.send(Event::Ready(Contact {
+            identity: self.identity.public().to_string(),
+            ..Contact::default()
+        }));
+        let mut peers: Vec<Peer> = Vec::new();
+        while let Some(command) = self.command().await {
+            match command {
+                Command::Meet(contacts) => {
+                    let peer = |contact: Contact| {
+                        anyhow::Ok(Peer {
+                            identity: contact.identity.parse()?,
+                            address: contact.address,
+                        })
+                    };
+                    peers = contacts.into_iter().map(peer).collect::<Result<_, _>>()?;
+                    if let Some(rig) = &self.rig {
+                        peers = rig.interpose(peers)?;
+                    }
+                }
+                Command::Anycast(workload) => {
+                    let report = sender.anycast(request(&workload, &peers)?).await?;
+                    self.events
+                        .send(Event::Sent(account(workload.number, &report)));
+                }
+                _ => bail!("a command that is not for a sender"),
+            }
+        }
+        Ok(())
+    }
+
+    async fn receive(mut self, own_ip: IpAddr, sender: &str, copies: usize) -> anyhow::Result<()> {
+        let settings = ReceiverSettings {
+            identity: self.identity.clone(),
+            trusted: [sender.parse()?].into(),
+            channel: self.channel.clone(),
+            copies,
+        };
+        let (reports, rig) = (self.events.clone(), self.rig.clone());
+        let deliver = move |delivery: Delivery| {
+            if let Some(rig) = &rig {
+                rig.after_delivery(delivery.message.is_some());
+            }
+            reports.send(opened(&delivery, rig.is_some()));
+        };
+        let socket = TcpListener::bind((own_ip, 0)).await?;
+        let receiver = Receiver::start_with(socket, settings, self.instruments(), deliver)?;
+        tracing::info!("listening at {}", receiver.address());
+        self.events.send(Event::Ready(Contact {
+            identity: self.identity.public().to_string(),
+            address: receiver.address().to_string(),
+        }));
+        match self.command().await {
+            Some(_) => bail!("a command that is not for a receiver"),
+            None => Ok(()),
+        }
+    }
+}
+
+/// A receiver that is `watched` hashes as much whether it was picked or not, or an audit would find
+/// this very report. Otherwise that work would only slow the actual receivers down.
+fn opened(delivery: &Delivery, watched: bool) -> Event {
+    let filler = vec![1; if watched { delivery.size } else { 0 }];
+    let hash = digest(delivery.message.as_deref().unwrap_or(&filler));
+    Event::Opened {
+        anycast: digest(delivery.anycast.to_string()),
+        at: delivery.at,
+        digest: delivery.message.is_some().then_some(hash),
+    }
+}
+
+fn request(workload: &Workload, peers: &[Peer]) -> anyhow::Result<Request> {
+    Ok(Request {
+        message: workload.message().into(),
+        receivers: peers
+            .get(..workload.receivers)
+            .context("too few receivers are known")?
+            .to_vec(),
+        actual: workload.actual,
+        timeout: workload.timeout,
+        carrier: match workload.channel {
+            Channel::Nym => Carrier::Channel,
+            Channel::Shuffle => Carrier::Shuffle,
+        },
+    })
+}
+
+fn account(number: u64, report: &Report) -> Sent {
+    let stamps = [
+        Some(report.started),
+        report.ring_sent,
+        report.keys_arrived,
+        report.keys_verified,
+    ];
+    let outcome = report
+        .outcome
+        .clone()
+        .map(|()| stamps.map(Option::unwrap_or_default))
+        .map_err(|abort| {
+            tracing::warn!("an anycast was aborted: {abort}");
+            Aborted {
+                cause: abort.cause().into(),
+                detail: abort.to_string(),
+                receivers: abort.receivers().to_vec(),
+            }
+        });
+    Sent {
+        number,
+        anycast: digest(report.id.to_string()),
+        outcome,
+    }
+}

@@ -1,0 +1,182 @@
+//! The faults that `--fault` names.
+
+use std::fmt;
+
+use super::{Cell, Network, values};
+
+const MAX_FAULTS: usize = 1000;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum FaultKind {
+    KillReceiver,
+    PauseReceiver,
+    KillMix,
+    KillGateway,
+    /// A share of the packets on each link of the mixnet.
+    Loss(f64),
+    ForgeKey,
+    DoubleSubmit,
+    Replay,
+    Tamper,
+    BadSignature,
+    WrongRing,
+}
+
+/// All but `loss=SHARE`.
+const NAMES: [(&str, FaultKind); 10] = [
+    ("kill-receiver", FaultKind::KillReceiver),
+    ("pause-receiver", FaultKind::PauseReceiver),
+    ("kill-mix", FaultKind::KillMix),
+    ("kill-gateway", FaultKind::KillGateway),
+    ("forge-key", FaultKind::ForgeKey),
+    ("double-submit", FaultKind::DoubleSubmit),
+    ("replay", FaultKind::Replay),
+    ("tamper", FaultKind::Tamper),
+    ("bad-signature", FaultKind::BadSignature),
+    ("wrong-ring", FaultKind::WrongRing),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Fault {
+    pub kind: FaultKind,
+    /// From 1. Without one, the fault lasts the whole run.
+    pub round: Option<usize>,
+}
+
+impl Fault {
+    pub fn parse(text: &str) -> values::Parsed<Self> {
+        let text = text.to_lowercase();
+        let (kind, round) = match text.split_once('@') {
+            Some((kind, round)) => (kind.trim(), Some(round)),
+            None => (text.trim(), None),
+        };
+        let round = round.map(values::rounds).transpose();
+        let kind = match kind.split_once('=') {
+            Some((name, share)) if name.trim() == "loss" => FaultKind::Loss(
+                values::share(share).map_err(|error| format!("after loss=, {error}"))?,
+            ),
+            _ => {
+                let known = NAMES.iter().find(|(name, _)| *name == kind);
+                known.map(|known| known.1).ok_or_else(|| {
+                    let names = NAMES.map(|(name, _)| name).join(", ");
+                    format!("it must be loss=SHARE or one of {names}, and may end in @ROUND")
+                })?
+            }
+        };
+        Ok(Self {
+            kind,
+            round: round.map_err(|error| format!("after the @, {error}"))?,
+        })
+    }
+
+    fn meets(&self, other: &Self) -> bool {
+        self.round.zip(other.round).is_none_or(|(a, b)| a == b)
+    }
+}
+
+impl FaultKind {
+    pub fn hits_the_mixnet(self) -> bool {
+        matches!(self, Self::KillMix | Self::KillGateway | Self::Loss(_))
+    }
+
+    /// Whether the runtime must kill or freeze nodes for it. The clients of a dead gateway are
+    /// replaced when it comes back.
+    pub fn needs_signals(self) -> bool {
+        matches!(
+            self,
+            Self::KillReceiver | Self::PauseReceiver | Self::KillGateway
+        )
+    }
+
+    pub fn needs_rigging(self) -> bool {
+        !self.hits_the_mixnet() && !self.needs_signals()
+    }
+
+    fn excludes(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::Loss(a), Self::Loss(b)) => a != b,
+            pair => pair == (Self::KillReceiver, Self::PauseReceiver),
+        }
+    }
+}
+
+impl Cell {
+    /// The kinds of fault in force in a round, which counts from 1.
+    pub fn faults_in(&self, round: usize) -> Vec<FaultKind> {
+        let mut kinds = Vec::new();
+        for fault in &self.faults {
+            if fault.round.is_none_or(|only| only == round) && !kinds.contains(&fault.kind) {
+                kinds.push(fault.kind);
+            }
+        }
+        kinds
+    }
+
+    pub(super) fn check_faults(&self) -> Result<(), String> {
+        if self.faults.len() > MAX_FAULTS {
+            return Err(format!("--fault may be given up to {MAX_FAULTS} times"));
+        }
+        for fault in &self.faults {
+            let clashes = |other: &&Fault| fault.meets(other) && fault.kind.excludes(other.kind);
+            let problem = if fault.round.is_some_and(|round| round > self.rounds) {
+                format!("would never come, as --rounds is {}", self.rounds)
+            } else if fault.kind.hits_the_mixnet()
+                && self.nym().and_then(Network::profile).is_none()
+            {
+                "needs a mixnet of the run's own; use --channel nym, with --network local, paper or a profile".into()
+            } else if fault.kind == FaultKind::DoubleSubmit && self.receivers < 2 {
+                "drops another receiver's key, so it needs --receivers 2 or more".into()
+            } else if let Some(other) = self.faults.iter().find(clashes) {
+                format!(
+                    "cannot hold in the same round as --fault {other}; give each its own @ROUND"
+                )
+            } else {
+                continue;
+            };
+            return Err(format!("--fault {fault} {problem}"));
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for FaultKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            // Rounded, or 7% would print as 7.000000000000001%.
+            Self::Loss(share) => write!(f, "loss={}%", (share * 1e11).round() / 1e9),
+            _ => NAMES
+                .iter()
+                .filter(|(_, kind)| kind == self)
+                .try_for_each(|(name, _)| f.write_str(name)),
+        }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.kind)?;
+        self.round.map_or(Ok(()), |round| write!(f, "@{round}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn faults_are_read_as_people_type_them_and_print_as_they_can_be_typed() {
+        for (typed, printed) in [
+            ("tamper", "tamper"),
+            (" Kill-Receiver @ 3 ", "kill-receiver@3"),
+            ("loss=7%", "loss=7%"),
+            ("LOSS = 0.005@2", "loss=0.5%@2"),
+        ] {
+            let fault = Fault::parse(typed).unwrap();
+            assert_eq!(fault.to_string(), printed);
+            assert_eq!(Fault::parse(printed), Ok(fault));
+        }
+        for typed in ["", "loss", "loss=5", "tamper@0", "tamper@", "tamper@1@2"] {
+            assert!(Fault::parse(typed).is_err(), "{typed}");
+        }
+    }
+}

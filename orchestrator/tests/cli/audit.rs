@@ -1,0 +1,131 @@
+//! `audit`: every adversary catches a leak that is there, and the shuffle shows none.
+
+use serde_json::{Value, json};
+
+use crate::harness::{Scratch, Signal, fixture, list, number};
+
+fn audit(flags: &str, status: i32) -> Value {
+    let command = format!("audit --runtime process --receivers 4 --json {flags}");
+    Scratch::new().run(&command).exits(status).json()
+}
+
+#[track_caller]
+fn assert_all(result: &Value, games: usize, verdict: &str) {
+    let verdicts: Vec<&Value> = list(&result["games"])
+        .iter()
+        .map(|game| &game["verdict"])
+        .collect();
+    assert_eq!(verdicts, vec![verdict; games], "{result:#}");
+}
+
+#[test]
+fn handing_keys_over_directly_is_caught_by_order_by_tag_and_by_content() {
+    let adversaries = "timing,delay-ring,delay-uplink,metadata,confidentiality";
+    let result = audit(
+        &format!("--channel direct --rounds 36 --delays 20ms --adversary {adversaries}"),
+        1,
+    );
+    assert_all(&result, 5, "leak");
+    let metadata = &result["games"][3];
+    assert_eq!(
+        metadata["tactics"][0],
+        json!({"name": "a tag seen before", "wins": 36})
+    );
+    assert_eq!(
+        (&metadata["chance"], &result["games"][4]["chance"]),
+        (&json!(0.25), &json!(0.5))
+    );
+}
+
+#[test]
+fn delay_links_keys_over_nym_and_its_messages_carry_no_tag() {
+    let scratch = Scratch::new();
+    let command = "audit --runtime process --receivers 3 --rounds 20 --delays 200ms --adversary delay-ring,delay-uplink,metadata --out out";
+    scratch
+        .run(command)
+        .exits(1)
+        .says("Leak: delay-uplink on nym");
+    let result = scratch.json("out/audit.json");
+    let verdicts: Vec<&Value> = list(&result["games"])
+        .iter()
+        .map(|game| &game["verdict"])
+        .collect();
+    assert_eq!(verdicts, ["leak", "leak", "none-found"], "{result:#}");
+    assert!(
+        scratch
+            .read("out/report.html")
+            .contains("Success against the delay on nym")
+    );
+}
+
+/// It fails by chance once in a thousand runs at most: that is the audit's false alarm rate.
+#[test]
+fn the_shuffle_withstands_every_adversary() {
+    let result = audit("--channel shuffle --rounds 30 --delays 20ms", 0);
+    assert_all(&result, 7, "none-found");
+    for game in list(&result["games"]) {
+        assert_eq!(game["trials"], 30);
+        assert!(number(&game["detectable_advantage"]) < 0.7);
+        assert!(number(&game["interval"][0]) < number(&game["chance"]));
+    }
+}
+
+#[test]
+fn each_planted_leak_is_caught_by_its_adversary() {
+    for (plant, adversary, rounds) in [
+        ("unshuffled", "timing", 12),
+        ("reaction", "reaction", 40),
+        ("favouritism", "fairness", 300),
+        ("sender-layer", "confidentiality", 8),
+    ] {
+        let result = audit(
+            &format!("--channel shuffle --plant {plant} --adversary {adversary} --rounds {rounds}"),
+            1,
+        );
+        assert_all(&result, 1, "leak");
+        assert!(result["warnings"][0].as_str().unwrap().contains("planted"));
+    }
+}
+
+#[test]
+fn an_interrupted_audit_keeps_its_trials_and_says_that_it_is_partial() {
+    let scratch = Scratch::new();
+    let mut running = scratch
+        .start("audit --runtime process --channel shuffle --receivers 2 --rounds 100000 --json");
+    running.wait_for("Trial 1/").signal(Signal::INT);
+    let result = running.end().exits(130).json();
+    assert_eq!(
+        (&result["partial"], list(&result["games"]).len()),
+        (&json!(true), 1)
+    );
+}
+
+#[test]
+fn an_audit_of_format_1_opens_whole_alone_and_beside_another() {
+    let scratch = Scratch::new();
+    let stored = std::fs::read_to_string(fixture("audit-1.json")).unwrap();
+    scratch.write("a/audit.json", &stored);
+    let read = scratch.run("report a --json").exits(0).json();
+    assert_eq!(read, serde_json::from_str::<Value>(&stored).unwrap());
+    scratch.run("report a a/audit.json").exits(0).says("LEAK");
+    assert!(
+        scratch
+            .read("comparison.html")
+            .contains("delay on shuffle (audit 2)")
+    );
+    scratch.run("report a --csv").exits(2).says("use --json");
+}
+
+#[test]
+fn settings_that_make_no_game_are_refused_by_name() {
+    for (command, reason) in [
+        ("audit --receivers 65 --channel shuffle", "from 2 to 64"),
+        ("audit --receivers 4 --corrupt 4", "from 0 to 3"),
+        ("audit --delays 1s", "up to 714 ms"),
+        ("audit --network mainnet", "a network of its own"),
+        ("run --channel direct", "nym, shuffle"),
+        ("run --channel shuffle --receivers 65", "its limit is 64"),
+    ] {
+        Scratch::new().run(command).exits(2).says(reason);
+    }
+}
