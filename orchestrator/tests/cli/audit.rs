@@ -22,7 +22,7 @@ fn assert_all(result: &Value, games: usize, verdict: &str) {
 fn handing_keys_over_directly_is_caught_by_order_by_tag_and_by_content() {
     let adversaries = "timing,delay-ring,delay-uplink,metadata,confidentiality";
     let result = audit(
-        &format!("--channel direct --rounds 36 --delays 20ms --adversary {adversaries}"),
+        &format!("--channel direct --rounds 36 --delays 40ms --adversary {adversaries}"),
         1,
     );
     assert_all(&result, 5, "leak");
