@@ -27,6 +27,8 @@ pub enum Abort {
     LinkedSignatures,
     #[error("the shuffle returned something other than the submissions")]
     ShuffleFailed,
+    #[error("a receiver would not keep its key: {refusal}")]
+    Refused { receiver: usize, refusal: Refusal },
     /// The message went out, and any receiver may or may not hold it.
     #[error("the timeout passed before every receiver acknowledged the ciphertext")]
     Unacknowledged { receivers: Vec<usize> },
@@ -44,6 +46,7 @@ impl Abort {
             Self::DuplicateKey => "duplicate-key",
             Self::LinkedSignatures => "linked-signatures",
             Self::ShuffleFailed => "shuffle-failed",
+            Self::Refused { .. } => "refused",
             Self::Unacknowledged { .. } => "unacknowledged",
         }
     }
@@ -52,9 +55,9 @@ impl Abort {
     pub fn receivers(&self) -> &[usize] {
         match self {
             Self::Silent { receivers } | Self::Unacknowledged { receivers } => receivers,
-            Self::LinkLost { receiver, .. } | Self::BadMessage { receiver, .. } => {
-                std::slice::from_ref(receiver)
-            }
+            Self::LinkLost { receiver, .. }
+            | Self::BadMessage { receiver, .. }
+            | Self::Refused { receiver, .. } => std::slice::from_ref(receiver),
             _ => &[],
         }
     }
@@ -80,4 +83,40 @@ pub enum Rejection {
     NotInRing,
     #[error("the shuffle's batch has the wrong count, a repeat or a broken layer")]
     BadBatch,
+}
+
+/// Why a receiver or a keeper declined a request. None of these depends on who was picked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    #[error("it has erased what it held of this anycast")]
+    NoKey,
+    #[error("it has no disk, and takes messages of up to 16 MiB")]
+    TooLarge,
+    #[error(
+        "the message exceeds your quota there; its owner can run `panini tidy`, or raise --quota"
+    )]
+    Quota,
+    #[error("it holds as many of your keys as it will; run `panini erase` on old anycasts")]
+    TooManyKeys,
+    #[error(
+        "it remembers as many of your messages as it will; run `panini erase` on old anycasts, and have its owner run `panini tidy`"
+    )]
+    TooManyMessages,
+    #[error("its disk is full, or cannot be written")]
+    Storage,
+    #[error("it is still reading this message from another link")]
+    Busy,
+    #[error("the ciphertext that reached it does not match its checksum")]
+    Damaged,
+    #[error("it does not allow this")]
+    NotAllowed,
+    #[error(
+        "it keeps no more of your switches; disarm one, or have its owner raise --max-switches"
+    )]
+    TooManySwitches,
+    #[error("the passphrase is wrong")]
+    WrongPassphrase,
+    #[error("too many passphrases were wrong; try again in a minute")]
+    TooManyGuesses,
 }

@@ -12,17 +12,19 @@ use zeroize::Zeroizing;
 
 use crate::{
     AnycastId, SecretBytes, SecureRng, domain,
-    submission::{Key, VerifiedKeys},
+    errand::{Body, Errand, MessageId, Task, WrappedKey, random_message_id},
+    keys::KeySet,
+    stream::Checksum,
+    submission::Key,
 };
 
-pub(crate) type MessageId = [u8; 16];
 type Tag = [u8; 16];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Distribution {
     pub(crate) message_id: MessageId,
     /// The content key and a tag, for each drawn key, in random order.
-    pub(crate) wrapped_keys: Vec<[u8; 48]>,
+    pub(crate) wrapped_keys: Vec<WrappedKey>,
     pub(crate) tag: Tag,
     pub(crate) body: Bytes,
 }
@@ -39,28 +41,17 @@ impl Distribution {
     /// them would add readers.
     pub(crate) fn seal(
         id: AnycastId,
-        keys: VerifiedKeys,
+        keys: impl Into<KeySet>,
         actual: usize,
         mut message: SecretBytes,
         rng: &mut impl SecureRng,
     ) -> Self {
-        let mut message_id: MessageId = [0; 16];
-        rng.fill_bytes(&mut message_id);
-        let header = [id.0, message_id].concat();
+        let message_id = random_message_id(rng);
+        let header = header(id, message_id);
         let content_key = Key::random(rng);
-        let wrapped_keys = draw(keys.into_keys(), actual, rng)
+        let wrapped_keys = draw(keys.into().0, actual, rng)
             .iter()
-            .map(|drawn| {
-                let mut wrapped = [0; 48];
-                let (key, tag) = wrapped.split_at_mut(32);
-                key.copy_from_slice(content_key.expose());
-                tag.copy_from_slice(&encrypt(
-                    &cipher(&wrapping_key(drawn, &header)),
-                    &header,
-                    key,
-                ));
-                wrapped
-            })
+            .map(|drawn| wrap(drawn, &header, &content_key))
             .collect();
         let tag = encrypt(&cipher(&content_key), &header, &mut message);
         let body = std::mem::take(&mut *message).into();
@@ -70,6 +61,29 @@ impl Distribution {
             tag,
             body,
         }
+    }
+
+    /// The same delivery as an errand with its body, which is how a disk takes it.
+    pub(crate) fn into_errand(self, anycast: AnycastId) -> (Errand, Bytes) {
+        let ciphertext = [&self.body[..], &self.tag].concat();
+        let mut checksum = Checksum::default();
+        checksum.update(&ciphertext);
+        let task = Task::Deliver {
+            body: Body {
+                size: self.body.len() as u64,
+                digest: checksum.finish(),
+                chunked: false,
+            },
+            wrapped_keys: self.wrapped_keys,
+        };
+        (
+            Errand {
+                anycast,
+                message: self.message_id,
+                task,
+            },
+            ciphertext.into(),
+        )
     }
 }
 
@@ -95,25 +109,12 @@ impl Sealed {
     /// It takes the same memory and the same passes over the body either way. Still, call it only
     /// once the link is closed, and away from threads that serve the network.
     pub fn open(self) -> Option<SecretBytes> {
-        let header = [self.id.0, self.distribution.message_id].concat();
-        let unwrapper = cipher(&wrapping_key(&self.key, &header));
-        let mut content_key = Key::zero();
-        let mut drawn = Choice::from(0);
-        for wrapped in &self.distribution.wrapped_keys {
-            let (key, tag) = wrapped.split_at(32);
-            let mut candidate = Key::zero();
-            candidate.expose_mut().copy_from_slice(key);
-            let fits = Choice::from(u8::from(decrypt(
-                &unwrapper,
-                &header,
-                candidate.expose_mut(),
-                tag,
-            )));
-            for (kept, byte) in content_key.expose_mut().iter_mut().zip(candidate.expose()) {
-                kept.conditional_assign(byte, fits);
-            }
-            drawn |= fits;
-        }
+        let header = header(self.id, self.distribution.message_id);
+        let (content_key, drawn) = unwrap(
+            &wrapping_key(&self.key, &header),
+            &header,
+            &self.distribution.wrapped_keys,
+        );
         let content = cipher(&content_key);
         let mut body = Zeroizing::new(self.distribution.body.to_vec());
         if bool::from(drawn) {
@@ -127,7 +128,42 @@ impl Sealed {
     }
 }
 
-fn wrapping_key(drawn: &Key, header: &[u8]) -> Key {
+pub(crate) fn header(id: AnycastId, message_id: MessageId) -> Vec<u8> {
+    [id.0, message_id].concat()
+}
+
+pub(crate) fn wrap(drawn: &Key, header: &[u8], content_key: &Key) -> WrappedKey {
+    let mut wrapped = [0; 48];
+    let (key, tag) = wrapped.split_at_mut(32);
+    key.copy_from_slice(content_key.expose());
+    tag.copy_from_slice(&encrypt(&cipher(&wrapping_key(drawn, header)), header, key));
+    wrapped
+}
+
+/// Tries every wrapped key. Returns the content key or zeros, and whether one fitted.
+pub(crate) fn unwrap(
+    wrapping_key: &Key,
+    header: &[u8],
+    wrapped_keys: &[WrappedKey],
+) -> (Key, Choice) {
+    let unwrapper = cipher(wrapping_key);
+    let mut content_key = Key::zero();
+    let mut drawn = Choice::from(0);
+    for wrapped in wrapped_keys {
+        let (key, tag) = wrapped.split_at(32);
+        let mut candidate = Key::zero();
+        candidate.expose_mut().copy_from_slice(key);
+        let fits = decrypt(&unwrapper, header, candidate.expose_mut(), tag);
+        let fits = Choice::from(u8::from(fits));
+        for (kept, byte) in content_key.expose_mut().iter_mut().zip(candidate.expose()) {
+            kept.conditional_assign(byte, fits);
+        }
+        drawn |= fits;
+    }
+    (content_key, drawn)
+}
+
+pub(crate) fn wrapping_key(drawn: &Key, header: &[u8]) -> Key {
     let mut key = Key::zero();
     Hkdf::<Sha256>::new(Some(header), drawn.expose())
         .expand(domain::KEY_WRAP, key.expose_mut())

@@ -2,14 +2,18 @@
 
 use std::{fmt, str::FromStr};
 
-use ecdsa::signature::{DigestSigner, DigestVerifier};
+use aws_lc_rs::{
+    digest,
+    signature::{ECDSA_P256_SHA256_FIXED, ParsedPublicKey},
+};
+use ecdsa::signature::DigestSigner;
 use p256::{
     ecdsa::{Signature, SigningKey, VerifyingKey},
     pkcs8::{DecodePrivateKey, DecodePublicKey, EncodePrivateKey},
 };
 use sha2::{Digest, Sha256};
 
-use crate::{Rejection, SecretBytes, SecureRng, domain};
+use crate::{Rejection, SecretBytes, SecureRng, domain, wire::Reader};
 
 pub(crate) const SIGNATURE_LENGTH: usize = 64;
 
@@ -40,7 +44,8 @@ impl Identity {
     }
 
     pub(crate) fn sign(&self, bytes: &[u8]) -> [u8; SIGNATURE_LENGTH] {
-        let signature: Signature = self.0.sign_digest(digest(bytes));
+        let digest = Sha256::new_with_prefix(domain::FRAME_SIGNATURE).chain_update(bytes);
+        let signature: Signature = self.0.sign_digest(digest);
         signature.to_bytes().into()
     }
 }
@@ -57,15 +62,29 @@ impl PublicIdentity {
             .map_err(|_| InvalidKey)
     }
 
+    /// AWS-LC verifies several times as fast as `p256`, and each broadcast is verified l times.
     pub(crate) fn verify(&self, bytes: &[u8], signature: &[u8]) -> Result<(), Rejection> {
-        Signature::from_slice(signature)
-            .and_then(|signature| self.0.verify_digest(digest(bytes), &signature))
-            .map_err(|_| Rejection::BadSignature)
+        let mut signed = digest::Context::new(&digest::SHA256);
+        signed.update(domain::FRAME_SIGNATURE);
+        signed.update(bytes);
+        ParsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, self.0.to_encoded_point(false))
+            .ok()
+            .and_then(|key| key.verify_digest_sig(&signed.finish(), signature).ok())
+            .ok_or(Rejection::BadSignature)
     }
-}
 
-fn digest(bytes: &[u8]) -> Sha256 {
-    Sha256::new_with_prefix(domain::FRAME_SIGNATURE).chain_update(bytes)
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+        out.extend(self.0.to_encoded_point(true).as_bytes());
+    }
+
+    pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Self, Rejection> {
+        // SEC1's compact form has this length too, and would be a second encoding.
+        match reader.take(33)? {
+            point @ [2 | 3, ..] => VerifyingKey::from_sec1_bytes(point).ok().map(Self),
+            _ => None,
+        }
+        .ok_or(Rejection::Malformed)
+    }
 }
 
 impl fmt::Display for PublicIdentity {

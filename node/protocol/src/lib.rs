@@ -7,24 +7,32 @@
 mod abort;
 mod distribution;
 mod domain;
+#[doc(hidden)]
+pub mod errand;
 mod identity;
+#[doc(hidden)]
+pub mod keys;
 pub mod limits;
 mod message;
+#[doc(hidden)]
+pub mod passphrase;
 pub mod receiver;
 mod ring;
 pub mod sender;
 mod shuffle;
 #[doc(hidden)]
 pub mod steps;
+#[doc(hidden)]
+pub mod stream;
 mod submission;
 #[doc(hidden)]
 pub mod testbed;
 mod wire;
 
-pub use abort::{Abort, Rejection};
+pub use abort::{Abort, Refusal, Rejection};
 pub use distribution::Sealed;
 pub use identity::{Identity, InvalidKey, PublicIdentity};
-pub use message::AnycastId;
+pub use message::{AnycastId, InvalidId};
 
 /// A source of randomness that is fit for keys.
 pub trait SecureRng: rand::RngCore + rand::CryptoRng {}

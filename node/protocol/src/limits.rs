@@ -8,8 +8,14 @@ pub const MAX_RECEIVERS: usize = 1024;
 /// Possible receivers with the shuffle, whose traffic grows with the cube of their number.
 pub const MAX_SHUFFLE_RECEIVERS: usize = 64;
 
-/// Bytes in a message.
+/// Bytes in a message that is held in memory.
 pub const MAX_MESSAGE: usize = 16 << 20;
+
+/// Bytes in a message that is streamed from disk to disk.
+pub const MAX_STREAM: u64 = 64 << 30;
+
+/// The time from a check-in until a switch fires: ten years.
+pub const MAX_SWITCH_DELAY: Duration = Duration::from_secs(3653 * 24 * 3600);
 
 /// The timeout T.
 pub const MAX_TIMEOUT: Duration = Duration::from_secs(3600);

@@ -3,14 +3,15 @@
 //! A frame is `version | type | anycast id | body | signature`, signed over all that precedes the
 //! signature. A [`Message`] can only be had from a frame by checking that signature.
 
-use std::{fmt, time::Duration};
+use std::{fmt, str::FromStr, time::Duration};
 
 use bytes::Bytes;
 
 use crate::{
     Identity, PublicIdentity, Rejection, SecureRng,
-    distribution::{Distribution, MessageId},
+    distribution::Distribution,
     domain::VERSION,
+    errand::{Answer, MessageId, Task},
     identity::SIGNATURE_LENGTH,
     limits::{MAX_ADDRESS, MAX_MESSAGE, MAX_RECEIVERS, MAX_SHUFFLE_RECEIVERS, MAX_TIMEOUT},
     ring::RingKey,
@@ -23,7 +24,8 @@ use crate::{
 pub struct AnycastId(pub(crate) [u8; 16]);
 
 impl AnycastId {
-    pub(crate) fn random(rng: &mut impl SecureRng) -> Self {
+    #[doc(hidden)]
+    pub fn random(rng: &mut impl SecureRng) -> Self {
         let mut id = [0; 16];
         rng.fill_bytes(&mut id);
         Self(id)
@@ -39,6 +41,21 @@ impl AnycastId {
 impl fmt::Display for AnycastId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&hex::encode(self.0))
+    }
+}
+
+/// The text is not an [`AnycastId`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("an anycast's id is 32 hexadecimal digits")]
+pub struct InvalidId;
+
+impl FromStr for AnycastId {
+    type Err = InvalidId;
+
+    fn from_str(text: &str) -> Result<Self, InvalidId> {
+        hex::FromHex::from_hex(text)
+            .map(Self)
+            .map_err(|_| InvalidId)
     }
 }
 
@@ -72,6 +89,8 @@ pub enum Message {
     Peeled(Vec<Vec<u8>>),
     Distribution(Distribution),
     Acknowledgement(MessageId),
+    Errand(MessageId, Task),
+    Answer(MessageId, Answer),
 }
 
 impl Message {
@@ -111,6 +130,8 @@ impl Message {
             Self::Onion(_) => 6,
             Self::Batch(_) => 7,
             Self::Peeled(_) => 8,
+            Self::Errand(..) => 9,
+            Self::Answer(..) => 10,
         }
     }
 
@@ -168,6 +189,14 @@ impl Message {
                 put_bytes(out, &distribution.body);
             }
             Self::Acknowledgement(message_id) => out.extend(message_id),
+            Self::Errand(message_id, task) => {
+                out.extend(message_id);
+                task.write(out);
+            }
+            Self::Answer(message_id, answer) => {
+                out.extend(message_id);
+                answer.write(out);
+            }
         }
     }
 
@@ -193,6 +222,8 @@ impl Message {
             6 => Self::Onion(reader.bytes(MAX_ONION)?.to_vec()),
             7 => Self::Batch(read_onions(reader)?),
             8 => Self::Peeled(read_onions(reader)?),
+            9 => Self::Errand(reader.array()?, Task::read(reader)?),
+            10 => Self::Answer(reader.array()?, Answer::read(reader)?),
             _ => return Err(Rejection::Malformed),
         })
     }

@@ -21,6 +21,9 @@ use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 pub(crate) use self::tls::Credentials;
 use crate::Peer;
 
+/// Bytes in one frame of a streamed body.
+pub(crate) const MAX_PIECE: usize = 512 << 10;
+
 type Stream = TlsStream<TcpStream>;
 
 pub(crate) struct Link {
@@ -75,6 +78,11 @@ impl Link {
 }
 
 impl Reader {
+    /// From here on, frames are pieces of a body.
+    pub(crate) fn expect_pieces(&mut self) {
+        self.0.decoder_mut().set_max_frame_length(MAX_PIECE);
+    }
+
     pub(crate) async fn frame(&mut self) -> io::Result<Bytes> {
         let closed = || io::Error::new(io::ErrorKind::UnexpectedEof, "the other side closed it");
         match self.0.next().await {
@@ -107,8 +115,8 @@ impl Reader {
 
 impl Writer {
     /// Writes straight from the shared bytes: a broadcast is not copied for each link.
-    pub(crate) async fn frame(&mut self, frame: Bytes) -> io::Result<()> {
-        let length = u32::try_from(frame.len())
+    pub(crate) async fn frame(&mut self, frame: impl Buf) -> io::Result<()> {
+        let length = u32::try_from(frame.remaining())
             .map_err(io::Error::other)?
             .to_be_bytes();
         self.0

@@ -1,6 +1,6 @@
 //! TLS 1.3 in which both sides present a bare P-256 key (RFC 7250), and accept only pinned ones.
 
-use std::{collections::BTreeSet, io, sync::Arc};
+use std::{fmt, io, sync::Arc};
 
 use panini_protocol::{Identity, PublicIdentity};
 use rustls::{
@@ -56,7 +56,7 @@ impl Credentials {
             .with_protocol_versions(&[&TLS13])
             .map_err(io::Error::other)?
             .dangerous()
-            .with_custom_certificate_verifier(self.pin([receiver].into()))
+            .with_custom_certificate_verifier(self.pin(move |key| *key == receiver))
             .with_client_cert_resolver(Arc::new(AlwaysResolvesClientRawPublicKeys::new(
                 self.key.clone(),
             )));
@@ -64,11 +64,14 @@ impl Credentials {
         Ok(Arc::new(config).into())
     }
 
-    pub(crate) fn acceptor(&self, senders: BTreeSet<PublicIdentity>) -> io::Result<TlsAcceptor> {
+    pub(crate) fn acceptor(
+        &self,
+        admits: impl Fn(&PublicIdentity) -> bool + Send + Sync + 'static,
+    ) -> io::Result<TlsAcceptor> {
         let mut config = ServerConfig::builder_with_provider(self.provider.clone())
             .with_protocol_versions(&[&TLS13])
             .map_err(io::Error::other)?
-            .with_client_cert_verifier(self.pin(senders))
+            .with_client_cert_verifier(self.pin(admits))
             .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(
                 self.key.clone(),
             )));
@@ -77,24 +80,29 @@ impl Credentials {
         Ok(Arc::new(config).into())
     }
 
-    fn pin(&self, keys: BTreeSet<PublicIdentity>) -> Arc<Pinned> {
+    fn pin(&self, admits: impl Fn(&PublicIdentity) -> bool + Send + Sync + 'static) -> Arc<Pinned> {
         Arc::new(Pinned {
-            keys,
+            admits: Box::new(admits),
             provider: self.provider.clone(),
         })
     }
 }
 
-#[derive(Debug)]
 struct Pinned {
-    keys: BTreeSet<PublicIdentity>,
+    admits: Box<dyn Fn(&PublicIdentity) -> bool + Send + Sync>,
     provider: Arc<CryptoProvider>,
+}
+
+impl fmt::Debug for Pinned {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Pinned")
+    }
 }
 
 impl Pinned {
     fn check(&self, presented: &CertificateDer<'_>) -> Result<(), Error> {
         match PublicIdentity::from_spki(presented) {
-            Ok(key) if self.keys.contains(&key) => Ok(()),
+            Ok(key) if (self.admits)(&key) => Ok(()),
             _ => Err(CertificateError::ApplicationVerificationFailure.into()),
         }
     }

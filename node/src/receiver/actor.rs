@@ -3,8 +3,9 @@
 use actix::{Actor, Context, Handler, Message};
 use bytes::Bytes;
 use panini_protocol::{
-    PublicIdentity, Rejection,
-    receiver::{Receiver, Response},
+    AnycastId, PublicIdentity, Rejection,
+    errand::MessageId,
+    receiver::{Receiver, Step},
 };
 use rand::rngs::OsRng;
 
@@ -17,11 +18,22 @@ pub(super) struct Frame {
     pub(super) frame: Bytes,
 }
 
+/// The store has taken an anycast's key over. The reply says whether the key was still here.
+pub(super) struct Retire {
+    pub(super) sender: PublicIdentity,
+    pub(super) anycast: AnycastId,
+    pub(super) message: MessageId,
+}
+
 /// Time to wipe the keys of abandoned anycasts.
 pub(super) struct Expire;
 
 impl Message for Frame {
-    type Result = Result<Response, Rejection>;
+    type Result = Result<Step, Rejection>;
+}
+
+impl Message for Retire {
+    type Result = bool;
 }
 
 impl Message for Expire {
@@ -33,10 +45,18 @@ impl Actor for ReceiverActor {
 }
 
 impl Handler<Frame> for ReceiverActor {
-    type Result = Result<Response, Rejection>;
+    type Result = Result<Step, Rejection>;
 
     fn handle(&mut self, Frame { sender, frame }: Frame, _: &mut Context<Self>) -> Self::Result {
-        self.0.on_frame(&sender, &frame, clock::now(), &mut OsRng)
+        self.0.accept(&sender, &frame, clock::now(), &mut OsRng)
+    }
+}
+
+impl Handler<Retire> for ReceiverActor {
+    type Result = bool;
+
+    fn handle(&mut self, key: Retire, _: &mut Context<Self>) -> bool {
+        self.0.retire(&key.sender, key.anycast, key.message)
     }
 }
 

@@ -1,15 +1,21 @@
 //! A possible receiver: it listens for trusted senders, and hands over what it is sent.
 
 mod actor;
+mod conversation;
 mod listener;
+mod memory;
+mod store;
 
 use std::{collections::BTreeSet, io, net::SocketAddr, sync::Arc, time::Duration};
 
-use panini_protocol::{AnycastId, Identity, PublicIdentity, SecretBytes};
+use panini_protocol::{
+    AnycastId, Identity, PublicIdentity, SecretBytes, receiver::Receiver as Machine,
+};
 use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
-use self::{actor::ReceiverActor, listener::Listener};
+pub(crate) use self::store::{Afterwards, Begun, Intake, Store};
+use self::{actor::ReceiverActor, listener::Listener, memory::Memory};
 use crate::{AnonymousChannel, actor_thread, instruments::Instruments, link::Credentials};
 
 pub struct ReceiverSettings {
@@ -59,16 +65,37 @@ impl Receiver {
         instruments: Instruments,
         deliver: impl Fn(Delivery) + Send + Sync + 'static,
     ) -> io::Result<Self> {
+        Self::start_on(
+            socket,
+            settings,
+            instruments,
+            Arc::new(Memory(Arc::new(deliver))),
+        )
+    }
+
+    pub(crate) fn start_on(
+        socket: TcpListener,
+        settings: ReceiverSettings,
+        instruments: Instruments,
+        store: Arc<dyn Store>,
+    ) -> io::Result<Self> {
         let address = socket.local_addr()?;
-        let acceptor = Credentials::new(&settings.identity)?.acceptor(settings.trusted)?;
-        let mut machine = panini_protocol::receiver::Receiver::new(settings.identity);
+        let (trusted, host) = (settings.trusted.clone(), store.clone());
+        let acceptor = Credentials::new(&settings.identity)?
+            .acceptor(move |key| trusted.contains(key) || host.expects(key))?;
+        let mut machine = match store.is_disk() {
+            true => Machine::with_disk(settings.identity.clone()),
+            false => Machine::new(settings.identity.clone()),
+        };
         machine.expose_to(instruments.witness.clone());
         let listener = Arc::new(Listener {
             acceptor,
             actor: actor_thread::spawn("receiver", ReceiverActor(machine))?,
             channel: settings.channel,
             copies: settings.copies.max(1),
-            deliver: Box::new(deliver),
+            identity: settings.identity,
+            trusted: settings.trusted,
+            store,
             instruments,
         });
         Ok(Self {

@@ -10,6 +10,7 @@ use actix::{Actor, AsyncContext, Context, Handler, Message, SpawnHandle};
 use bytes::Bytes;
 use panini_protocol::{
     AnycastId, Identity, SecretBytes,
+    keys::KeySet,
     sender::{Action, Anycast, Channel, Milestone, Order},
 };
 use rand::rngs::OsRng;
@@ -38,12 +39,20 @@ struct Open {
     connections: Vec<Connection>,
     timer: Option<SpawnHandle>,
     report: Report,
-    done: oneshot::Sender<Report>,
+    done: oneshot::Sender<(Report, Option<KeySet>)>,
+}
+
+/// How much of an anycast to run.
+pub(super) enum Part {
+    Whole,
+    Collection,
+    Distribution(AnycastId, KeySet),
 }
 
 pub(super) struct Start {
     pub(super) request: Request,
-    pub(super) done: oneshot::Sender<Report>,
+    pub(super) part: Part,
+    pub(super) done: oneshot::Sender<(Report, Option<KeySet>)>,
 }
 
 /// A frame from a receiver, or the reason why its link ended.
@@ -77,19 +86,25 @@ impl Handler<Start> for SenderActor {
 
     fn handle(
         &mut self,
-        Start { request, done }: Start,
+        Start {
+            request,
+            part,
+            done,
+        }: Start,
         context: &mut Context<Self>,
     ) -> Self::Result {
         let started = clock::now();
         if self.open.len() == MAX_OPEN {
             return Err(SendError::Busy);
         }
+        let is_prepared = matches!(part, Part::Distribution(..));
         let order = Order {
             message: request.message,
             receivers: request.receivers.iter().map(|peer| peer.identity).collect(),
             actual: request.actual,
             timeout: request.timeout,
             channel: match request.carrier {
+                Carrier::Channel if is_prepared => Channel::Address(String::new()),
                 Carrier::Channel => {
                     Channel::Address(self.anonymous_address.clone().ok_or(SendError::NoChannel)?)
                 }
@@ -100,7 +115,12 @@ impl Handler<Start> for SenderActor {
                 .unwrap_or_default()
                 .as_secs(),
         };
-        let machine = Anycast::start(self.identity.clone(), order, started, &mut OsRng)?;
+        let identity = self.identity.clone();
+        let machine = match part {
+            Part::Whole => Anycast::start(identity, order, started, &mut OsRng),
+            Part::Collection => Anycast::prepare(identity, order, started, &mut OsRng),
+            Part::Distribution(id, keys) => Anycast::distribute(identity, order, id, keys, started),
+        }?;
         if let Some(witness) = &self.instruments.witness {
             machine.expose_to(witness);
         }
@@ -116,12 +136,13 @@ impl Handler<Start> for SenderActor {
         let connections = (0..dialler.peers.len())
             .map(|receiver| dialler.dial(receiver, Duration::ZERO))
             .collect();
+        let skipped = is_prepared.then_some(started);
         let report = Report {
             id,
             started,
-            ring_sent: None,
-            keys_arrived: None,
-            keys_verified: None,
+            ring_sent: skipped,
+            keys_arrived: skipped,
+            keys_verified: skipped,
             outcome: Ok(()),
         };
         self.open.insert(
@@ -196,10 +217,10 @@ impl SenderActor {
         };
         event(open);
         if open.act() {
-            if let Some(open) = self.open.remove(&id) {
+            if let Some(mut open) = self.open.remove(&id) {
                 open.timer.map(|timer| context.cancel_future(timer));
                 // The caller may have stopped waiting.
-                open.done.send(open.report).ok();
+                open.done.send((open.report, open.machine.take_keys())).ok();
             }
         } else if open.timer.is_none() {
             let left = open.machine.deadline().saturating_sub(clock::now());

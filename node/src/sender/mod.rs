@@ -2,17 +2,19 @@
 
 mod actor;
 mod connection;
+mod courier;
 
 use std::{io, sync::Arc, time::Duration};
 
 use actix::Addr;
 use panini_protocol::{
-    Abort, AnycastId, Identity, PublicIdentity, SecretBytes, sender::OrderError,
+    Abort, AnycastId, Identity, PublicIdentity, SecretBytes, keys::KeySet, sender::OrderError,
 };
 use tokio::sync::oneshot;
 use tokio_util::task::AbortOnDropHandle;
 
-use self::actor::{SenderActor, Start, Submitted};
+use self::actor::{Part, SenderActor, Start, Submitted};
+pub(crate) use self::courier::{Courier, Letter, Parcel, reason};
 use crate::{AnonymousChannel, actor_thread, instruments::Instruments, link::Credentials};
 
 /// Anycasts that one sender runs at once.
@@ -53,6 +55,28 @@ pub struct Report {
     pub keys_arrived: Option<Duration>,
     pub keys_verified: Option<Duration>,
     pub outcome: Result<(), Abort>,
+}
+
+/// How the collection of keys ahead of time ended.
+#[non_exhaustive]
+pub struct Preparation {
+    pub report: Report,
+    /// Present if the report's outcome is good.
+    pub prepared: Option<Prepared>,
+}
+
+/// One verified key from each possible receiver, in memory. [`Sender::distribute`] spends it.
+pub struct Prepared {
+    id: AnycastId,
+    pub(crate) keys: KeySet,
+    receivers: Vec<Peer>,
+    timeout: Duration,
+}
+
+impl Prepared {
+    pub fn id(&self) -> AnycastId {
+        self.id
+    }
 }
 
 /// Why an anycast did not begin.
@@ -115,11 +139,73 @@ impl Sender {
 
     /// Runs one anycast to its end. Several may run at once.
     pub async fn anycast(&self, request: Request) -> Result<Report, SendError> {
-        let (done, report) = oneshot::channel();
+        Ok(self.run(request, Part::Whole).await?.0)
+    }
+
+    /// Collects keys now, for an anycast that later only distributes. A receiver without a disk
+    /// keeps its key until this sender has begun 1,024 more anycasts with it.
+    pub async fn prepare(
+        &self,
+        receivers: Vec<Peer>,
+        timeout: Duration,
+        carrier: Carrier,
+    ) -> Result<Preparation, SendError> {
+        let request = Request {
+            message: SecretBytes::default(),
+            receivers: receivers.clone(),
+            actual: 1,
+            timeout,
+            carrier,
+        };
+        let (report, keys) = self.run(request, Part::Collection).await?;
+        let prepared = keys.map(|keys| Prepared {
+            id: report.id,
+            keys,
+            receivers,
+            timeout,
+        });
+        Ok(Preparation { report, prepared })
+    }
+
+    /// Draws `actual` of the prepared keys, and sends everyone the ciphertext, over new links. In
+    /// the report, the phases before distribution take no time.
+    pub async fn distribute(
+        &self,
+        prepared: Prepared,
+        message: SecretBytes,
+        actual: usize,
+    ) -> Result<Report, SendError> {
+        let Prepared {
+            id,
+            keys,
+            receivers,
+            timeout,
+        } = prepared;
+        // No key is left to carry. Of the two carriers, this one limits the group least.
+        let request = Request {
+            message,
+            receivers,
+            actual,
+            timeout,
+            carrier: Carrier::Channel,
+        };
+        Ok(self.run(request, Part::Distribution(id, keys)).await?.0)
+    }
+
+    async fn run(
+        &self,
+        request: Request,
+        part: Part,
+    ) -> Result<(Report, Option<KeySet>), SendError> {
+        let (done, outcome) = oneshot::channel();
         self.actor
-            .send(Start { request, done })
+            .send(Start {
+                request,
+                part,
+                done,
+            })
             .await
             .map_err(|_| SendError::Stopped)??;
-        report.await.map_err(|_| SendError::Stopped)
+        outcome.await.map_err(|_| SendError::Stopped)
     }
 }

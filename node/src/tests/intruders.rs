@@ -156,3 +156,22 @@ async fn a_badly_signed_or_replayed_frame_inside_valid_tls_is_dropped() {
     assert_dropped(trusted_link(&group).await, request).await;
     group.assert_round_works(b"next", 1).await;
 }
+
+#[tokio::test]
+async fn one_sender_cannot_take_every_link() {
+    let mut group = Group::shuffling(1).await;
+    let mut links = vec![];
+    for _ in 0..=96 {
+        let mut link = trusted_link(&group).await;
+        link.writer
+            .frame(key_request(&group, group.identity.clone()))
+            .await
+            .ok();
+        links.extend(link.reader.frame().await.ok().map(|_| link));
+    }
+    assert_eq!(links.len(), 96);
+    for link in links {
+        assert_dropped(link, Bytes::new()).await;
+    }
+    group.assert_round_works(b"next", 1).await;
+}

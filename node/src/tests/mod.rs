@@ -1,4 +1,5 @@
 mod group;
+mod homes;
 mod intruders;
 mod over_nym;
 mod wire;

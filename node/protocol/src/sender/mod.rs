@@ -4,6 +4,7 @@
 //! nothing. Poll again at [`Anycast::deadline`].
 
 mod order;
+mod prepared;
 mod roll;
 
 use std::{collections::VecDeque, mem, sync::Arc, time::Duration};
@@ -15,12 +16,14 @@ pub use self::order::{Channel, Order, OrderError};
 use self::roll::Roll;
 use crate::{
     Abort, AnycastId, Identity, Rejection, SecretBytes, SecureRng,
-    distribution::{Distribution, MessageId},
+    distribution::Distribution,
+    errand::MessageId,
+    keys::KeySet,
     limits::MAX_SUBMISSION,
     message::{Message, Route},
     ring::{Ring, RingKey, is_ring_key},
     shuffle::{LayerKey, LayerSecret},
-    submission::{Context, VerifiedKeys},
+    submission::Context,
     testbed::{Secret, Witness},
 };
 
@@ -64,7 +67,8 @@ enum State {
         turn: usize,
     },
     ReadyToVerify(Context, Vec<SecretBytes>),
-    ReadyToDraw(VerifiedKeys),
+    ReadyToDraw(KeySet),
+    AwaitingKept(KeySet, Roll<()>),
     AwaitingAcknowledgements {
         frame: Bytes,
         message_id: MessageId,
@@ -78,6 +82,9 @@ pub struct Anycast {
     identity: Arc<Identity>,
     order: Order,
     layer: Option<LayerSecret>,
+    /// Whether it stops before the draw.
+    prepares: bool,
+    prepared: Option<KeySet>,
     state: State,
     deadline: Duration,
     actions: VecDeque<Action>,
@@ -113,6 +120,8 @@ impl Anycast {
             identity,
             order,
             layer,
+            prepares: false,
+            prepared: None,
         })
     }
 
@@ -195,6 +204,7 @@ impl Anycast {
                     frame: frame.clone(),
                 });
             }
+            State::AwaitingKept(_, roll) if !roll.awaits(receiver) => {}
             State::AwaitingAcknowledgements { .. } | State::Finished => {}
             _ => self.finish(Err(Abort::LinkLost { receiver, reason })),
         }
@@ -207,7 +217,8 @@ impl Anycast {
         if self.actions.is_empty() {
             match mem::replace(&mut self.state, State::Finished) {
                 State::ReadyToVerify(context, submissions) => self.verify(&context, &submissions),
-                State::ReadyToDraw(keys) => self.distribute(keys, now, rng),
+                State::ReadyToDraw(keys) if self.prepares => self.ask_to_keep(keys, now),
+                State::ReadyToDraw(keys) => self.draw(keys, now, rng),
                 waiting => self.state = waiting,
             }
         }
@@ -258,6 +269,7 @@ impl Anycast {
                     self.finish(Ok(()));
                 }
             }
+            (_, Message::Answer(_, answer)) => self.on_kept(from, answer)?,
             _ => return Err(Rejection::OutOfTurn),
         }
         Ok(())
@@ -335,13 +347,13 @@ impl Anycast {
             Ok(keys) => {
                 self.actions
                     .push_back(Action::Reached(Milestone::KeysVerified));
-                self.state = State::ReadyToDraw(keys);
+                self.state = State::ReadyToDraw(keys.into());
             }
             Err(abort) => self.finish(Err(abort)),
         }
     }
 
-    fn distribute(&mut self, keys: VerifiedKeys, now: Duration, rng: &mut impl SecureRng) {
+    fn draw(&mut self, keys: KeySet, now: Duration, rng: &mut impl SecureRng) {
         let message = mem::take(&mut self.order.message);
         let distribution = Distribution::seal(self.id, keys, self.order.actual, message, rng);
         let message_id = distribution.message_id;
@@ -364,6 +376,7 @@ impl Anycast {
                 | State::AwaitingSubmissions(..)
                 | State::AwaitingOnions(..)
                 | State::AwaitingPeel { .. }
+                | State::AwaitingKept(..)
         )
     }
 
@@ -376,6 +389,9 @@ impl Anycast {
                 receivers: roll.missing(),
             },
             State::AwaitingOnions(_, roll) => Abort::Silent {
+                receivers: roll.missing(),
+            },
+            State::AwaitingKept(_, roll) => Abort::Silent {
                 receivers: roll.missing(),
             },
             State::AwaitingPeel { turn, .. } => Abort::Silent {

@@ -48,7 +48,8 @@ pub enum OrderError {
 }
 
 impl Order {
-    pub(super) fn check(&self) -> Result<(), OrderError> {
+    /// Whether the order keeps every limit.
+    pub fn check(&self) -> Result<(), OrderError> {
         let given = self.receivers.len();
         let limit = match &self.channel {
             Channel::Address(address) if address.len() > MAX_ADDRESS => {

@@ -4,3 +4,4 @@ mod frames;
 mod prototype_mistakes;
 mod rounds;
 mod simulation;
+mod streams;

@@ -1,266 +1,152 @@
-//! `panini`: one node, outside the testbed.
+//! `panini`: one node, outside the testbed. It reports to no one.
 
-mod card;
-mod home;
-mod inbox;
+mod arguments;
+mod failure;
+mod listen;
+mod mixnet;
+mod passphrase;
+mod send;
+mod stores;
+mod switch;
+mod terminal;
 
 use std::{
-    fs::File,
-    io::{self, Read, Write},
-    path::{Path, PathBuf},
+    io::{self, Write},
+    path::PathBuf,
     process::ExitCode,
-    sync::Arc,
-    time::Duration,
 };
 
-use anyhow::{Context, anyhow, ensure};
-use clap::{Parser, Subcommand};
-use panini_node::{AnonymousChannel, Carrier, Receiver, ReceiverSettings, Request, Sender, nym};
-use panini_protocol::{Abort, SecretBytes, limits::MAX_MESSAGE};
+use clap::{CommandFactory, Parser};
+use panini_node::home::{Card, Home};
+use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use serde_json::json;
+use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 use tracing_subscriber::{filter::Targets, prelude::*};
 
-use crate::{card::Card, home::Home, inbox::Inbox};
+use crate::{
+    arguments::{Arguments, Command},
+    failure::{Failure, Outcome},
+    terminal::Output,
+};
 
-const JOIN_TIMEOUT: Duration = Duration::from_secs(25);
-
-/// Sends a message to some of the receivers that you name. Nobody learns which, you included.
-#[derive(Parser)]
-#[command(name = "panini", version)]
-struct Arguments {
-    /// Where the identity is kept [default: the platform's data folder]
-    #[arg(long, global = true, value_name = "DIR")]
-    home: Option<PathBuf>,
-    #[command(subcommand)]
-    command: Command,
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    set_up_process();
+    let outcome = tokio::runtime::Runtime::new()
+        .map_err(Failure::could_not_start)
+        .and_then(|runtime| {
+            let outcome = runtime.block_on(until_interrupted(arguments));
+            // A read of standard input may never return, and every write survives being cut off.
+            runtime.shutdown_background();
+            outcome
+        });
+    let Err(Failure { status, text }) = outcome else {
+        return ExitCode::SUCCESS;
+    };
+    terminal::note(format_args!("error: {text}"));
+    status.into()
 }
 
-#[derive(Subcommand)]
-enum Command {
-    /// Make an identity, and print its contact card
-    Init {
-        #[arg(long, value_parser = card::name)]
-        name: String,
-        /// Where senders reach you; needed only to listen
-        #[arg(long, value_name = "HOST:PORT", value_parser = card::address)]
-        address: Option<String>,
-    },
-    /// Print the card again
-    Card,
-    /// Be a possible receiver, at the card's address
-    Listen {
-        /// The cards of the senders to accept
-        #[arg(long, value_name = "FILE")]
-        trust: PathBuf,
-        /// Each message that reaches you becomes a file here
-        #[arg(long, value_name = "DIR")]
-        inbox: PathBuf,
-        /// Also join this Nym network: mainnet, sandbox or a directory's URL
-        #[arg(long)]
-        network: Option<nym::Network>,
-    },
-    /// Anycast a file, and print the anycast's id
-    Send {
-        /// The cards of the possible receivers
-        #[arg(long, value_name = "FILE")]
-        to: PathBuf,
-        /// How many of them get the message
-        #[arg(long, value_name = "N", default_value = "1")]
-        actual: usize,
-        /// The protocol's timeout T
-        #[arg(long, value_name = "T", default_value = "10s", value_parser = |text: &str| humantime::parse_duration(&text.to_lowercase()))]
-        timeout: Duration,
-        /// Collect keys over this Nym network, instead of by the shuffle
-        #[arg(long)]
-        network: Option<nym::Network>,
-        /// Up to 16 MiB; - reads standard input
-        message_file: PathBuf,
-    },
-}
-
-/// An error with its exit status. One that `?` passes up is bad input.
-struct Failure(u8, anyhow::Error);
-
-impl<E: Into<anyhow::Error>> From<E> for Failure {
-    fn from(error: E) -> Self {
-        Self(2, error.into())
-    }
-}
-
-fn could_not_start(error: impl Into<anyhow::Error>) -> Failure {
-    Failure(3, error.into())
-}
-
-#[tokio::main]
-async fn main() -> ExitCode {
-    let Arguments { home, command } = Arguments::parse();
+fn set_up_process() {
+    let log = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_ansi(false)
+        .with_target(false)
+        // Otherwise a full disk under the log would be reported with a panic.
+        .log_internal_errors(false);
     let levels = Targets::new()
         .with_default(Level::ERROR)
         .with_target("panini", Level::INFO);
-    tracing_subscriber::registry()
-        .with(
-            tracing_subscriber::fmt::layer()
-                .with_writer(io::stderr)
-                .with_ansi(false)
-                .with_target(false),
-        )
-        .with(levels)
-        .init();
+    tracing_subscriber::registry().with(log).with(levels).init();
     rustls::crypto::aws_lc_rs::default_provider()
         .install_default()
         .ok();
-    match execute(home, command).await {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(Failure(status, error)) => {
-            writeln!(io::stderr(), "error: {error:#}").ok();
-            status.into()
+    // A core dump would hold keys. And the usual 1,024 descriptors are too few for as many receivers.
+    let files = getrlimit(Resource::Nofile).maximum;
+    for (resource, limit) in [(Resource::Core, Some(0)), (Resource::Nofile, files)] {
+        setrlimit(
+            resource,
+            Rlimit {
+                current: limit,
+                maximum: limit,
+            },
+        )
+        .ok();
+    }
+}
+
+async fn until_interrupted(arguments: Arguments) -> Outcome {
+    let (mut interrupt, mut terminate) = (
+        signal(SignalKind::interrupt())?,
+        signal(SignalKind::terminate())?,
+    );
+    // With a handler, a limit on the size of files fails a write instead of ending the process.
+    let _file_size = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
+    let advice = match arguments.command {
+        Command::Send(_)
+        | Command::Resume { .. }
+        | Command::Switch(arguments::SwitchCommand::Arm(_)) => {
+            "; if the draw was made, `panini resume` goes on from it"
+        }
+        _ => "",
+    };
+    tokio::select! {
+        outcome = execute(arguments) => return outcome,
+        _ = interrupt.recv() => {}
+        _ = terminate.recv() => {}
+    }
+    Err(Failure::interrupted(format!("interrupted{advice}")))
+}
+
+async fn execute(
+    Arguments {
+        home,
+        json,
+        command,
+    }: Arguments,
+) -> Outcome {
+    let (folder, output) = (home.map_or_else(default_folder, Ok)?, Output { json });
+    let home = || Home::open(&folder);
+    match command {
+        Command::Init { name, address } => show_card(
+            Home::create(&folder, &name, address.as_deref())?.card(),
+            output,
+        ),
+        Command::Card { checksum: false } => show_card(home()?.card(), output),
+        Command::Card { checksum: true } => {
+            show_card(&home()?.card().clone().with_checksum(), output)
+        }
+        Command::Listen(arguments) => listen::listen(&home()?, arguments).await,
+        Command::Send(arguments) => send::send(&home()?, arguments, output).await,
+        Command::Prepare {
+            to,
+            count,
+            collection,
+            patience,
+        } => send::prepare(&home()?, &to, count, collection, &patience, output).await,
+        Command::Resume { id, patience } => send::resume(&home()?, id, &patience, output).await,
+        Command::List => stores::list(&home()?, output),
+        Command::Erase { ids, local } => stores::erase(&home()?, &ids, local, output).await,
+        Command::Tidy => stores::tidy(&home()?, output),
+        Command::Switch(command) => switch::execute(&home()?, command, output).await,
+        Command::Completions { shell } => {
+            // The generator panics if its writer fails.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "panini", &mut script);
+            Ok(io::stdout().write_all(&script)?)
         }
     }
 }
 
-async fn execute(folder: Option<PathBuf>, command: Command) -> Result<(), Failure> {
-    let folder = folder.map_or_else(home::default_folder, Ok)?;
-    let line = match command {
-        Command::Init { name, address } => Home::create(&folder, name, address)?.card.to_string(),
-        Command::Card => Home::open(&folder)?.card.to_string(),
-        Command::Listen {
-            trust,
-            inbox,
-            network,
-        } => return listen(Home::open(&folder)?, &trust, &inbox, network).await,
-        Command::Send {
-            to,
-            actual,
-            timeout,
-            network,
-            message_file,
-        } => {
-            let identity = Home::open(&folder)?.identity;
-            let receivers = card::read_file(&to)?
-                .into_iter()
-                .map(Card::into_peer)
-                .collect::<anyhow::Result<_>>()?;
-            let carrier = if network.is_some() {
-                Carrier::Channel
-            } else {
-                Carrier::Shuffle
-            };
-            let request = Request {
-                message: read_message(&message_file)?,
-                receivers,
-                actual,
-                timeout,
-                carrier,
-            };
-            let addresses: Vec<String> = request
-                .receivers
-                .iter()
-                .map(|peer| peer.address.clone())
-                .collect();
-            let report = Sender::start(identity, join(network).await?)
-                .map_err(could_not_start)?
-                .anycast(request)
-                .await?;
-            report.outcome.map_err(|abort| {
-                let at_fault: String = abort.receivers().iter().map(|receiver| format!("\n    at {}", addresses[*receiver])).collect();
-                let advice = match abort {
-Abort::Unacknowledged { .. } => format!("anycast {} may have been delivered, and sending again would add readers", report.id),
-_ => "nobody has the message. Every receiver must be listening, trust you, and be on your --network".into(),
-};
-Failure(1, anyhow!("{abort}; {advice}{at_fault}"))
-            })?;
-            report.id.to_string()
-        }
-    };
-    Ok(writeln!(io::stdout(), "{line}")?)
+fn show_card(card: &Card, output: Output) -> Outcome {
+    let line = card.to_string();
+    let json = json!({ "card": line, "name": card.name(), "address": card.address(), "key": card.identity().to_string() });
+    Ok(output.result(&line, json)?)
 }
 
-async fn listen(
-    home: Home,
-    trust: &Path,
-    inbox: &Path,
-    network: Option<nym::Network>,
-) -> Result<(), Failure> {
-    let trusted = card::read_file(trust)?
-        .iter()
-        .map(|card| card.identity)
-        .collect();
-    let address = home.card.into_peer()?.address;
-    let inbox = Inbox::open(inbox)?;
-    let channel = join(network).await?;
-    let settings = ReceiverSettings {
-        identity: home.identity,
-        trusted,
-        channel: channel.clone(),
-        copies: 1,
-    };
-    let socket = tokio::net::TcpListener::bind(&address)
-        .await
-        .with_context(|| format!("cannot listen at the card's address, {address}"))
-        .map_err(could_not_start)?;
-    let receiver = Receiver::start(socket, settings, move |delivery| {
-        if let Err(error) = inbox.store(&delivery) {
-            tracing::error!("cannot write to the inbox, so a message may be lost: {error}");
-        }
-    })
-    .map_err(could_not_start)?;
-    tracing::info!("listening at {}", receiver.address());
-    let closed =
-        futures::future::OptionFuture::from(channel.as_ref().map(|channel| channel.closed()));
-    Err(tokio::select! {
-            _ = tokio::signal::ctrl_c() => Failure(130, anyhow!("interrupted")),
-            Some(()) = closed => Failure(1, anyhow!("the Nym client lost its gateway; start again to join through another")),
-    })
-}
-
-async fn join(network: Option<nym::Network>) -> Result<Option<Arc<dyn AnonymousChannel>>, Failure> {
-    let Some(network) = network else {
-        return Ok(None);
-    };
-    tracing::info!(
-        "joining {network}; the cover stream moves about {} GB a day",
-        nym::COVER_GB_PER_DAY
-    );
-    let unreachable = format!(
-        "cannot reach the Nym network whose directory is at {}",
-        network.directory()
-    );
-    let joined = tokio::time::timeout(
-        JOIN_TIMEOUT,
-        nym::Client::connect(&nym::Settings {
-            network,
-            cover: true,
-            mix_delay: None,
-        }),
-    )
-    .await;
-    let client = joined
-        .map_err(anyhow::Error::from)
-        .and_then(|client| Ok(client?))
-        .context(unreachable)
-        .map_err(could_not_start)?;
-    Ok(Some(Arc::new(client)))
-}
-
-fn read_message(path: &Path) -> anyhow::Result<SecretBytes> {
-    let unreadable = || format!("cannot read {}", path.display());
-    // Standard input is opened as a file, because its usual handle keeps a copy in a buffer.
-    let source = File::open(if path == Path::new("-") {
-        Path::new("/dev/stdin")
-    } else {
-        path
-    })
-    .with_context(unreadable)?;
-    // A buffer that grew would leave pieces of the message behind.
-    let mut message = SecretBytes::new(Vec::with_capacity(MAX_MESSAGE + 64));
-    source
-        .take(MAX_MESSAGE as u64 + 1)
-        .read_to_end(&mut message)
-        .with_context(unreadable)?;
-    ensure!(
-        message.len() <= MAX_MESSAGE,
-        "{} is over the limit of 16 MiB; send a smaller file",
-        path.display()
-    );
-    Ok(message)
+fn default_folder() -> Outcome<PathBuf> {
+    let data = dirs::data_dir()
+        .ok_or_else(|| Failure::bad_input("there is no home folder; give --home"))?;
+    Ok(data.join("panini"))
 }

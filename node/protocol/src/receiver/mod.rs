@@ -3,6 +3,8 @@
 //! State belongs to a sender and an anycast id, not to a link, so a distribution that breaks off
 //! can be resumed on a new one. Nothing in here knows whether the receiver was picked.
 
+mod errands;
+
 use std::{
     collections::{BTreeMap, VecDeque},
     mem,
@@ -12,9 +14,11 @@ use std::{
 
 use bytes::Bytes;
 
+#[doc(hidden)]
+pub use self::errands::{Job, Step};
 use crate::{
     AnycastId, Identity, PublicIdentity, Rejection, Sealed, SecretBytes, SecureRng,
-    distribution::MessageId,
+    errand::{Errand, MessageId},
     limits::REMEMBERED_ANYCASTS,
     message::{Message, Route},
     ring::{Ring, RingKey, RingSecret},
@@ -72,6 +76,7 @@ pub struct Receiver {
     identity: Arc<Identity>,
     /// For each sender, oldest first.
     anycasts: BTreeMap<PublicIdentity, VecDeque<Entry>>,
+    has_disk: bool,
     witness: Option<Witness>,
 }
 
@@ -80,6 +85,7 @@ impl Receiver {
         Self {
             identity,
             anycasts: BTreeMap::new(),
+            has_disk: false,
             witness: None,
         }
     }
@@ -100,10 +106,55 @@ impl Receiver {
         now: Duration,
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
-        let (id, message) = Message::verify(frame, sender)?;
+        match self.accept(sender, frame, now, rng)? {
+            Step::Respond(response) => Ok(response),
+            Step::Carry(_) => Err(Rejection::OutOfTurn),
+        }
+    }
+
+    /// Like [`Self::on_frame`], for a driver that also carries errands out.
+    #[doc(hidden)]
+    pub fn accept(
+        &mut self,
+        sender: &PublicIdentity,
+        frame: &Bytes,
+        now: Duration,
+        rng: &mut impl SecureRng,
+    ) -> Result<Step, Rejection> {
+        let (anycast, message) = Message::verify(frame, sender)?;
+        if let Some(entry) = self.entry(sender, anycast) {
+            entry.expire(now);
+        }
+        match message {
+            Message::Errand(message, task) => Ok(self.on_errand(
+                sender,
+                Errand {
+                    anycast,
+                    message,
+                    task,
+                },
+                None,
+            )),
+            Message::Distribution(distribution) if self.has_disk => {
+                let (errand, body) = distribution.into_errand(anycast);
+                Ok(self.on_errand(sender, errand, Some(body)))
+            }
+            message => self
+                .on_message(sender, anycast, message, now, rng)
+                .map(Step::Respond),
+        }
+    }
+
+    fn on_message(
+        &mut self,
+        sender: &PublicIdentity,
+        id: AnycastId,
+        message: Message,
+        now: Duration,
+        rng: &mut impl SecureRng,
+    ) -> Result<Response, Rejection> {
         let entries = self.anycasts.entry(*sender).or_default();
         if let Some(entry) = entries.iter_mut().rfind(|entry| entry.id == id) {
-            entry.expire(now);
             return entry.advance(message, &self.identity, self.witness.as_ref(), rng);
         }
         let Message::KeyRequest {

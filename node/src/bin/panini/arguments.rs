@@ -1,0 +1,253 @@
+//! The command line.
+
+use std::{path::PathBuf, time::Duration};
+
+use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
+use panini_node::nym;
+use panini_protocol::{
+    AnycastId,
+    limits::{MAX_SWITCH_DELAY, MAX_TIMEOUT},
+};
+
+/// Sends a message to some of the receivers that you name. Nobody learns which, you included.
+#[derive(Parser)]
+#[command(name = "panini", version)]
+pub struct Arguments {
+    /// Where the identity and all state are kept [default: the platform's data folder]
+    #[arg(long, global = true, value_name = "DIR", display_order = 100)]
+    pub home: Option<PathBuf>,
+    /// Print the result as one JSON document
+    #[arg(long, global = true, display_order = 100)]
+    pub json: bool,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Make an identity, and print its contact card
+    Init {
+        /// What others see you as, in any script
+        #[arg(long)]
+        name: String,
+        /// Where senders reach you; needed only to listen
+        #[arg(long, value_name = "HOST:PORT")]
+        address: Option<String>,
+    },
+    /// Print the card again
+    Card {
+        /// Add the checksum to a card that was made without one
+        #[arg(long)]
+        checksum: bool,
+    },
+    /// Be a possible receiver, and the keeper of your senders' switches
+    Listen(Listen),
+    /// Anycast a file, and print the anycast's id
+    Send(Send),
+    /// Collect keys now, so that later sends to this group only distribute
+    Prepare {
+        /// The cards of the possible receivers
+        #[arg(long, value_name = "FILE")]
+        to: PathBuf,
+        /// How many sends to prepare, up to 256
+        #[arg(long, value_name = "K", default_value = "1", value_parser = value_parser!(u16).range(1..=256))]
+        count: u16,
+        #[command(flatten)]
+        collection: Collection,
+        #[command(flatten)]
+        patience: Patience,
+    },
+    /// Go on with sends that broke off after the draw
+    Resume {
+        /// [default: all of them]
+        #[arg(value_parser = id)]
+        id: Option<AnycastId>,
+        #[command(flatten)]
+        patience: Patience,
+    },
+    /// Show the anycasts that this home holds keys of
+    List,
+    /// Erase an anycast's keys for good. A sender has its receivers erase theirs too
+    Erase {
+        #[arg(required = true, value_name = "ID", value_parser = id)]
+        ids: Vec<AnycastId>,
+        /// Tell no receiver
+        #[arg(long)]
+        local: bool,
+    },
+    /// Give senders their quota back, once you have moved the inbox's files to another disk
+    Tidy,
+    /// A dead man's switch: an anycast that is delivered unless you keep checking in
+    #[command(subcommand)]
+    Switch(SwitchCommand),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct Listen {
+    /// The cards of the senders to accept
+    #[arg(long, value_name = "FILE")]
+    pub trust: PathBuf,
+    /// Each message that reaches you becomes a file here
+    #[arg(long, value_name = "DIR")]
+    pub inbox: PathBuf,
+    /// Listen here instead of at the card's address, as behind a forwarded port
+    #[arg(long, value_name = "HOST:PORT", value_parser = socket)]
+    pub bind: Option<String>,
+    /// Also join this Nym network: mainnet, sandbox or a directory's URL
+    #[arg(long)]
+    pub network: Option<nym::Network>,
+    /// The bytes that each sender may leave here until `panini tidy`, picked or not
+    #[arg(long, value_name = "BYTES", default_value = "64GiB", value_parser = size)]
+    pub quota: u64,
+    /// The armed switches that you keep for each sender, up to 64; 0 keeps none
+    #[arg(long, value_name = "N", default_value = "8", value_parser = value_parser!(u8).range(..=64))]
+    pub max_switches: u8,
+}
+
+#[derive(Args)]
+pub struct Send {
+    /// The cards of the possible receivers
+    #[arg(long, value_name = "FILE", required_unless_present = "follow_up")]
+    pub to: Option<PathBuf>,
+    /// How many of them get the message
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub actual: usize,
+    /// Reach the same unknown receivers as this anycast did
+    #[arg(long, value_name = "ID", value_parser = id, conflicts_with_all = ["to", "actual"])]
+    pub follow_up: Option<AnycastId>,
+    #[command(flatten)]
+    pub collection: Collection,
+    #[command(flatten)]
+    pub patience: Patience,
+    /// Up to 64 GiB; - reads standard input
+    pub message_file: PathBuf,
+}
+
+#[derive(Args, Default)]
+pub struct Collection {
+    /// The anonymous channel for the receivers' keys [default: shuffle, or nym with --network]
+    #[arg(long, ignore_case = true)]
+    pub channel: Option<Channel>,
+    /// The Nym network: mainnet, sandbox or a directory's URL
+    #[arg(long)]
+    pub network: Option<nym::Network>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Channel {
+    /// Needs no outside service, and withstands delays; up to 64 receivers
+    Shuffle,
+    /// Up to 1,024 receivers
+    Nym,
+}
+
+#[derive(Args)]
+pub struct Patience {
+    /// The protocol's timeout T
+    #[arg(long, value_name = "T", default_value = "10s", value_parser = |text: &str| duration(text, Duration::from_millis(1), MAX_TIMEOUT))]
+    pub timeout: Duration,
+    /// After the draw, how long to keep trying a receiver that gets no further
+    #[arg(long, value_name = "D", default_value = "1m", value_parser = |text: &str| duration(text, Duration::ZERO, MAX_SWITCH_DELAY))]
+    pub retry_for: Duration,
+}
+
+#[derive(Subcommand)]
+pub enum SwitchCommand {
+    /// Hand everyone the encrypted file now, and its key when the deadline passes
+    Arm(Box<Arm>),
+    /// Move the deadline to a whole period from now
+    CheckIn(Tend),
+    /// Show every switch and its deadline
+    Status,
+    /// Cancel a switch
+    Disarm(Tend),
+    /// Fire this machine's switches when they are due, and end when none is left
+    Run {
+        /// Also wait for switches that are armed later, as a service should
+        #[arg(long)]
+        forever: bool,
+    },
+}
+
+#[derive(Args)]
+pub struct Arm {
+    /// The cards of the possible receivers
+    #[arg(long, value_name = "FILE")]
+    pub to: PathBuf,
+    /// How long it waits for each check-in, from 1s to 10 years, such as 7d
+    #[arg(long, value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1), MAX_SWITCH_DELAY))]
+    pub after: Duration,
+    /// How many of them get the message
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub actual: usize,
+    /// The machine that holds the trigger: its card, or a file with that card
+    #[arg(long, value_name = "CARD")]
+    pub keeper: Option<PathBuf>,
+    /// Read the keeper's passphrase from this file [default: ask, or read standard input]
+    #[arg(long, value_name = "FILE", requires = "keeper")]
+    pub passphrase_file: Option<PathBuf>,
+    #[command(flatten)]
+    pub collection: Collection,
+    #[command(flatten)]
+    pub patience: Patience,
+    /// Up to 64 GiB; - reads standard input
+    pub message_file: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Tend {
+    /// The switch. Without it, check-in takes all, and disarm the only one
+    #[arg(value_parser = id)]
+    pub id: Option<AnycastId>,
+    /// Read the keeper's passphrase from this file [default: ask, or read standard input]
+    #[arg(long, value_name = "FILE")]
+    pub passphrase_file: Option<PathBuf>,
+}
+
+fn id(text: &str) -> Result<AnycastId, panini_protocol::InvalidId> {
+    text.trim().parse()
+}
+
+fn socket(text: &str) -> Result<String, &'static str> {
+    match text.trim().rsplit_once(':') {
+        Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => {
+            Ok(text.trim().into())
+        }
+        _ => Err("it must be a host and a port, such as 0.0.0.0:7001 or [::]:7001"),
+    }
+}
+
+/// Letter case is ignored, so "M" is a minute too. Months are written out.
+fn duration(text: &str, least: Duration, most: Duration) -> Result<Duration, String> {
+    let given = humantime::parse_duration(&text.trim().to_lowercase()).ok();
+    given
+        .filter(|given| (least..=most).contains(given))
+        .ok_or_else(|| {
+            let (least, most) = (
+                humantime::format_duration(least),
+                crate::terminal::span(most),
+            );
+            format!(
+                "it must be from {least} to {most}, with its unit, such as 500ms, 10s, 2h or 30d"
+            )
+        })
+}
+
+/// A bare `k`, `m`, `g` or `t` is binary.
+fn size(text: &str) -> Result<u64, &'static str> {
+    const MOST: u64 = 1 << 50;
+    let text = text.trim().to_lowercase();
+    let unit = if text.ends_with(['k', 'm', 'g', 't']) {
+        "ib"
+    } else {
+        ""
+    };
+    let is_plain_fraction =
+        text.contains('.') && text.trim_end_matches(['b', ' ']).parse::<f64>().is_ok();
+    match format!("{text}{unit}").parse::<bytesize::ByteSize>() {
+        Ok(size) if size.as_u64() <= MOST && !is_plain_fraction => Ok(size.as_u64()),
+        _ => Err("it must be a size of up to 1 PiB, such as 2048, 2k, 500MB or 64GiB"),
+    }
+}

@@ -1,0 +1,96 @@
+//! Joining the Nym network that the user named, and staying in it.
+
+use std::{
+    sync::{Arc, PoisonError, RwLock},
+    time::Duration,
+};
+
+use futures::{FutureExt, future::BoxFuture};
+use panini_node::{AnonymousChannel, ChannelError, nym};
+
+use crate::failure::{Failure, Outcome};
+
+const JOIN_TIMEOUT: Duration = Duration::from_secs(25);
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+
+/// A place in a Nym network, through one client after another.
+pub struct Membership {
+    network: nym::Network,
+    client: RwLock<Arc<nym::Client>>,
+}
+
+impl Membership {
+    pub async fn join(network: nym::Network) -> Outcome<Arc<Self>> {
+        tracing::info!(
+            "joining {network}; the cover stream moves about {} GB a day",
+            nym::COVER_GB_PER_DAY
+        );
+        let client = connect(&network).await.map_err(Failure::could_not_start)?;
+        Ok(Arc::new(Self {
+            network,
+            client: RwLock::new(client),
+        }))
+    }
+
+    /// Replaces each client that loses its gateway. Anycasts by the shuffle go on meanwhile.
+    pub async fn keep_up(self: Arc<Self>) {
+        loop {
+            self.client().closed().await;
+            tracing::warn!("the Nym client lost its gateway; joining again");
+            let mut pause = Duration::from_secs(1);
+            let client = loop {
+                tokio::time::sleep(pause).await;
+                match connect(&self.network).await {
+                    Ok(client) => break client,
+                    Err(reason) if pause < LONGEST_PAUSE => tracing::warn!("{reason}"),
+                    Err(_) => {}
+                }
+                pause = LONGEST_PAUSE.min(pause * 2);
+            };
+            *self.client.write().unwrap_or_else(PoisonError::into_inner) = client;
+            tracing::info!("joined {} again", self.network);
+        }
+    }
+
+    fn client(&self) -> Arc<nym::Client> {
+        self.client
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+    }
+}
+
+impl AnonymousChannel for Membership {
+    fn address(&self) -> String {
+        self.client().address()
+    }
+
+    fn send<'a>(
+        &'a self,
+        to: &'a str,
+        message: &'a [u8],
+    ) -> BoxFuture<'a, Result<(), ChannelError>> {
+        async move { self.client().send(to, message).await }.boxed()
+    }
+
+    fn receive(&self) -> BoxFuture<'_, Option<Vec<u8>>> {
+        async move { self.client().receive().await }.boxed()
+    }
+}
+
+async fn connect(network: &nym::Network) -> Result<Arc<nym::Client>, String> {
+    let settings = nym::Settings {
+        network: network.clone(),
+        cover: true,
+        mix_delay: None,
+    };
+    let reason = match tokio::time::timeout(JOIN_TIMEOUT, nym::Client::connect(&settings)).await {
+        Ok(Ok(client)) => return Ok(Arc::new(client)),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => format!("no answer within {} s", JOIN_TIMEOUT.as_secs()),
+    };
+    Err(format!(
+        "cannot reach the Nym network whose directory is at {}: {reason}",
+        network.directory()
+    ))
+}

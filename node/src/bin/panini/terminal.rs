@@ -1,0 +1,139 @@
+//! Results on standard output, and progress on standard error: bars on a terminal, and otherwise
+//! a line for each step.
+
+use std::{
+    io::{self, IsTerminal, Write},
+    sync::{Mutex, PoisonError},
+    time::{Duration, Instant},
+};
+
+use bytesize::ByteSize;
+use indicatif::{ProgressBar, ProgressStyle};
+use panini_node::home::Progress;
+use serde_json::Value;
+
+/// Between two lines about one transfer, where there is no bar.
+const LINE_PAUSE: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy)]
+pub struct Output {
+    pub json: bool,
+}
+
+impl Output {
+    pub fn result(self, text: &str, json: Value) -> io::Result<()> {
+        match self.json {
+            true => writeln!(io::stdout(), "{json:#}"),
+            false if text.is_empty() => Ok(()),
+            false => writeln!(io::stdout(), "{text}"),
+        }
+    }
+}
+
+/// A closed standard error is no reason to stop a send.
+pub fn note(text: impl std::fmt::Display) {
+    writeln!(io::stderr(), "{text}").ok();
+}
+
+pub fn warn(text: impl std::fmt::Display) {
+    note(format_args!("warning: {text}"));
+}
+
+/// In its two largest units, such as `6d 23h`.
+pub fn span(duration: Duration) -> String {
+    let seconds = (duration + Duration::from_millis(500)).as_secs();
+    let parts = [
+        (seconds / 86_400, "d"),
+        (seconds / 3600 % 24, "h"),
+        (seconds / 60 % 60, "m"),
+        (seconds % 60, "s"),
+    ];
+    let largest = parts.iter().skip_while(|(count, _)| *count == 0).take(2);
+    let words: Vec<String> = largest
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, unit)| format!("{count}{unit}"))
+        .collect();
+    if words.is_empty() {
+        "0s".into()
+    } else {
+        words.join(" ")
+    }
+}
+
+/// Shows one send's progress.
+#[derive(Default)]
+pub struct Meter(Mutex<Option<Transfer>>);
+
+struct Transfer {
+    verb: &'static str,
+    bar: Option<ProgressBar>,
+    last_line: Instant,
+}
+
+impl Drop for Transfer {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+impl Meter {
+    pub fn show(&self, progress: Progress<'_>) {
+        let line = match progress {
+            Progress::Encrypting { done, total } => return self.advance("encrypting", done, total),
+            Progress::Sending { done, total } => return self.advance("sending", done, Some(total)),
+            Progress::Collecting => "collecting keys".into(),
+            Progress::UsingPrepared => "using a prepared set of keys".into(),
+            Progress::Drawn(id) => format!("distributing {id}"),
+            Progress::Resuming(id) => format!("resuming {id}, with no second draw"),
+            Progress::Retrying { peer, reason } => {
+                format!(
+                    "retrying {} at {}: {reason}",
+                    peer.name(),
+                    peer.address().unwrap_or_default()
+                )
+            }
+            Progress::Acknowledged { done, total } => {
+                format!("{done} of {total} receivers have answered")
+            }
+            _ => return,
+        };
+        self.clear();
+        note(line);
+    }
+
+    pub fn clear(&self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
+    }
+
+    fn advance(&self, verb: &'static str, done: u64, total: Option<u64>) {
+        let mut current = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        current.take_if(|transfer| transfer.verb != verb);
+        let transfer = current.get_or_insert_with(|| Transfer {
+            verb,
+            bar: io::stderr().is_terminal().then(|| bar(verb, done, total)),
+            last_line: Instant::now(),
+        });
+        if let Some(bar) = &transfer.bar {
+            bar.set_position(done);
+        } else if transfer.last_line.elapsed() > LINE_PAUSE {
+            transfer.last_line = Instant::now();
+            let total = total
+                .map(|total| format!(" of {}", ByteSize(total)))
+                .unwrap_or_default();
+            note(format_args!("{verb}: {}{total}", ByteSize(done)));
+        }
+    }
+}
+
+fn bar(verb: &'static str, done: u64, total: Option<u64>) -> ProgressBar {
+    let (bar, template) = match total {
+        Some(total) => (
+            ProgressBar::new(total),
+            "{msg} {wide_bar} {bytes}/{total_bytes}, {eta} left",
+        ),
+        None => (ProgressBar::no_length(), "{msg} {bytes}"),
+    };
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    bar.with_style(style).with_message(verb).with_position(done)
+}

@@ -1,0 +1,154 @@
+//! All that comes before the draw: the roll call, and getting a set of keys.
+
+use std::io;
+
+use futures::future::join_all;
+use panini_protocol::{
+    Abort, AnycastId, Refusal, SecretBytes,
+    errand::{Answer, Errand, Task},
+    sender::{Channel, Order},
+};
+use rand::rngs::OsRng;
+
+use super::{Outbox, Progress, shelf::Claim};
+use crate::{
+    Carrier, Peer,
+    home::{Card, Error, Result},
+};
+
+impl Outbox {
+    pub(super) fn check_order(&self, group: &[Card], actual: usize) -> Result<()> {
+        let order = Order {
+            message: SecretBytes::default(),
+            receivers: peers(group)?.iter().map(|peer| peer.identity).collect(),
+            actual,
+            timeout: self.settings.timeout,
+            channel: match &self.settings.channel {
+                Some(channel) => Channel::Address(channel.address()),
+                None => Channel::Shuffle,
+            },
+            timestamp: 0,
+        };
+        order.check().map_err(Error::input)
+    }
+
+    /// A set whose receivers are all there, with their keys and with room for `size` bytes. It is
+    /// a prepared one if possible.
+    pub(super) async fn claim_keys(&self, group: &[Card], size: u64) -> Result<Claim> {
+        loop {
+            let cards = group.to_vec();
+            let Some(claim) = self.on_shelf(move |shelf| shelf.claim(&cards)).await? else {
+                self.call_roll(group, None, size).await?;
+                return self.collect(group).await;
+            };
+            let id = claim.id;
+            if self.call_roll(group, Some(id), size).await? {
+                self.report(Progress::UsingPrepared);
+                return Ok(claim);
+            }
+            // One receiver has erased its key, so the set is of no use. The others are told if
+            // they are still there.
+            self.on_shelf(move |shelf| shelf.forget(id)).await?;
+            self.ask_all(group, Errand::about(id, Task::Erase)).await?;
+        }
+    }
+
+    /// Fails with the name of everyone who cannot take the message. Returns whether all hold
+    /// their key of the prepared set.
+    pub(super) async fn call_roll(
+        &self,
+        group: &[Card],
+        set: Option<AnycastId>,
+        size: u64,
+    ) -> Result<bool> {
+        let id = set.unwrap_or_else(|| AnycastId::random(&mut OsRng));
+        let answers = self
+            .ask_all(group, Errand::about(id, Task::Check { size }))
+            .await?;
+        let absent = problems(group, &answers, Some(Refusal::NoKey));
+        if !absent.is_empty() {
+            return Err(Error::peer(format!(
+                "nothing was sent, because of these receivers:{absent}"
+            )));
+        }
+        Ok(answers
+            .iter()
+            .all(|answer| matches!(answer, Ok(Answer::Done))))
+    }
+
+    pub(super) async fn collect(&self, group: &[Card]) -> Result<Claim> {
+        self.report(Progress::Collecting);
+        let carrier = match self.settings.channel {
+            Some(_) => Carrier::Channel,
+            None => Carrier::Shuffle,
+        };
+        let preparation = self
+            .sender
+            .prepare(peers(group)?, self.settings.timeout, carrier)
+            .await?;
+        let (id, group) = (preparation.report.id, group.to_vec());
+        let abort = match (preparation.prepared, preparation.report.outcome) {
+            (Some(set), _) => {
+                return self
+                    .on_shelf(move |shelf| shelf.add(id, &group, &set.keys))
+                    .await;
+            }
+            (None, outcome) => outcome.err().unwrap_or(Abort::ShuffleFailed),
+        };
+        if preparation.report.keys_verified.is_some() {
+            // Some may have stored their key.
+            self.ask_all(&group, Errand::about(id, Task::Erase)).await?;
+        }
+        let at_fault = abort
+            .receivers()
+            .iter()
+            .map(|receiver| format!("\n    {}", group[*receiver].label()));
+        let advice = match carrier {
+            Carrier::Channel => "; every receiver must listen with your --network",
+            Carrier::Shuffle => "",
+        };
+        Err(Error::peer(format!(
+            "nothing was sent, because {abort}{advice}{}",
+            at_fault.collect::<String>()
+        )))
+    }
+
+    pub(super) async fn ask_all(
+        &self,
+        group: &[Card],
+        errand: Errand,
+    ) -> Result<Vec<io::Result<Answer>>> {
+        let (letter, peers) = (self.courier.sign(errand), peers(group)?);
+        Ok(join_all(
+            peers
+                .iter()
+                .map(|peer| self.courier.carry(peer, &letter, None)),
+        )
+        .await)
+    }
+}
+
+pub(super) fn peers(group: &[Card]) -> Result<Vec<Peer>> {
+    group.iter().map(Card::peer).collect()
+}
+
+/// A line for each receiver that did not do as asked, each after a line break.
+pub(super) fn problems(
+    group: &[Card],
+    answers: &[io::Result<Answer>],
+    harmless: Option<Refusal>,
+) -> String {
+    let lines = group
+        .iter()
+        .zip(answers)
+        .filter_map(|(card, answer)| match answer {
+            Ok(Answer::Done) => None,
+            Ok(Answer::Refused(refusal)) if Some(*refusal) == harmless => None,
+            answer => Some(format!(
+                "\n    {}: {}",
+                card.label(),
+                crate::sender::reason(answer)
+            )),
+        });
+    lines.collect()
+}

@@ -1,0 +1,230 @@
+//! All that a possible receiver stores: for each sender, its keys and its messages.
+//!
+//! One that was not picked stores, syncs and is charged what a picked one is, and keeps filler in
+//! place of the message. Every change is made under the lock of the `receiver` folder.
+
+mod admission;
+mod housekeeping;
+mod inbox;
+mod opening;
+mod receipt;
+
+use std::{fs::File, io, path::PathBuf};
+
+use panini_protocol::{
+    AnycastId, PublicIdentity, Refusal,
+    errand::{self, Answer, MessageId, WrappedKey},
+    keys::HeldKey,
+};
+
+pub use self::housekeeping::Holding;
+use self::receipt::{Receipt, Slot, Stage};
+pub(super) use self::{
+    admission::{Admission, Arrival},
+    inbox::Inbox,
+    opening::OpeningQueue,
+};
+use super::{
+    Home, disk,
+    record::{self, Hex},
+};
+
+/// For each sender: those of prepared sets, and those kept for follow-ups.
+const MAX_KEYS: usize = 4096;
+
+/// Receipts for each sender.
+const MAX_MESSAGES: usize = 4096;
+
+#[derive(Clone)]
+pub(super) struct Vault(PathBuf);
+
+impl Vault {
+    pub(super) fn of(home: &Home) -> Self {
+        Self(home.folder.join("receiver"))
+    }
+
+    pub(super) fn slot(&self, sender: PublicIdentity, id: AnycastId, message: MessageId) -> Slot {
+        Slot {
+            sender,
+            name: format!("{id}-{}", hex::encode(message)),
+            folder: self.messages(sender),
+        }
+    }
+
+    pub(super) fn keep(
+        &self,
+        sender: PublicIdentity,
+        id: AnycastId,
+        key: Option<HeldKey>,
+    ) -> io::Result<Answer> {
+        let _lock = self.lock()?;
+        Ok(match (self.key(sender, id)?, key) {
+            (Some(_), _) => Answer::Done,
+            (None, None) => Answer::Refused(Refusal::NoKey),
+            (None, Some(_)) if self.has_all_keys(sender)? => Answer::Refused(Refusal::TooManyKeys),
+            (None, Some(key)) => {
+                disk::make_folder(&self.keys(sender))?;
+                disk::write(&self.key_file(sender, id), &key.to_bytes())?;
+                Answer::Done
+            }
+        })
+    }
+
+    /// A switch fires.
+    pub(super) fn release(
+        &self,
+        slot: &Slot,
+        keeper: PublicIdentity,
+        wrapped_keys: &[WrappedKey],
+    ) -> io::Result<Answer> {
+        self.as_keeper(slot, keeper, |receipt| {
+            let committed = receipt.deposit.as_ref().map(|deposit| deposit.commitment.0);
+            Ok(match receipt.stage {
+                _ if committed != Some(errand::commitment(wrapped_keys)) => {
+                    Answer::Refused(Refusal::NotAllowed)
+                }
+                Stage::Arriving | Stage::Withdrawn => Answer::Refused(Refusal::NoKey),
+                Stage::Deposited => {
+                    receipt.wrapped_keys = wrapped_keys.iter().copied().map(Hex).collect();
+                    slot.advance(receipt, Stage::Ready)?;
+                    Answer::Done
+                }
+                Stage::Ready | Stage::Tried | Stage::Closed => Answer::Done,
+            })
+        })
+    }
+
+    /// A switch was disarmed.
+    pub(super) fn withdraw(&self, slot: &Slot, keeper: PublicIdentity) -> io::Result<Answer> {
+        self.as_keeper(slot, keeper, |receipt| {
+            if matches!(receipt.stage, Stage::Deposited | Stage::Withdrawn) {
+                self.withdraw_now(slot, receipt)?;
+            }
+            Ok(Answer::Done)
+        })
+    }
+
+    /// The sender asks. A deposit with a keeper stays, or whoever seized the sender's machine could
+    /// defuse the switch from here. So does filler, or the free space would show the pick.
+    pub(super) fn erase_for(&self, sender: PublicIdentity, id: AnycastId) -> io::Result<Answer> {
+        let _lock = self.lock()?;
+        self.erase_where(sender, id, |keeper| keeper == sender)?;
+        Ok(Answer::Done)
+    }
+
+    /// What was acknowledged with its wrapped keys is still tried: it has an opening key of its own.
+    fn erase_where(
+        &self,
+        sender: PublicIdentity,
+        id: AnycastId,
+        may_drop_deposit: impl Fn(PublicIdentity) -> bool,
+    ) -> io::Result<bool> {
+        let mut found = disk::shred(&self.key_file(sender, id))?;
+        for (slot, mut receipt) in self.receipts(sender)? {
+            let keeper = receipt.deposit.as_ref().map(|deposit| deposit.keeper.0);
+            match receipt.stage {
+                _ if receipt.anycast.0 != id => continue,
+                Stage::Arriving => self.abandon(&slot)?,
+                Stage::Deposited if keeper.is_some_and(&may_drop_deposit) => {
+                    self.withdraw_now(&slot, &mut receipt)?
+                }
+                _ => continue,
+            }
+            found = true;
+        }
+        Ok(found)
+    }
+
+    fn as_keeper(
+        &self,
+        slot: &Slot,
+        keeper: PublicIdentity,
+        act: impl FnOnce(&mut Receipt) -> io::Result<Answer>,
+    ) -> io::Result<Answer> {
+        let _lock = self.lock()?;
+        let Some(mut receipt) = slot.read()? else {
+            return Ok(Answer::Refused(Refusal::NoKey));
+        };
+        match &receipt.deposit {
+            Some(deposit) if deposit.keeper.0 == keeper => act(&mut receipt),
+            _ => Ok(Answer::Refused(Refusal::NotAllowed)),
+        }
+    }
+
+    fn withdraw_now(&self, slot: &Slot, receipt: &mut Receipt) -> io::Result<()> {
+        // First, so that a full disk has room for the receipt.
+        self.free_reservation(slot)?;
+        receipt.charged = false;
+        slot.advance(receipt, Stage::Withdrawn)?;
+        self.drop_ciphertext(slot)
+    }
+
+    /// Forgets a message that was never acknowledged.
+    fn abandon(&self, slot: &Slot) -> io::Result<()> {
+        self.free_reservation(slot)?;
+        self.drop_ciphertext(slot)?;
+        disk::remove(&slot.file("json"))
+    }
+
+    fn drop_ciphertext(&self, slot: &Slot) -> io::Result<()> {
+        disk::remove(&slot.file("body"))?;
+        disk::shred(&slot.file("key")).map(drop)
+    }
+
+    fn free_reservation(&self, slot: &Slot) -> io::Result<()> {
+        let folders = self.work_folders();
+        folders
+            .iter()
+            .try_for_each(|work| disk::remove(&work.join(slot.work_name(inbox::PARTIAL))))
+    }
+
+    fn lock(&self) -> io::Result<File> {
+        disk::lock(&self.0)
+    }
+
+    fn senders(&self) -> io::Result<Vec<PublicIdentity>> {
+        let folders = disk::list(&self.0)?;
+        Ok(folders
+            .iter()
+            .filter_map(|path| path.file_name()?.to_str()?.parse().ok())
+            .collect())
+    }
+
+    fn receipts(&self, sender: PublicIdentity) -> io::Result<Vec<(Slot, Receipt)>> {
+        let with_slot = |receipt: Receipt| {
+            (
+                self.slot(sender, receipt.anycast.0, receipt.message.0),
+                receipt,
+            )
+        };
+        Ok(record::read_all(&self.messages(sender))?
+            .into_iter()
+            .map(with_slot)
+            .collect())
+    }
+
+    fn key(&self, sender: PublicIdentity, id: AnycastId) -> io::Result<Option<HeldKey>> {
+        disk::load_secret(&self.key_file(sender, id), HeldKey::from_bytes)
+    }
+
+    fn has_all_keys(&self, sender: PublicIdentity) -> io::Result<bool> {
+        Ok(disk::list(&self.keys(sender))?.len() >= MAX_KEYS)
+    }
+
+    fn key_file(&self, sender: PublicIdentity, id: AnycastId) -> PathBuf {
+        self.keys(sender).join(format!("{id}.key"))
+    }
+
+    fn keys(&self, sender: PublicIdentity) -> PathBuf {
+        self.0.join(sender.to_string()).join("keys")
+    }
+
+    fn messages(&self, sender: PublicIdentity) -> PathBuf {
+        self.0.join(sender.to_string()).join("messages")
+    }
+
+    /// The one in the home, and a link to the one that an inbox on another disk needs.
+    fn work_folders(&self) -> [PathBuf; 2] {
+        [self.0.join("work"), self.0.join("work-elsewhere")]
+    }
+}

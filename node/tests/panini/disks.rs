@@ -1,0 +1,183 @@
+//! Quotas and full disks look the same whether a receiver was picked or not.
+
+use std::{
+    fs::{self, File},
+    io::{self, Read},
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+use crate::town::{PANINI, Town, files_under, noise, skip, wait_until, wait_until_tried};
+
+/// Starts a listener that has a disk of 8 MiB to itself, for its inbox and perhaps its home.
+/// Returns where that disk can be seen from here.
+fn listen_on_a_small_disk(town: &mut Town, name: &str, home: &str) -> PathBuf {
+    let script = format!(
+        "mkdir {name}-disk && mount -t tmpfs -o size=8m,huge=never none {name}-disk && cp -r {name} {name}-disk/home &&
+         exec \"$0\" listen --home {home} --trust senders --inbox {name}-disk/inbox"
+    );
+    let mut command = Command::new("unshare");
+    command
+        .args(["-rm", "sh", "-c", &script, PANINI])
+        .current_dir(town.path(""));
+    town.listen_by(name, command);
+    format!("/proc/{}/cwd/{name}-disk", town.listeners[name].0.id()).into()
+}
+
+fn can_mount() -> bool {
+    let trial = Command::new("unshare")
+        .args(["-rm", "mount", "-t", "tmpfs", "none", "/mnt"])
+        .output();
+    trial.is_ok_and(|trial| trial.status.success())
+}
+
+fn free(disk: &Path) -> u64 {
+    rustix::fs::statvfs(disk).unwrap().f_bavail
+}
+
+fn messages(disks: &[PathBuf]) -> Vec<Vec<u8>> {
+    let entries = disks
+        .iter()
+        .flat_map(|disk| fs::read_dir(disk.join("inbox")).unwrap());
+    entries
+        .filter_map(|entry| fs::read(entry.unwrap().path()).ok())
+        .collect()
+}
+
+#[test]
+fn a_disk_fills_alike_picked_or_not() {
+    if !can_mount() {
+        return skip("unshare, with the right to mount");
+    }
+    let mut town = Town::asleep(&["a", "b"]);
+    let disks = ["a", "b"]
+        .map(|name| listen_on_a_small_disk(&mut town, name, &format!("{name}-disk/home")));
+    let message = noise(2 << 20, 1);
+    town.write("message", &message);
+    // A follow-up goes to the same receiver, so one is picked twice and the other never.
+    let id = town.run("send --home s --to group message").ok();
+    for line in [
+        format!("send --home s --follow-up {id} message"),
+        format!("erase --home s {id}"),
+    ] {
+        disks
+            .iter()
+            .for_each(|disk| wait_until_tried(&disk.join("home")));
+        town.run(&line).ok();
+        disks
+            .iter()
+            .for_each(|disk| wait_until_tried(&disk.join("home")));
+        wait_until("both have as much room", || {
+            free(&disks[0]) == free(&disks[1])
+        });
+    }
+    assert!(messages(&disks) == [message.clone(), message]);
+    let refused = town
+        .run("send --home s --to group message")
+        .fails(1, "nothing was sent");
+    assert_eq!(refused.err.matches("its disk is full").count(), 2);
+    let log = |name| {
+        town.log(name)
+            .lines()
+            .skip(1)
+            .map(|line| line[27..].to_owned())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!((log("a").len(), log("a")), (1, log("b")));
+    town.run_with("send --home s --to group -", b"a small one still fits")
+        .ok();
+}
+
+#[test]
+fn a_disk_that_fills_after_the_acknowledgement_loses_nothing() {
+    if !can_mount() {
+        return skip("unshare, with the right to mount");
+    }
+    let mut town = Town::asleep(&["a", "b"]);
+    // Only the inboxes are on the small disks, which is another way to place them too.
+    let disks = ["a", "b"].map(|name| listen_on_a_small_disk(&mut town, name, name));
+    let message = noise(2 << 20, 1);
+    town.run_with("switch arm --home s --to group --after 1s -", &message)
+        .ok();
+    for disk in &disks {
+        let filling = io::copy(
+            &mut io::repeat(1).take(9 << 20),
+            &mut File::create(disk.join("ballast")).unwrap(),
+        );
+        assert_eq!(filling.unwrap_err().kind(), io::ErrorKind::StorageFull);
+    }
+    town.run("switch run --home s").ok();
+    ["a", "b"]
+        .iter()
+        .for_each(|name| wait_until_tried(&town.path(name)));
+    assert!(messages(&disks) == [message]);
+    assert_eq!((free(&disks[0]), free(&disks[1])), (0, 0));
+}
+
+#[test]
+fn the_work_and_the_charge_are_the_same_picked_or_not_until_the_owner_tidies() {
+    let mut town = Town::asleep(&["a", "b"]);
+    ["a", "b"]
+        .iter()
+        .for_each(|name| town.listen(name, "--quota 1MB"));
+    town.write("message", noise(600_000, 1));
+    let id = town.run("send --home s --to group message").ok();
+    assert_eq!(town.received().len(), 1);
+    // The kernel's count of the reads and writes of the thread that tries keys, and of their bytes.
+    let work = |name: &str| {
+        let mut threads = fs::read_dir(format!("/proc/{}/task", town.listeners[name].0.id()))
+            .unwrap()
+            .flatten();
+        let opening = threads.find(|thread| {
+            fs::read(thread.path().join("comm")).is_ok_and(|name| name == b"opening\n")
+        });
+        let counts = fs::read_to_string(opening.unwrap().path().join("io")).ok()?;
+        Some(
+            counts
+                .lines()
+                .take(4)
+                .map(|line| line[7..].parse().unwrap())
+                .collect::<Vec<u64>>(),
+        )
+    };
+    match (work("a"), work("b")) {
+        (Some(a), Some(b)) => assert!(a == b && a[1] > 600_000, "{a:?} {b:?}"),
+        _ => skip("a kernel that counts each thread's I/O"),
+    }
+    town.run(&format!("erase --home s {id}")).ok();
+    let refused = town
+        .run("send --home s --to group message")
+        .fails(1, "nothing was sent");
+    assert_eq!(refused.err.matches("exceeds your quota").count(), 2);
+    for name in ["a", "b"] {
+        assert_eq!(town.json(&format!("tidy --home {name}"))["freed"], 600_000);
+        assert!(files_under(&town.path(name).join("receiver")).is_empty());
+    }
+    town.run("send --home s --to group message").ok();
+    assert_eq!(town.received().len(), 2);
+}
+
+#[test]
+fn a_sender_has_only_so_many_keys_and_messages_at_a_receiver() {
+    let town = Town::listening(&["a"]);
+    let id = town.run("send --home s --to group group").ok();
+    town.received();
+    let stored = files_under(&town.path("a/receiver"));
+    let multiply = |kind: &str| {
+        let file = stored
+            .iter()
+            .find(|file| file.extension().is_some_and(|found| found == kind))
+            .unwrap();
+        (1..4096).for_each(|copy| {
+            fs::hard_link(file, file.with_file_name(format!("{copy:032x}.{kind}"))).unwrap()
+        });
+    };
+    multiply("key");
+    town.run("prepare --home s --to group")
+        .fails(1, "as many of your keys");
+    multiply("json");
+    town.run(&format!(
+        "send --home s --follow-up {id} --retry-for 0s group"
+    ))
+    .fails(1, "as many of your messages");
+}

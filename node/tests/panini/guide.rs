@@ -1,0 +1,83 @@
+//! The guide's commands and the reference's units, as they stand in the docs.
+
+use std::{
+    fs::{self, File},
+    os::unix::process::CommandExt,
+    path::Path,
+    process::Command,
+};
+
+use rustix::process::{Pid, Signal, kill_process_group};
+
+use crate::town::{PANINI, Process, Town, files_under, wait_until};
+
+fn blocks(page: &str, language: &str) -> Vec<String> {
+    let page = fs::read_to_string(
+        Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("../docs")
+            .join(page),
+    )
+    .unwrap();
+    let fenced = page.split("```").skip(1).step_by(2);
+    fenced
+        .filter_map(|block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.to_owned()))
+        .collect()
+}
+
+/// Ends the listeners that a shell has left in the background.
+struct Group(Process);
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        kill_process_group(Pid::from_child(&self.0.0), Signal::KILL).ok();
+    }
+}
+
+#[test]
+fn the_guide_takes_four_homes_from_init_to_a_fired_switch() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, programs) = (folder.path(), Path::new(PANINI).parent().unwrap());
+    let transcript = File::create(folder.join("transcript")).unwrap();
+    let shell = Command::new("sh")
+        .args(["-eux", "-c", &blocks("panini.md", "sh").concat()])
+        .env(
+            "PATH",
+            format!("{}:{}", programs.display(), std::env::var("PATH").unwrap()),
+        )
+        .current_dir(folder)
+        .stdout(transcript.try_clone().unwrap())
+        .stderr(transcript)
+        .process_group(0)
+        .spawn();
+    let mut shell = Group(Process(shell.unwrap()));
+    wait_until("the guide ends", || shell.0.0.try_wait().unwrap().is_some());
+    let transcript = fs::read_to_string(folder.join("transcript")).unwrap();
+    assert!(shell.0.0.wait().unwrap().success(), "{transcript}");
+    let [ben, cho, dee] = ["ben", "cho", "dee"].map(|name| {
+        let files = files_under(&folder.join(format!("{name}-inbox")));
+        files
+            .iter()
+            .map(|file| fs::read_to_string(file).unwrap())
+            .collect::<String>()
+    });
+    assert_eq!((ben.lines().count() + cho.lines().count(), &*dee), (3, ""));
+    assert_ne!(ben.contains("floorboard"), cho.contains("floorboard"));
+    assert_eq!(ben.contains("Meet at noon"), ben.contains("Make it one"));
+}
+
+#[test]
+fn the_systemd_units_start_commands_that_exist() {
+    let (town, units) = (
+        Town::asleep(&[]),
+        blocks("panini-reference.md", "ini").concat(),
+    );
+    let commands: Vec<&str> = units
+        .lines()
+        .filter_map(|line| line.strip_prefix("ExecStart=/usr/local/bin/panini"))
+        .collect();
+    assert_eq!(commands.len(), 2);
+    for command in commands {
+        town.run(&format!("{command} --home absent"))
+            .fails(2, "run `panini init`");
+    }
+}

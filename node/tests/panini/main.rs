@@ -1,0 +1,12 @@
+//! The `panini` command, as its users run it.
+#![allow(clippy::unwrap_used)]
+
+mod cards;
+mod crashes;
+mod disks;
+mod guide;
+mod relay;
+mod sending;
+mod stored_formats;
+mod switches;
+mod town;

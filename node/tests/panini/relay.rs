@@ -1,0 +1,61 @@
+//! A forwarded port that can be made to swallow a large transfer.
+
+use std::{
+    io::{self, Read, Write},
+    net::{Shutdown, TcpListener, TcpStream},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::SeqCst},
+    },
+    thread,
+};
+
+use crate::town::Town;
+
+/// More than any step but a body takes.
+pub const BEFORE_THE_BODY: usize = 200_000;
+
+#[derive(Default)]
+pub struct Relay {
+    /// A link is cut once it has carried this many bytes to the listener.
+    pub cut_after: AtomicUsize,
+    /// Bytes carried to the listener, over all links.
+    pub carried: AtomicUsize,
+}
+
+impl Relay {
+    /// Starts home `name`, the first in town, on another port, and forwards its card's port there.
+    pub fn before(town: &mut Town, name: &str, cut_after: usize) -> Arc<Self> {
+        let (socket, target) = (
+            TcpListener::bind((town.host, 7001)).unwrap(),
+            (town.host, 8001),
+        );
+        town.listen(name, &format!("--bind {}:8001", town.host));
+        let relay = Arc::new(Self {
+            cut_after: cut_after.into(),
+            ..Self::default()
+        });
+        let shared = relay.clone();
+        thread::spawn(move || {
+            for near in socket.incoming().flatten() {
+                let relay = shared.clone();
+                thread::spawn(move || relay.forward(near, TcpStream::connect(target)?));
+            }
+        });
+        relay
+    }
+
+    fn forward(&self, mut near: TcpStream, mut far: TcpStream) -> io::Result<()> {
+        let (mut from, mut to) = (far.try_clone()?, near.try_clone()?);
+        thread::spawn(move || io::copy(&mut from, &mut to).and(to.shutdown(Shutdown::Both)));
+        let (mut piece, mut carried) = ([0; 16 << 10], 0);
+        while let Ok(length @ 1..) = near.read(&mut piece) {
+            carried += length;
+            if carried > self.cut_after.load(SeqCst) || far.write_all(&piece[..length]).is_err() {
+                break;
+            }
+            self.carried.fetch_add(length, SeqCst);
+        }
+        far.shutdown(Shutdown::Write)
+    }
+}

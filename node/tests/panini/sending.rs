@@ -1,0 +1,279 @@
+//! Sends, prepared sets, follow-ups and erasure.
+
+use std::{fs, sync::atomic::Ordering::SeqCst, thread};
+
+use crate::{
+    relay::{BEFORE_THE_BODY, Relay},
+    town::{Town, files_ending, files_under, noise, wait_until},
+};
+
+#[test]
+fn two_of_three_listeners_get_the_file_by_the_shuffle_and_over_nym() {
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let mixnet = runtime
+        .block_on(panini_mixnet::Mixnet::start(
+            &Default::default(),
+            ([127, 0, 0, 1], 0).into(),
+            1,
+        ))
+        .unwrap();
+    let network = format!("--network {}", mixnet.url());
+    let mut town = Town::asleep(&["a", "b", "c"]);
+    ["a", "b", "c"]
+        .iter()
+        .for_each(|name| town.listen(name, &network));
+    for flags in ["", &network] {
+        let message = format!("\0exactly these bytes\r\n{flags}");
+        let line = format!("send --home s --to group --actual 2 --timeout 100s {flags} -");
+        let ran = town.run_with(&line, message.as_bytes());
+        assert_eq!(
+            ran.err.contains("Nym does not hide delays"),
+            !flags.is_empty()
+        );
+        let id = ran.ok();
+        let readers = town.readers_of(message.as_bytes());
+        assert_eq!(readers.len(), 2);
+        let name = format!(
+            "{id}-from-{}",
+            town.json("card --home s")["key"].as_str().unwrap()
+        );
+        assert!(
+            town.path(&format!("{}-inbox", readers[0]))
+                .join(name)
+                .exists()
+        );
+    }
+    town.listen("c", "");
+    town.run(&format!(
+        "send --home s --to group --channel NYM --timeout 100s {network} group"
+    ))
+    .fails(1, "your --network\n    friend-c");
+    assert_eq!(town.received().len(), 4);
+}
+
+#[test]
+fn a_bad_order_is_refused_before_anyone_is_dialled() {
+    let town = Town::asleep(&["a", "b"]);
+    fs::File::create(town.path("huge"))
+        .unwrap()
+        .set_len((64 << 30) + 1)
+        .unwrap();
+    for (flags, words) in [
+        ("--actual 3 group", "ask for 1 to 2"),
+        ("--actual 0 group", "ask for 1 to 2"),
+        ("--channel nym group", "needs --network"),
+        ("--timeout 2h group", "--timeout"),
+        ("absent", "cannot read absent"),
+        ("a", "is a folder"),
+        ("huge", "64 GiB"),
+    ] {
+        town.run(&format!("send --home s --to group {flags}"))
+            .fails(2, words);
+    }
+    town.run(&format!(
+        "send --home s --follow-up {} group",
+        "0".repeat(32)
+    ))
+    .fails(2, "no drawn keys");
+    town.run("send --home s --to group --actual 2 group")
+        .fails(1, "hides nothing");
+}
+
+#[test]
+fn everyone_who_cannot_take_part_is_named_and_nothing_is_sent() {
+    let mut town = Town::listening(&["a", "b", "c", "d"]);
+    town.run("prepare --home s --to group").ok();
+    town.kill("b");
+    town.listen("d", "--quota 10");
+    town.write("senders", town.run("card --home a").ok());
+    town.listen("c", "");
+    let ran = town
+        .run("send --home s --to group group")
+        .fails(1, "nothing was sent");
+    for (name, why) in [
+        ("b", "nothing listens"),
+        ("c", "does not trust"),
+        ("d", "quota"),
+    ] {
+        assert!(
+            ran.err
+                .lines()
+                .any(|line| line.contains(&format!("friend-{name}")) && line.contains(why)),
+            "{}",
+            ran.err
+        );
+    }
+    assert!(!ran.err.contains("friend-a"));
+    assert_eq!(town.json("list --home s")["sent"][0]["state"], "prepared");
+    assert!(files_ending(&town.path(""), "body").is_empty());
+}
+
+#[test]
+fn a_broken_off_send_resumes_the_same_draw_where_it_stopped() {
+    let mut town = Town::asleep(&["a", "b"]);
+    let relay = Relay::before(&mut town, "a", 2_000_000);
+    town.listen("b", "");
+    let message = noise(3_000_000, 1);
+    town.write("message", &message);
+    let line = "send --home s --to group --retry-for 0s message";
+    town.run(line)
+        .fails(1, "friend-a")
+        .fails(1, "panini resume");
+    let id = town.json("list --home s")["sent"][0]["id"].clone();
+    town.run(&format!("{line} --actual 2"))
+        .fails(2, "drawn for this group already");
+    // The one that has acknowledged is not needed again.
+    town.received();
+    town.kill("b");
+    assert_eq!(town.json(&line.replace("0s", "1m"))["id"], id);
+    assert!(relay.carried.load(SeqCst) < 4_000_000);
+    assert_eq!(
+        (town.readers_of(&message).len(), town.received().len()),
+        (1, 1)
+    );
+    assert!(files_ending(&town.path(""), "body").is_empty());
+}
+
+#[test]
+fn an_altered_or_truncated_ciphertext_reaches_no_inbox() {
+    let mut town = Town::asleep(&["a"]);
+    let relay = Relay::before(&mut town, "a", BEFORE_THE_BODY);
+    town.write("message", noise(1_000_000, 1));
+    town.run("send --home s --to group --retry-for 0s message")
+        .fails(1, "panini resume");
+    relay.cut_after.store(usize::MAX, SeqCst);
+    let spool = &files_ending(&town.path("s"), "body")[0];
+    let intact = fs::read(spool).unwrap();
+    let mut altered = intact.clone();
+    altered[900_000] ^= 1;
+    for (bytes, words) in [
+        (&altered[..], "checksum"),
+        (&intact[..900_000], "cannot be read"),
+    ] {
+        fs::write(spool, bytes).unwrap();
+        wait_until("the cut link is noticed", || {
+            town.run("resume --home s --retry-for 0s")
+                .fails(1, "friend-a")
+                .err
+                .contains(words)
+        });
+        assert!(town.received().is_empty());
+    }
+    fs::write(spool, intact).unwrap();
+    town.run("resume --home s").ok();
+    assert_eq!(town.readers_of(&noise(1_000_000, 1)), ["a"]);
+}
+
+#[test]
+fn prepared_sets_outlast_restarts_and_each_is_spent_once() {
+    let mut town = Town::listening(&["a", "b", "c"]);
+    let prepared = town.run("prepare --home s --to group --count 2").ok();
+    ["a", "b", "c"]
+        .iter()
+        .for_each(|name| town.listen(name, ""));
+    let cards = fs::read_to_string(town.path("group")).unwrap();
+    town.write("group", cards.lines().rev().collect::<Vec<_>>().join("\n"));
+    let town = &town;
+    let sends = thread::scope(|scope| {
+        let send = |byte| {
+            scope.spawn(move || town.run_with("send --home s --to group --timeout 100s -", &[byte]))
+        };
+        [0, 1, 2, 3].map(send).map(|send| send.join().unwrap())
+    });
+    for ran in &sends {
+        assert_eq!(
+            ran.err.contains("collecting keys"),
+            !prepared.contains(ran.out.trim())
+        );
+    }
+    let mut ids = sends.map(|ran| ran.ok());
+    ids.sort();
+    assert!(ids.windows(2).all(|pair| pair[0] != pair[1]));
+    assert!(prepared.lines().all(|id| ids.contains(&id.into())));
+    assert!((0..4).all(|byte| town.readers_of(&[byte]).len() == 1));
+}
+
+#[test]
+fn a_set_whose_key_one_receiver_has_erased_is_passed_over() {
+    let town = Town::listening(&["a", "b"]);
+    let stale = town.run("prepare --home s --to group").ok();
+    town.run(&format!("erase --home a {stale}")).ok();
+    let id = town.run_with("send --home s --to group -", b"").ok();
+    assert_eq!(town.readers_of(b"").len(), 1);
+    assert_eq!(
+        town.json("list --home b")["held"][0]["keys"],
+        serde_json::json!([id])
+    );
+}
+
+#[test]
+fn follow_ups_reach_the_same_receivers_until_either_side_erases() {
+    let mut town = Town::listening(&["a", "b", "c", "d"]);
+    let id = town
+        .run_with("send --home s --to group --actual 2 -", b"first")
+        .ok();
+    let (readers, follow_up) = (
+        town.readers_of(b"first"),
+        format!("send --home s --follow-up {id} -"),
+    );
+    ["a", "b", "c", "d"]
+        .iter()
+        .for_each(|name| town.listen(name, ""));
+    for message in [b"second", b"third!"] {
+        assert_eq!(town.run_with(&follow_up, message).ok(), id);
+        assert_eq!(town.readers_of(message), readers);
+    }
+    let held = town.json("list --home a");
+    assert!(
+        ["b", "c", "d"]
+            .iter()
+            .all(|name| town.json(&format!("list --home {name}")) == held)
+    );
+    town.run(&format!("erase --home {} {id}", readers[0])).ok();
+    town.run_with(&follow_up, b"fourth")
+        .fails(1, &format!("friend-{}", readers[0]));
+    assert_eq!(town.readers_of(b"fourth"), readers[1..]);
+
+    // A second name for the file shows that its bytes are overwritten, and not just unlinked.
+    fs::hard_link(&files_ending(&town.path("s"), "keys")[0], town.path("link")).unwrap();
+    town.kill("d");
+    town.run(&format!("erase --home s {id}"))
+        .fails(1, "friend-d");
+    assert_eq!(fs::read(town.path("link")).unwrap(), [0; 65]);
+    town.run_with(&follow_up, b"fifth")
+        .fails(2, "no drawn keys");
+    town.listen("d", "");
+    town.run(&format!("erase --home s {id}")).ok();
+    assert!(
+        files_under(&town.path("s/sender")).is_empty()
+            && files_ending(&town.path(""), "key").is_empty()
+    );
+    assert_eq!(town.received().len(), 7);
+}
+
+#[test]
+fn a_large_file_is_streamed_in_little_memory() {
+    let town = Town::listening(&["a"]);
+    let message = noise(100 << 20, 1);
+    town.write("message", &message);
+    let peak = |id: u32| {
+        let status = fs::read_to_string(format!("/proc/{id}/status")).unwrap_or_default();
+        status.lines().find_map(|line| {
+            line.strip_prefix("VmHWM:")?
+                .trim_end_matches("kB")
+                .trim()
+                .parse::<u64>()
+                .ok()
+        })
+    };
+    let (mut sender, mut senders_peak) =
+        (town.spawn("send --home s --to group message", "s"), None);
+    wait_until("it is sent", || {
+        senders_peak = peak(sender.0.id()).or(senders_peak);
+        sender.0.try_wait().unwrap().is_some()
+    });
+    assert_eq!(town.readers_of(&message), ["a"]);
+    for kib in [senders_peak, peak(town.listeners["a"].0.id())] {
+        assert!(kib.unwrap() < 64 << 10, "{kib:?}");
+    }
+}

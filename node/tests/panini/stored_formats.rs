@@ -1,0 +1,86 @@
+//! Homes and cards that earlier builds wrote still work. The fixtures' keys are public test keys.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use crate::town::{Town, copy_folder, files_ending, wait_until};
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/fixtures")
+        .join(name)
+}
+
+#[test]
+fn an_identity_of_format_1_prints_its_card_as_before_or_with_a_checksum() {
+    let town = Town::asleep(&[]);
+    copy_folder(&fixture("home-1"), &town.path("h"));
+    for (flag, card) in [("", "card-1.txt"), ("--checksum", "card-2.txt")] {
+        assert_eq!(
+            town.run(&format!("card --home h {flag}")).out,
+            fs::read_to_string(fixture(card)).unwrap()
+        );
+        fs::copy(fixture(card), town.path("cards")).unwrap();
+        town.run("send --home h --to cards --actual 2 cards")
+            .fails(2, "ask for 1 to 1");
+    }
+}
+
+/// The sender `s` left a prepared set, a delivered anycast with an unfinished follow-up, an
+/// unfinished arming, and a switch with the keeper `k`. All of them go to `a`.
+#[test]
+fn homes_with_every_kind_of_state_of_format_1_go_on_where_they_stopped() {
+    let mut town = Town::asleep(&[]);
+    copy_folder(&fixture("state-1"), &town.path(""));
+    town.write("senders", town.run("card --home s").ok());
+    town.write("group", town.run("card --home a").ok());
+    town.listen("a", "");
+    town.listen("k", "");
+    let listed = town.run("list --home s").ok();
+    let id = |state| listed.lines().find(|line| line.contains(state)).unwrap()[..32].to_owned();
+    assert_eq!(
+        town.run_with("send --home s --to group -", b"prepared")
+            .ok(),
+        id("prepared")
+    );
+    let resumed = town.run_with(
+        "switch arm --home s --to group --after 1s -",
+        b"unfinished switch",
+    );
+    assert!(resumed.err.contains("resuming"), "{}", resumed.err);
+    let first = town.run("resume --home s").ok();
+    town.run_with(
+        &format!("send --home s --follow-up {first} -"),
+        b"new follow-up",
+    )
+    .ok();
+    town.run("switch run --home s").ok();
+    wait_until("the keeper has fired", || {
+        files_ending(&town.path("k"), "trigger").is_empty()
+    });
+    // The keeper answers a passphrase that is right with where the switch stands.
+    town.run_with("switch check-in --home s", b"a public test passphrase")
+        .fails(1, "too late");
+    ["a", "k"]
+        .iter()
+        .for_each(|name| crate::town::wait_until_tried(&town.path(name)));
+    let files = crate::town::files_under(&town.path("a-inbox"));
+    let mut received: Vec<String> = files
+        .iter()
+        .map(|file| fs::read_to_string(file).unwrap())
+        .collect();
+    received.sort();
+    assert_eq!(
+        received,
+        [
+            "acknowledged",
+            "kept switch",
+            "new follow-up",
+            "prepared",
+            "unfinished follow-up",
+            "unfinished switch"
+        ]
+    );
+}
