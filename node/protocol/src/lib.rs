@@ -5,6 +5,7 @@
 //! Outside tests, randomness must come from the operating system.
 
 mod abort;
+mod cores;
 mod distribution;
 mod domain;
 #[doc(hidden)]

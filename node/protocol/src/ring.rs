@@ -1,6 +1,9 @@
 //! Linkable ring signatures. No other module knows that they are Triptych's.
 
-use std::sync::Arc;
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, Mutex, PoisonError},
+};
 
 use curve25519_dalek::{
     RistrettoPoint, Scalar, ristretto::CompressedRistretto, traits::IsIdentity,
@@ -67,10 +70,9 @@ impl Ring {
         }
         let points: Option<Vec<RistrettoPoint>> = keys.iter().map(point).collect();
         let build = || {
-            let (base, exponent) = shape(keys.len())?;
-            let parameters = TriptychParameters::new(base, exponent).ok()?;
+            let parameters = parameters(shape(keys.len())?)?;
             let input_set = TriptychInputSet::new_with_padding(&points?, &parameters).ok()?;
-            Some((Arc::new(parameters), Arc::new(input_set)))
+            Some((parameters, Arc::new(input_set)))
         };
         let (parameters, input_set) = build().ok_or(Rejection::BadRing)?;
         Ok(Self {
@@ -165,6 +167,19 @@ fn transcript(message: &[u8]) -> Transcript {
     let mut transcript = Transcript::new(domain::RING_SIGNATURE);
     transcript.append_message(b"message", message);
     transcript
+}
+
+/// The generators for a shape. They are public constants, so a process derives them once.
+fn parameters(shape: (u32, u32)) -> Option<Arc<TriptychParameters>> {
+    static DERIVED: Mutex<BTreeMap<(u32, u32), Arc<TriptychParameters>>> =
+        Mutex::new(BTreeMap::new());
+    let mut derived = DERIVED.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(parameters) = derived.get(&shape) {
+        return Some(parameters.clone());
+    }
+    let parameters = Arc::new(TriptychParameters::new(shape.0, shape.1).ok()?);
+    derived.insert(shape, parameters.clone());
+    Some(parameters)
 }
 
 /// Triptych pads a ring to base^exponent keys, and signing costs about exponent × that many

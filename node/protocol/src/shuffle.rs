@@ -2,6 +2,8 @@
 //!
 //! Nothing moves until all onions are in, so delaying one tells nothing about whose it is.
 
+use std::mem;
+
 use hpke::{
     Deserializable, Kem as _, OpModeR, OpModeS, Serializable, aead::AesGcm256, kdf::HkdfSha256,
     kem::X25519HkdfSha256 as Kem,
@@ -10,7 +12,7 @@ use rand::seq::SliceRandom;
 use zeroize::Zeroizing;
 
 use crate::{
-    AnycastId, Rejection, SecretBytes, SecureRng, domain,
+    AnycastId, Rejection, SecretBytes, SecureRng, cores, domain,
     limits::{MAX_SHUFFLE_RECEIVERS, MAX_SUBMISSION},
     submission::all_distinct,
 };
@@ -67,6 +69,17 @@ impl LayerSecret {
         .map(Zeroizing::new)
     }
 
+    /// Peels a whole batch, in order. All other parties wait for this one, so it takes every core.
+    pub(crate) fn peel_all(&self, id: AnycastId, batch: &[Vec<u8>]) -> Option<Vec<SecretBytes>> {
+        let peel = |onions: &[Vec<u8>]| -> Vec<_> {
+            onions.iter().map(|onion| self.peel(id, onion)).collect()
+        };
+        cores::share(batch, cores::available(), peel)
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+
     /// A receiver's turn: check the batch, remove a layer from each onion, and permute.
     pub(crate) fn take_turn(
         &self,
@@ -75,17 +88,17 @@ impl LayerSecret {
         receivers: usize,
         rng: &mut impl SecureRng,
     ) -> Result<Vec<Vec<u8>>, Rejection> {
-        let mut peeled: Vec<Vec<u8>> = batch
-            .iter()
-            .map(|onion| self.peel(id, onion).map(|inner| inner.to_vec()))
-            .collect::<Option<_>>()
-            .ok_or(Rejection::BadBatch)?;
+        let mut peeled = self.peel_all(id, batch).ok_or(Rejection::BadBatch)?;
         // Equal onions peel to equal insides, so this check covers the batch as it came too.
-        if peeled.len() != receivers || !all_distinct(peeled.iter()) {
+        if peeled.len() != receivers || !all_distinct(peeled.iter().map(|inner| inner.as_slice())) {
             return Err(Rejection::BadBatch);
         }
         peeled.shuffle(rng);
-        Ok(peeled)
+        // What is left is still sealed, so it needs no wiping.
+        Ok(peeled
+            .iter_mut()
+            .map(|inner| mem::take(&mut **inner))
+            .collect())
     }
 }
 

@@ -3,12 +3,12 @@
 //! A submission is `version | anycast id | key | ring signature`. Its length depends only on the
 //! size of the ring.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, mem};
 
 use zeroize::Zeroizing;
 
 use crate::{
-    Abort, AnycastId, Rejection, SecretBytes, SecureRng,
+    Abort, AnycastId, Rejection, SecretBytes, SecureRng, cores,
     domain::VERSION,
     ring::{LinkingTag, Ring, RingSecret},
 };
@@ -61,6 +61,21 @@ impl Context {
     }
 
     pub(crate) fn verify(&self, submissions: &[SecretBytes]) -> Result<SignedKeys, Abort> {
+        self.verify_on(cores::available(), submissions)
+    }
+
+    /// Each of up to `threads` threads verifies its share as one batch.
+    pub(crate) fn verify_on(
+        &self,
+        threads: usize,
+        submissions: &[SecretBytes],
+    ) -> Result<SignedKeys, Abort> {
+        cores::share(submissions, threads, |batch| self.verify_batch(batch))
+            .into_iter()
+            .try_fold(SignedKeys::default(), |all, batch| Ok(all.and(batch?)))
+    }
+
+    fn verify_batch(&self, submissions: &[SecretBytes]) -> Result<SignedKeys, Abort> {
         let mut keys = Vec::with_capacity(submissions.len());
         let mut signed = Vec::with_capacity(submissions.len());
         for submission in submissions {
@@ -82,13 +97,74 @@ impl Context {
     }
 }
 
+/// The submissions that have arrived, most of them verified while the slowest is still awaited.
+///
+/// A batch pays once for the whole ring, so they are not verified one by one. A batch is due when
+/// as many wait as are still missing. That makes about log l batches, and leaves the last key alone.
+pub(crate) struct Submissions {
+    arrived: Vec<SecretBytes>,
+    /// The first so many of `arrived`. A failure is kept for the end, so that the time of an abort
+    /// does not tell which batch held the bad signature.
+    ahead: Result<SignedKeys, Abort>,
+}
+
+impl Default for Submissions {
+    fn default() -> Self {
+        Vec::new().into()
+    }
+}
+
+impl From<Vec<SecretBytes>> for Submissions {
+    fn from(arrived: Vec<SecretBytes>) -> Self {
+        Self {
+            arrived,
+            ahead: Ok(SignedKeys::default()),
+        }
+    }
+}
+
+impl Submissions {
+    pub(crate) fn arrived(&self) -> &[SecretBytes] {
+        &self.arrived
+    }
+
+    pub(crate) fn push(&mut self, context: &Context, submission: SecretBytes) {
+        self.arrived.push(submission);
+        let Ok(signed) = &mut self.ahead else {
+            return;
+        };
+        let waiting = &self.arrived[signed.keys.len()..];
+        let missing = context.ring.keys().len().saturating_sub(self.arrived.len());
+        // The last key is left to `verify`, where the driver times it.
+        if (1..=waiting.len()).contains(&missing) {
+            self.ahead = context
+                .verify(waiting)
+                .map(|batch| mem::take(signed).and(batch));
+        }
+    }
+
+    /// Verifies those that are left, and returns the keys of all.
+    pub(crate) fn verify(self, context: &Context) -> Result<SignedKeys, Abort> {
+        let signed = self.ahead?;
+        let rest = context.verify(&self.arrived[signed.keys.len()..])?;
+        Ok(signed.and(rest))
+    }
+}
+
 /// Keys whose signatures are valid.
+#[derive(Default)]
 pub(crate) struct SignedKeys {
     keys: Vec<Key>,
     tags: Vec<LinkingTag>,
 }
 
 impl SignedKeys {
+    fn and(mut self, more: Self) -> Self {
+        self.keys.extend(more.keys);
+        self.tags.extend(more.tags);
+        self
+    }
+
     pub(crate) fn check_links(self) -> Result<VerifiedKeys, Abort> {
         if !all_distinct(self.keys.iter().map(Key::expose)) {
             return Err(Abort::DuplicateKey);
@@ -115,3 +191,6 @@ pub(crate) fn all_distinct<T: Eq + std::hash::Hash>(
     let mut seen = HashSet::with_capacity(items.len());
     items.all(|item| seen.insert(item))
 }
+
+#[cfg(test)]
+mod tests;

@@ -50,6 +50,8 @@ pub struct Flags {
 struct Results {
     format: u32,
     runs: usize,
+    /// One, so that the steps compare across hosts. A node verifies on all its cores.
+    threads: usize,
     host: Host,
     steps: Vec<Step>,
 }
@@ -121,6 +123,7 @@ pub fn execute(flags: &Flags) -> Outcome {
     let results = Results {
         format: 1,
         runs: flags.runs,
+        threads: 1,
         host: host::describe(),
         steps,
     };
@@ -163,7 +166,7 @@ fn screen(results: &Results) -> String {
         );
     }
     format!(
-        "Mean ± standard deviation of {} runs on {}; a message of {} for one actual receiver\n{}\n\nThe paper's values are from other hardware (an EPYC 7502), in Go, with LSAG where this uses Triptych.",
+        "Mean ± standard deviation of {} runs on one thread of {}; a message of {} for one actual receiver\n{}\n\nThe paper's values are from other hardware (an EPYC 7502), in Go, with LSAG where this uses Triptych.",
         results.runs,
         results.host.cpu,
         bytes(MESSAGE.len()),
