@@ -138,6 +138,7 @@ impl Arena for Nodes<'_> {
                 .collect(),
             order,
             links: sender.links,
+            served: Vec::new(),
             sender: sender.sender.filter(|_| next.corrupts_sender),
             corrupt,
         };

@@ -5,9 +5,10 @@
 
 mod adversary;
 mod arena;
+mod homes;
 mod scorer;
 
-use std::time::Duration;
+use std::{path::PathBuf, time::Duration};
 
 use clap::ValueEnum;
 use panini_dashboards::stats::games::Score;
@@ -17,6 +18,7 @@ use rand_chacha::ChaCha8Rng;
 pub use self::adversary::Name;
 use self::{
     arena::{Arena, Nodes},
+    homes::Homes,
     scorer::Scorer,
 };
 use crate::{
@@ -58,6 +60,10 @@ pub struct Rules {
     pub receivers: usize,
     pub corrupt: usize,
     pub trials: usize,
+    /// Of the large messages in the reaction game.
+    pub size: usize,
+    /// The program to play against, instead of the testbed's nodes.
+    pub panini: Option<PathBuf>,
     pub timeout: Duration,
     /// The steps by which the delaying adversaries stagger the receivers, one for each trial in turn.
     pub delays: Vec<Duration>,
@@ -74,9 +80,27 @@ pub async fn conduct(
     channel: Channel,
     findings: &mut Findings,
 ) -> Result<Ending, Failure> {
+    if let Some(panini) = &rules.panini {
+        return Ok(
+            match experiment
+                .interrupt
+                .or(Homes::start(panini, rules, &experiment.log_folder))
+                .await
+            {
+                Some(Ok(mut homes)) => {
+                    play_all(&mut homes, experiment, rules, channel, &mut findings.scores).await
+                }
+                Some(Err(error)) => Ending::NotStarted {
+                    error: format!("{error:#}"),
+                    receivers_to_blame: false,
+                },
+                None => Ending::Interrupted,
+            },
+        );
+    }
     let needs = Needs {
         receivers: rules.receivers,
-        size: adversary::LARGE_MESSAGE,
+        size: rules.size,
         copies: rules.copies,
         network: (channel == Channel::Nym).then(|| rules.network.clone()),
         cover: false,

@@ -9,7 +9,7 @@ use panini_dashboards::{
     record::{AUDIT_FORMAT, AuditConfig, AuditResult, Game, Verdict, Versions},
     stats::games::FALSE_ALARM_RATE,
 };
-use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
+use panini_protocol::limits::{MAX_MESSAGE, MAX_SHUFFLE_RECEIVERS};
 
 use crate::{
     audit::{self, Channel, Findings, Name, Plant, Rules},
@@ -18,13 +18,17 @@ use crate::{
     host,
     interrupt::Interrupt,
     results::{self, Folder, shell_word},
-    runtime::RuntimeFlags,
+    runtime::{Platform, RuntimeFlags},
     settings::{Network, Reach, name_of, values},
     terminal,
 };
 
 const MAX_TRIALS: usize = 100_000;
 const MAX_DELAYS: usize = 32;
+const MAX_FILE: usize = 256 << 20;
+
+/// The games that need no corrupt party, which `panini` has no way to be.
+const FROM_OUTSIDE: [Name; 2] = [Name::Reaction, Name::Fairness];
 
 /// The longest first, so that a short audit has the best chance.
 const DELAYS_MS: [u64; 5] = [160, 80, 40, 20, 10];
@@ -35,14 +39,13 @@ const DELAYS_MS: [u64; 5] = [160, 80, 40, 20, 10];
     after_help = "Example: orchestrator audit --channel nym,shuffle --adversary delay-uplink"
 )]
 pub struct Flags {
-    /// The anonymous channel; several are audited in turn
+    /// The anonymous channel; several are audited in turn [default: nym]
     #[arg(
         long = "channel",
         value_name = "CHANNEL",
         value_enum,
         ignore_case = true,
-        value_delimiter = ',',
-        default_value = "nym"
+        value_delimiter = ','
     )]
     channels: Vec<Channel>,
     /// Play only these games [default: all]
@@ -67,6 +70,12 @@ pub struct Flags {
     /// 40ms, 20ms and 10ms that fit into half of T]
     #[arg(long, value_name = "D", value_delimiter = ',', value_parser = values::timeout)]
     delays: Vec<Duration>,
+    /// The size of the reaction game's large messages, up to 16 MiB, or 256 MiB with --panini
+    #[arg(long, value_name = "BYTES", default_value = "4MiB", value_parser = |text: &str| values::size(text, 1..=MAX_FILE))]
+    size: usize,
+    /// Play the reaction and fairness games against this `panini` program, over the shuffle
+    #[arg(long, value_name = "PATH", conflicts_with_all = ["channels", "plant", "runtime", "image"])]
+    panini: Option<PathBuf>,
     /// The protocol's timeout T
     #[arg(long, value_name = "T", default_value = "10s", value_parser = values::timeout)]
     timeout: Duration,
@@ -130,10 +139,13 @@ async fn play(
     interrupt: Interrupt,
 ) -> Result<(AuditResult, Ending), Failure> {
     let started_at = Timestamp::now();
-    let platform = interrupt
-        .or(flags.runtime.choose([Reach::Internal]))
-        .await
-        .ok_or_else(Failure::interrupted)??;
+    let platform = match rules.panini {
+        Some(_) => Platform::Process,
+        None => interrupt
+            .or(flags.runtime.choose([Reach::Internal]))
+            .await
+            .ok_or_else(Failure::interrupted)??,
+    };
     let experiment = Experiment {
         id,
         seed: flags.seed.unwrap_or_else(experiment::new_seed),
@@ -141,7 +153,11 @@ async fn play(
         log_folder: folder.logs(),
         interrupt,
     };
-    let channels = once_each(&flags.channels);
+    let channels = match &flags.channels[..] {
+        [] if rules.panini.is_some() => vec![Channel::Shuffle],
+        [] => vec![Channel::Nym],
+        chosen => once_each(chosen),
+    };
     let (mut findings, mut ending, mut warnings) =
         (Findings::default(), Ending::Finished, Vec::new());
     for channel in &channels {
@@ -186,7 +202,10 @@ async fn play(
             corrupt: rules.corrupt,
             rounds: rules.trials,
             timeout_ms: rules.timeout.as_millis().try_into().unwrap_or(u64::MAX),
-            runtime: experiment.platform.name(),
+            runtime: match rules.panini {
+                Some(_) => "panini".into(),
+                None => experiment.platform.name(),
+            },
             network: if channels.contains(&Channel::Nym) {
                 rules.network.name()
             } else {
@@ -222,13 +241,31 @@ impl Flags {
             return Err("the audit runs only on a network of its own; give --network local, paper or a profile".into());
         }
         let adversaries = match &self.adversaries[..] {
+            [] if self.panini.is_some() => FROM_OUTSIDE.into(),
             [] => Name::value_variants().into(),
             chosen => once_each(chosen),
+        };
+        if self.panini.is_some() && !adversaries.iter().all(|name| FROM_OUTSIDE.contains(name)) {
+            return Err("`panini` shows its state to nobody, so with --panini, --adversary must be reaction or fairness".into());
+        }
+        if self.panini.is_none() && self.size > MAX_MESSAGE {
+            return Err("--size is over the limit of 16 MiB for the testbed's nodes; lower it, or use --panini".into());
+        }
+        // The processes run in a folder of their own, where a relative path would lead nowhere.
+        let absolute = |path: &PathBuf| {
+            path.canonicalize().map_err(|error| {
+                format!(
+                    "cannot find {}: {error}; give --panini the path of that program",
+                    path.display()
+                )
+            })
         };
         Ok(Rules {
             receivers,
             corrupt,
             trials: self.rounds,
+            size: self.size,
+            panini: self.panini.as_ref().map(absolute).transpose()?,
             timeout: self.timeout,
             delays: self.delays()?,
             network: self.network.clone(),
@@ -269,13 +306,8 @@ fn command(rules: &Rules, channels: &[Channel], experiment: &Experiment) -> Stri
     let compact = |time: &Duration| format_duration(*time).to_string().replace(' ', "");
     let join = |words: Vec<String>| words.join(",");
     let mut command = format!(
-        "orchestrator audit --channel {} --receivers {} --corrupt {} --rounds {} --delays {} --timeout {}",
-        join(channels.iter().map(name_of).collect()),
-        rules.receivers,
-        rules.corrupt,
-        rules.trials,
-        join(rules.delays.iter().map(compact).collect()),
-        compact(&rules.timeout),
+        "orchestrator audit --receivers {} --rounds {} --size {} --seed {}",
+        rules.receivers, rules.trials, rules.size, experiment.seed
     );
     if rules.adversaries != Name::value_variants() {
         command += &format!(
@@ -283,6 +315,19 @@ fn command(rules: &Rules, channels: &[Channel], experiment: &Experiment) -> Stri
             join(rules.adversaries.iter().map(name_of).collect())
         );
     }
+    if let Some(panini) = &rules.panini {
+        return format!(
+            "{command} --panini {}",
+            shell_word(&panini.to_string_lossy())
+        );
+    }
+    command += &format!(
+        " --channel {} --corrupt {} --delays {} --timeout {}",
+        join(channels.iter().map(name_of).collect()),
+        rules.corrupt,
+        join(rules.delays.iter().map(compact).collect()),
+        compact(&rules.timeout)
+    );
     if channels.contains(&Channel::Nym) {
         command += &format!(
             " --network {} --copies {}",
@@ -295,9 +340,5 @@ fn command(rules: &Rules, channels: &[Channel], experiment: &Experiment) -> Stri
             .plant
             .map(|plant| format!(" --plant {}", name_of(&plant))),
     );
-    format!(
-        "{command} --runtime {} --seed {}",
-        experiment.platform.name(),
-        experiment.seed
-    )
+    format!("{command} --runtime {}", experiment.platform.name())
 }

@@ -48,6 +48,9 @@ pub struct CellFlags {
     /// How many times each key is sent over Nym, up to 8
     #[arg(long, value_name = "C", default_value = "1", value_parser = values::copies)]
     copies: usize,
+    /// Collect keys before each round, and time the distribution alone
+    #[arg(long)]
+    prepared: bool,
 }
 
 impl CellFlags {
@@ -60,6 +63,7 @@ impl CellFlags {
             timeout,
             channel,
             copies,
+            prepared,
             ..
         } = *self;
         let NetworkFlags { network, cover } = &self.network;
@@ -73,7 +77,7 @@ impl CellFlags {
             channel,
             cover: *cover,
             copies,
-            prepared: false,
+            prepared,
             faults: Vec::new(),
         };
         cell.check("--").map_err(Failure::input)?;

@@ -63,7 +63,7 @@ pub struct Relay {
 }
 
 struct Seat {
-    receiver: String,
+    receiver: Mutex<String>,
     thread: &'static Runtime,
     tasks: TaskTracker,
     round: Mutex<Round>,
@@ -72,6 +72,7 @@ struct Seat {
 #[derive(Default)]
 struct Round {
     meddling: Meddling,
+    looks_away: bool,
     link: Link,
     /// What the sender has written, in this round and in the one before.
     streams: [Vec<u8>; 2],
@@ -86,7 +87,7 @@ impl Relay {
         socket.set_nonblocking(true)?;
         let socket = TcpListener::from_std(socket)?;
         let seat = Arc::new(Seat {
-            receiver,
+            receiver: Mutex::new(receiver),
             thread,
             tasks: TaskTracker::new(),
             round: Mutex::default(),
@@ -110,11 +111,21 @@ impl Relay {
         self.address
     }
 
+    pub fn redirect(&self, receiver: String) {
+        *lock(&self.seat.receiver) = receiver;
+    }
+
+    /// Until the next briefing, new connections pass unwatched.
+    pub fn look_away(&self) {
+        lock(&self.seat.round).looks_away = true;
+    }
+
     pub fn brief(&self, meddling: Meddling) {
         let mut round = lock(&self.seat.round);
         let earlier = std::mem::take(&mut round.streams[0]);
         *round = Round {
             meddling,
+            looks_away: false,
             link: Link::default(),
             streams: [Vec::new(), earlier],
         };
@@ -151,10 +162,20 @@ impl Relay {
 }
 
 impl Seat {
+    async fn dial(&self) -> io::Result<TcpStream> {
+        let address = lock(&self.receiver).clone();
+        let stream = TcpStream::connect(address).await?;
+        stream.set_nodelay(true).map(|()| stream)
+    }
+
     async fn carry(self: Arc<Self>, mut sender: TcpStream) -> io::Result<()> {
-        let mut receiver = TcpStream::connect(&self.receiver).await?;
+        let mut receiver = self.dial().await?;
         sender.set_nodelay(true)?;
-        receiver.set_nodelay(true)?;
+        if lock(&self.round).looks_away {
+            return tokio::io::copy_bidirectional(&mut sender, &mut receiver)
+                .await
+                .map(drop);
+        }
         let ((from_sender, to_sender), (from_receiver, to_receiver)) =
             (sender.split(), receiver.split());
         let upstream = async {
@@ -194,7 +215,7 @@ impl Seat {
     async fn knock(&self, bytes: &[u8]) -> Option<Duration> {
         let began = Instant::now();
         let exchange = async {
-            let mut stream = TcpStream::connect(&self.receiver).await?;
+            let mut stream = self.dial().await?;
             stream.write_all(bytes).await?;
             // A reset ends it as well as an orderly close does.
             stream.read_to_end(&mut Vec::new()).await.ok();

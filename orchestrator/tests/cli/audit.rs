@@ -129,3 +129,20 @@ fn settings_that_make_no_game_are_refused_by_name() {
         Scratch::new().run(command).exits(2).says(reason);
     }
 }
+
+/// It fails by chance once in a thousand runs at most.
+#[test]
+fn real_listeners_show_no_reaction_while_they_handle_a_large_file() {
+    let panini = std::path::Path::new(crate::harness::ORCHESTRATOR).with_file_name("panini");
+    let scratch = Scratch::new();
+    let mut command = scratch.orchestrator(
+        "audit --adversary reaction --receivers 3 --rounds 20 --size 17MiB --json --panini",
+    );
+    let result = scratch.spawn(command.arg(panini)).end().exits(0).json();
+    assert_all(&result, 1, "none-found");
+    let game = &result["games"][0];
+    assert_eq!(
+        (&game["trials"], list(&game["tactics"]).len()),
+        (&json!(20), 12)
+    );
+}

@@ -267,3 +267,15 @@ fn bench_times_the_six_steps_beside_the_papers_values() {
         .exits(0)
         .says("other hardware");
 }
+
+#[test]
+fn a_prepared_round_times_the_distribution_alone() {
+    let command = "run --runtime process --receivers 3 --actual 2 --rounds 3 --prepared --json";
+    let result = Scratch::new().run(command).exits(0).json();
+    assert_eq!(result["config"]["prepared"], true);
+    assert!(result["command"].as_str().unwrap().contains(" --prepared"));
+    for round in list(&result["rounds"]) {
+        assert_eq!(list(&round["actual"]).len(), 2);
+        assert_eq!(round["phases_ms"]["distribute"], round["latency_ms"]);
+    }
+}

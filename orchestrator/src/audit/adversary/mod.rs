@@ -13,7 +13,7 @@ use clap::ValueEnum;
 use rand::{Rng, seq::SliceRandom};
 use rand_chacha::ChaCha8Rng;
 
-pub(super) use self::{reaction::LARGE_MESSAGE, view::View};
+pub(super) use self::view::View;
 use super::Rules;
 use crate::rig::Holds;
 
@@ -99,7 +99,11 @@ impl Name {
                 ..Holds::default()
             })),
             Self::Metadata => Box::new(metadata::Linker::new(receivers)),
-            Self::Reaction => Box::new(reaction::Prober::new(receivers)),
+            Self::Reaction => Box::new(reaction::Prober::new(
+                receivers,
+                rules.size,
+                rules.panini.is_some(),
+            )),
             Self::Confidentiality => Box::new(confidentiality::Reader {
                 receivers,
                 corrupt: rules.corrupt,

@@ -9,16 +9,15 @@ use rand_chacha::ChaCha8Rng;
 use super::{Adversary, Move, SMALL_MESSAGE, View, best};
 use crate::rig::Link;
 
-pub(in crate::audit) const LARGE_MESSAGE: usize = 4 << 20;
-
-/// Long enough for every receiver to finish with a message of each size.
-const PROBING: [Duration; 2] = [Duration::from_millis(15), Duration::from_millis(100)];
+/// Receivers are probed for this long, and for as long as their copies take at that many bytes a second.
+const LEAST_PROBING: Duration = Duration::from_millis(15);
+const SLOWEST_RATE: f64 = 400e6;
 
 /// The rounds that make up a receiver's past.
 const MEMORY: usize = 101;
 
 /// What is measured, as the tactic that bets on its highest value and the one on its lowest.
-const SIGNS: [[&str; 2]; 5] = [
+const SIGNS: [[&str; 2]; 6] = [
     ["the most bytes sent", "the fewest bytes sent"],
     ["the slowest to acknowledge", "the quickest to acknowledge"],
     ["the slowest to close", "the quickest to close"],
@@ -30,18 +29,27 @@ const SIGNS: [[&str; 2]; 5] = [
         "the longest stall under probing",
         "the shortest stall under probing",
     ],
+    [
+        "the slowest to serve a second anycast",
+        "the quickest to serve a second anycast",
+    ],
 ];
 
 pub(super) struct Prober {
     receivers: usize,
+    large: usize,
+    /// The last sign is there only if the arena sends a second anycast.
+    signs: usize,
     /// By message size, receiver and sign.
     past: HashMap<(usize, usize, usize), Vec<f64>>,
 }
 
 impl Prober {
-    pub(super) fn new(receivers: usize) -> Self {
+    pub(super) fn new(receivers: usize, large: usize, sends_again: bool) -> Self {
         Self {
             receivers,
+            large,
+            signs: SIGNS.len() - usize::from(!sends_again),
             past: HashMap::new(),
         }
     }
@@ -57,7 +65,7 @@ impl Prober {
     }
 }
 
-fn signs(link: &Link) -> [f64; 5] {
+fn signs(link: &Link, served: Option<&Duration>) -> [f64; 6] {
     let answers = || link.flights.iter().filter(|flight| !flight.to_receiver);
     // The receiver's last answer, and the flight that it answers.
     let exchange = link.flights.windows(2).rfind(|pair| !pair[1].to_receiver);
@@ -73,12 +81,13 @@ fn signs(link: &Link) -> [f64; 5] {
         }),
         probes().sum::<f64>() / link.probes.len().max(1) as f64,
         probes().fold(0.0, f64::max),
+        served.map_or(0.0, Duration::as_secs_f64),
     ]
 }
 
 impl Adversary for Prober {
     fn tactics(&self) -> Vec<String> {
-        SIGNS
+        SIGNS[..self.signs]
             .as_flattened()
             .iter()
             .map(ToString::to_string)
@@ -86,23 +95,23 @@ impl Adversary for Prober {
     }
 
     fn make_move(&mut self, trial: usize, rng: &mut ChaCha8Rng) -> Move {
+        let size = [SMALL_MESSAGE, self.large][trial % 2];
+        let work = Duration::from_secs_f64((size * self.receivers) as f64 / SLOWEST_RATE);
         Move {
-            size: [SMALL_MESSAGE, LARGE_MESSAGE][trial % 2],
-            probing: PROBING[trial % 2],
+            size,
+            probing: LEAST_PROBING + work,
             ..Move::plain(self.receivers, rng)
         }
     }
 
     fn guess(&mut self, played: &Move, view: &View, rng: &mut ChaCha8Rng) -> Vec<usize> {
-        let measured: Vec<(usize, [f64; 5])> = view
-            .order
-            .iter()
-            .copied()
-            .zip(view.links.iter().map(signs))
+        let links = view.links.iter().enumerate();
+        let measured: Vec<(usize, [f64; 6])> = links
+            .map(|(position, link)| (view.order[position], signs(link, view.served.get(position))))
             .collect();
         let mut guesses = Vec::new();
-        for sign in 0..SIGNS.len() {
-            let surprise = |(receiver, signs): &(usize, [f64; 5])| {
+        for sign in 0..self.signs {
+            let surprise = |(receiver, signs): &(usize, [f64; 6])| {
                 (
                     *receiver,
                     self.surprise((played.size, *receiver, sign), signs[sign]),
@@ -131,7 +140,10 @@ mod tests {
 
     /// Each tactic's wins in 100 trials. Later receivers are much slower, picked or not.
     fn wins(react: impl Fn(&mut Link)) -> Vec<usize> {
-        let (mut prober, rng) = (Prober::new(8), &mut ChaCha8Rng::seed_from_u64(1));
+        let (mut prober, rng) = (
+            Prober::new(8, 1 << 20, false),
+            &mut ChaCha8Rng::seed_from_u64(1),
+        );
         let mut wins = vec![0; 10];
         for trial in 0..100 {
             let (next, picked) = (prober.make_move(trial, rng), rng.gen_range(0..8));

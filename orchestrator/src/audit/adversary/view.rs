@@ -15,6 +15,8 @@ pub(in crate::audit) struct View {
     pub order: Vec<usize>,
     pub links: Vec<Link>,
     pub departures: Vec<Vec<Departure>>,
+    /// How long each took over a second anycast, sent at once after this one. Empty if none was.
+    pub served: Vec<std::time::Duration>,
     pub sender: Option<SenderState>,
     pub corrupt: Vec<ReceiverState>,
 }

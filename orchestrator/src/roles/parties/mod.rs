@@ -122,7 +122,12 @@ impl Player<'_> {
                     }
                 }
                 Command::Anycast(workload) => {
-                    let report = sender.anycast(request(&workload, &peers)?).await?;
+                    let request = request(&workload, &peers)?;
+                    let report = if workload.prepared {
+                        prepare_and_send(&sender, request).await?
+                    } else {
+                        sender.anycast(request).await?
+                    };
                     self.events
                         .send(Event::Sent(account(workload.number, &report)));
                 }
@@ -170,6 +175,21 @@ fn opened(delivery: &Delivery, watched: bool) -> Event {
         at: delivery.at,
         digest: delivery.message.is_some().then_some(hash),
     }
+}
+
+/// The report is the distribution's, unless the keys could not be had.
+async fn prepare_and_send(sender: &Sender, request: Request) -> anyhow::Result<Report> {
+    let preparation = sender
+        .prepare(request.receivers, request.timeout, request.carrier)
+        .await?;
+    Ok(match preparation.prepared {
+        Some(prepared) => {
+            sender
+                .distribute(prepared, request.message, request.actual)
+                .await?
+        }
+        None => preparation.report,
+    })
 }
 
 fn request(workload: &Workload, peers: &[Peer]) -> anyhow::Result<Request> {
