@@ -34,10 +34,7 @@ const FROM_OUTSIDE: [Name; 2] = [Name::Reaction, Name::Fairness];
 const DELAYS_MS: [u64; 5] = [160, 80, 40, 20, 10];
 
 #[derive(Args)]
-#[command(
-    allow_negative_numbers = true,
-    after_help = "Example: orchestrator audit --channel nym,shuffle --adversary delay-uplink"
-)]
+#[command(allow_negative_numbers = true)]
 pub struct Flags {
     /// The anonymous channel; several are audited in turn [default: nym]
     #[arg(

@@ -11,16 +11,22 @@ mod report;
 mod run;
 mod sweep;
 
-use std::{net::SocketAddr, time::Instant};
+use std::{
+    io::{self, Write},
+    net::SocketAddr,
+    time::Instant,
+};
 
-use clap::{Args, Parser};
+use clap::{Args, CommandFactory, Parser};
+use clap_complete::Shell;
 use tokio::runtime::Builder;
 
 use crate::{
     control::MIXNET,
-    exit::Outcome,
+    exit::{Outcome, Status},
     roles,
     settings::{Cover, Network},
+    terminal,
 };
 
 /// Runs and measures Panini, an anonymous anycast protocol, over Nym.
@@ -32,25 +38,45 @@ use crate::{
 )]
 pub enum Command {
     /// Run one experiment
+    #[command(after_help = "Example: orchestrator run --receivers 16 --size 2k --max-p95 2s")]
     Run(run::Flags),
     /// Run a matrix of experiments: the paper's, or a plan's
+    #[command(after_help = "Example: orchestrator sweep paper --rounds 50")]
     Sweep(sweep::Flags),
     /// Time the protocol's six computation steps
+    #[command(after_help = "Example: orchestrator bench --receivers 10,20,40")]
     Bench(bench::Flags),
     /// Record Nym's latency, for as long as you like
+    #[command(after_help = "Example: orchestrator observe --db nym.db --interval 1m --listen 9464")]
     Observe(observe::Flags),
     /// Play the paper's privacy games against real nodes
+    #[command(
+        after_help = "Example: orchestrator audit --channel nym,shuffle --adversary delay-uplink"
+    )]
     Audit(audit::Flags),
     /// Make a report from results or an observer's database, or compare runs
+    #[command(after_help = "Example: orchestrator report results/before results/after")]
     Report(report::Flags),
     /// Print a Compose file with one service for each node
+    #[command(after_help = "Example: orchestrator compose --receivers 4 > docker-compose.yml")]
     Compose(compose::Flags),
     /// Run a private Nym network, and print its directory's URL
+    #[command(after_help = "Example: orchestrator mixnet --listen 8080")]
     Mixnet(mixnet::Flags),
     /// Build the nodes' image, or save it to a file
+    #[command(after_help = "Example: orchestrator image --save panini.tar")]
     Image(image::Flags),
     /// Remove what dead runs left, and nothing of live ones
+    #[command(after_help = "Example: orchestrator clean")]
     Clean(clean::Flags),
+    /// Print a script that completes these commands in your shell
+    #[command(
+        after_help = "Example: orchestrator completions bash > ~/.local/share/bash-completion/completions/orchestrator"
+    )]
+    Completions {
+        #[arg(value_enum, ignore_case = true)]
+        shell: Shell,
+    },
     #[command(hide = true)]
     Hub {
         #[arg(long)]
@@ -102,8 +128,33 @@ impl Command {
             Self::Mixnet(flags) => mixnet::execute(flags).await,
             Self::Image(flags) => image::execute(flags).await,
             Self::Clean(flags) => clean::execute(&flags).await,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "orchestrator", &mut script);
+                terminal::written(io::stdout().write_all(&script)).map(|()| Status::Success)
+            }
             Self::Hub { listen } => roles::hub::run(listen).await,
             Self::Node { name, hub } => roles::node::run(name, &hub).await,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_command_has_an_example_that_parses() {
+        let all = Command::command();
+        for command in all
+            .get_subcommands()
+            .filter(|command| !command.is_hide_set())
+        {
+            let help = command.get_after_help().unwrap().to_string();
+            let words = help.strip_prefix("Example: ").unwrap().split(' ');
+            let words: Vec<&str> = words.take_while(|word| *word != ">").collect();
+            assert_eq!(words[1], command.get_name());
+            assert!(Command::try_parse_from(words).is_ok(), "{help}");
         }
     }
 }

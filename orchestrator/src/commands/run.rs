@@ -8,7 +8,7 @@ use std::{
 
 use axum::{Router, response::Redirect, routing::get};
 use clap::Args;
-use panini_dashboards::{format::millis, record::RunResult};
+use panini_dashboards::record::RunResult;
 
 use super::NetworkFlags;
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
     experiment::{self, Ending, Entry, Experiment, RunMetrics, Tally},
     interrupt::Interrupt,
     metrics,
-    results::{self, Folder, screen},
+    results::{self, CheckFlags, Folder, screen},
     runtime::RuntimeFlags,
     settings::{self, Cell, Channel, Fault, Network, values},
     terminal,
@@ -96,15 +96,8 @@ pub struct Flags {
     /// loss=5%, forge-key, double-submit, replay, tamper, bad-signature or wrong-ring. May repeat
     #[arg(long = "fault", value_name = "KIND[@ROUND]", value_parser = Fault::parse)]
     faults: Vec<Fault>,
-    /// Exit with 1 if the median latency is above this
-    #[arg(long, value_name = "T", value_parser = values::timeout)]
-    max_p50: Option<Duration>,
-    /// Exit with 1 if the 95th percentile is above this
-    #[arg(long, value_name = "T", value_parser = values::timeout)]
-    max_p95: Option<Duration>,
-    /// Exit with 1 if more rounds than this fail
-    #[arg(long, value_name = "K", default_value = "0", value_parser = |text: &str| values::count(text, 0..=values::MAX_ROUNDS))]
-    max_failed: usize,
+    #[command(flatten)]
+    checks: CheckFlags,
     /// Drives the messages and the network's model, never keys [default: random]
     #[arg(long, value_name = "S", value_parser = values::seed)]
     seed: Option<u64>,
@@ -128,11 +121,16 @@ pub async fn execute(flags: Flags, began: Instant) -> Outcome {
     let interrupt = Interrupt::listen()?;
     let id = experiment::new_id();
     let folder = Folder::claim(flags.out.as_deref(), &id, cell.rounds)?;
+    // After the claim, since the files may be meant for that folder.
+    flags
+        .checks
+        .check_paths()
+        .inspect_err(|_| folder.abandon())?;
     let (mut result, ending) = measure(&flags, cell, id, &folder, interrupt, began)
         .await
         .inspect_err(|_| folder.abandon())?;
-    result.thresholds_missed = flags.missed_by(&result);
-    let saved = results::save_run(&folder.path, &result);
+    result.thresholds_missed = flags.checks.missed_by(&result);
+    let saved = results::save_run(&folder.path, &result).and(flags.checks.write(&result));
     saved.and(if flags.json {
         terminal::print_json(&result)
     } else {
@@ -235,36 +233,4 @@ async fn measure(
         Ending::Finished | Ending::Interrupted => {}
     }
     Ok((tally.result(&experiment, experiment.id.clone()), ending))
-}
-
-impl Flags {
-    fn missed_by(&self, result: &RunResult) -> Vec<String> {
-        let mut missed = Vec::new();
-        if result.failed > self.max_failed {
-            missed.push(format!(
-                "{} of the rounds failed, and --max-failed is {}.",
-                result.failed, self.max_failed
-            ));
-        }
-        for (name, limit, measured) in [
-            ("p50", self.max_p50, result.latency_ms.p50),
-            ("p95", self.max_p95, result.latency_ms.p95),
-        ] {
-            let Some(limit) = limit.map(|limit| limit.as_secs_f64() * 1e3) else {
-                continue;
-            };
-            match measured {
-                Some(ms) if ms <= limit => {}
-                Some(ms) => missed.push(format!(
-                    "{name} is {}, and --max-{name} is {}.",
-                    millis(ms),
-                    millis(limit)
-                )),
-                None => missed.push(format!(
-                    "no round was delivered, so --max-{name} is not met."
-                )),
-            }
-        }
-        missed
-    }
 }

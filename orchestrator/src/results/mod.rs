@@ -1,5 +1,6 @@
 //! Results on disk and on the screen.
 
+mod checks;
 mod files;
 mod folder;
 pub mod journal;
@@ -9,6 +10,7 @@ mod verdicts;
 use std::borrow::Cow;
 
 pub use self::{
+    checks::CheckFlags,
     files::{REPORT, Stored, load, save_audit, save_run, save_sweep},
     folder::{DEFAULT_PARENT, Folder, write_whole},
     verdicts::verdicts,

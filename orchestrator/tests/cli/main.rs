@@ -13,6 +13,7 @@ mod observer;
 mod processes;
 mod prometheus;
 mod recovery;
+mod smoke;
 mod soak;
 mod stored_formats;
 mod sweeps;
