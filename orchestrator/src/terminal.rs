@@ -27,6 +27,7 @@ pub fn start_logging() {
         .with_default(LevelFilter::WARN)
         // Nym warns of bandwidth and domain fronting at every healthy start.
         .with_target("nym_", LevelFilter::ERROR)
+        .with_target(panini_node::nym::DROPPED_MESSAGES, LevelFilter::WARN)
         .with_targets(["orchestrator", "panini"].map(|target| (target, own)));
     let lines = tracing_subscriber::fmt::layer()
         .with_writer(io::stderr)

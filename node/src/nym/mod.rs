@@ -1,8 +1,9 @@
 //! The Nym mixnet as the anonymous channel, through the stock SDK.
 
+mod attempts;
 mod network;
 
-use std::{error::Error, time::Duration};
+use std::{error::Error, sync::LazyLock, time::Duration};
 
 use futures::{FutureExt, StreamExt, future::BoxFuture};
 use nym_sdk::{
@@ -22,8 +23,17 @@ use crate::{AnonymousChannel, ChannelError};
 /// The version of nym-sdk in this build.
 pub const SDK_VERSION: &str = "1.21.6";
 
-/// What an idle client with cover traffic moves, at the SDK's rates.
-pub const COVER_GB_PER_DAY: f64 = 9.5;
+/// What an idle client with cover traffic moves, up and down. The SDK sends 55 packets of 2,413 bytes
+/// a second, and each comes back as 1,643 bytes and an acknowledgement.
+pub const COVER_GB_PER_DAY: f64 = 20.0;
+
+/// The log target under which the SDK warns, and only warns, that it has dropped a message.
+#[doc(hidden)]
+pub const DROPPED_MESSAGES: &str = "nym_client_core::client::real_messages_control::acknowledgement_control::input_message_listener";
+
+/// Without roots the SDK panics, even for plain HTTP.
+static HAS_ROOTS: LazyLock<bool> =
+    LazyLock::new(|| !rustls_native_certs::load_native_certs().certs.is_empty());
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
@@ -49,6 +59,9 @@ pub struct Client {
 impl Client {
     /// Joins the network. The SDK may wait for minutes, so set a timeout: this is safe to cancel.
     pub async fn connect(settings: &Settings) -> Result<Self, ChannelError> {
+        if !*HAS_ROOTS {
+            return Err(ChannelError("nym-sdk needs CA roots, and none were found; install ca-certificates, or set SSL_CERT_FILE".into()));
+        }
         // A tracker of our own also keeps the SDK from chaining a panic hook for every client.
         let closed = CancellationToken::new();
         let stop = closed.clone().drop_guard();
@@ -71,6 +84,12 @@ impl Client {
             closed,
             _stop: stop,
         })
+    }
+
+    /// Connects through the first of a few gateways that answers. Another is tried when one refuses,
+    /// or has been silent for `stagger`. Set a timeout, as for [`Self::connect`].
+    pub async fn join(settings: &Settings, stagger: Duration) -> Result<Self, ChannelError> {
+        attempts::first_success(|| Self::connect(settings), stagger).await
     }
 
     /// The identity key of this client's gateway.

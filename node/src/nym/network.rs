@@ -1,6 +1,6 @@
 //! Which Nym network to join. To the client, networks differ only in their directory.
 
-use std::{fmt, net::SocketAddr, str::FromStr};
+use std::{fmt, net::SocketAddr, str::FromStr, time::Duration};
 
 use nym_network_defaults::{NymNetworkDetails, ValidatorDetails, sandbox};
 use serde::{Deserialize, Serialize};
@@ -26,6 +26,15 @@ impl Network {
                 .find_map(|validator| validator.api_url)
                 .unwrap_or_default(),
             Self::Directory(url) => url.to_string(),
+        }
+    }
+
+    /// `patience`, or more where the SDK must look names up: each lookup can take it 10 s.
+    #[doc(hidden)]
+    pub fn time_to_join(&self, patience: Duration) -> Duration {
+        match self {
+            Self::Mainnet | Self::Sandbox => patience.max(Duration::from_secs(50)),
+            Self::Directory(_) => patience,
         }
     }
 

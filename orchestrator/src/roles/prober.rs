@@ -69,8 +69,8 @@ async fn serve(
     let report = |event: ProberEvent| events.send(Event::Prober(event));
     let connect = async {
         tokio::try_join!(
-            nym::Client::connect(&settings),
-            nym::Client::connect(&settings)
+            nym::Client::join(&settings, CONNECT_TIMEOUT / 3),
+            nym::Client::join(&settings, CONNECT_TIMEOUT / 3)
         )
     };
     let (from, to) = match tokio::time::timeout(CONNECT_TIMEOUT, connect).await {

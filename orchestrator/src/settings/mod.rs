@@ -153,7 +153,7 @@ mod tests {
         assert!(
             traffic_notice(&mainnet, true, 2)
                 .unwrap()
-                .contains("about 19 GB a day")
+                .contains("about 40 GB a day")
         );
         assert_eq!(traffic_notice(&local, true, 2), None);
     }

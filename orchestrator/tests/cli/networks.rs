@@ -137,3 +137,18 @@ fn an_observer_explains_and_outlasts_a_directory_that_errs_or_is_empty_and_follo
         "{gaps}"
     );
 }
+
+#[test]
+fn a_host_without_ca_roots_is_told_so_instead_of_panicking() {
+    let scratch = Scratch::new();
+    scratch.write("roots/none.pem", "");
+    let mut command = scratch.orchestrator("run --runtime process --receivers 1");
+    command
+        .env("SSL_CERT_FILE", scratch.path("roots/none.pem"))
+        .env("SSL_CERT_DIR", scratch.path("roots"));
+    scratch
+        .spawn(&mut command)
+        .end()
+        .exits(3)
+        .says("install ca-certificates");
+}

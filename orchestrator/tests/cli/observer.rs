@@ -127,7 +127,7 @@ fn the_cover_streams_cost_is_told_before_an_outside_network_is_used() {
         free_address()
     ));
     assert!(
-        ended.stderr.find("about 19 GB a day").unwrap()
+        ended.stderr.find("about 40 GB a day").unwrap()
             < ended.stderr.find("cannot be reached").unwrap()
     );
 }

@@ -57,6 +57,7 @@ fn set_up_process() {
         .log_internal_errors(false);
     let levels = Targets::new()
         .with_default(Level::ERROR)
+        .with_target(panini_node::nym::DROPPED_MESSAGES, Level::WARN)
         .with_target("panini", Level::INFO);
     tracing_subscriber::registry().with(log).with(levels).init();
     rustls::crypto::aws_lc_rs::default_provider()

@@ -84,11 +84,13 @@ async fn connect(network: &nym::Network) -> Result<Arc<nym::Client>, String> {
         cover: true,
         mix_delay: None,
     };
-    let reason = match tokio::time::timeout(JOIN_TIMEOUT, nym::Client::connect(&settings)).await {
-        Ok(Ok(client)) => return Ok(Arc::new(client)),
-        Ok(Err(error)) => error.to_string(),
-        Err(_) => format!("no answer within {} s", JOIN_TIMEOUT.as_secs()),
-    };
+    let patience = network.time_to_join(JOIN_TIMEOUT);
+    let reason =
+        match tokio::time::timeout(patience, nym::Client::join(&settings, patience / 3)).await {
+            Ok(Ok(client)) => return Ok(Arc::new(client)),
+            Ok(Err(error)) => error.to_string(),
+            Err(_) => format!("no answer within {} s", patience.as_secs()),
+        };
     Err(format!(
         "cannot reach the Nym network whose directory is at {}: {reason}",
         network.directory()

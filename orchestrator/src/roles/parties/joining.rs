@@ -4,10 +4,6 @@ use std::{sync::Arc, time::Duration};
 
 use anyhow::bail;
 use panini_node::nym;
-use tokio::time::Instant;
-
-/// Each attempt picks a gateway at random, and on a public network some are down.
-const ATTEMPTS: usize = 3;
 
 const LOWEST_PRIORITY: i32 = 19;
 
@@ -37,18 +33,16 @@ pub async fn join(
 }
 
 async fn connect(settings: nym::Settings, patience: Duration) -> anyhow::Result<Arc<nym::Client>> {
-    let deadline = Instant::now() + patience;
-    let mut reason = format!("no answer within {} s", patience.as_secs());
-    for _ in 0..ATTEMPTS {
-        match tokio::time::timeout_at(deadline, nym::Client::connect(&settings)).await {
+    let patience = settings.network.time_to_join(patience);
+    let reason =
+        match tokio::time::timeout(patience, nym::Client::join(&settings, patience / 3)).await {
             Ok(Ok(client)) => {
                 tracing::info!("joined Nym through gateway {}", client.gateway());
                 return Ok(Arc::new(client));
             }
-            Ok(Err(error)) => reason = error.to_string(),
-            Err(_) => break,
-        }
-    }
+            Ok(Err(error)) => error.to_string(),
+            Err(_) => format!("no answer within {} s", patience.as_secs()),
+        };
     bail!(
         "cannot reach the Nym network. Tried its directory at {}, and the gateways listed there: {reason}. Check the address and the route to it, or use --network local",
         settings.network.directory()
