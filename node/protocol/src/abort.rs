@@ -119,4 +119,6 @@ pub enum Refusal {
     WrongPassphrase,
     #[error("too many passphrases were wrong; try again in a minute")]
     TooManyGuesses,
+    #[error("it has had a message under these keys already")]
+    Spent,
 }

@@ -271,3 +271,31 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
     );
     assert_eq!(receiver.wait_for(1).await, [b"secret"]);
 }
+
+#[tokio::test]
+async fn a_program_can_arm_tend_and_fire_a_switch_from_a_spawned_task() {
+    let (owner, _) = Node::new().await;
+    let (receiver, _listening) = Node::listening(&owner).await;
+    let (home, group) = (owner.home.clone(), [receiver.card()]);
+    let program = tokio::spawn(async move {
+        let (outbox, switches) = (home.outbox(SendSettings::default())?, home.switches());
+        let text = |text: &'static str| Message::from_reader(text.as_bytes());
+        let cancelled = outbox.arm(&group, 1, text("cancelled"), T, None).await?;
+        assert_eq!(switches.disarm(cancelled, None).await?, Standing::Disarmed);
+        outbox.prepare(&group).await?;
+        let id = outbox.send(&group, 1, text("same")).await?;
+        outbox.follow_up(id, text("same")).await?;
+        assert!(outbox.resume(id).await.is_err());
+        let id = outbox
+            .arm(&group, 1, text("same"), Duration::from_secs(1), None)
+            .await?;
+        switches.run(false).await?;
+        assert_eq!(switches.status().await?.len(), 2);
+        switches.check_in(id, None).await
+    });
+    assert_eq!(
+        program.await.unwrap().unwrap(),
+        Standing::Fired { missed: 0 }
+    );
+    assert_eq!(receiver.wait_for(3).await, [b"same"; 3]);
+}

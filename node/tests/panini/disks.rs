@@ -40,7 +40,7 @@ fn messages(disks: &[PathBuf]) -> Vec<Vec<u8>> {
         .iter()
         .flat_map(|disk| fs::read_dir(disk.join("inbox")).unwrap());
     entries
-        .filter_map(|entry| fs::read(entry.unwrap().path()).ok())
+        .map(|entry| fs::read(entry.unwrap().path()).unwrap())
         .collect()
 }
 

@@ -1,10 +1,12 @@
 //! Sends, prepared sets, follow-ups and erasure.
 
-use std::{fs, sync::atomic::Ordering::SeqCst, thread};
+use std::{fs, io::Write, process::Stdio, sync::atomic::Ordering::SeqCst, thread};
+
+use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{
     relay::{BEFORE_THE_BODY, Relay},
-    town::{Town, files_ending, files_under, noise, wait_until},
+    town::{Process, Town, copy_folder, files_ending, files_under, noise, wait_until},
 };
 
 #[test]
@@ -204,6 +206,42 @@ fn a_set_whose_key_one_receiver_has_erased_is_passed_over() {
         town.json("list --home b")["held"][0]["keys"],
         serde_json::json!([id])
     );
+}
+
+#[test]
+fn a_home_restored_from_a_backup_does_not_spend_a_set_again() {
+    let town = Town::listening(&["a", "b"]);
+    let id = town.run("prepare --home s --to group").ok();
+    copy_folder(&town.path("s"), &town.path("backup"));
+    assert_eq!(town.run("send --home s --to group group").ok(), id);
+    assert_ne!(town.run("send --home backup --to group senders").ok(), id);
+    town.run(&format!("send --home s --follow-up {id} group"))
+        .ok();
+}
+
+#[test]
+fn an_interrupted_send_leaves_no_ciphertext_behind() {
+    let town = Town::asleep(&["a", "b"]);
+    let mut command = town.command("send --home s --to group -");
+    let mut sender = Process(
+        command
+            .stdin(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap(),
+    );
+    sender
+        .0
+        .stdin
+        .as_ref()
+        .unwrap()
+        .write_all(&noise(1 << 20, 1))
+        .unwrap();
+    assert_eq!(files_ending(&town.path("s"), "spool").len(), 1);
+    kill_process(Pid::from_child(&sender.0), Signal::INT).unwrap();
+    wait_until("it ends", || sender.0.try_wait().unwrap().is_some());
+    assert_eq!(sender.0.wait().unwrap().code(), Some(130));
+    assert!(files_under(&town.path("s/sender")).is_empty());
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// A refusal's code is its place here, so new ones go at the end.
-const REFUSALS: [Refusal; 12] = [
+const REFUSALS: [Refusal; 13] = [
     Refusal::NoKey,
     Refusal::TooLarge,
     Refusal::Quota,
@@ -24,6 +24,7 @@ const REFUSALS: [Refusal; 12] = [
     Refusal::TooManySwitches,
     Refusal::WrongPassphrase,
     Refusal::TooManyGuesses,
+    Refusal::Spent,
 ];
 
 impl Task {

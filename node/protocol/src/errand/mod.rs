@@ -33,7 +33,8 @@ pub struct Errand {
 pub enum Task {
     /// Keep the key that you submitted until it is erased.
     Keep,
-    /// Would you take a message of this size? The lack of a key is the last reason to refuse.
+    /// Would you take a first message of this size? A key that is absent or spent is the last
+    /// reason to refuse.
     Check {
         size: u64,
     },

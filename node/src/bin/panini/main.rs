@@ -14,13 +14,17 @@ use std::{
     io::{self, Write},
     path::PathBuf,
     process::ExitCode,
+    time::Duration,
 };
 
 use clap::{CommandFactory, Parser};
 use panini_node::home::{Card, Home};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use serde_json::json;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::{
+    signal::unix::{SignalKind, signal},
+    sync::oneshot,
+};
 use tracing::Level;
 use tracing_subscriber::{filter::Targets, prelude::*};
 
@@ -29,6 +33,9 @@ use crate::{
     failure::{Failure, Outcome},
     terminal::Output,
 };
+
+/// For an interrupted command to clear up.
+const GRACE: Duration = Duration::from_secs(5);
 
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
@@ -92,12 +99,21 @@ async fn until_interrupted(arguments: Arguments) -> Outcome {
         }
         _ => "",
     };
+    let (stop, stopped) = oneshot::channel();
+    tokio::spawn(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+        stop.send(()).ok();
+        // The command may be stuck in a call that blocks, such as the opening of a pipe.
+        tokio::time::sleep(GRACE).await;
+        std::process::exit(130);
+    });
     tokio::select! {
-        outcome = execute(arguments) => return outcome,
-        _ = interrupt.recv() => {}
-        _ = terminate.recv() => {}
+        outcome = execute(arguments) => outcome,
+        _ = stopped => Err(Failure::interrupted(format!("interrupted{advice}"))),
     }
-    Err(Failure::interrupted(format!("interrupted{advice}")))
 }
 
 async fn execute(

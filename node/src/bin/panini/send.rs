@@ -85,6 +85,7 @@ pub async fn resume(
         }
     }
     output.result(&finished.join("\n"), json!({ "finished": finished }))?;
+    crate::switch::warn_if_unattended(home, &home.switches().known()?);
     Failure::join(failures)
 }
 
@@ -150,7 +151,7 @@ pub async fn outbox(home: &Home, collection: Collection, patience: &Patience) ->
     home.outbox(settings).map_err(Failure::could_not_start)
 }
 
-pub fn unfinished(home: &Home) -> Outcome<Vec<AnycastId>> {
+fn unfinished(home: &Home) -> Outcome<Vec<AnycastId>> {
     let sent = home.sent()?.into_iter();
     Ok(sent
         .filter(|sent| sent.state == SentState::Unfinished)

@@ -166,9 +166,14 @@ async fn status(home: &Home, output: Output) -> Outcome {
     }
     show(home, &switches, output)?;
     warn_if_unattended(home, &switches);
-    for id in send::unfinished(home)? {
+    for id in home
+        .sent()?
+        .iter()
+        .filter(|sent| sent.is_switch)
+        .map(|sent| sent.id)
+    {
         warn(format_args!(
-            "{id} is unfinished, and if it is a switch, NOT armed; run `panini resume`"
+            "switch {id} is NOT armed yet; `panini resume` finishes the arming, and `panini erase {id}` cancels it"
         ));
     }
     let doubts = switches.iter().filter_map(|switch| {
@@ -209,7 +214,7 @@ async fn run(home: &Home, forever: bool, output: Output) -> Outcome {
     }
 }
 
-fn warn_if_unattended(home: &Home, switches: &[Switch]) {
+pub fn warn_if_unattended(home: &Home, switches: &[Switch]) {
     let needs_run = |switch: &Switch| {
         switch.keeper.is_none() && switch.owner == home.card().identity() && is_live(switch)
     };

@@ -198,7 +198,7 @@ impl Outbox {
         }
         let keeper = std::slice::from_ref(card);
         let question = Errand::about(AnycastId::random(&mut OsRng), Task::Switch(SwitchTask::Ask));
-        match problems(keeper, &self.ask_all(keeper, question).await?, None) {
+        match problems(keeper, &self.ask_all(keeper, question).await?, &[]) {
             problem if problem.is_empty() => Ok(()),
             problem => Err(Error::peer(format!(
                 "nothing was sent, because of the keeper, which must run `panini listen` and trust you:{problem}"

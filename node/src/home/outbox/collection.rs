@@ -42,38 +42,43 @@ impl Outbox {
                 return self.collect(group).await;
             };
             let id = claim.id;
-            if self.call_roll(group, Some(id), size).await? {
+            let refusals = self.call_roll(group, Some(id), size).await?;
+            if refusals.is_empty() {
                 self.report(Progress::UsingPrepared);
                 return Ok(claim);
             }
-            // One receiver has erased its key, so the set is of no use. The others are told if
-            // they are still there.
+            // A receiver has erased its key, or this home is a copy and the original spent the set.
+            // In that case the receivers' keys are still in use.
             self.on_shelf(move |shelf| shelf.forget(id)).await?;
-            self.ask_all(group, Errand::about(id, Task::Erase)).await?;
+            if !refusals.contains(&Refusal::Spent) {
+                self.ask_all(group, Errand::about(id, Task::Erase)).await?;
+            }
         }
     }
 
-    /// Fails with the name of everyone who cannot take the message. Returns whether all hold
-    /// their key of the prepared set.
+    /// Fails with the name of everyone who cannot take the message. Returns what they have
+    /// against the prepared set.
     pub(super) async fn call_roll(
         &self,
         group: &[Card],
         set: Option<AnycastId>,
         size: u64,
-    ) -> Result<bool> {
+    ) -> Result<Vec<Refusal>> {
         let id = set.unwrap_or_else(|| AnycastId::random(&mut OsRng));
         let answers = self
             .ask_all(group, Errand::about(id, Task::Check { size }))
             .await?;
-        let absent = problems(group, &answers, Some(Refusal::NoKey));
+        let absent = problems(group, &answers, &[Refusal::NoKey, Refusal::Spent]);
         if !absent.is_empty() {
             return Err(Error::peer(format!(
                 "nothing was sent, because of these receivers:{absent}"
             )));
         }
-        Ok(answers
-            .iter()
-            .all(|answer| matches!(answer, Ok(Answer::Done))))
+        let refusals = answers.into_iter().filter_map(|answer| match answer {
+            Ok(Answer::Refused(refusal)) => Some(refusal),
+            _ => None,
+        });
+        Ok(refusals.collect())
     }
 
     pub(super) async fn collect(&self, group: &[Card]) -> Result<Claim> {
@@ -136,14 +141,14 @@ pub(super) fn peers(group: &[Card]) -> Result<Vec<Peer>> {
 pub(super) fn problems(
     group: &[Card],
     answers: &[io::Result<Answer>],
-    harmless: Option<Refusal>,
+    harmless: &[Refusal],
 ) -> String {
     let lines = group
         .iter()
         .zip(answers)
         .filter_map(|(card, answer)| match answer {
             Ok(Answer::Done) => None,
-            Ok(Answer::Refused(refusal)) if Some(*refusal) == harmless => None,
+            Ok(Answer::Refused(refusal)) if harmless.contains(refusal) => None,
             answer => Some(format!(
                 "\n    {}: {}",
                 card.label(),

@@ -102,7 +102,7 @@ impl Outbox {
         if !absent.is_empty() {
             let state = match pending.purpose {
                 Purpose::Switch(_) => "the switch is NOT armed yet",
-                _ => "the others have it",
+                _ => "any others have it",
             };
             return Err(Error::peer(format!(
                 "some receivers lack the ciphertext, and {state}. It is kept: `panini resume {anycast}`, or the same command again, goes on without a second draw{absent}"

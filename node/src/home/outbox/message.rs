@@ -70,7 +70,8 @@ impl Message {
 
     pub(super) fn encrypt(
         mut self,
-        spool: &mut Spool,
+        mut file: File,
+        path: &Path,
         progress: impl Fn(u64),
     ) -> Result<Encrypted> {
         let mut encryptor = Encryptor::new(&mut OsRng);
@@ -86,16 +87,12 @@ impl Message {
                 return Err(too_large(&self.name));
             }
             encryptor.seal(&mut chunk);
-            spool
-                .file
-                .write_all(&chunk)
-                .at(&spool.path)
-                .map_err(no_room)?;
-            disk::write_behind(&spool.file, written, written + chunk.len() as u64);
+            file.write_all(&chunk).at(path).map_err(no_room)?;
+            disk::write_behind(&file, written, written + chunk.len() as u64);
             written += chunk.len() as u64;
             progress(read);
             if length < CHUNK {
-                spool.file.sync_all().at(&spool.path).map_err(no_room)?;
+                file.sync_all().at(path).map_err(no_room)?;
                 return Ok(encryptor.finish());
             }
         }

@@ -6,9 +6,8 @@ mod collection;
 mod distribution;
 mod message;
 mod pending;
+mod settings;
 mod shelf;
-
-use std::{sync::Arc, time::Duration};
 
 use panini_protocol::{
     AnycastId,
@@ -22,6 +21,7 @@ pub(super) use self::shelf::Shelf;
 pub use self::{
     arming::Keeper,
     message::Message,
+    settings::{Progress, SendSettings},
     shelf::{Sent, SentState},
 };
 use self::{
@@ -34,59 +34,7 @@ use super::{
     disk::blocking,
     record::{Hex, Text},
 };
-use crate::{AnonymousChannel, Sender, sender::Courier};
-
-/// Start from the default, and change the fields that you need to.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct SendSettings {
-    /// The protocol's T, and the wait for any one answer.
-    pub timeout: Duration,
-    /// After the draw, how long a receiver may make no progress before the call gives up.
-    pub retry_for: Duration,
-    /// Keys are collected over this, or by the shuffle without one.
-    pub channel: Option<Arc<dyn AnonymousChannel>>,
-    pub progress: Arc<dyn Fn(Progress<'_>) + Send + Sync>,
-}
-
-impl Default for SendSettings {
-    fn default() -> Self {
-        Self {
-            timeout: Duration::from_secs(10),
-            retry_for: Duration::from_secs(60),
-            channel: None,
-            progress: Arc::new(|_| ()),
-        }
-    }
-}
-
-/// What a send is doing. None of it depends on who was picked.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Progress<'a> {
-    Encrypting {
-        done: u64,
-        total: Option<u64>,
-    },
-    Collecting,
-    UsingPrepared,
-    /// The ciphertext is on the disk. From here on, it can be resumed.
-    Drawn(AnycastId),
-    Resuming(AnycastId),
-    /// In bytes, over all receivers that still lack it.
-    Sending {
-        done: u64,
-        total: u64,
-    },
-    Retrying {
-        peer: &'a Card,
-        reason: &'a str,
-    },
-    Acknowledged {
-        done: usize,
-        total: usize,
-    },
-}
+use crate::{Sender, sender::Courier};
 
 /// Sends from a home. Its calls are safe to cancel: that is no worse than a crash.
 pub struct Outbox {
@@ -213,7 +161,7 @@ impl Outbox {
             ))
         })?;
         let answers = self.ask_all(&group, Errand::about(id, Task::Erase)).await?;
-        let untold = collection::problems(&group, &answers, None);
+        let untold = collection::problems(&group, &answers, &[]);
         if !untold.is_empty() {
             return Err(Error::peer(format!(
                 "the keys are erased here, but these receivers keep theirs; erase again when they are back, or with --local to give up on them{untold}"
@@ -237,19 +185,16 @@ impl Outbox {
     }
 
     async fn encrypt(&self, message: Message) -> Result<(Spool, Encrypted)> {
-        let (shelf, progress, total) = (
-            self.shelf.clone(),
-            self.settings.progress.clone(),
-            message.size,
-        );
-        blocking(move || {
-            let mut spool = shelf.spool()?;
-            let encrypted = message.encrypt(&mut spool, |done| {
+        let (progress, total) = (self.settings.progress.clone(), message.size);
+        // The spool stays here, so that cancelling this removes it.
+        let spool = self.on_shelf(Shelf::spool).await?;
+        let (file, path) = (spool.file.try_clone()?, spool.path.clone());
+        let encrypt = move || {
+            message.encrypt(file, &path, |done| {
                 progress(Progress::Encrypting { done, total })
-            })?;
-            Ok((spool, encrypted))
-        })
-        .await
+            })
+        };
+        Ok((spool, blocking(encrypt).await?))
     }
 
     /// The unfinished distribution of this plaintext to this group, with the group's present addresses.

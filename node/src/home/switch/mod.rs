@@ -21,6 +21,7 @@ use self::{cabinet::Kept, tickets::Ticket};
 use super::{
     Card, Error, Home, Result,
     disk::{self, blocking},
+    outbox::Shelf,
 };
 use crate::sender::{Courier, reason};
 
@@ -184,6 +185,8 @@ impl Switches {
                 return Ok(standing);
             }
             Ok(Answer::Refused(Refusal::NoKey)) if is_disarming => {
+                // Or resuming its unfinished arming would arm it after all.
+                Shelf::of(&self.home).forget(id)?;
                 self.tickets.remove(id)?;
                 "it has no such switch, which is now forgotten here too".into()
             }

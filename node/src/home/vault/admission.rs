@@ -49,8 +49,11 @@ impl Admission {
             digest: Default::default(),
             chunked: true,
         };
-        Ok(match self.refusal(&self.vault.receipts(sender)?, &body)? {
+        let receipts = self.vault.receipts(sender)?;
+        let is_spent = receipts.iter().any(|(_, receipt)| receipt.anycast.0 == id);
+        Ok(match self.refusal(&receipts, &body)? {
             Some(refusal) => Answer::Refused(refusal),
+            None if is_spent => Answer::Refused(Refusal::Spent),
             None if self.vault.key(sender, id)?.is_some() => Answer::Done,
             None if self.vault.has_all_keys(sender)? => Answer::Refused(Refusal::TooManyKeys),
             None => Answer::Refused(Refusal::NoKey),

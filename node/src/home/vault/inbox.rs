@@ -36,7 +36,7 @@ impl Inbox {
         };
         inbox.check()?;
         if !can_rename(&inbox.work, &inbox.folder)? {
-            inbox.work = inbox.folder.join(".panini");
+            inbox.work = work_folder_near(&inbox.folder)?;
             inbox.check()?;
             disk::remove(&link)?;
             symlink(&inbox.work, &link).at(&link)?;
@@ -83,6 +83,18 @@ impl Inbox {
     fn destinations(&self) -> [PathBuf; 2] {
         [self.work.join(FILLER), self.folder.clone()]
     }
+}
+
+/// Beside the inbox if that can be, since whatever reads the inbox should find only messages.
+fn work_folder_near(inbox: &Path) -> io::Result<PathBuf> {
+    let inbox = inbox.canonicalize().at(inbox)?;
+    if let (Some(parent), Some(name)) = (inbox.parent(), inbox.file_name()) {
+        let beside = parent.join(format!(".{}.panini", name.display()));
+        if can_rename(parent, &inbox)? && disk::make_folder(&beside).is_ok() {
+            return Ok(beside);
+        }
+    }
+    Ok(inbox.join(".panini"))
 }
 
 /// Two mounts of one device refuse a rename too. They say so before they look for the file.

@@ -4,6 +4,8 @@
 //! Writing a pending record is what spends a prepared set. A set that a crash left beside one is
 //! erased unread, and a draw that has none never left this machine.
 
+mod state;
+
 use std::{
     collections::BTreeSet,
     fs::{self, File},
@@ -17,6 +19,7 @@ use panini_protocol::{
 };
 use serde::{Deserialize, Serialize};
 
+pub use self::state::{Sent, SentState};
 use super::{
     message::Spool,
     pending::{Dispatch, Pending},
@@ -58,54 +61,9 @@ pub(super) struct Draft {
     pub(super) trigger: Option<SecretBytes>,
 }
 
-/// One anycast in a sender's home.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Sent {
-    pub id: AnycastId,
-    pub receivers: Vec<Card>,
-    pub state: SentState,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SentState {
-    /// Its keys wait for a send.
-    Prepared,
-    /// A message is drawn, and some receiver has not acknowledged it.
-    Unfinished,
-    /// Its drawn keys are kept for follow-ups.
-    Delivered,
-    /// Its keys are gone here, and some receiver has not been told.
-    Erased,
-}
-
 impl Shelf {
     pub(in crate::home) fn of(home: &Home) -> Self {
         Self(home.folder.join("sender"))
-    }
-
-    pub(in crate::home) fn summaries(&self) -> io::Result<Vec<Sent>> {
-        let _lock = self.lock()?;
-        self.settle_all()
-    }
-
-    /// Returns whether there was anything.
-    pub(in crate::home) fn forget(&self, id: AnycastId) -> io::Result<bool> {
-        let _lock = self.lock()?;
-        self.remove_folder(id)
-    }
-
-    /// Erases all but the list of receivers, and returns that.
-    pub(super) fn erase_keys(&self, id: AnycastId) -> io::Result<Option<Vec<Card>>> {
-        let _lock = self.lock()?;
-        self.empty_folder(id)?;
-        self.group(id)
-    }
-
-    pub(super) fn summary(&self, id: AnycastId) -> io::Result<Option<Sent>> {
-        let _lock = self.lock()?;
-        self.settle(id)
     }
 
     pub(super) fn spool(&self) -> io::Result<Spool> {
@@ -139,6 +97,7 @@ impl Shelf {
             id,
             receivers,
             state,
+            ..
         } in self.settle_all()?
         {
             if state == SentState::Prepared
@@ -227,10 +186,12 @@ impl Shelf {
 
     pub(super) fn update(&self, pending: &Pending) -> io::Result<()> {
         let (_lock, path) = (self.lock()?, self.file(pending, "json"));
-        match path.exists() {
-            true => record::write(&path, pending),
-            false => Err(erased(pending.anycast.0)),
+        if !path.exists() {
+            return Err(erased(pending.anycast.0));
         }
+        // It only spares a later run some questions, so a full disk need not stop this one.
+        record::write(&path, pending).ok();
+        Ok(())
     }
 
     pub(super) fn finish(&self, pending: &Pending) -> io::Result<()> {
@@ -265,60 +226,6 @@ impl Shelf {
         })
     }
 
-    fn settle_all(&self) -> io::Result<Vec<Sent>> {
-        let folders = disk::list(&self.0)?;
-        let ids = folders
-            .iter()
-            .filter_map(|path| path.file_name()?.to_str()?.parse().ok());
-        ids.filter_map(|id| self.settle(id).transpose()).collect()
-    }
-
-    /// Completes or undoes what a crash cut short, and says where the anycast stands.
-    fn settle(&self, id: AnycastId) -> io::Result<Option<Sent>> {
-        let folder = self.folder(id);
-        let Some(receivers) = self.group(id)? else {
-            return self.remove_folder(id).map(|_| None);
-        };
-        let mut is_pending = false;
-        for path in disk::list(&folder.join(PENDING))? {
-            match path.with_extension("json").exists() {
-                true => is_pending = true,
-                false => discard(&path)?,
-            }
-        }
-        let has = |name| Ok::<_, io::Error>(disk::read_secret(&folder.join(name))?.is_some());
-        let (state, stale): (_, &[_]) = match () {
-            () if is_pending => (SentState::Unfinished, &[PREPARED]),
-            () if has(PREPARED)? => (SentState::Prepared, &[DRAWN]),
-            () if has(DRAWN)? => (SentState::Delivered, &[PREPARED]),
-            () => (SentState::Erased, &[PREPARED, DRAWN]),
-        };
-        for name in stale {
-            disk::shred(&folder.join(name))?;
-        }
-        Ok(Some(Sent {
-            id,
-            receivers,
-            state,
-        }))
-    }
-
-    /// The order leaves no spent set looking fresh, and no record without its files.
-    fn empty_folder(&self, id: AnycastId) -> io::Result<()> {
-        let folder = self.folder(id);
-        disk::shred(&folder.join(PREPARED))?;
-        disk::shred(&folder.join(DRAWN))?;
-        let mut files = disk::list(&folder.join(PENDING))?;
-        files.sort_by_key(|path| !disk::has_extension(path, "json"));
-        files.iter().try_for_each(|path| discard(path))
-    }
-
-    fn remove_folder(&self, id: AnycastId) -> io::Result<bool> {
-        self.empty_folder(id)?;
-        let removed = disk::if_present(fs::remove_dir_all(self.folder(id))).at(&self.0)?;
-        Ok(removed.is_some())
-    }
-
     fn group(&self, id: AnycastId) -> io::Result<Option<Vec<Card>>> {
         let group: Option<Group> = record::read(&self.folder(id).join(GROUP))?;
         Ok(group.map(|group| group.receivers.into_iter().map(|card| card.0).collect()))
@@ -347,14 +254,6 @@ impl Shelf {
 pub(super) fn is_same_group(one: &[Card], other: &[Card]) -> bool {
     let keys = |cards: &[Card]| cards.iter().map(Card::identity).collect::<BTreeSet<_>>();
     keys(one) == keys(other)
-}
-
-/// A ciphertext is large, and useless without the keys that are shredded.
-fn discard(path: &std::path::Path) -> io::Result<()> {
-    match disk::has_extension(path, "body") || disk::has_extension(path, "json") {
-        true => disk::remove(path),
-        false => disk::shred(path).map(drop),
-    }
 }
 
 fn erased(id: AnycastId) -> io::Error {
