@@ -10,11 +10,11 @@ use tokio::net::TcpListener;
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;
-    let sender = Home::create(&folder.path().join("Ada"), "Ada", None)?;
+    let sender = Home::create(&folder.path().join("sender"), "sender", None)?;
     let trusted = [sender.card().clone()];
 
     let (mut group, mut inboxes, mut listeners) = (Vec::new(), Vec::new(), Vec::new());
-    for name in ["Ben", "Cho", "Dee"] {
+    for name in ["friend-1", "friend-2", "friend-3"] {
         let socket = TcpListener::bind("127.0.0.1:0").await?;
         let address = socket.local_addr()?.to_string();
         let home = Home::create(&folder.path().join(name), name, Some(&address))?;
@@ -33,7 +33,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
         .follow_up(id, Message::from_reader(&b"Make it one."[..]))
         .await?;
     outbox.erase(id).await?;
-    println!("Ada sent anycast {id}, and cannot tell who has it.");
+    println!("The sender made anycast {id}, and cannot tell who has it.");
 
     // A receiver acknowledges first, and tries its key afterwards.
     let mut read = 0;

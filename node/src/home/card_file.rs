@@ -75,14 +75,20 @@ fn decode(bytes: &[u8]) -> String {
             .windows(pattern.len())
             .position(|seen| seen == pattern)
     };
-    let encoding: &Encoding = match has(b"p\0a\0n\0i\0n\0i\0") {
-        Some(at) if at % 2 == 0 => UTF_16LE,
-        Some(_) => UTF_16BE,
-        None if str::from_utf8(bytes).is_ok() => UTF_8,
-        None => WINDOWS_1252,
+    let encoding = match (Encoding::for_bom(bytes), has(b"p\0a\0n\0i\0n\0i\0")) {
+        (Some((marked, _)), _) => marked,
+        (None, Some(at)) if at % 2 == 0 => UTF_16LE,
+        (None, Some(_)) => UTF_16BE,
+        (None, None) => UTF_8,
     };
-    // A byte-order mark overrides the guess.
-    encoding.decode(bytes).0.into()
+    if encoding != UTF_8 {
+        return encoding.decode(bytes).0.into();
+    }
+    // Line by line, so that one stray byte spoils no other card.
+    let lines = bytes.split_inclusive(|byte| b"\r\n".contains(byte));
+    lines
+        .map(|line| str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode(line).0, Into::into))
+        .collect()
 }
 
 fn at_line(path: &Path, line: usize, problem: impl std::fmt::Display) -> Error {

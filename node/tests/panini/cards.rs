@@ -8,10 +8,10 @@ use unicode_normalization::UnicodeNormalization;
 use crate::town::Town;
 
 fn cards(town: &Town) -> Vec<Card> {
-    let people = [
-        ("Zoë Müller", "[::1]:7001"),
-        ("李 小龙 #2", "localhost:7002"),
-        ("می\u{200c}نا", "127.0.0.1:7003"),
+    let names = [
+        ("café crème", "[::1]:7001"),
+        ("接收 者 #2", "localhost:7002"),
+        ("نامه\u{200c}ها", "127.0.0.1:7003"),
     ];
     let card = |(name, address): (&str, &str)| {
         Home::create(&town.path(address), name, Some(address))
@@ -19,7 +19,7 @@ fn cards(town: &Town) -> Vec<Card> {
             .card()
             .clone()
     };
-    people.map(card).into()
+    names.map(card).into()
 }
 
 #[test]
@@ -110,6 +110,11 @@ fn how_a_card_file_was_saved_makes_no_difference() {
         encoding_rs::WINDOWS_1252.encode(&cards[0].to_string()).0,
     );
     assert_eq!(Card::read_file(&town.path("cards")).unwrap(), cards[..1]);
+    town.write(
+        "cards",
+        [b"# one line in a code page: \xe9\n", plain.as_bytes()].concat(),
+    );
+    assert_eq!(Card::read_file(&town.path("cards")).unwrap(), cards);
 }
 
 #[test]

@@ -53,16 +53,22 @@ fn the_guide_takes_four_homes_from_init_to_a_fired_switch() {
     wait_until("the guide ends", || shell.0.0.try_wait().unwrap().is_some());
     let transcript = fs::read_to_string(folder.join("transcript")).unwrap();
     assert!(shell.0.0.wait().unwrap().success(), "{transcript}");
-    let [ben, cho, dee] = ["ben", "cho", "dee"].map(|name| {
+    let [first, second, keeper] = ["friend-1", "friend-2", "keeper"].map(|name| {
         let files = files_under(&folder.join(format!("{name}-inbox")));
         files
             .iter()
             .map(|file| fs::read_to_string(file).unwrap())
             .collect::<String>()
     });
-    assert_eq!((ben.lines().count() + cho.lines().count(), &*dee), (3, ""));
-    assert_ne!(ben.contains("floorboard"), cho.contains("floorboard"));
-    assert_eq!(ben.contains("Meet at noon"), ben.contains("Make it one"));
+    assert_eq!(
+        (first.lines().count() + second.lines().count(), &*keeper),
+        (3, "")
+    );
+    assert_ne!(first.contains("floorboard"), second.contains("floorboard"));
+    assert_eq!(
+        first.contains("Meet at noon"),
+        first.contains("Make it one")
+    );
 }
 
 #[test]
