@@ -141,7 +141,12 @@ fn the_work_and_the_charge_are_the_same_picked_or_not_until_the_owner_tidies() {
         )
     };
     match (work("a"), work("b")) {
-        (Some(a), Some(b)) => assert!(a == b && a[1] > 600_000, "{a:?} {b:?}"),
+        (Some(a), Some(b)) => {
+            // The allocator reads a few bytes of the kernel's settings, once, on any thread.
+            let within = [16, 0, 2, 0];
+            let is_alike = (0..4).all(|count| a[count].abs_diff(b[count]) <= within[count]);
+            assert!(is_alike && a[0] > 600_000 && a[1] > 600_000, "{a:?} {b:?}");
+        }
         _ => skip("a kernel that counts each thread's I/O"),
     }
     town.run(&format!("erase --home s {id}")).ok();

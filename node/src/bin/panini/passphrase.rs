@@ -23,18 +23,17 @@ pub fn standard_input() -> io::Result<File> {
 pub async fn read(file: Option<&Path>, is_new: bool) -> Outcome<Zeroizing<String>> {
     let file = file.map(Path::to_owned);
     let reading = tokio::task::spawn_blocking(move || match file {
-        Some(path) if path != Path::new("-") => File::open(&path)
-            .and_then(first_line)
-            .map_err(|error| format!("cannot read {}: {error}", path.display())),
+        Some(path) if path != Path::new("-") => {
+            File::open(&path).and_then(first_line).map_err(|error| {
+                Failure::bad_input(format!("cannot read {}: {error}", path.display()))
+            })
+        }
         _ if io::stdin().is_terminal() => ask(is_new),
         _ => standard_input()
             .and_then(first_line)
-            .map_err(|error| format!("cannot read the passphrase: {error}")),
+            .map_err(|error| Failure::bad_input(format!("cannot read the passphrase: {error}"))),
     });
-    let passphrase = reading
-        .await
-        .map_err(Failure::failed)?
-        .map_err(Failure::bad_input)?;
+    let passphrase = reading.await.map_err(Failure::failed)??;
     if passphrase.trim().is_empty() {
         return Err(Failure::bad_input(
             "a switch with a keeper takes a passphrase; type it at a terminal, pipe it in, or give --passphrase-file",
@@ -43,16 +42,21 @@ pub async fn read(file: Option<&Path>, is_new: bool) -> Outcome<Zeroizing<String
     Ok(passphrase)
 }
 
-fn ask(is_new: bool) -> Result<Zeroizing<String>, String> {
+fn ask(is_new: bool) -> Outcome<Zeroizing<String>> {
     let prompt = |text| {
         let typed = rpassword::prompt_password(text).map(Zeroizing::new);
-        typed.map_err(|error| {
-            format!("cannot ask for the passphrase: {error}; give --passphrase-file")
+        typed.map_err(|error| match error.kind() {
+            io::ErrorKind::Interrupted => Failure::interrupted("interrupted"),
+            _ => Failure::bad_input(format!(
+                "cannot ask for the passphrase: {error}; give --passphrase-file"
+            )),
         })
     };
     let passphrase = prompt("The switch's passphrase: ")?;
     if is_new && prompt("Once more: ")? != passphrase {
-        return Err("the two passphrases differ; nothing was armed".into());
+        return Err(Failure::bad_input(
+            "the two passphrases differ; nothing was armed",
+        ));
     }
     Ok(passphrase)
 }

@@ -15,7 +15,10 @@ use panini_protocol::{
     errand::{Answer, Errand, Standing, Task},
 };
 
-use super::cabinet::{Cabinet, Kept, Stage};
+use super::{
+    cabinet::Cabinet,
+    kept::{Kept, Stage},
+};
 use crate::{
     Peer,
     home::{Home, disk::blocking},

@@ -3,6 +3,7 @@
 
 mod cabinet;
 mod firing;
+mod kept;
 mod tickets;
 
 use std::{fs::File, io, time::Duration};
@@ -17,7 +18,7 @@ use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 pub(super) use self::{cabinet::Cabinet, firing::Firing, tickets::Tickets};
-use self::{cabinet::Kept, tickets::Ticket};
+use self::{kept::Kept, tickets::Ticket};
 use super::{
     Card, Error, Home, Result,
     disk::{self, blocking},

@@ -5,7 +5,7 @@ use std::{io, path::PathBuf, time::Duration};
 use panini_protocol::{AnycastId, errand::Standing};
 use serde::{Deserialize, Serialize};
 
-use super::cabinet::Stage;
+use super::kept::Stage;
 use crate::home::{
     Card, Home, disk,
     record::{self, Hex, Moment, Text},
@@ -31,23 +31,12 @@ pub(super) struct Ticket {
 
 impl Ticket {
     pub(super) fn standing(&self) -> Standing {
-        match self.stage {
-            Stage::Armed => Standing::Armed {
-                left: self.deadline.time_left(),
-            },
-            Stage::Firing => Standing::Firing {
-                waiting: self.receivers,
-            },
-            Stage::Fired => Standing::Fired {
-                missed: self.receivers,
-            },
-            Stage::Disarmed => Standing::Disarmed,
-            Stage::Stopped => Standing::Stopped,
-        }
+        self.stage
+            .standing(self.deadline, self.receivers, self.receivers)
     }
 
     pub(super) fn is_live(&self) -> bool {
-        matches!(self.stage, Stage::Armed | Stage::Firing)
+        self.stage.is_live()
     }
 
     pub(super) fn note(&mut self, standing: Standing) {
