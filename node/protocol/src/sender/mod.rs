@@ -23,7 +23,7 @@ use crate::{
     message::{Message, Route},
     ring::{Ring, RingKey, is_ring_key},
     shuffle::{LayerKey, LayerSecret},
-    submission::Context,
+    submission::{Context, Submissions},
     testbed::{Secret, Witness},
 };
 
@@ -60,13 +60,13 @@ pub enum Milestone {
 
 enum State {
     AwaitingOffers(Roll<(RingKey, Option<LayerKey>)>),
-    AwaitingSubmissions(Context, Vec<SecretBytes>),
+    AwaitingSubmissions(Context, Submissions),
     AwaitingOnions(Context, Roll<Vec<u8>>),
     AwaitingPeel {
         context: Context,
         turn: usize,
     },
-    ReadyToVerify(Context, Vec<SecretBytes>),
+    ReadyToVerify(Context, Submissions),
     ReadyToDraw(KeySet),
     AwaitingKept(KeySet, Roll<()>),
     AwaitingAcknowledgements {
@@ -169,7 +169,7 @@ impl Anycast {
     /// Bytes arrived on the anonymous channel. Strangers' bytes and exact copies are dropped.
     pub fn on_submission(&mut self, submission: SecretBytes, now: Duration) {
         self.expire(now);
-        let State::AwaitingSubmissions(_, submissions) = &mut self.state else {
+        let State::AwaitingSubmissions(context, submissions) = &mut self.state else {
             return;
         };
         if AnycastId::of_submission(&submission) != Some(self.id) {
@@ -185,11 +185,11 @@ impl Anycast {
                 && bool::from(earlier[..head].ct_eq(&submission[..head]))
                 && *earlier == submission
         };
-        if submissions.iter().any(is_copy) {
+        if submissions.arrived().iter().any(is_copy) {
             return;
         }
-        submissions.push(submission);
-        if submissions.len() == self.order.receivers.len() {
+        submissions.push(context, submission);
+        if submissions.arrived().len() == self.order.receivers.len() {
             let submissions = mem::take(submissions);
             self.keys_arrived(submissions);
         }
@@ -210,13 +210,13 @@ impl Anycast {
         }
     }
 
-    /// The next thing to do. Verifying and encrypting happen in here, one step a call, so that the
-    /// driver can time each.
+    /// The next thing to do. The last verifying and the encrypting happen in here, one step a call,
+    /// so that the driver can time each.
     pub fn poll(&mut self, now: Duration, rng: &mut impl SecureRng) -> Option<Action> {
         self.expire(now);
         if self.actions.is_empty() {
             match mem::replace(&mut self.state, State::Finished) {
-                State::ReadyToVerify(context, submissions) => self.verify(&context, &submissions),
+                State::ReadyToVerify(context, submissions) => self.verify(&context, submissions),
                 State::ReadyToDraw(keys) if self.prepares => self.ask_to_keep(keys, now),
                 State::ReadyToDraw(keys) => self.draw(keys, now, rng),
                 waiting => self.state = waiting,
@@ -299,16 +299,16 @@ impl Anycast {
         };
         self.state = match self.layer {
             Some(_) => State::AwaitingOnions(context, Roll::new(offers.len())),
-            None => State::AwaitingSubmissions(context, Vec::new()),
+            None => State::AwaitingSubmissions(context, Submissions::default()),
         };
     }
 
     /// Passes the shuffle's batch to receiver `turn`, or opens it once all have had theirs.
     fn relay(&mut self, turn: usize, batch: Vec<Vec<u8>>) {
         if turn == self.order.receivers.len() {
-            let peel = |onion: &Vec<u8>| self.layer.as_ref()?.peel(self.id, onion);
-            return match batch.iter().map(peel).collect() {
-                Some(submissions) => self.keys_arrived(submissions),
+            let layer = self.layer.as_ref();
+            return match layer.and_then(|layer| layer.peel_all(self.id, &batch)) {
+                Some(submissions) => self.keys_arrived(submissions.into()),
                 None => self.finish(Err(Abort::ShuffleFailed)),
             };
         }
@@ -319,7 +319,7 @@ impl Anycast {
         }
     }
 
-    fn keys_arrived(&mut self, submissions: Vec<SecretBytes>) {
+    fn keys_arrived(&mut self, submissions: Submissions) {
         if let Some(context) = self.take_context() {
             self.actions
                 .push_back(Action::Reached(Milestone::KeysArrived));
@@ -339,9 +339,9 @@ impl Anycast {
         }
     }
 
-    fn verify(&mut self, context: &Context, submissions: &[SecretBytes]) {
-        match context
-            .verify(submissions)
+    fn verify(&mut self, context: &Context, submissions: Submissions) {
+        match submissions
+            .verify(context)
             .and_then(|signed| signed.check_links())
         {
             Ok(keys) => {
@@ -398,7 +398,7 @@ impl Anycast {
                 receivers: vec![*turn],
             },
             State::AwaitingSubmissions(_, submissions) => Abort::KeysMissing {
-                arrived: submissions.len(),
+                arrived: submissions.arrived().len(),
                 expected: self.order.receivers.len(),
             },
             State::AwaitingAcknowledgements { roll, .. } => Abort::Unacknowledged {
