@@ -59,6 +59,16 @@ pub struct Client {
 impl Client {
     /// Joins the network. The SDK may wait for minutes, so set a timeout: this is safe to cancel.
     pub async fn connect(settings: &Settings) -> Result<Self, ChannelError> {
+        Self::connecting(settings).await
+    }
+
+    /// Boxed, so that the SDK's generic code is compiled here once, and not again in every program.
+    #[inline(never)]
+    fn connecting(settings: &Settings) -> BoxFuture<'_, Result<Self, ChannelError>> {
+        Self::start(settings).boxed()
+    }
+
+    async fn start(settings: &Settings) -> Result<Self, ChannelError> {
         if !*HAS_ROOTS {
             return Err(ChannelError("nym-sdk needs CA roots, and none were found; install ca-certificates, or set SSL_CERT_FILE".into()));
         }

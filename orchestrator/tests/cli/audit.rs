@@ -134,6 +134,9 @@ fn settings_that_make_no_game_are_refused_by_name() {
 #[test]
 fn real_listeners_show_no_reaction_while_they_handle_a_large_file() {
     let panini = std::path::Path::new(crate::harness::ORCHESTRATOR).with_file_name("panini");
+    if !crate::harness::have(&format!("{} --version", panini.display())) {
+        return;
+    }
     let scratch = Scratch::new();
     let mut command = scratch.orchestrator(
         "audit --adversary reaction --receivers 3 --rounds 20 --size 17MiB --json --panini",
