@@ -1,15 +1,20 @@
 //! The layers of the decryption shuffle: an anonymous channel that the sender relays itself.
 //!
 //! Nothing moves until all onions are in, so delaying one tells nothing about whose it is.
-
-use std::mem;
+//!
+//! Every layer is the same HPKE suite. The l² outer ones go through rustls, whose X25519 is several
+//! times as fast. It leaves a copy of what it opens unwiped, so the innermost goes through `hpke`.
 
 use hpke::{
     Deserializable, Kem as _, OpModeR, OpModeS, Serializable, aead::AesGcm256, kdf::HkdfSha256,
     kem::X25519HkdfSha256 as Kem,
 };
 use rand::seq::SliceRandom;
-use zeroize::Zeroizing;
+use rustls::crypto::{
+    aws_lc_rs::hpke::DH_KEM_X25519_HKDF_SHA256_AES_256 as OUTER,
+    hpke::{EncapsulatedSecret, Hpke, HpkePrivateKey, HpkePublicKey},
+};
+use zeroize::{Zeroize, Zeroizing};
 
 use crate::{
     AnycastId, Rejection, SecretBytes, SecureRng, cores, domain,
@@ -47,7 +52,10 @@ impl LayerSecret {
     }
 
     pub(crate) fn expose(&self) -> SecretBytes {
-        self.secret.to_bytes().to_vec().into()
+        let mut bytes = self.secret.to_bytes();
+        let exposed = bytes.to_vec().into();
+        bytes.zeroize();
+        exposed
     }
 
     pub(crate) fn public(&self) -> LayerKey {
@@ -69,15 +77,9 @@ impl LayerSecret {
         .map(Zeroizing::new)
     }
 
-    /// Peels a whole batch, in order. All other parties wait for this one, so it takes every core.
+    /// The sender's turn: the submissions in a batch, in order.
     pub(crate) fn peel_all(&self, id: AnycastId, batch: &[Vec<u8>]) -> Option<Vec<SecretBytes>> {
-        let peel = |onions: &[Vec<u8>]| -> Vec<_> {
-            onions.iter().map(|onion| self.peel(id, onion)).collect()
-        };
-        cores::share(batch, cores::available(), peel)
-            .into_iter()
-            .flatten()
-            .collect()
+        peel_each(batch, |onion| self.peel(id, onion))
     }
 
     /// A receiver's turn: check the batch, remove a layer from each onion, and permute.
@@ -88,18 +90,39 @@ impl LayerSecret {
         receivers: usize,
         rng: &mut impl SecureRng,
     ) -> Result<Vec<Vec<u8>>, Rejection> {
-        let mut peeled = self.peel_all(id, batch).ok_or(Rejection::BadBatch)?;
+        let secret = HpkePrivateKey::from(self.expose().to_vec());
+        let peel = |onion: &[u8]| {
+            let (encapsulated, ciphertext) = onion.split_at_checked(32)?;
+            OUTER
+                .open(
+                    &EncapsulatedSecret(encapsulated.into()),
+                    domain::SHUFFLE_LAYER,
+                    &id.0,
+                    ciphertext,
+                    &secret,
+                )
+                .ok()
+        };
+        let mut peeled = peel_each(batch, peel).ok_or(Rejection::BadBatch)?;
         // Equal onions peel to equal insides, so this check covers the batch as it came too.
-        if peeled.len() != receivers || !all_distinct(peeled.iter().map(|inner| inner.as_slice())) {
+        if peeled.len() != receivers || !all_distinct(peeled.iter()) {
             return Err(Rejection::BadBatch);
         }
         peeled.shuffle(rng);
-        // What is left is still sealed, so it needs no wiping.
-        Ok(peeled
-            .iter_mut()
-            .map(|inner| mem::take(&mut **inner))
-            .collect())
+        Ok(peeled)
     }
+}
+
+/// All other parties wait for this one, so it takes every core.
+fn peel_each<T: Send>(
+    batch: &[Vec<u8>],
+    peel: impl Fn(&[u8]) -> Option<T> + Sync,
+) -> Option<Vec<T>> {
+    let share = |onions: &[Vec<u8>]| -> Vec<_> { onions.iter().map(|onion| peel(onion)).collect() };
+    cores::share(batch, cores::available(), share)
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 /// Wraps a submission. The innermost layer is the sender's, or the last receiver to peel would read
@@ -111,17 +134,30 @@ pub(crate) fn wrap(
     receivers: &[LayerKey],
     rng: &mut impl SecureRng,
 ) -> Result<Vec<u8>, Rejection> {
-    let innermost = add_layer(id, submission, sender, rng);
+    let innermost = add_innermost_layer(id, submission, sender, rng);
     innermost
         .and_then(|onion| {
             receivers
                 .iter()
-                .try_rfold(onion, |onion, key| add_layer(id, &onion, key, rng))
+                .try_rfold(onion, |onion, key| add_outer_layer(id, &onion, key))
         })
         .ok_or(Rejection::BadRing)
 }
 
-fn add_layer(
+/// Its ephemeral key comes from AWS-LC's generator, which the operating system seeds.
+fn add_outer_layer(id: AnycastId, inside: &[u8], key: &LayerKey) -> Option<Vec<u8>> {
+    let (encapsulated, ciphertext) = OUTER
+        .seal(
+            domain::SHUFFLE_LAYER,
+            &id.0,
+            inside,
+            &HpkePublicKey(key.into()),
+        )
+        .ok()?;
+    Some([encapsulated.0, ciphertext].concat())
+}
+
+fn add_innermost_layer(
     id: AnycastId,
     inside: &[u8],
     key: &LayerKey,

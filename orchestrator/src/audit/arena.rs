@@ -13,7 +13,7 @@ use super::{
 use crate::{
     control::Workload,
     experiment::Stage,
-    rig::{Cheat, Holds, Script},
+    rig::{Cheat, Holds, Link, ReceiverState, Script},
     settings,
 };
 
@@ -115,7 +115,7 @@ impl Arena for Nodes<'_> {
             .collect();
         if self.rules.plant == Some(Plant::SenderLayer) {
             let layer = sender.sender.as_ref().and_then(|state| state.layer.clone());
-            corrupt.push(crate::rig::ReceiverState {
+            corrupt.push(ReceiverState {
                 layer,
                 ..Default::default()
             });
@@ -129,6 +129,17 @@ impl Arena for Nodes<'_> {
                 && submissions.is_none_or(|all| all.len() == order.len()
                     && all.iter().filter(|one| one.drawn).count() == 1),
             "the nodes' account of a round is incomplete"
+        );
+        let began = sender.links.iter().map(|link| link.flights[0].first).min();
+        let was_held = |(receiver, link): (&usize, &Link)| {
+            let holds = next.holds.get(*receiver).copied().unwrap_or_default();
+            link.onion_sent()
+                .zip(began)
+                .is_some_and(|(sent, began)| sent >= began + holds.ring + holds.uplink)
+        };
+        anyhow::ensure!(
+            self.channel != Channel::Shuffle || order.iter().zip(&sender.links).all(was_held),
+            "an onion was not held back as the adversary asked"
         );
         let truth = Truth::new(picked, sent, sender.sender.as_ref());
         let view = View {

@@ -148,10 +148,20 @@ impl Homes {
     }
 
     /// How long a receiver takes over an anycast to it alone, which needs its actor and its disk.
-    async fn occupy(&self, index: usize) -> anyhow::Result<Duration> {
+    async fn occupy(&self, index: usize) -> anyhow::Result<(String, Duration)> {
         let (began, card) = (Instant::now(), format!("{}.card", receiver(index)));
-        self.run(SENDER, &["send", "--to", &card, PROBE]).await?;
-        Ok(began.elapsed())
+        let id = self.run(SENDER, &["send", "--to", &card, PROBE]).await?;
+        Ok((id, began.elapsed()))
+    }
+
+    /// Frees the keys and the filler of a round, which would otherwise use up the listeners' limits.
+    async fn clear_away(&self, ids: &[String]) -> anyhow::Result<()> {
+        let erase = std::iter::once("erase").chain(ids.iter().map(|id| id.trim()));
+        self.run(SENDER, &erase.collect::<Vec<_>>()).await?;
+        let homes: Vec<String> = (0..self.relays.len()).map(receiver).collect();
+        try_join_all(homes.iter().map(|home| self.run(home, &["tidy"])))
+            .await
+            .map(drop)
     }
 
     /// Waits until the message is in one inbox and a probe in each, and empties them all.
@@ -194,12 +204,16 @@ impl Arena for Homes {
             ..Meddling::default()
         };
         self.relays.iter().for_each(|relay| relay.brief(meddling));
-        self.run(SENDER, &["send", "--to", EVERYONE, MESSAGE])
+        let id = self
+            .run(SENDER, &["send", "--to", EVERYONE, MESSAGE])
             .await?;
         self.relays.iter().for_each(Relay::look_away);
-        let served = try_join_all((0..self.relays.len()).map(|index| self.occupy(index))).await?;
+        let probes = try_join_all((0..self.relays.len()).map(|index| self.occupy(index))).await?;
+        let (mut ids, served): (Vec<String>, Vec<Duration>) = probes.into_iter().unzip();
+        ids.push(id);
         let links = join_all(self.relays.iter().map(Relay::debrief)).await;
         let truth = Truth::new(self.find_reader(&sent).await?, 0, None);
+        self.clear_away(&ids).await?;
         let view = View {
             order: next.order.clone(),
             links,

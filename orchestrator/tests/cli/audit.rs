@@ -74,6 +74,7 @@ fn the_shuffle_withstands_every_adversary() {
 fn each_planted_leak_is_caught_by_its_adversary() {
     for (plant, adversary, rounds) in [
         ("unshuffled", "timing", 12),
+        ("unshuffled", "delay-uplink", 12),
         ("reaction", "reaction", 40),
         ("favouritism", "fairness", 300),
         ("sender-layer", "confidentiality", 8),

@@ -62,7 +62,11 @@ impl Adversary for Watcher {
 
 impl Adversary for Delayer {
     fn tactics(&self) -> Vec<String> {
-        vec!["the order imposed".into()]
+        // A shuffle begins with its batch in the order of the list, whatever is held.
+        vec![
+            "the order imposed".into(),
+            "the order of the sender's list".into(),
+        ]
     }
 
     fn make_move(&mut self, trial: usize, rng: &mut ChaCha8Rng) -> Move {
@@ -83,6 +87,9 @@ impl Adversary for Delayer {
             let holds = played.holds[view.order[position]];
             holds.ring + holds.uplink
         };
-        vec![in_drawn_place(view, held)]
+        vec![
+            in_drawn_place(view, held),
+            in_drawn_place(view, |position| position),
+        ]
     }
 }

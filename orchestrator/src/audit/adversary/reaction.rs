@@ -66,15 +66,14 @@ impl Prober {
 }
 
 fn signs(link: &Link, served: Option<&Duration>) -> [f64; 6] {
-    let answers = || link.flights.iter().filter(|flight| !flight.to_receiver);
     // The receiver's last answer, and the flight that it answers.
     let exchange = link.flights.windows(2).rfind(|pair| !pair[1].to_receiver);
     let times = exchange.map(|pair| (pair[0].last, pair[1].first));
     let (delivered, acknowledged) = times.unwrap_or_default();
     let probes = || link.probes.iter().map(Duration::as_secs_f64);
     [
-        // The handshake's signature varies in length, which would drown a byte or two.
-        answers().skip(1).map(|flight| flight.size as f64).sum(),
+        // Earlier answers come before the key can be tried, and their handshakes vary in length.
+        exchange.map_or(0.0, |pair| pair[1].size as f64),
         acknowledged.saturating_sub(delivered).as_secs_f64(),
         link.closed.map_or(f64::from(u32::MAX), |closed| {
             closed.saturating_sub(acknowledged).as_secs_f64()
@@ -141,10 +140,10 @@ mod tests {
     /// Each tactic's wins in 100 trials. Later receivers are much slower, picked or not.
     fn wins(react: impl Fn(&mut Link)) -> Vec<usize> {
         let (mut prober, rng) = (
-            Prober::new(8, 1 << 20, false),
+            Prober::new(8, 1 << 20, true),
             &mut ChaCha8Rng::seed_from_u64(1),
         );
-        let mut wins = vec![0; 10];
+        let mut wins = vec![0; 12];
         for trial in 0..100 {
             let (next, picked) = (prober.make_move(trial, rng), rng.gen_range(0..8));
             let link = |receiver: usize| {
@@ -174,9 +173,13 @@ mod tests {
                 }
                 link
             };
+            let links: Vec<Link> = (0..8).map(link).collect();
+            // A receiver that is slow to answer probes is as slow to serve.
+            let served = links.iter().map(|link| link.probes[0]).collect();
             let view = View {
                 order: next.order.clone(),
-                links: (0..8).map(link).collect(),
+                links,
+                served,
                 ..View::default()
             };
             for (wins, guess) in wins.iter_mut().zip(prober.guess(&next, &view, rng)) {
@@ -193,6 +196,7 @@ mod tests {
         assert!(wins(|link| link.flights[3].size += 1)[0] > 80);
         assert!(wins(|link| link.flights[3].first -= ms)[3] > 80);
         assert!(wins(|link| link.closed = None)[4] > 80);
-        assert!(wins(|link| link.probes[0] += ms)[8] > 80);
+        let stalled = wins(|link| link.probes[0] += ms);
+        assert!([6, 8, 10].iter().all(|tactic| stalled[*tactic] > 80));
     }
 }
