@@ -7,13 +7,16 @@ use std::{io, time::Duration};
 
 use futures::StreamExt;
 use panini_dashboards::record::Host;
-use panini_mixnet::{Outage, Profile};
+use panini_mixnet::{Listing, Outage, Profile};
 use panini_node::nym;
 use rand::{RngCore, SeedableRng};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sha2::{Digest, Sha256};
-use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
-use tokio_util::codec::{FramedRead, LinesCodec};
+use tokio::{
+    io::{AsyncRead, AsyncWrite, AsyncWriteExt},
+    net::TcpStream,
+};
+use tokio_util::codec::{FramedRead, LinesCodec, LinesCodecError};
 
 use crate::{host::CpuTime, rig, roles::Party, settings::Channel};
 
@@ -31,6 +34,29 @@ pub const PROBER: &str = "prober";
 pub fn receiver(index: usize) -> String {
     format!("receiver-{index}")
 }
+
+/// On a Swarm each host runs a part of the mixnet. The first has the directory.
+pub fn mixnet_part(index: usize) -> String {
+    match index {
+        0 => MIXNET.into(),
+        _ => format!("{MIXNET}-{}", index + 1),
+    }
+}
+
+pub fn mixnet_part_of(node: &str) -> Option<usize> {
+    match node.strip_prefix(MIXNET)? {
+        "" => Some(0),
+        rest => rest
+            .strip_prefix('-')?
+            .parse::<usize>()
+            .ok()?
+            .checked_sub(1),
+    }
+}
+
+/// A link ends when the kernel at its other end has been silent for this long. A frozen node's
+/// kernel still answers, so this tells a lost host from it.
+pub const LINK_PATIENCE: Duration = Duration::from_secs(8);
 
 /// Has room for the addresses of the most receivers, and for the state of a corrupted party.
 const MAX_LINE: usize = 4 << 20;
@@ -51,10 +77,17 @@ pub struct Routed<T> {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Command {
+    /// Answered with [`Event::Bound`].
     BeMixnet {
         profile: Profile,
         seed: u64,
+        part: usize,
+        parts: usize,
     },
+    /// Tells a part of the mixnet of the nodes of all parts.
+    Connect(Vec<Listing>),
+    /// For the mixnet, which answers with [`Event::MostClients`].
+    CountClients,
     BeParty(Party),
     BeProber(nym::Settings),
     /// Tells the sender who the receivers are.
@@ -62,6 +95,12 @@ pub enum Command {
     Anycast(Workload),
     /// Asks for a sign of life, to be given with this number.
     RollCall(u64),
+    /// The hub fills in its own time as it passes this on.
+    ReadClock {
+        asked: Duration,
+    },
+    /// Asks what machine the node is on, and what it takes of it.
+    Survey,
     /// For the mixnet, which answers with [`Event::Ready`].
     Suffer(Outage),
     Rig(rig::Order),
@@ -74,8 +113,19 @@ pub enum Event {
         version: u32,
         port: u16,
         host: Host,
+        #[serde(default)]
+        clock: Option<String>,
+        /// How many files a node may have open.
+        #[serde(default)]
+        file_limit: Option<u64>,
     },
     Joined,
+    /// Its host has been silent for [`LINK_PATIENCE`]. [`Event::Left`] follows.
+    Unreachable,
+    Clock(Reading),
+    Surveyed(Survey),
+    Bound(Vec<Listing>),
+    MostClients(usize),
     /// Its control link closed.
     Left,
     Ready(Contact),
@@ -94,6 +144,23 @@ pub enum Event {
     },
     Rig(rig::Answer),
     Prober(ProberEvent),
+}
+
+/// A node's clock, read between two readings of the hub's.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Reading {
+    /// See [`crate::host::clock_name`].
+    pub clock: Option<String>,
+    pub asked: Duration,
+    pub read: Duration,
+    pub answered: Duration,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Survey {
+    pub machine: Host,
+    pub cpu: Option<CpuTime>,
+    pub memory_mib: Option<f64>,
 }
 
 /// A node's public key and where it listens, as far as it has them.
@@ -184,19 +251,43 @@ pub fn digest(bytes: impl AsRef<[u8]>) -> String {
     hex::encode(Sha256::digest(bytes))
 }
 
-pub struct Reader<R>(FramedRead<R, LinesCodec>);
+/// Makes a connection between the hub and a node prompt, and bounds its silence.
+pub fn tune(stream: &TcpStream) -> io::Result<()> {
+    stream.set_nodelay(true)?;
+    if stream.peer_addr()?.ip().is_loopback() {
+        return Ok(());
+    }
+    let (socket, pause) = (socket2::SockRef::from(stream), LINK_PATIENCE / 4);
+    #[cfg(target_os = "linux")]
+    socket.set_tcp_user_timeout(Some(LINK_PATIENCE))?;
+    socket.set_tcp_keepalive(
+        &socket2::TcpKeepalive::new()
+            .with_time(pause)
+            .with_interval(pause / 2),
+    )
+}
+
+pub struct Reader<R> {
+    lines: FramedRead<R, LinesCodec>,
+    /// The link ended in silence, and not because the other end closed it.
+    pub timed_out: bool,
+}
 
 impl<R: AsyncRead + Unpin> Reader<R> {
     pub fn new(source: R) -> Self {
-        Self(FramedRead::new(
-            source,
-            LinesCodec::new_with_max_length(MAX_LINE),
-        ))
+        Self {
+            lines: FramedRead::new(source, LinesCodec::new_with_max_length(MAX_LINE)),
+            timed_out: false,
+        }
     }
 
     /// Nothing once the link has closed, or has carried something else than a `T`. Safe to cancel.
     pub async fn next<T: DeserializeOwned>(&mut self) -> Option<T> {
-        serde_json::from_str(&self.0.next().await?.ok()?).ok()
+        use io::ErrorKind::{HostUnreachable, NetworkUnreachable, TimedOut};
+        let line = self.lines.next().await?;
+        self.timed_out = matches!(&line, Err(LinesCodecError::Io(error))
+            if matches!(error.kind(), TimedOut | HostUnreachable | NetworkUnreachable));
+        serde_json::from_str(&line.ok()?).ok()
     }
 }
 

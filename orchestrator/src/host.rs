@@ -1,17 +1,22 @@
 //! What this process can tell about the machine under it.
 
-use std::{fs, sync::LazyLock};
+use std::{fs, io, sync::LazyLock};
 
 use panini_dashboards::record::Host;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
 
 /// Tells this executable from any other build.
 pub static BUILD: LazyLock<Option<String>> = LazyLock::new(|| {
-    fs::read(std::env::current_exe().ok()?)
-        .ok()
-        .map(crate::control::digest)
+    let mut hash = Sha256::new();
+    io::copy(
+        &mut fs::File::open(std::env::current_exe().ok()?).ok()?,
+        &mut hash,
+    )
+    .ok()?;
+    Some(hex::encode(hash.finalize()))
 });
 
 pub fn cores() -> usize {
@@ -53,19 +58,43 @@ pub fn raise_file_limit() {
     .ok();
 }
 
+pub fn file_limit() -> Option<u64> {
+    getrlimit(Resource::Nofile).current
+}
+
+/// The same for all processes that share a monotonic clock: the boot, and the time namespace's
+/// distance from it.
+pub fn clock_name() -> Option<String> {
+    static NAME: LazyLock<Option<String>> = LazyLock::new(|| {
+        let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?;
+        let offsets = fs::read_to_string("/proc/self/timens_offsets").unwrap_or_default();
+        Some(crate::control::digest(boot + &offsets)[..16].into())
+    });
+    NAME.clone()
+}
+
 /// The most memory that this process has ever had resident.
 pub fn peak_rss_mib() -> Option<f64> {
-    let kib: f64 = own_status("VmHWM")?
-        .split_whitespace()
-        .next()?
-        .parse()
-        .ok()?;
-    Some(kib / 1024.0)
+    mib(&own_status("VmHWM")?)
+}
+
+/// Resident memory, with each shared page divided among its users, so that sums mean something.
+pub fn proportional_mib() -> Option<f64> {
+    mib(&field_in("/proc/self/smaps_rollup", "Pss")?)
+}
+
+fn mib(kib: &str) -> Option<f64> {
+    Some(kib.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
 }
 
 fn own_status(field: &str) -> Option<String> {
-    let status = fs::read_to_string("/proc/self/status").ok()?;
-    status.lines().find_map(|line| {
+    field_in("/proc/self/status", field)
+}
+
+/// The value of a line such as `Threads: 4`.
+pub fn field_in(file: impl AsRef<std::path::Path>, field: &str) -> Option<String> {
+    let text = fs::read_to_string(file).ok()?;
+    text.lines().find_map(|line| {
         Some(
             line.strip_prefix(field)?
                 .strip_prefix(':')?

@@ -61,6 +61,7 @@ pub fn run(run: &RunResult) -> Result<String, Error> {
             div.figures { (scaling(&[run], Against::Receivers)?) (scaling(&[run], Against::Size)?) }
         }
         (failures::by_cause(&named))
+        (super::section::placement::hosts(&[run]))
         h2 { "How to repeat it" }
         (recipe(run))
     };

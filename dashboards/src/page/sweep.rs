@@ -3,10 +3,10 @@
 use maud::{Markup, html};
 
 use super::figure::scaling::{Against, scaling};
-use super::figure::{Figure, distribution, phases, picks};
+use super::figure::{Figure, distribution, growth, phases, picks};
 use super::frame::{Frame, MESSAGE, NAME, Tone, facts, listing, notice, omitted, table, tile};
 use super::labels::{Labeller, Named, phrases};
-use super::section::{caveats, failures, latency, reproduction, runs};
+use super::section::{caveats, failures, latency, placement, reproduction, runs};
 use crate::Error;
 use crate::format::{count, counted, excerpt};
 use crate::record::{FailedCell, SweepResult};
@@ -51,12 +51,14 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
                 (runs::percentile_curves(&named)?)
                 (phases::by_run(&named, "Cell")?)
             }
+            (growth::growth(&all)?)
             h2 { "Cells" }
             (runs::overview(&named, "Cell"))
             (details(&named)?)
         }
         (failed_cells(&sweep.failed_cells, &labeller))
         (failures::by_cause(&named))
+        (placement::hosts(&all))
         (recipe(sweep, &labeller))
     };
     let mut lead = counted(sweep.runs.len() + sweep.failed_cells.len(), "cell");

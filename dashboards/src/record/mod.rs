@@ -9,7 +9,7 @@ mod sweep;
 
 pub use audit::{AUDIT_FORMAT, AuditConfig, AuditResult, DelayStep, Game, Tactic, Verdict};
 pub use observation::{Gap, GapKind, Observation, Probe, ProbeOutcome};
-pub use placement::Placement;
+pub use placement::{PlacedHost, PlacedNode, Placement};
 pub use run::{
     Config, Host, Latency, NetworkKind, Outcome, Phases, RESULT_FORMAT, Resources, Round,
     RunResult, Versions,

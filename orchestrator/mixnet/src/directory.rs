@@ -7,7 +7,7 @@ use axum::{
     extract::Query,
     routing::{MethodRouter, get},
 };
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 /// Nodes and keys never change here, so there is one long epoch.
@@ -17,14 +17,16 @@ const EPOCH_SECONDS: u64 = 10 * 365 * 24 * 3600;
 /// Small, so that clients of a larger network follow pages as they must on the public one.
 const PAGE_SIZE: usize = 16;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Role {
     /// With its layer, from 1.
     Mix(u8),
     Gateway,
 }
 
-pub(crate) struct Listing {
+/// What the directory says of one node: its role, address and public keys.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Listing {
     pub(crate) role: Role,
     pub(crate) address: SocketAddr,
     pub(crate) identity: String,

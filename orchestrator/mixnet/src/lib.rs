@@ -5,36 +5,26 @@ mod clients;
 mod directory;
 mod gateway;
 mod outage;
+mod part;
 mod profile;
 mod relay;
 mod replay;
 mod wires;
 
-use std::{
-    io,
-    net::{IpAddr, SocketAddr},
-    sync::Arc,
-};
+use std::{io, net::SocketAddr, sync::Arc};
 
-use nym_crypto::asymmetric::{ed25519, x25519};
-use rand::rngs::OsRng;
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use crate::{
-    clients::Clients,
-    directory::{Listing, Role},
-    gateway::Gateway,
-    outage::Power,
-    relay::Relay,
-    wires::Wires,
-};
+use crate::{clients::Clients, outage::Power, wires::Wires};
 pub use crate::{
+    directory::Listing,
     outage::Outage,
+    part::Part,
     profile::{Link, Profile},
 };
 
-/// A running network. Dropping it stops every part.
+/// A running network, or one machine's [`Part`] of it. Dropping it stops its nodes.
 pub struct Mixnet {
     directory: SocketAddr,
     mixes: Vec<Power>,
@@ -47,65 +37,16 @@ impl Mixnet {
     /// Starts the directory on `listen`, and every node on a free port of the same IP address,
     /// which clients must be able to reach. The seed drives the links' delay and loss, never keys.
     pub async fn start(profile: &Profile, listen: SocketAddr, seed: u64) -> io::Result<Self> {
-        let stop = CancellationToken::new();
-        let guard = stop.clone().drop_guard();
-        let tasks = Tasks(stop);
         let directory = TcpListener::bind(listen).await?;
-        let layers = (1..)
-            .zip(profile.mixes)
-            .flat_map(|(layer, mixes)| vec![Role::Mix(layer); mixes]);
-        let mut nodes = Vec::new();
-        for role in layers.chain(vec![Role::Gateway; profile.gateways]) {
-            let (listener, address) = bind(listen.ip()).await?;
-            nodes.push((role, listener, address));
-        }
-        let wires = Wires::new(profile.link, seed, nodes.iter().map(|node| node.2), &tasks);
-        let (mut listings, mut mixes, mut gateways) = (Vec::new(), Vec::new(), Vec::new());
-        for (role, listener, address) in nodes {
-            let identity = ed25519::KeyPair::new(&mut OsRng);
-            let sphinx = x25519::KeyPair::new(&mut OsRng);
-            let mut listing = Listing {
-                role,
-                address,
-                identity: identity.public_key().to_base58_string(),
-                sphinx_key: sphinx.public_key().to_base58_string(),
-                client_port: None,
-            };
-            let clients = (role == Role::Gateway).then(|| Arc::new(Clients::default()));
-            let power = Power::default();
-            if let Some(clients) = &clients {
-                gateways.push((power.clone(), clients.clone()));
-                let power = power.clone();
-                let (listener, address) = bind(listen.ip()).await?;
-                listing.client_port = Some(address.port());
-                let gateway = Arc::new(Gateway::new(identity, clients.clone(), wires.clone()));
-                tasks.serve(listener, move |stream| {
-                    power.run(gateway.clone().serve(stream))
-                });
-            } else {
-                mixes.push(power.clone());
-            }
-            let relay = Arc::new(Relay::new(sphinx, clients, wires.clone()));
-            tasks.serve(listener, move |stream| {
-                power.run(relay.clone().serve(stream))
-            });
-            listings.push(listing);
-        }
-        let address = directory.local_addr()?;
-        let routes = directory::routes(listings);
-        let stopped = tasks.0.clone().cancelled_owned();
-        tokio::spawn(
-            axum::serve(directory, routes)
-                .with_graceful_shutdown(stopped)
-                .into_future(),
-        );
-        Ok(Self {
-            directory: address,
-            mixes,
-            gateways,
-            wires,
-            _stop: guard,
-        })
+        let whole = Part::bind(profile, listen.ip(), 0, 1).await?;
+        let listings = whole.listings();
+        whole.start(listings, directory, seed)
+    }
+
+    /// The clients of the gateway that an outage would stop.
+    pub fn most_clients(&self) -> usize {
+        let clients = self.gateways.iter().map(|(_, clients)| clients.connected());
+        clients.max().unwrap_or(0)
     }
 
     /// Replaces the outage in force. Nodes come back with their keys and addresses.
@@ -124,12 +65,6 @@ impl Mixnet {
     pub fn url(&self) -> String {
         format!("http://{}/", self.directory)
     }
-}
-
-async fn bind(ip: IpAddr) -> io::Result<(TcpListener, SocketAddr)> {
-    let listener = TcpListener::bind((ip, 0)).await?;
-    let address = listener.local_addr()?;
-    Ok((listener, address))
 }
 
 /// Spawns tasks that end with the network.

@@ -1,6 +1,11 @@
 //! A hub and its nodes, as the orchestrator sees them: commands go out, and events come back.
 
+mod clocks;
 mod logs;
+mod losses;
+mod mixnet;
+mod placement;
+mod start;
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
@@ -9,26 +14,27 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{anyhow, bail};
-use futures::StreamExt;
-use panini_dashboards::record::{Host, Placement};
-use panini_node::nym;
+use anyhow::anyhow;
+use panini_dashboards::format::millis;
 use tokio::{sync::mpsc, task::JoinSet, time::Instant};
 use tokio_util::task::TaskTracker;
 
-use self::logs::Logs;
+use self::{clocks::Clocks, logs::Logs, losses::Losses};
 use crate::{
-    control::{self, Command, Contact, Event, HUB, MIXNET, Reader, Routed},
+    control::{Command, Event, HUB, LINK_PATIENCE, Routed, SENDER, Survey},
     host::CpuTime,
-    runtime::{Log, Runtime, Signal},
-    settings::Network,
+    runtime::{LOCAL, Runtime, Signal},
     terminal,
 };
 
 /// How long start-up may go without one more node being ready.
 pub const STARTUP_PATIENCE: Duration = Duration::from_secs(60);
 
-const STARTS_AT_ONCE: usize = 8;
+/// How often each clock other than the hub's is read.
+const CLOCK_INTERVAL: Duration = Duration::from_millis(100);
+
+/// A removal that takes longer is reported.
+const NOTICEABLE: Duration = Duration::from_secs(1);
 
 static REMOVALS: LazyLock<TaskTracker> = LazyLock::new(TaskTracker::new);
 
@@ -50,16 +56,28 @@ pub struct Cluster {
     runtime: Box<dyn Runtime>,
     logs: Logs,
     hub_address: String,
+    /// How many files a node may have open, as the hub reports.
+    file_limit: Option<u64>,
     commands: Option<mpsc::UnboundedSender<Routed<Command>>>,
     events: mpsc::UnboundedReceiver<Routed<Event>>,
     reporter: mpsc::UnboundedSender<Routed<Event>>,
-    /// Events that came during a roll call.
+    /// Events that came while answers were awaited.
     postponed: VecDeque<Routed<Event>>,
+    /// Every node that was started, the hub first.
+    nodes: Vec<String>,
+    /// Those that have dialled the hub, and whose clock is known.
     joined: BTreeSet<String>,
-    /// The nodes that have exited or failed, each with a sentence that says so.
-    lost: BTreeMap<String, String>,
+    lost: Losses,
     /// A node's end is heard twice: when its link closes, and when its log does.
     ends: BTreeMap<String, usize>,
+    mixnet: Vec<String>,
+    /// The part of the mixnet whose gateway is down.
+    darkened: Option<String>,
+    clocks: Clocks,
+    clocks_due: Instant,
+    /// Each host as it was before the first round.
+    before: BTreeMap<String, Survey>,
+    has_rounds: bool,
     roll_calls: u64,
     tasks: JoinSet<()>,
 }
@@ -71,107 +89,24 @@ impl Cluster {
             runtime,
             logs: Logs::new(log_folder),
             hub_address: String::new(),
+            file_limit: None,
             commands: None,
             events,
             reporter,
             postponed: VecDeque::new(),
+            nodes: Vec::new(),
             joined: BTreeSet::new(),
-            lost: BTreeMap::new(),
+            lost: Losses::default(),
             ends: BTreeMap::new(),
+            mixnet: Vec::new(),
+            darkened: None,
+            clocks: Clocks::default(),
+            clocks_due: Instant::now(),
+            before: BTreeMap::new(),
+            has_rounds: false,
             roll_calls: 0,
             tasks: JoinSet::new(),
         }
-    }
-
-    /// Starts the hub, the node `first`, and the network if it is a private one. Returns the
-    /// machine that they run on, and the settings with which to join that network.
-    pub async fn start(
-        &mut self,
-        first: &str,
-        network: Option<&Network>,
-        cover: bool,
-        seed: u64,
-    ) -> anyhow::Result<(Host, Option<nym::Settings>)> {
-        let host = self.start_hub().await?;
-        let mut nodes = vec![first.to_owned()];
-        nodes.extend(
-            network
-                .and_then(Network::profile)
-                .map(|_| MIXNET.to_owned()),
-        );
-        self.add(&nodes).await?;
-        let (network, mix_delay) = match network {
-            None => return Ok((host, None)),
-            Some(Network::Existing(network)) => (network.clone(), None),
-            Some(Network::Private { profile, .. }) => {
-                let mixnet = self
-                    .assign_one(
-                        MIXNET,
-                        &Command::BeMixnet {
-                            profile: profile.mixnet.clone(),
-                            seed,
-                        },
-                    )
-                    .await?;
-                (
-                    nym::Network::Directory(mixnet.address.parse()?),
-                    profile.mix_delay,
-                )
-            }
-        };
-        Ok((
-            host,
-            Some(nym::Settings {
-                network,
-                cover,
-                mix_delay,
-            }),
-        ))
-    }
-
-    async fn start_hub(&mut self) -> anyhow::Result<Host> {
-        let hub = self.runtime.start_hub().await?;
-        let (commands, queue) = mpsc::unbounded_channel();
-        self.commands = Some(commands);
-        self.tasks.spawn(control::write_queue(hub.input, queue));
-        let (mut output, reporter) = (Reader::new(hub.output), self.reporter.clone());
-        self.tasks.spawn(async move {
-            while let Some(event) = output.next().await {
-                reporter.send(event).ok();
-            }
-        });
-        self.follow(HUB, hub.log);
-        match self.expect(HUB).await?.body {
-            Event::Listening {
-                version: control::VERSION,
-                port,
-                host,
-            } => {
-                self.hub_address = format!("{}:{port}", hub.host);
-                Ok(host)
-            }
-            _ => bail!("the image holds another release of the testbed; build it again"),
-        }
-    }
-
-    /// Starts nodes, and waits until each has dialled the hub.
-    pub async fn add(&mut self, nodes: &[String]) -> anyhow::Result<()> {
-        let starts: Vec<_> = nodes
-            .iter()
-            .map(|node| self.runtime.start_node(node, &self.hub_address))
-            .collect();
-        let logs: Vec<Log> = futures::TryStreamExt::try_collect(
-            futures::stream::iter(starts).buffered(STARTS_AT_ONCE),
-        )
-        .await?;
-        nodes
-            .iter()
-            .zip(logs)
-            .for_each(|(node, log)| self.follow(node, log));
-        while let Some(missing) = nodes.iter().find(|node| !self.joined.contains(*node)) {
-            self.expect(missing).await?;
-        }
-        Ok(())
     }
 
     /// Kills nodes on purpose. They do not count as lost, and can be added again.
@@ -188,7 +123,7 @@ impl Cluster {
                     .ok_or_else(|| anyhow!("{node} was killed, and did not end"))?;
             }
             self.ends.remove(node);
-            self.lost.remove(node);
+            self.lost.forget(node);
             self.joined.remove(node);
         }
         Ok(())
@@ -207,75 +142,9 @@ impl Cluster {
             .await
     }
 
-    /// Where the nodes ran.
-    pub async fn placement(&mut self) -> Option<Placement> {
-        None
-    }
-
-    /// How far two nodes' corrected time stamps can be off each other.
+    /// How far a receiver's corrected time stamp can be off the sender's.
     pub fn clock_bound(&self) -> Duration {
-        Duration::ZERO
-    }
-
-    /// Gives nodes their role, and waits until each is ready for it.
-    pub async fn assign(
-        &mut self,
-        nodes: &[String],
-        role: &Command,
-    ) -> anyhow::Result<Vec<Contact>> {
-        nodes.iter().for_each(|node| self.send(node, role.clone()));
-        let mut ready = BTreeMap::new();
-        while let Some(missing) = nodes.iter().find(|node| !ready.contains_key(*node)) {
-            if let Routed {
-                node,
-                body: Event::Ready(contact),
-            } = self.expect(missing).await?
-            {
-                ready.insert(node, contact);
-            }
-        }
-        Ok(nodes.iter().filter_map(|node| ready.remove(node)).collect())
-    }
-
-    pub async fn assign_one(&mut self, node: &str, role: &Command) -> anyhow::Result<Contact> {
-        Ok(self
-            .assign(&[node.to_owned()], role)
-            .await?
-            .pop()
-            .unwrap_or_default())
-    }
-
-    /// The next event of start-up. It is an error if any node is lost, or if none comes in time.
-    async fn expect(&mut self, awaited: &str) -> anyhow::Result<Routed<Event>> {
-        let event = self.next(Instant::now() + STARTUP_PATIENCE).await;
-        self.settle().await;
-        if let Some((node, what)) = self.first_cause().or(self.lost.first_key_value()) {
-            bail!("{what}{}", self.logs.quote(node));
-        }
-        event.ok_or_else(|| {
-            anyhow!(
-                "{awaited} was not ready within {} s{}",
-                STARTUP_PATIENCE.as_secs(),
-                self.logs.quote(awaited)
-            )
-        })
-    }
-
-    fn follow(&mut self, node: &str, log: Log) {
-        let (recording, reporter, node) = (
-            self.logs.record(node, log),
-            self.reporter.clone(),
-            node.to_owned(),
-        );
-        self.tasks.spawn(async move {
-            recording.await;
-            reporter
-                .send(Routed {
-                    node,
-                    body: Event::Left,
-                })
-                .ok();
-        });
+        self.clocks.bound_from(SENDER)
     }
 
     /// A command to a node that is lost goes nowhere, and the loss is reported as an event.
@@ -290,7 +159,7 @@ impl Cluster {
         }
     }
 
-    /// The next event, or nothing at the deadline. Safe to cancel.
+    /// The next event, with its stamps on the hub's clock, or nothing at the deadline. Safe to cancel.
     pub async fn next(&mut self, deadline: Instant) -> Option<Routed<Event>> {
         match self.postponed.pop_front() {
             Some(event) => Some(event),
@@ -299,25 +168,82 @@ impl Cluster {
     }
 
     async fn receive(&mut self, deadline: Instant) -> Option<Routed<Event>> {
-        let event = tokio::time::timeout_at(deadline, self.events.recv())
-            .await
-            .ok()??;
-        let node = &event.node;
-        match &event.body {
-            Event::Joined => drop(self.joined.insert(node.clone())),
+        loop {
+            let mut wake = deadline;
+            if !self.clocks.are_one() {
+                if self.clocks_due <= Instant::now() {
+                    self.clocks_due = Instant::now() + CLOCK_INTERVAL;
+                    self.clocks
+                        .next_to_read()
+                        .iter()
+                        .for_each(|node| self.read_clock(node));
+                }
+                wake = wake.min(self.clocks_due);
+            }
+            match tokio::time::timeout_at(wake, self.events.recv()).await {
+                Ok(event) => {
+                    if let Some(event) = self.absorb(event?) {
+                        return Some(event);
+                    }
+                }
+                Err(_) if wake == deadline => return None,
+                Err(_) => {}
+            }
+        }
+    }
+
+    fn read_clock(&self, node: &str) {
+        self.send(
+            node,
+            Command::ReadClock {
+                asked: Duration::ZERO,
+            },
+        );
+    }
+
+    /// Takes note of an event, and returns what callers are to see of it.
+    fn absorb(&mut self, Routed { node, mut body }: Routed<Event>) -> Option<Routed<Event>> {
+        let host = || Some(self.runtime.host_of(&node)).filter(|host| host != LOCAL);
+        match &mut body {
+            Event::Joined => {
+                self.read_clock(&node);
+                return None;
+            }
+            Event::Clock(reading) => {
+                if self
+                    .clocks
+                    .learn(&node, &self.runtime.host_of(&node), reading)
+                {
+                    self.read_clock(&node);
+                }
+                body = self.joined.insert(node.clone()).then_some(Event::Joined)?;
+            }
             Event::Left => {
                 *self.ends.entry(node.clone()).or_default() += 1;
-                self.lost
-                    .entry(node.clone())
-                    .or_insert_with(|| format!("{node} has exited"));
+                self.lost.exited(&node, host());
             }
-            Event::Failed(error) => drop(
-                self.lost
-                    .insert(node.clone(), format!("{node} failed: {error}")),
+            // The hub's own host is still there to tell.
+            Event::Unreachable => self.lost.unreachable(
+                &node,
+                host().filter(|host| *host != self.runtime.host_of(HUB)),
             ),
+            Event::Failed(error) => self.lost.failed(&node, host(), error),
+            Event::Sent(sent) => {
+                self.has_rounds = true;
+                // A step that did not happen is stamped zero.
+                for stamp in sent
+                    .outcome
+                    .iter_mut()
+                    .flatten()
+                    .filter(|stamp| !stamp.is_zero())
+                {
+                    self.clocks.correct(&node, &sent.anycast, stamp);
+                }
+            }
+            Event::Opened { anycast, at, .. } => self.clocks.correct(&node, anycast, at),
             _ => {}
         }
-        Some(event)
+        Some(Routed { node, body })
     }
 
     /// After a loss, waits for the rest of the news. A node's last words, and the end of the hub
@@ -331,17 +257,16 @@ impl Cluster {
         }
     }
 
-    /// When the hub or the mixnet goes, the others follow, and naming them would bury the cause.
-    fn first_cause(&self) -> Option<(&String, &String)> {
-        [HUB, MIXNET]
-            .iter()
-            .find_map(|node| self.lost.get_key_value(*node))
-    }
-
     /// What befell the nodes that are lost, if any are.
     pub fn losses(&self) -> Option<String> {
-        let cause = self.first_cause().map(|(_, what)| what.clone());
-        cause.or_else(|| (!self.lost.is_empty()).then(|| list(self.lost.values())))
+        self.lost.account(|host| self.nodes_on(host))
+    }
+
+    fn nodes_on(&self, host: &str) -> Vec<&String> {
+        self.nodes
+            .iter()
+            .filter(|node| self.runtime.host_of(node) == host)
+            .collect()
     }
 
     /// The answers of those `nodes` that give one within `patience`. It ends early on any loss.
@@ -351,31 +276,72 @@ impl Cluster {
         patience: Duration,
     ) -> BTreeMap<String, Presence> {
         self.roll_calls += 1;
+        let call = self.roll_calls;
+        let presence = |event: &Event| match *event {
+            Event::Present {
+                number,
+                cpu,
+                peak_rss_mib,
+            } if number == call => Some(Presence { cpu, peak_rss_mib }),
+            _ => None,
+        };
+        let mut present = self
+            .ask(nodes, &Command::RollCall(call), patience, presence)
+            .await;
+        // If a whole host is silent, its links will soon tell whether it is lost or only slow.
+        let deadline = Instant::now() + LINK_PATIENCE * 3 / 2;
+        while self.lost.is_empty()
+            && self.has_silent_host(nodes, &present)
+            && self.gather(&mut present, deadline, presence).await
+        {}
+        present
+    }
+
+    fn has_silent_host(&self, asked: &[String], present: &BTreeMap<String, Presence>) -> bool {
+        let host = |node: &String| self.runtime.host_of(node);
+        let mut heard: BTreeSet<String> = present.keys().map(host).collect();
+        heard.insert(self.runtime.host_of(HUB));
+        asked.iter().any(|node| !heard.contains(&host(node)))
+    }
+
+    /// Sends a question, and collects answers until all are in, none has come for `patience`, or a
+    /// node is lost.
+    async fn ask<T>(
+        &mut self,
+        nodes: &[String],
+        question: &Command,
+        patience: Duration,
+        answer: impl Fn(&Event) -> Option<T>,
+    ) -> BTreeMap<String, T> {
         nodes
             .iter()
-            .for_each(|node| self.send(node, Command::RollCall(self.roll_calls)));
-        let (deadline, mut present) = (Instant::now() + patience, BTreeMap::new());
-        while present.len() < nodes.len() && self.lost.is_empty() {
-            match self.receive(deadline).await {
-                Some(Routed {
-                    node,
-                    body:
-                        Event::Present {
-                            number,
-                            cpu,
-                            peak_rss_mib,
-                        },
-                }) => {
-                    present.extend(
-                        (number == self.roll_calls)
-                            .then_some((node, Presence { cpu, peak_rss_mib })),
-                    );
-                }
-                Some(other) => self.postponed.push_back(other),
-                None => break,
+            .for_each(|node| self.send(node, question.clone()));
+        let mut answers = BTreeMap::new();
+        while answers.len() < nodes.len()
+            && self
+                .gather(&mut answers, Instant::now() + patience, &answer)
+                .await
+        {}
+        answers
+    }
+
+    /// Waits for one more answer, and returns whether it came.
+    async fn gather<T>(
+        &mut self,
+        answers: &mut BTreeMap<String, T>,
+        deadline: Instant,
+        answer: impl Fn(&Event) -> Option<T>,
+    ) -> bool {
+        while self.lost.is_empty()
+            && let Some(event) = self.receive(deadline).await
+        {
+            if let Some(value) = answer(&event.body) {
+                answers.insert(event.node, value);
+                return true;
             }
+            self.postponed.push_back(event);
         }
-        present
+        false
     }
 
     /// Removes the nodes in the background, so that results are saved even if the engine hangs.
@@ -384,9 +350,15 @@ impl Cluster {
     }
 
     pub async fn stop(mut self) {
+        let began = Instant::now();
         self.commands = None;
-        if let Err(error) = self.runtime.remove_all().await {
-            terminal::note(format!("warning: {error:#}"));
+        match self.runtime.remove_all().await {
+            Err(error) => terminal::note(format!("warning: {error:#}")),
+            Ok(()) if began.elapsed() > NOTICEABLE => terminal::note(format!(
+                "Removed the nodes in {}.",
+                millis(began.elapsed().as_secs_f64() * 1e3)
+            )),
+            Ok(()) => {}
         }
     }
 }

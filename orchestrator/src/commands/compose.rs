@@ -56,6 +56,11 @@ fn file(cell: &Cell) -> Result<String, Failure> {
         .iter()
         .map(|(flag, value)| format!("      - {}\n", quoted(&format!("--{flag}={value}"))))
         .collect();
+    let prepared = if cell.prepared {
+        "      - --prepared\n"
+    } else {
+        ""
+    };
     let mixnet = cell
         .nym()
         .and_then(Network::profile)
@@ -112,7 +117,7 @@ services:
       - ./results:/results
 {profile_mount}    command:
       - run
-{arguments}{nodes}"#
+{arguments}{prepared}{nodes}"#
     ))
 }
 

@@ -1,6 +1,6 @@
 //! `image`: builds the nodes' image in the engine, or as a file for `docker load`.
 
-use std::{fs::File, io::Write, path::PathBuf};
+use std::{fs::File, io::BufWriter, path::PathBuf};
 
 use clap::Args;
 use serde_json::json;
@@ -28,17 +28,16 @@ pub async fn execute(flags: Flags) -> Outcome {
     let name = match &flags.save {
         Some(path) => {
             let image = Image::assemble().map_err(Failure::start)?;
-            let archive = image
-                .archive(&[image.name(), format!("{REPOSITORY}:latest")])
-                .map_err(Failure::start)?;
+            let names = [image.name(), format!("{REPOSITORY}:latest")];
             let refused = |error: std::io::Error| {
                 Failure::input(format!(
                     "cannot write {}: {error}; give --save a new file on a disk with room",
                     path.display()
                 ))
             };
-            let mut file = File::create_new(path).map_err(refused)?;
-            file.write_all(&archive)
+            let file = File::create_new(path).map_err(refused)?;
+            image
+                .write_archive(&names, BufWriter::new(file))
                 .inspect_err(|_| drop(std::fs::remove_file(path)))
                 .map_err(refused)?;
             image.name()

@@ -22,7 +22,7 @@ use clap_complete::Shell;
 use tokio::runtime::Builder;
 
 use crate::{
-    control::MIXNET,
+    control::mixnet_part_of,
     exit::{Outcome, Status},
     roles,
     settings::{Cover, Network},
@@ -105,7 +105,9 @@ impl Command {
     /// One thread is enough for a node's sockets, and keeps a thousand of them small.
     pub fn threads(&self) -> Builder {
         match self {
-            Self::Node { name, .. } if name != MIXNET => Builder::new_current_thread(),
+            Self::Node { name, .. } if mixnet_part_of(name).is_none() => {
+                Builder::new_current_thread()
+            }
             Self::Hub { .. } => {
                 let mut builder = Builder::new_current_thread();
                 // One for standard input, and one for standard output.

@@ -1,7 +1,7 @@
 //! `sweep`: a plan's cells, interleaved on shared clusters, and resumed if it was interrupted.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, VecDeque},
+    collections::{BTreeMap, BTreeSet, HashSet, VecDeque},
     fs,
     path::{Path, PathBuf},
     time::Instant,
@@ -11,6 +11,7 @@ use clap::Args;
 use panini_dashboards::record::{FailedCell, SWEEP_FORMAT, SweepResult};
 
 use crate::{
+    cluster,
     control::digest,
     exit::{Failure, Outcome, Status},
     experiment::{self, Ending, Experiment, Tally},
@@ -21,7 +22,7 @@ use crate::{
         screen, shell_word,
     },
     runtime::{Platform, RuntimeFlags},
-    settings::{self, Cell, Network, Plan, values},
+    settings::{self, Cell, Channel, Network, Plan, name_of, values},
     terminal,
 };
 
@@ -36,8 +37,14 @@ pub struct Flags {
     /// Rounds in each cell [default: the plan's, or 16]
     #[arg(long, value_name = "R", value_parser = values::rounds)]
     rounds: Option<usize>,
+    /// The anonymous channel of every cell [default: the plan's]
+    #[arg(long, value_enum, ignore_case = true)]
+    channel: Option<Channel>,
     #[command(flatten)]
     runtime: RuntimeFlags,
+    /// Start a cluster for each number of receivers, to compare their set-up time and memory
+    #[arg(long)]
+    separate: bool,
     /// Drives the messages, the order of rounds and the network's model [default: the plan's, or random]
     #[arg(long, value_name = "S", value_parser = values::seed)]
     seed: Option<u64>,
@@ -51,7 +58,10 @@ pub struct Flags {
 }
 
 pub async fn execute(flags: Flags) -> Outcome {
-    let plan = Plan::load(&flags.plan, flags.rounds).map_err(Failure::input)?;
+    let mut plan = Plan::load(&flags.plan, flags.rounds).map_err(Failure::input)?;
+    if let Some(channel) = flags.channel {
+        move_to(channel, &mut plan.cells)?;
+    }
     let interrupt = Interrupt::listen()?;
     let reaches = plan.cells.iter().filter_map(Cell::nym).map(Network::reach);
     let platform = interrupt
@@ -60,7 +70,10 @@ pub async fn execute(flags: Flags) -> Outcome {
         .ok_or_else(Failure::interrupted)??;
     let mut tallies = resolve_cover(&plan.cells, &platform);
     let seed = flags.seed.or(plan.seed);
-    let cells = fingerprint(&tallies, &platform, seed);
+    let mut cells = fingerprint(&tallies, &platform, seed);
+    if flags.separate {
+        cells = digest(cells + " separate");
+    }
     let (folder, mut journal, header) = match find_unfinished(flags.out.as_deref(), &cells)? {
         Some((path, mut journal, past)) => {
             terminal::note(format!(
@@ -100,7 +113,7 @@ pub async fn execute(flags: Flags) -> Outcome {
         interrupt,
     };
     let mut errors = BTreeMap::new();
-    let mut groups = share_clusters(&tallies);
+    let mut groups = share_clusters(&tallies, flags.separate);
     while let Some(cells) = groups.pop_front() {
         groups.extend(
             work_through(&experiment, &mut tallies, cells, &mut journal, &mut errors).await?,
@@ -121,10 +134,15 @@ pub async fn execute(flags: Flags) -> Outcome {
     let sweep = SweepResult {
         format: SWEEP_FORMAT,
         command: format!(
-            "orchestrator sweep {} --rounds {} --runtime {} --seed {}",
+            "orchestrator sweep {} --rounds {} --runtime {}{}{} --seed {}",
             shell_word(&flags.plan.to_string_lossy()),
             header.rounds / tallies.len(),
             experiment.platform.name(),
+            flags
+                .channel
+                .map(|channel| format!(" --channel {}", name_of(&channel)))
+                .unwrap_or_default(),
+            if flags.separate { " --separate" } else { "" },
             header.seed
         ),
         name: plan.name,
@@ -164,6 +182,22 @@ pub async fn execute(flags: Flags) -> Outcome {
             (false, false) => Status::Success,
         },
     )
+}
+
+/// Cells that differed only in their channel, or in a network that they no longer use, become one.
+fn move_to(channel: Channel, cells: &mut Vec<Cell>) -> Result<(), Failure> {
+    for cell in cells.iter_mut() {
+        cell.channel = channel;
+        cell.check("").map_err(|reason| {
+            Failure::input(format!("{reason}. Change the plan, or leave --channel out"))
+        })?;
+    }
+    let mut seen = HashSet::new();
+    cells.retain(|cell| {
+        let network = cell.nym().map(|network| (network.name(), cell.cover));
+        seen.insert((cell.receivers, cell.size, cell.actual, network))
+    });
+    Ok(())
 }
 
 /// `auto` is resolved for the largest cell, or small cells would differ from large ones in cover too.
@@ -252,7 +286,7 @@ fn is_reported(folder: &Path) -> bool {
 
 /// Groups the cells that can share a cluster. Idle receivers cost nothing without cover traffic, so
 /// there a cell just uses the first few. With it, they would load a smaller cell's rounds.
-fn share_clusters(tallies: &[Tally]) -> VecDeque<Vec<usize>> {
+fn share_clusters(tallies: &[Tally], separate: bool) -> VecDeque<Vec<usize>> {
     let quiet_network = tallies
         .iter()
         .filter(|tally| !tally.cover)
@@ -266,7 +300,7 @@ fn share_clusters(tallies: &[Tally]) -> VecDeque<Vec<usize>> {
         groups
             .entry((
                 network.map(Network::identity),
-                cover.then_some(cell.receivers),
+                (*cover || separate).then_some(cell.receivers),
             ))
             .or_default()
             .push(index);
@@ -290,6 +324,8 @@ async fn work_through(
             return Ok(Vec::new());
         }
         let largest = cells.iter().map(|cell| tallies[*cell].cell.receivers).max();
+        // The last cluster's removal is no part of this one's set-up time.
+        cluster::all_removed().await;
         let ending = experiment
             .conduct(tallies, &cells, Instant::now(), &mut |cell, entry| {
                 journal.append(cell, entry)

@@ -11,7 +11,7 @@ use tokio::time::Instant;
 use super::{Ending, Needs, faults, round};
 use crate::{
     cluster::{Cluster, STARTUP_PATIENCE},
-    control::{self, Command, Contact, Event, HUB, MIXNET, Routed, SENDER, Workload},
+    control::{self, Command, Contact, Event, HUB, Routed, SENDER, Workload},
     host::CpuTime,
     rig::{Answer, Order, Script, Sight},
     roles::Party,
@@ -31,7 +31,7 @@ const RIG_PATIENCE: Duration = Duration::from_secs(30);
 pub struct Stage<'a> {
     pub(super) cluster: &'a mut Cluster,
     pub host: Host,
-    has_mixnet: bool,
+
     /// The receivers' role. The sender's follows from it.
     party: Party,
     contacts: Vec<Contact>,
@@ -61,12 +61,12 @@ impl<'a> Stage<'a> {
             .map_err(blame(false))?;
         // With equal shares of too few cores, clients send faster than the mixes unwrap, and queues
         // grow until every round times out. If the mixes come first, the clients slow down instead.
-        let yields =
-            needs.cover && settings::cover_cores(needs.receivers + 1) > host.cores as f64 * 0.75;
+        let cores = (host.cores * cluster.host_count()) as f64;
+        let yields = needs.cover && settings::cover_cores(needs.receivers + 1) > cores * 0.75;
         let mut stage = Self {
             cluster,
             host,
-            has_mixnet: network.is_some_and(|network| network.profile().is_some()),
+
             party: Party {
                 sender: None,
                 nym,
@@ -132,9 +132,7 @@ impl<'a> Stage<'a> {
     }
 
     pub(super) async fn suffer(&mut self, outage: Outage) -> anyhow::Result<()> {
-        self.cluster.send(MIXNET, Command::Suffer(outage));
-        let is_ready = |event: Event| matches!(event, Event::Ready(_)).then_some(());
-        self.answers(&[MIXNET.into()], is_ready).await.map(drop)
+        self.cluster.suffer(outage).await
     }
 
     /// Has the sender list these receivers from now on, in this order.
@@ -240,7 +238,7 @@ impl<'a> Stage<'a> {
         involved.truncate(1 + receivers);
         involved.retain(|node| self.absent.as_ref() != Some(node));
         involved.push(HUB.into());
-        involved.extend(self.has_mixnet.then(|| MIXNET.into()));
+        involved.extend_from_slice(self.cluster.mixnet());
         let (round, frozen) =
             round::run(self.cluster, &workload, &involved, Timestamp::now()).await;
         match frozen {

@@ -3,6 +3,7 @@
 use std::{borrow::Cow, time::Duration};
 
 use jiff::Timestamp;
+use panini_dashboards::format::millis;
 use panini_dashboards::record::{
     Config, Host, Latency, NetworkKind, Placement, RESULT_FORMAT, Resources, Round, RunResult,
     Versions,
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Experiment;
 use crate::{
+    cluster::list,
     host::{self, CpuTime},
     runtime::Platform,
     settings::{Cell, Channel, Network, name_of},
@@ -18,6 +20,9 @@ use crate::{
 
 /// Above this busy share, packets mostly wait for a core.
 const SATURATED: f64 = 0.85;
+
+/// A clock error above this share of the fastest round is warned of.
+const LOOSE_CLOCKS: f64 = 0.05;
 
 /// One thing learnt about a cell. A sweep's journal stores these.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -47,6 +52,8 @@ pub struct Tally {
     started: Option<(f64, Host, Option<String>)>,
     /// It was resumed on another host, or by another build.
     is_mixed: bool,
+    /// A later cluster ran on other hosts than the first.
+    has_moved: bool,
     rounds: Vec<Round>,
     cpu: CpuTime,
     peak_rss_mib: Option<f64>,
@@ -62,6 +69,7 @@ impl Tally {
             warnings: Vec::new(),
             started: None,
             is_mixed: false,
+            has_moved: false,
             rounds: Vec::new(),
             cpu: CpuTime::default(),
             peak_rss_mib: None,
@@ -85,11 +93,28 @@ impl Tally {
                 self.rounds.push(round);
                 self.cpu = self.cpu.plus(cpu);
             }
-            Entry::Placed(placement) => self.placement = Some(placement),
+            Entry::Placed(placement) => self.place(placement),
             Entry::Memory { peak_rss_mib } => {
                 self.peak_rss_mib = Some(self.peak_rss_mib.unwrap_or(0.0).max(peak_rss_mib))
             }
         }
+    }
+
+    /// A cell may outlive a cluster. The first placement stays, as the first set-up time does, but
+    /// its bound must hold for all rounds.
+    fn place(&mut self, later: Placement) {
+        let Some(first) = &mut self.placement else {
+            return self.placement = Some(later);
+        };
+        let names = |placement: &Placement| -> Vec<String> {
+            placement
+                .hosts
+                .iter()
+                .map(|host| host.name.clone())
+                .collect()
+        };
+        self.has_moved |= names(first) != names(&later);
+        first.clock_bound_ms = first.clock_bound_ms.max(later.clock_bound_ms);
     }
 
     pub fn done(&self) -> usize {
@@ -167,6 +192,37 @@ impl Tally {
         }
     }
 
+    fn placement_warnings(&self, placement: &Placement) -> Vec<String> {
+        // The hub's host is judged round by round.
+        let others = placement.hosts.iter().skip(1);
+        let saturated = others.filter_map(|host| {
+            let busy = host.cpu_busy.filter(|busy| *busy > SATURATED)?;
+            Some(format!("{} ({:.0}% busy)", host.name, busy * 100.0))
+        });
+        let (saturated, mut warnings): (Vec<_>, _) = (saturated.collect(), Vec::new());
+        if !saturated.is_empty() {
+            warnings.push(format!(
+                "Other hosts were saturated, so these latencies measure them rather than the network: {}. Use fewer receivers, or more hosts.",
+                list(saturated.iter())
+            ));
+        }
+        let fastest = self
+            .rounds
+            .iter()
+            .filter_map(|round| round.latency_ms)
+            .reduce(f64::min);
+        if fastest.is_some_and(|ms| placement.clock_bound_ms > ms * LOOSE_CLOCKS) {
+            warnings.push(format!(
+                "The hosts' clocks could be matched only to within {}, and each latency may be wrong by that much. Use hosts that are nearer to each other, or less busy.",
+                millis(placement.clock_bound_ms)
+            ));
+        }
+        if self.has_moved {
+            warnings.push("The hosts changed between this cell's clusters, and these figures pool the rounds of all. The placement is the first cluster's.".into());
+        }
+        warnings
+    }
+
     fn all_warnings(&self) -> Vec<String> {
         let mut warnings = self.warnings.clone();
         if let Some(busy) = self.cpu.busy_share().filter(|busy| *busy > SATURATED) {
@@ -188,6 +244,11 @@ impl Tally {
         {
             warnings.push("Cover traffic was off on a public network. Default clients pace their packets, and are slower.".into());
         }
+        warnings.extend(
+            self.placement
+                .iter()
+                .flat_map(|placement| self.placement_warnings(placement)),
+        );
         if self.is_mixed {
             warnings.push("The sweep was resumed by another build or on another host, and these figures pool the rounds of both.".into());
         }
@@ -210,10 +271,9 @@ fn command(config: &Config) -> String {
         ..
     } = config;
     let timeout = humantime::format_duration(Duration::from_millis(config.timeout_ms)).to_string();
-    let runtime = if config.runtime == "process" {
-        "process"
-    } else {
-        "docker"
+    let runtime = match config.runtime.as_str() {
+        "compose" => "docker",
+        other => other,
     };
     let mut command = format!(
         "orchestrator run --receivers {receivers} --size {size} --actual {actual} --rounds {rounds} --timeout {} --runtime {runtime} --channel {channel}",

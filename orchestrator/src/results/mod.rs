@@ -4,6 +4,7 @@ mod checks;
 mod files;
 mod folder;
 pub mod journal;
+mod placement;
 pub mod screen;
 mod verdicts;
 

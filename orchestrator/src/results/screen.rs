@@ -7,6 +7,7 @@ use panini_dashboards::{
     stats::Summary,
 };
 
+use super::placement;
 use crate::{cluster::list, terminal::table};
 
 const HISTOGRAM_ROWS: usize = 8;
@@ -47,6 +48,15 @@ pub fn run(result: &RunResult) -> String {
                 .map_or("not known".into(), |mib| format!("{mib:.1} MiB")),
             millis(result.setup_ms)
         ),
+    ];
+    lines.extend(config.prepared.then(|| {
+        "  prepared  keys were collected beforehand; only the distribution is timed".into()
+    }));
+    lines.extend(
+        (!config.faults.is_empty()).then(|| format!("  faults    {}", config.faults.join(", "))),
+    );
+    lines.extend(result.placement.iter().flat_map(placement::of_run));
+    lines.extend([
         String::new(),
         format!(
             "Rounds: {} delivered, {} failed{}",
@@ -58,7 +68,7 @@ pub fn run(result: &RunResult) -> String {
                 String::new()
             }
         ),
-    ];
+    ]);
     let failures: Vec<_> = (1..)
         .zip(&result.rounds)
         .filter_map(|(number, round)| Some((number, round.cause.as_ref()?, round.detail.as_ref()?)))
@@ -267,6 +277,7 @@ pub fn sweep(sweep: &SweepResult) -> String {
             .iter()
             .map(|run| format!("  network {}", network(run))),
     ));
+    lines.extend(placement::of_sweep(&sweep.runs));
     lines.extend(reproduction(&sweep.runs));
     let failed = sweep.failed_cells.iter().map(|cell| {
         format!(

@@ -10,6 +10,7 @@ use std::{
     time::Duration,
 };
 
+use panini_node::clock;
 use subtle::ConstantTimeEq;
 use tokio::{
     net::{TcpListener, TcpStream},
@@ -45,6 +46,8 @@ pub async fn run(listen: SocketAddr) -> Outcome {
             version: control::VERSION,
             port,
             host: host::describe(),
+            clock: host::clock_name(),
+            file_limit: host::file_limit(),
         },
     );
     tokio::select! {
@@ -71,17 +74,19 @@ impl Hub {
 
     async fn route_commands(&self) {
         let mut commands = Reader::new(tokio::io::stdin());
-        while let Some(Routed { node, body }) = commands.next().await {
-            match body {
-                Command::RollCall(number) if node == HUB => {
-                    self.report(HUB, super::present(number))
-                }
-                command => {
-                    // The orchestrator hears by itself when a node has left.
-                    self.nodes()
-                        .get(&node)
-                        .and_then(|link| link.send(command).ok());
-                }
+        while let Some(Routed { node, mut body }) = commands.next().await {
+            if let Command::ReadClock { asked } = &mut body {
+                *asked = clock::now();
+            }
+            if node == HUB {
+                super::answer(&body)
+                    .into_iter()
+                    .for_each(|event| self.report(HUB, event));
+            } else {
+                // The orchestrator hears by itself when a node has left.
+                self.nodes()
+                    .get(&node)
+                    .and_then(|link| link.send(body).ok());
             }
         }
     }
@@ -99,7 +104,7 @@ impl Hub {
     }
 
     async fn serve(self: Arc<Self>, stream: TcpStream) {
-        stream.set_nodelay(true).ok();
+        control::tune(&stream).ok();
         let (reader, writer) = stream.into_split();
         let mut reader = Reader::new(reader);
         let Ok(Some(Hello { node, token })) =
@@ -120,11 +125,17 @@ impl Hub {
         }
         self.report(&node, Event::Joined);
         let relay = async {
-            while let Some(event) = reader.next().await {
+            while let Some(mut event) = reader.next().await {
+                if let Event::Clock(reading) = &mut event {
+                    reading.answered = clock::now();
+                }
                 self.report(&node, event);
             }
+            if reader.timed_out {
+                self.report(&node, Event::Unreachable);
+            }
         };
-        tokio::select! { () = relay => {}, () = control::write_queue(writer, commands) => {} }
+        tokio::select! { biased; () = relay => {}, () = control::write_queue(writer, commands) => {} }
         self.nodes().remove(&node);
         self.report(&node, Event::Left);
     }

@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 
 pub use self::parties::Party;
 use crate::{
-    control::{Event, TOKEN_VARIABLE},
+    control::{Command, Event, Reading, Survey, TOKEN_VARIABLE},
     exit::Failure,
     host::{self, CpuTime},
 };
@@ -32,10 +32,25 @@ fn token() -> Result<String, Failure> {
     })
 }
 
-fn present(number: u64) -> Event {
-    Event::Present {
-        number,
-        cpu: CpuTime::since_boot(),
-        peak_rss_mib: host::peak_rss_mib(),
-    }
+/// Answers what the hub and every node can, whatever its role.
+fn answer(command: &Command) -> Option<Event> {
+    Some(match *command {
+        Command::RollCall(number) => Event::Present {
+            number,
+            cpu: CpuTime::since_boot(),
+            peak_rss_mib: host::peak_rss_mib(),
+        },
+        Command::ReadClock { asked } => Event::Clock(Reading {
+            read: panini_node::clock::now(),
+            clock: host::clock_name(),
+            asked,
+            answered: asked,
+        }),
+        Command::Survey => Event::Surveyed(Survey {
+            memory_mib: host::proportional_mib(),
+            machine: host::describe(),
+            cpu: CpuTime::since_boot(),
+        }),
+        _ => return None,
+    })
 }

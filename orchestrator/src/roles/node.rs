@@ -4,9 +4,9 @@
 use std::{net::IpAddr, time::Duration};
 
 use anyhow::bail;
-use panini_mixnet::Mixnet;
+use panini_mixnet::Part;
 use tokio::{
-    net::TcpStream,
+    net::{TcpListener, TcpStream},
     sync::mpsc::{self, UnboundedReceiver},
     time::Instant,
 };
@@ -40,10 +40,9 @@ pub async fn run(name: String, hub: &str) -> Outcome {
     let listen = async {
         let mut reader = Reader::new(reader);
         while let Some(command) = reader.next().await {
-            match command {
-                Command::RollCall(number) => events.send(super::present(number)),
-
-                command => drop(for_role.send(command)),
+            match super::answer(&command) {
+                Some(event) => events.send(event),
+                None => drop(for_role.send(command)),
             }
         }
     };
@@ -61,7 +60,7 @@ async fn dial(hub: &str) -> std::io::Result<TcpStream> {
     let deadline = Instant::now() + DIAL_PATIENCE;
     loop {
         match tokio::time::timeout_at(deadline, TcpStream::connect(hub)).await? {
-            Ok(stream) => return stream.set_nodelay(true).map(|()| stream),
+            Ok(stream) => return control::tune(&stream).map(|()| stream),
             Err(error) if Instant::now() >= deadline => return Err(error),
             Err(_) => tokio::time::sleep(Duration::from_millis(200)).await,
         }
@@ -74,18 +73,14 @@ async fn take_role(
     events: &Events,
 ) -> anyhow::Result<()> {
     match commands.recv().await {
-        Some(Command::BeMixnet { profile, seed }) => {
-            let mixnet = Mixnet::start(&profile, (own_ip, 0).into(), seed).await?;
-            tracing::info!("the directory is at {}", mixnet.url());
-            events.send(Event::Ready(Contact {
-                address: mixnet.url(),
-                ..Contact::default()
-            }));
-            while let Some(Command::Suffer(outage)) = commands.recv().await {
-                mixnet.suffer(outage);
-                events.send(Event::Ready(Contact::default()));
-            }
-            bail!("a command that is not for the mixnet")
+        Some(Command::BeMixnet {
+            profile,
+            seed,
+            part,
+            parts,
+        }) => {
+            let part = Part::bind(&profile, own_ip, part, parts).await?;
+            mix(part, own_ip, seed, commands, events).await
         }
         Some(Command::BeParty(party)) => parties::play(party, own_ip, commands, events).await,
         Some(Command::BeProber(settings)) => {
@@ -93,5 +88,34 @@ async fn take_role(
             Ok(())
         }
         _ => bail!("the first command gave no role"),
+    }
+}
+
+async fn mix(
+    part: Part,
+    own_ip: IpAddr,
+    seed: u64,
+    mut commands: UnboundedReceiver<Command>,
+    events: &Events,
+) -> anyhow::Result<()> {
+    events.send(Event::Bound(part.listings()));
+    let Some(Command::Connect(network)) = commands.recv().await else {
+        bail!("the mixnet was not told of its nodes");
+    };
+    let mixnet = part.start(network, TcpListener::bind((own_ip, 0)).await?, seed)?;
+    tracing::info!("the directory is at {}", mixnet.url());
+    events.send(Event::Ready(Contact {
+        address: mixnet.url(),
+        ..Contact::default()
+    }));
+    loop {
+        events.send(match commands.recv().await {
+            Some(Command::Suffer(outage)) => {
+                mixnet.suffer(outage);
+                Event::Ready(Contact::default())
+            }
+            Some(Command::CountClients) => Event::MostClients(mixnet.most_clients()),
+            _ => bail!("a command that is not for the mixnet"),
+        });
     }
 }

@@ -1,5 +1,6 @@
 //! Where nodes run. A runtime only starts and removes them; it knows nothing of their work.
 
+pub mod capacity;
 pub mod docker;
 mod process;
 
@@ -11,7 +12,10 @@ use futures::{future::BoxFuture, stream::BoxStream};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use self::{
-    docker::{Containers, Engine},
+    docker::{
+        Containers, Engine,
+        swarm::{Hosts, Services, SwarmImage},
+    },
     process::Processes,
 };
 use crate::{
@@ -25,6 +29,9 @@ use crate::{
 /// The hub's port, where it has an address of its own.
 pub const HUB_PORT: u16 = 7000;
 
+/// What results call the orchestrator's own host.
+pub const LOCAL: &str = "local";
+
 /// A container's weight where cores are short, if not the usual 1,024. The mixnet and the sender
 /// each serve all receivers, and packets pile up without bound if either falls behind.
 pub fn cpu_shares(node: &str) -> Option<i64> {
@@ -35,6 +42,16 @@ pub fn cpu_shares(node: &str) -> Option<i64> {
 pub trait Runtime: Send + Sync {
     /// Refuses a number of nodes that the host cannot carry, before any is started.
     fn check_capacity(&self, nodes: usize, bytes_each: u64) -> anyhow::Result<()>;
+
+    /// How many hosts share the nodes. It may change until the hub has started.
+    fn hosts(&self) -> usize {
+        1
+    }
+
+    /// The name of the host that a node runs on, or will.
+    fn host_of(&self, _node: &str) -> String {
+        LOCAL.into()
+    }
 
     /// Starts the hub, and returns the host at which nodes reach it. Safe to cancel.
     fn start_hub(&self) -> BoxFuture<'_, anyhow::Result<Hub>>;
@@ -74,6 +91,8 @@ pub enum Kind {
     Docker,
     /// One process for each node, on loopback
     Process,
+    /// One service for each node, over the hosts of the engine's Swarm
+    Swarm,
     /// Compose has started the nodes, and this is the service that they dial
     #[value(hide = true)]
     Compose,
@@ -92,7 +111,15 @@ pub struct RuntimeFlags {
 /// A runtime that has been chosen and is ready to start runs.
 #[derive(Clone)]
 pub enum Platform {
-    Docker { engine: Arc<Engine>, image: String },
+    Docker {
+        engine: Arc<Engine>,
+        image: String,
+    },
+    Swarm {
+        engine: Arc<Engine>,
+        image: SwarmImage,
+        hosts: Hosts,
+    },
     Process,
     Compose,
 }
@@ -110,7 +137,7 @@ impl RuntimeFlags {
             }
             Kind::Process => return Ok(Platform::Process),
             Kind::Compose => return Ok(Platform::Compose),
-            Kind::Auto | Kind::Docker => {}
+            Kind::Auto | Kind::Docker | Kind::Swarm => {}
         }
         let engine = if reaches.into_iter().any(|reach| reach == Reach::Loopback) {
             Err(anyhow::anyhow!(
@@ -131,14 +158,7 @@ impl RuntimeFlags {
                         "Could not remove what earlier runs left: {error:#}"
                     ));
                 }
-                let image = engine
-                    .provide_image(self.image.as_deref())
-                    .await
-                    .map_err(Failure::start)?;
-                Ok(Platform::Docker {
-                    engine: Arc::new(engine),
-                    image,
-                })
+                self.on(Arc::new(engine)).await.map_err(Failure::start)
             }
             Err(reason) if self.runtime == Kind::Auto && self.image.is_none() => {
                 terminal::note(format!(
@@ -151,12 +171,29 @@ impl RuntimeFlags {
             ))),
         }
     }
+
+    async fn on(&self, engine: Arc<Engine>) -> anyhow::Result<Platform> {
+        let users = self.image.as_deref();
+        Ok(if self.runtime == Kind::Swarm {
+            Platform::Swarm {
+                hosts: engine.swarm_hosts().await?,
+                image: engine.provide_swarm_image(users).await?,
+                engine,
+            }
+        } else {
+            Platform::Docker {
+                image: engine.provide_image(users).await?,
+                engine,
+            }
+        })
+    }
 }
 
 impl Platform {
     pub fn name(&self) -> String {
         settings::name_of(&match self {
             Self::Docker { .. } => Kind::Docker,
+            Self::Swarm { .. } => Kind::Swarm,
             Self::Process => Kind::Process,
             Self::Compose => Kind::Compose,
         })
@@ -164,19 +201,22 @@ impl Platform {
 
     /// Whether its runtimes carry out [`Runtime::signal`].
     pub fn can_signal(&self) -> bool {
-        !matches!(self, Self::Compose)
+        !matches!(self, Self::Compose | Self::Swarm { .. })
     }
 
     pub fn cores(&self) -> usize {
         match self {
             Self::Docker { engine, .. } => engine.cores,
+            Self::Swarm { hosts, .. } => hosts.cores(),
             Self::Process | Self::Compose => host::cores(),
         }
     }
 
     pub fn docker_version(&self) -> Option<String> {
         match self {
-            Self::Docker { engine, .. } => Some(engine.version.clone()),
+            Self::Docker { engine, .. } | Self::Swarm { engine, .. } => {
+                Some(engine.version.clone())
+            }
             Self::Process | Self::Compose => None,
         }
     }
@@ -201,20 +241,16 @@ impl Platform {
                 environment,
                 reach,
             )),
+            Self::Swarm {
+                engine,
+                image,
+                hosts,
+            } => {
+                let hub = Containers::new(engine.clone(), &image.name, run, environment, reach);
+                Box::new(Services::new(hub, image.clone(), hosts.clone()))
+            }
             Self::Process => Box::new(Processes::new(environment, false)),
             Self::Compose => Box::new(Processes::new(environment, true)),
         }
     }
-}
-
-/// Refuses nodes that cannot fit into `memory` bytes.
-fn check_memory(nodes: usize, bytes_each: u64, memory: u64) -> anyhow::Result<()> {
-    let needed = nodes as u64 * bytes_each;
-    anyhow::ensure!(
-        needed <= memory || memory == 0,
-        "{nodes} nodes need about {} MiB of memory, and the host has {} MiB; lower --receivers or --size",
-        needed >> 20,
-        memory >> 20
-    );
-    Ok(())
 }

@@ -10,8 +10,8 @@ use tokio::{
 };
 use tokio_util::io::ReaderStream;
 
-use super::{HUB_PORT, Hub, Log, Runtime, Signal};
-use crate::{control::HUB, host};
+use super::{HUB_PORT, Hub, Log, Runtime, Signal, capacity::Limits};
+use crate::control::HUB;
 
 pub struct Processes {
     environment: Vec<(&'static str, String)>,
@@ -63,7 +63,12 @@ pub fn own_executable() -> std::io::Result<PathBuf> {
 
 impl Runtime for Processes {
     fn check_capacity(&self, nodes: usize, bytes_each: u64) -> anyhow::Result<()> {
-        super::check_memory(nodes, bytes_each, host::describe().memory_mib << 20)
+        let limits = Limits::here();
+        if self.hub_only {
+            // Compose has started the nodes, and this container's limits are not theirs.
+            return limits.check_files(nodes, 1);
+        }
+        limits.check_processes(nodes, bytes_each)
     }
 
     fn start_hub(&self) -> BoxFuture<'_, anyhow::Result<Hub>> {

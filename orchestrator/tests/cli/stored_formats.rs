@@ -30,7 +30,7 @@ fn assert_kept(old: &Value, new: &Value) {
 #[test]
 fn a_result_and_a_sweep_of_format_1_open() {
     let scratch = Scratch::new();
-    for name in ["result-1.json", "sweep-1.json"] {
+    for name in ["result-1.json", "result-1-swarm.json", "sweep-1.json"] {
         let read = scratch
             .run(&format!(
                 "report {} --json --out page.html",

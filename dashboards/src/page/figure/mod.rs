@@ -3,6 +3,7 @@
 pub mod calendar;
 pub mod distribution;
 pub mod games;
+pub mod growth;
 pub mod medians;
 pub mod phases;
 pub mod picks;

@@ -9,8 +9,8 @@ use crate::paper::{END_TO_END, same_protocol};
 use crate::plot::{Axis, Colour, Key, Mark, Plot, Point, Shape, Size};
 use crate::record::{Config, NetworkKind, RunResult};
 
-const MOST_SERIES: usize = 5;
-const MOST_POINTS: usize = 100;
+pub(super) const MOST_SERIES: usize = 5;
+pub(super) const MOST_POINTS: usize = 100;
 
 /// The setting along the horizontal axis.
 #[derive(Clone, Copy, PartialEq)]
@@ -143,7 +143,7 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
 }
 
 /// Series of several points crowd out those of one, which show no trend.
-fn series<'a>(runs: &[&'a RunResult], against: Against) -> Vec<Series<'a>> {
+pub(super) fn series<'a>(runs: &[&'a RunResult], against: Against) -> Vec<Series<'a>> {
     let mut places = HashMap::new();
     let mut all: Vec<Series> = Vec::new();
     for run in runs.iter().filter(|run| !run.latencies_ms().is_empty()) {

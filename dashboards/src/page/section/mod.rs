@@ -5,5 +5,6 @@ pub mod failures;
 pub mod faults;
 pub mod gaps;
 pub mod latency;
+pub mod placement;
 pub mod reproduction;
 pub mod runs;

@@ -14,7 +14,11 @@ use tokio_util::{io::StreamReader, task::TaskTracker};
 use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, image::USER, neighbours, owner};
 use crate::{
     control::HUB,
-    runtime::{HUB_PORT, Hub, Log, Runtime, Signal, check_memory, cpu_shares},
+    runtime::{
+        HUB_PORT, Hub, LOCAL, Log, Runtime, Signal,
+        capacity::{self, Limits},
+        cpu_shares,
+    },
     settings::Reach,
     terminal,
 };
@@ -24,14 +28,14 @@ const MAX_CONTAINERS: usize = 1023;
 
 #[derive(Clone)]
 pub struct Containers {
-    engine: Arc<Engine>,
+    pub(super) engine: Arc<Engine>,
     image: String,
-    run: String,
-    environment: Vec<String>,
-    is_internal: bool,
+    pub(super) run: String,
+    pub(super) environment: Vec<String>,
+    pub(super) is_internal: bool,
     /// The engine carries a request out even if we stop waiting. So each runs to its end here, and
     /// removal waits for them all.
-    requests: TaskTracker,
+    pub(super) requests: TaskTracker,
 }
 
 impl Containers {
@@ -55,11 +59,11 @@ impl Containers {
         }
     }
 
-    fn network(&self) -> String {
+    pub(super) fn network(&self) -> String {
         format!("panini-{}", self.run)
     }
 
-    fn labels(&self) -> HashMap<String, String> {
+    pub(super) fn labels(&self) -> HashMap<String, String> {
         [
             (RUN_LABEL.into(), self.run.clone()),
             (OWNER_LABEL.into(), owner::own_label()),
@@ -119,15 +123,20 @@ impl Containers {
         Ok((id, attached))
     }
 
-    async fn launch_hub(self) -> anyhow::Result<Hub> {
-        let docker = &self.engine.docker;
+    async fn create_bridge(&self) -> anyhow::Result<()> {
         let network = NetworkCreateRequest {
             name: self.network(),
             internal: Some(self.is_internal),
             labels: Some(self.labels()),
             ..Default::default()
         };
-        docker.create_network(network).await.context("the engine could not make a network; `orchestrator clean` or `docker network prune` may free one")?;
+        self.engine.docker.create_network(network).await.context("the engine could not make a network; `orchestrator clean` or `docker network prune` may free one")?;
+        Ok(())
+    }
+
+    /// The network must exist.
+    pub(super) async fn launch_hub(self) -> anyhow::Result<Hub> {
+        let docker = &self.engine.docker;
         let arguments = ["hub", "--listen", &format!("0.0.0.0:{HUB_PORT}")].map(String::from);
         let (id, attached) = self
             .launch(HUB, arguments.into())
@@ -169,11 +178,38 @@ impl Runtime for Containers {
         {
             terminal::note(notice);
         }
-        check_memory(nodes, bytes_each, self.engine.memory)
+        if let Some(prefix) = self.engine.widest_prefix {
+            let addresses = capacity::addresses_in(prefix);
+            ensure!(
+                nodes <= addresses,
+                "this takes {nodes} addresses, and the engine's networks are /{prefix}, with {addresses}; lower `size` under `default-address-pools` in its daemon.json, or use --runtime process"
+            );
+        }
+        let limits = Limits::here();
+        limits.check_files(nodes, capacity::FILES_PER_CONTAINER)?;
+        let bytes_each = bytes_each + capacity::CONTAINER_BYTES;
+        if self.engine.is_local {
+            limits.check_containers(nodes, bytes_each)
+        } else {
+            capacity::check_memory(nodes, bytes_each, self.engine.memory, "the engine's host")
+        }
+    }
+
+    fn host_of(&self, _: &str) -> String {
+        if self.engine.is_local {
+            LOCAL.into()
+        } else {
+            self.engine.name.clone()
+        }
     }
 
     fn start_hub(&self) -> BoxFuture<'_, anyhow::Result<Hub>> {
-        async { self.requests.spawn(self.clone().launch_hub()).await? }.boxed()
+        let containers = self.clone();
+        let launch = async {
+            containers.create_bridge().await?;
+            containers.launch_hub().await
+        };
+        async { self.requests.spawn(launch).await? }.boxed()
     }
 
     fn start_node<'a>(&'a self, name: &'a str, hub: &'a str) -> BoxFuture<'a, anyhow::Result<Log>> {

@@ -3,7 +3,7 @@
 use std::{io, os::unix::net::UnixStream, time::Duration};
 
 use anyhow::{Context, bail, ensure};
-use bollard::{API_DEFAULT_VERSION, Docker};
+use bollard::{API_DEFAULT_VERSION, Docker, models::SwarmInfo};
 
 use super::endpoint::Endpoint;
 
@@ -19,6 +19,11 @@ pub struct Engine {
     pub(super) platform: (String, String),
     /// It runs on this kernel, so this host's limits are its limits.
     pub(super) is_local: bool,
+    /// Its host's name.
+    pub(super) name: String,
+    /// The prefix length of the largest network that it would make, if it has pools of its own.
+    pub(super) widest_prefix: Option<u8>,
+    pub(super) swarm: SwarmInfo,
 }
 
 impl Engine {
@@ -75,6 +80,14 @@ impl Engine {
             platform: (about.os.unwrap_or_default(), about.arch.unwrap_or_default()),
             is_local: endpoint.host.starts_with("unix://")
                 && about.kernel_version == sysinfo::System::kernel_version(),
+            name: info.name.unwrap_or_default(),
+            widest_prefix: info
+                .default_address_pools
+                .into_iter()
+                .flatten()
+                .filter_map(|pool| pool.size?.try_into().ok())
+                .min(),
+            swarm: info.swarm.unwrap_or_default(),
             docker,
         })
     }

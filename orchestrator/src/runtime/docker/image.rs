@@ -3,7 +3,8 @@
 //! The same files always give the same bytes, so two runs that build at once agree on one image.
 
 use std::{
-    fs,
+    fs::File,
+    io::{self, Seek, Write},
     path::{Path, PathBuf},
     process::Command,
 };
@@ -15,6 +16,8 @@ use bollard::{
 };
 use futures::TryStreamExt;
 use serde_json::json;
+use sha2::{Digest, Sha256};
+use tokio_util::io::ReaderStream;
 
 use super::Engine;
 use crate::{control::digest, runtime::process::own_executable, terminal};
@@ -33,9 +36,28 @@ const CA_BUNDLES: [&str; 4] = [
 const NAME_SERVICE_LIBRARIES: [&str; 3] =
     ["libnss_dns.so.2", "libnss_files.so.2", "libresolv.so.2"];
 
+/// It is read from its files whenever it is needed, so that it is never held in memory.
 pub struct Image {
-    layer: Vec<u8>,
+    /// Each with its path in the image. They stay open, in case one is replaced meanwhile.
+    files: Vec<(PathBuf, File)>,
+    layer_size: u64,
     config: String,
+}
+
+/// Measures what is written to it.
+#[derive(Default)]
+struct Gauge(Sha256, u64);
+
+impl Write for Gauge {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.update(bytes);
+        self.1 += bytes.len() as u64;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 impl Image {
@@ -57,22 +79,14 @@ impl Image {
             roots
                 .context("no CA roots were found; install ca-certificates, or set SSL_CERT_FILE")?,
         ));
-        let mut layer = tar::Builder::new(Vec::new());
-        for (inside, outside) in files {
-            append(
-                &mut layer,
-                &inside,
-                &fs::read(&outside)
-                    .with_context(|| format!("cannot read {}", outside.display()))?,
-            )?;
-        }
-        // A volume mounted here takes on this owner, so an observer can write to it.
-        layer.append_data(
-            &mut header(tar::EntryType::Directory, USER, 0),
-            "data",
-            &[][..],
-        )?;
-        let layer = layer.into_inner()?;
+        let open = |(inside, outside): (PathBuf, PathBuf)| {
+            let file = File::open(&outside)
+                .with_context(|| format!("cannot read {}", outside.display()))?;
+            anyhow::Ok((inside, file))
+        };
+        let files = files.into_iter().map(open).collect::<Result<Vec<_>, _>>()?;
+        let mut layer = Gauge::default();
+        write_layer(&files, &mut layer)?;
         let config = json!({
             "architecture": architecture(),
             "os": "linux",
@@ -81,10 +95,11 @@ impl Image {
                 "Env": ["LD_LIBRARY_PATH=/libraries", "SSL_CERT_FILE=/etc/roots.pem"],
                 "User": format!("{USER}:{USER}"),
             },
-            "rootfs": {"type": "layers", "diff_ids": [format!("sha256:{}", digest(&layer))]},
+            "rootfs": {"type": "layers", "diff_ids": [format!("sha256:{}", hex::encode(layer.0.finalize()))]},
         });
         Ok(Self {
-            layer,
+            files,
+            layer_size: layer.1,
             config: config.to_string(),
         })
     }
@@ -93,24 +108,43 @@ impl Image {
         format!("{REPOSITORY}:{}", &digest(&self.config)[..16])
     }
 
-    /// The file that `docker load` reads, giving the image these names.
-    pub fn archive(&self, names: &[String]) -> anyhow::Result<Vec<u8>> {
+    /// Writes the file that `docker load` reads, giving the image these names.
+    pub fn write_archive(&self, names: &[String], sink: impl Write) -> io::Result<()> {
         let manifest =
             json!([{"Config": "config.json", "RepoTags": names, "Layers": ["layer.tar"]}]);
-        let mut archive = tar::Builder::new(Vec::new());
-        append(
-            &mut archive,
-            Path::new("manifest.json"),
-            manifest.to_string().as_bytes(),
-        )?;
-        append(
-            &mut archive,
-            Path::new("config.json"),
-            self.config.as_bytes(),
-        )?;
-        append(&mut archive, Path::new("layer.tar"), &self.layer)?;
-        Ok(archive.into_inner()?)
+        let mut archive = tar::Builder::new(sink);
+        for (name, text) in [
+            ("manifest.json", &manifest.to_string()),
+            ("config.json", &self.config),
+        ] {
+            let mut header = header(tar::EntryType::Regular, 0, text.len() as u64);
+            archive.append_data(&mut header, name, text.as_bytes())?;
+        }
+        // A tar file is a whole number of blocks, so as an entry it needs no padding.
+        let mut header = header(tar::EntryType::Regular, 0, self.layer_size);
+        header.set_path("layer.tar")?;
+        header.set_cksum();
+        archive.get_mut().write_all(header.as_bytes())?;
+        write_layer(&self.files, archive.get_mut())?;
+        archive.into_inner()?.flush()
     }
+}
+
+fn write_layer(files: &[(PathBuf, File)], sink: impl Write) -> io::Result<()> {
+    let mut layer = tar::Builder::new(sink);
+    for (path, file) in files {
+        let mut file: &File = file;
+        file.rewind()?;
+        let mut header = header(tar::EntryType::Regular, 0, file.metadata()?.len());
+        layer.append_data(&mut header, path, file)?;
+    }
+    // A volume mounted here takes on this owner, so an observer can write to it.
+    layer.append_data(
+        &mut header(tar::EntryType::Directory, USER, 0),
+        "data",
+        io::empty(),
+    )?;
+    layer.finish()
 }
 
 pub(super) fn architecture() -> &'static str {
@@ -158,23 +192,15 @@ fn libraries(executable: &Path) -> anyhow::Result<Vec<(PathBuf, PathBuf)>> {
     Ok(files)
 }
 
-fn header(kind: tar::EntryType, owner: u64, size: usize) -> tar::Header {
+fn header(kind: tar::EntryType, owner: u64, size: u64) -> tar::Header {
     let mut header = tar::Header::new_gnu();
     header.set_entry_type(kind);
     header.set_mode(0o755);
     header.set_uid(owner);
     header.set_gid(owner);
     header.set_mtime(0);
-    header.set_size(size as u64);
+    header.set_size(size);
     header
-}
-
-fn append(archive: &mut tar::Builder<Vec<u8>>, path: &Path, bytes: &[u8]) -> std::io::Result<()> {
-    archive.append_data(
-        &mut header(tar::EntryType::Regular, 0, bytes.len()),
-        path,
-        bytes,
-    )
 }
 
 impl Engine {
@@ -191,7 +217,12 @@ impl Engine {
         let name = image.name();
         if !self.has_image(&name).await? {
             terminal::note(format!("Building the image {name}."));
-            let archive = bollard::body_full(image.archive(std::slice::from_ref(&name))?.into());
+            let (reader, writer) = io::pipe()?;
+            let names = [name.clone()];
+            // If this fails, the engine gets half an archive, and says so.
+            tokio::task::spawn_blocking(move || image.write_archive(&names, writer));
+            let reader = tokio::net::unix::pipe::Receiver::from_owned_fd(reader.into())?;
+            let archive = bollard::body_try_stream(ReaderStream::with_capacity(reader, 1 << 16));
             let progress = self
                 .docker
                 .import_image(ImportImageOptions::default(), archive, None);

@@ -7,6 +7,7 @@ mod engine;
 pub mod image;
 mod neighbours;
 mod owner;
+pub mod swarm;
 
 pub use self::{containers::Containers, engine::Engine};
 

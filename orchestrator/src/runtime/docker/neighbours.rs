@@ -6,9 +6,9 @@ use anyhow::ensure;
 
 const SETTING: &str = "net.ipv4.neigh.default.gc_thresh3";
 
-/// A receiver talks to the hub, the mixnet and the sender, and each of them to it. One more pair is
-/// for the bridge, which nodes use on a public network.
-const ENTRIES_PER_NODE: usize = 8;
+/// Receivers never talk to each other. Each talks to the hub, the sender, and the mixnet or else
+/// the bridge, and each of those to it.
+const ENTRIES_PER_NODE: usize = 6;
 
 /// Below this many nodes, even a table of the stock size that others half fill has room.
 const WORTH_MENTIONING: usize = 30;
@@ -52,20 +52,20 @@ mod tests {
         write("sys/net/ipv4/neigh/default/gc_thresh3", "1024\n");
         assert_eq!(check(Some(proc.path()), 19).unwrap(), None);
         assert!(
-            check(Some(proc.path()), 128)
+            check(Some(proc.path()), 160 + 3)
                 .unwrap()
                 .unwrap()
                 .contains(SETTING)
         );
         assert!(
-            check(Some(proc.path()), 129)
+            check(Some(proc.path()), 171)
                 .unwrap_err()
                 .to_string()
                 .contains("sysctl -w net.ipv4.neigh.default.gc_thresh3=4096")
         );
         write("net/stat/arp_cache", "entries  allocs\n00000300 00000001\n");
         assert!(
-            check(Some(proc.path()), 33)
+            check(Some(proc.path()), 43)
                 .unwrap_err()
                 .to_string()
                 .contains("256 of 1024 are free")

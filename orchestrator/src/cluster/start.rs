@@ -1,0 +1,188 @@
+//! Starts a cluster's nodes, a few at once, and gives them their roles.
+
+use std::collections::BTreeMap;
+
+use anyhow::{anyhow, bail, ensure};
+use futures::{StreamExt, TryStreamExt};
+use panini_dashboards::record::Host;
+use panini_node::nym;
+use tokio::{sync::mpsc, time::Instant};
+
+use super::{Cluster, STARTUP_PATIENCE, clocks::Clocks};
+use crate::{
+    control::{self, Command, Contact, Event, HUB, Reader, Routed},
+    runtime::{Log, capacity},
+    settings::Network,
+};
+
+/// For each host.
+const STARTS_AT_ONCE: usize = 8;
+
+/// For each host. Clients that all join at once would run into the SDK's timeouts.
+const JOINS_AT_ONCE: usize = 32;
+
+impl Cluster {
+    /// Starts the hub, the node `first`, and the network if it is a private one. Returns the hub's
+    /// machine, and the settings with which to join that network.
+    pub async fn start(
+        &mut self,
+        first: &str,
+        network: Option<&Network>,
+        cover: bool,
+        seed: u64,
+    ) -> anyhow::Result<(Host, Option<nym::Settings>)> {
+        let host = self.start_hub().await?;
+        if let Some(profile) = network.and_then(Network::profile) {
+            self.plan_mixnet(&profile.mixnet);
+        }
+        self.add(&[&[first.to_owned()], &self.mixnet[..]].concat())
+            .await?;
+        let (network, mix_delay) = match network {
+            None => return Ok((host, None)),
+            Some(Network::Existing(network)) => (network.clone(), None),
+            Some(Network::Private { profile, .. }) => {
+                let directory = self.start_mixnet(&profile.mixnet, seed).await?;
+                (
+                    nym::Network::Directory(directory.parse()?),
+                    profile.mix_delay,
+                )
+            }
+        };
+        Ok((
+            host,
+            Some(nym::Settings {
+                network,
+                cover,
+                mix_delay,
+            }),
+        ))
+    }
+
+    async fn start_hub(&mut self) -> anyhow::Result<Host> {
+        let hub = self.runtime.start_hub().await?;
+        let (commands, queue) = mpsc::unbounded_channel();
+        self.commands = Some(commands);
+        self.tasks.spawn(control::write_queue(hub.input, queue));
+        let (mut output, reporter) = (Reader::new(hub.output), self.reporter.clone());
+        self.tasks.spawn(async move {
+            while let Some(event) = output.next().await {
+                reporter.send(event).ok();
+            }
+        });
+        self.follow(HUB, hub.log);
+        match self.expect(HUB).await?.body {
+            Event::Listening {
+                version: control::VERSION,
+                port,
+                host,
+                clock,
+                file_limit,
+            } => {
+                self.hub_address = format!("{}:{port}", hub.host);
+                self.clocks = Clocks::of_hub(self.runtime.host_of(HUB), clock);
+                self.file_limit = file_limit;
+                Ok(host)
+            }
+            _ => bail!("the image holds another release of the testbed; build it again"),
+        }
+    }
+
+    /// Starts nodes, and waits until each has dialled the hub.
+    pub async fn add(&mut self, nodes: &[String]) -> anyhow::Result<()> {
+        // An engine does not say what limit it gives its containers, so this waits for the hub.
+        let needed = capacity::files_for(nodes.len(), capacity::FILES_PER_NODE);
+        let limit = self.file_limit.unwrap_or(u64::MAX);
+        ensure!(
+            needed <= limit,
+            "{} nodes need up to {needed} file descriptors in one container, and the engine allows {limit}; raise nofile under `default-ulimits` in its daemon.json",
+            nodes.len()
+        );
+        let start = async |node: String| {
+            let log = self.runtime.start_node(&node, &self.hub_address).await?;
+            anyhow::Ok((node, log))
+        };
+        let starts: Vec<_> = nodes.iter().cloned().map(&start).collect();
+        let mut logs: BTreeMap<String, Log> = futures::stream::iter(starts)
+            .buffer_unordered(STARTS_AT_ONCE * self.runtime.hosts())
+            .try_collect()
+            .await?;
+        for (node, log) in nodes.iter().filter_map(|node| logs.remove_entry(node)) {
+            self.follow(&node, log);
+        }
+        while let Some(missing) = nodes.iter().find(|node| !self.joined.contains(*node)) {
+            self.expect(missing).await?;
+        }
+        Ok(())
+    }
+
+    /// Gives nodes their role, and waits until each is ready for it.
+    pub async fn assign(
+        &mut self,
+        nodes: &[String],
+        role: &Command,
+    ) -> anyhow::Result<Vec<Contact>> {
+        let mut waiting = nodes.iter();
+        let first = waiting.by_ref().take(JOINS_AT_ONCE * self.runtime.hosts());
+        first.for_each(|node| self.send(node, role.clone()));
+        let mut ready = BTreeMap::new();
+        while let Some(missing) = nodes.iter().find(|node| !ready.contains_key(*node)) {
+            if let Routed {
+                node,
+                body: Event::Ready(contact),
+            } = self.expect(missing).await?
+            {
+                ready.insert(node, contact);
+                waiting.next().inspect(|node| self.send(node, role.clone()));
+            }
+        }
+        self.survey_hosts().await;
+        Ok(nodes.iter().filter_map(|node| ready.remove(node)).collect())
+    }
+
+    pub async fn assign_one(&mut self, node: &str, role: &Command) -> anyhow::Result<Contact> {
+        Ok(self
+            .assign(&[node.to_owned()], role)
+            .await?
+            .pop()
+            .unwrap_or_default())
+    }
+
+    /// The next event of start-up. It is an error if any node is lost, or if none comes in time.
+    pub(super) async fn expect(&mut self, awaited: &str) -> anyhow::Result<Routed<Event>> {
+        let event = match self.lost.is_empty() {
+            true => self.next(Instant::now() + STARTUP_PATIENCE).await,
+            false => None,
+        };
+        self.settle().await;
+        if let Some((node, what)) = self.lost.foremost() {
+            bail!("{what}{}", self.logs.quote(node));
+        }
+        event.ok_or_else(|| {
+            anyhow!(
+                "{awaited} was not ready within {} s{}",
+                STARTUP_PATIENCE.as_secs(),
+                self.logs.quote(awaited)
+            )
+        })
+    }
+
+    fn follow(&mut self, node: &str, log: Log) {
+        let (recording, reporter, node) = (
+            self.logs.record(node, log),
+            self.reporter.clone(),
+            node.to_owned(),
+        );
+        if !self.nodes.contains(&node) {
+            self.nodes.push(node.clone());
+        }
+        self.tasks.spawn(async move {
+            recording.await;
+            reporter
+                .send(Routed {
+                    node,
+                    body: Event::Left,
+                })
+                .ok();
+        });
+    }
+}
