@@ -8,7 +8,7 @@ x-confined: &confined
   cap_drop: [ALL]
   security_opt: ["no-new-privileges"]
   environment:
-    NO_PROXY: "*"
+    NO_PROXY: "*,0.0.0.0/0,::/0"
     # Only these services are on the network. Set the variable if others may join it.
     PANINI_TOKEN: "${PANINI_TOKEN:-none}"
 

@@ -7,7 +7,7 @@ use super::run::CellFlags;
 use crate::{
     control::{self, MIXNET, SENDER, TOKEN_VARIABLE},
     exit::{Failure, Outcome, Status},
-    runtime::{HUB_PORT, cpu_shares, docker::image::REPOSITORY},
+    runtime::{HUB_PORT, NO_PROXY, cpu_shares, docker::image::REPOSITORY},
     settings::{Cell, Network, Reach, name_of},
     terminal,
 };
@@ -80,9 +80,9 @@ fn file(cell: &Cell) -> Result<String, Failure> {
     let nodes: String = nodes.map(service).collect();
     let (receivers, is_internal) = (cell.receivers, reach == Reach::Internal);
     let no_proxy = if reach == Reach::Internet {
-        ""
+        String::new()
     } else {
-        "    NO_PROXY: \"*\"\n"
+        format!("    NO_PROXY: \"{NO_PROXY}\"\n")
     };
     Ok(format!(
         r#"# A Panini experiment with {receivers} receivers, as printed by `orchestrator compose`.

@@ -29,6 +29,9 @@ use crate::{
 /// The hub's port, where it has an address of its own.
 pub const HUB_PORT: u16 = 7000;
 
+/// Exempts every host from a proxy. To the SDK's HTTP client, `*` covers only names.
+pub const NO_PROXY: &str = "*,0.0.0.0/0,::/0";
+
 /// What results call the orchestrator's own host.
 pub const LOCAL: &str = "local";
 
@@ -231,7 +234,7 @@ impl Platform {
         environment.extend(std::env::var("PANINI_LOG").map(|level| ("PANINI_LOG", level)));
         if reach != Reach::Internet {
             // The SDK would send even its requests to a private directory through the user's proxy.
-            environment.extend(["NO_PROXY", "no_proxy"].map(|name| (name, "*".to_owned())));
+            environment.extend(["NO_PROXY", "no_proxy"].map(|name| (name, NO_PROXY.to_owned())));
         }
         match self {
             Self::Docker { engine, image } => Box::new(Containers::new(

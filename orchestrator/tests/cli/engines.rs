@@ -183,3 +183,18 @@ fn a_socket_without_permission_is_told_from_a_missing_engine() {
         .says("no permission")
         .says("docker group");
 }
+
+#[test]
+fn a_private_directory_is_not_asked_through_the_users_proxy() {
+    let (scratch, proxy) = (Scratch::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let mut run = scratch.orchestrator(&format!("{SMALL} --runtime process"));
+    for variable in ["http_proxy", "HTTP_PROXY", "all_proxy", "ALL_PROXY"] {
+        run.env(variable, format!("http://{}", proxy.local_addr().unwrap()));
+    }
+    scratch.spawn(&mut run).end().exits(0);
+    proxy.set_nonblocking(true).unwrap();
+    assert_eq!(
+        proxy.accept().unwrap_err().kind(),
+        io::ErrorKind::WouldBlock
+    );
+}
