@@ -45,6 +45,6 @@ impl Needs {
 
     /// A node's own pages, a frame, and the message in it.
     pub fn bytes_each(&self) -> u64 {
-        (4 << 20) + 2 * self.size as u64
+        (6 << 20) + 2 * self.size as u64
     }
 }

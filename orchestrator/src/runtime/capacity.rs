@@ -19,11 +19,11 @@ pub const CONTAINER_BYTES: u64 = 28 * MIB;
 /// The orchestrator holds a container's log open.
 pub const FILES_PER_CONTAINER: u64 = 1;
 
-/// The mixnet holds a client's connections to its gateway and to the directory, and the
+/// The mixnet holds a client's connection to its gateway and two to the directory, and the
 /// orchestrator a process's log and a handle on its end.
 pub const FILES_PER_NODE: u64 = 3;
 
-/// What a process opens however few the nodes are. The largest profile has 256 mixes and gateways.
+/// What a process opens however few the nodes are, with a private network of the usual size.
 const BASE_FILES: u64 = 64;
 
 /// A node's executable, its threads' stacks and its heap.

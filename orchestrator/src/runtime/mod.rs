@@ -19,7 +19,7 @@ use self::{
     process::Processes,
 };
 use crate::{
-    control::{MIXNET, SENDER, TOKEN_VARIABLE},
+    control::{HUB, MIXNET, SENDER, TOKEN_VARIABLE},
     exit::Failure,
     host,
     settings::{self, Reach},
@@ -36,9 +36,10 @@ pub const NO_PROXY: &str = "*,0.0.0.0/0,::/0";
 pub const LOCAL: &str = "local";
 
 /// A container's weight where cores are short, if not the usual 1,024. The mixnet and the sender
-/// each serve all receivers, and packets pile up without bound if either falls behind.
+/// each serve all receivers, and packets pile up without bound if either falls behind. A
+/// starved hub would pass for a frozen one.
 pub fn cpu_shares(node: &str) -> Option<i64> {
-    [MIXNET, SENDER].contains(&node).then_some(65_536)
+    [HUB, MIXNET, SENDER].contains(&node).then_some(65_536)
 }
 
 /// The nodes of one run.

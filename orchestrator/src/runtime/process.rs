@@ -1,22 +1,35 @@
 //! Nodes as child processes of the orchestrator, on loopback.
 
-use std::{collections::HashMap, future::ready, path::PathBuf, process::Stdio};
+use std::{
+    collections::HashMap,
+    future::ready,
+    path::PathBuf,
+    process::Stdio,
+    sync::atomic::{AtomicBool, Ordering},
+};
 
 use anyhow::Context;
 use futures::{FutureExt, StreamExt, future::BoxFuture};
+use rustix::process::{Pid, getpriority_process, setpriority_process};
 use tokio::{
     process::{Child, Command},
     sync::Mutex,
 };
 use tokio_util::io::ReaderStream;
 
-use super::{HUB_PORT, Hub, Log, Runtime, Signal, capacity::Limits};
-use crate::control::HUB;
+use super::{HUB_PORT, Hub, Log, Runtime, Signal, capacity::Limits, cpu_shares};
+use crate::{control::HUB, host};
+
+/// With more nodes than this for each core, the receivers yield. They all sign at once, and the
+/// hub, the sender and the mixnet would otherwise wait seconds for each turn on a core.
+const CROWDED: usize = 32;
+const YIELDING_NICENESS: i32 = 10;
 
 pub struct Processes {
     environment: Vec<(&'static str, String)>,
     /// Under Compose the nodes are services of their own, and only the hub is started here.
     hub_only: bool,
+    is_crowded: AtomicBool,
     children: Mutex<HashMap<String, Child>>,
 }
 
@@ -25,6 +38,7 @@ impl Processes {
         Self {
             environment,
             hub_only,
+            is_crowded: AtomicBool::new(false),
             children: Mutex::default(),
         }
     }
@@ -63,6 +77,8 @@ pub fn own_executable() -> std::io::Result<PathBuf> {
 
 impl Runtime for Processes {
     fn check_capacity(&self, nodes: usize, bytes_each: u64) -> anyhow::Result<()> {
+        self.is_crowded
+            .store(nodes > CROWDED * host::cores(), Ordering::Relaxed);
         let limits = Limits::here();
         if self.hub_only {
             // Compose has started the nodes, and this container's limits are not theirs.
@@ -101,6 +117,14 @@ impl Runtime for Processes {
                 return Ok(futures::stream::pending().boxed());
             }
             let (child, log) = self.spawn(&["node", "--name", name, "--hub", hub], Stdio::null)?;
+            if self.is_crowded.load(Ordering::Relaxed)
+                && cpu_shares(name).is_none()
+                && let Some(pid) = child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?))
+            {
+                // The threads that it starts for its role inherit this.
+                let own = getpriority_process(None).unwrap_or(0);
+                setpriority_process(Some(pid), own + YIELDING_NICENESS).ok();
+            }
             self.children.lock().await.insert(name.into(), child);
             Ok(log)
         }
@@ -120,7 +144,7 @@ impl Runtime for Processes {
             };
             let pid = child
                 .id()
-                .and_then(|id| rustix::process::Pid::from_raw(id.try_into().ok()?))
+                .and_then(|id| Pid::from_raw(id.try_into().ok()?))
                 .with_context(|| format!("{name} has exited"))?;
             Ok(rustix::process::kill_process(pid, signal)?)
         }

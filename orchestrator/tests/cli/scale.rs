@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::harness::{ORCHESTRATOR, Scratch, command, have, list, number};
+use crate::harness::{ORCHESTRATOR, Scratch, command, have, list, number, wait_until};
 
 #[test]
 fn nodes_that_cannot_fit_are_refused_with_the_limit_before_any_starts() {
@@ -120,4 +120,24 @@ fn a_sweeps_channel_can_be_overridden_within_that_channels_limit() {
             .unwrap()
             .contains("--channel shuffle")
     );
+}
+
+#[test]
+fn on_a_crowded_host_the_receivers_yield_to_the_nodes_that_serve_them() {
+    let own = rustix::process::getpriority_process(None).unwrap();
+    let allowed = rustix::thread::sched_getaffinity(None).unwrap();
+    let core = (0..).find(|core| allowed.is_set(*core)).unwrap();
+    let mut pinned = command(&format!("taskset --cpu-list {core}"));
+    if !have("taskset --version") {
+        return;
+    }
+    let flags = "run --runtime process --receivers 30 --cover off --rounds 1000 --timeout 60s";
+    let scratch = Scratch::new();
+    let run = scratch.spawn(pinned.arg(ORCHESTRATOR).args(flags.split(' ')));
+    let niceness = |node: &str| {
+        let pid = rustix::process::Pid::from_raw(run.node(node) as i32);
+        rustix::process::getpriority_process(pid).unwrap()
+    };
+    wait_until(|| niceness("receiver-0") == (own + 10).min(19));
+    assert_eq!(["sender", "mixnet"].map(niceness), [own; 2]);
 }
