@@ -4,11 +4,14 @@
 use std::{
     fs::{self, DirBuilder, File, OpenOptions, TryLockError},
     io::{self, ErrorKind, Read, Write},
-    os::unix::fs::{DirBuilderExt, OpenOptionsExt},
+    os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt},
     path::{Path, PathBuf},
 };
 
 use panini_protocol::SecretBytes;
+
+/// Bytes that nothing new from a sender may take, so that a switch can still fire.
+pub(super) const SPARE: u64 = 1 << 20;
 
 /// Adds the path to an error.
 pub(super) trait At<T> {
@@ -61,6 +64,18 @@ pub(super) fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut paths = paths.collect::<io::Result<Vec<_>>>().at(folder)?;
     paths.sort();
     Ok(paths)
+}
+
+/// A folder's device, and the bytes that are free on it.
+pub(super) fn space(folder: &Path) -> io::Result<(u64, u64)> {
+    let disk = rustix::fs::statvfs(folder).at(folder)?;
+    let free = disk.f_bavail.saturating_mul(disk.f_frsize);
+    Ok((folder.metadata().at(folder)?.dev(), free))
+}
+
+/// Whether so many more bytes leave [`SPARE`] free.
+pub(super) fn can_spare(folder: &Path, bytes: usize) -> io::Result<bool> {
+    Ok(space(folder)?.1 >= SPARE + bytes as u64)
 }
 
 pub(super) fn has_extension(path: &Path, extension: &str) -> bool {

@@ -1,7 +1,7 @@
 //! A home as a possible receiver, and as the keeper of its senders' switches.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     fs::File,
     io,
     net::SocketAddr,
@@ -80,7 +80,6 @@ impl Home {
                 "cannot write to {error}; give --inbox a writable folder"
             ))
         })?;
-        let guests = RwLock::new(vault.keepers_of(&settings.trusted)?);
         let only_listener = Arc::new(only_listener);
         let store = Disk {
             queue: OpeningQueue::start(vault.clone(), inbox.clone(), only_listener.clone())?,
@@ -92,9 +91,17 @@ impl Home {
             cabinet: Cabinet::of(self),
             max_switches: settings.max_switches,
             trusted: settings.trusted.clone(),
-            guests,
+            guests: RwLock::default(),
             _only_listener: only_listener,
         };
+        for sender in &settings.trusted {
+            store.note_guests_of(*sender)?;
+        }
+        if store.admission.shows_free_space()? {
+            tracing::warn!(
+                "free space is under twice --quota, so a sender can measure it, and tell that you were picked if you delete a message without `panini tidy`; lower --quota"
+            );
+        }
         let receiver = ReceiverSettings {
             identity: self.identity.clone(),
             trusted: settings.trusted,
@@ -120,12 +127,21 @@ struct Disk {
     cabinet: Cabinet,
     max_switches: usize,
     trusted: BTreeSet<PublicIdentity>,
-    /// The keepers that deposits name.
-    guests: RwLock<BTreeSet<PublicIdentity>>,
+    /// For each sender, the keepers that its stored deposits name.
+    guests: RwLock<BTreeMap<PublicIdentity, BTreeSet<PublicIdentity>>>,
     _only_listener: Arc<File>,
 }
 
 impl Disk {
+    /// They are read from the receipts, so that a sender has no more guests than it has of those.
+    fn note_guests_of(&self, sender: PublicIdentity) -> io::Result<()> {
+        self.admission.vault.with_keepers_of(sender, |keepers| {
+            if let Ok(mut guests) = self.guests.write() {
+                guests.insert(sender, keepers);
+            }
+        })
+    }
+
     fn carry_out(
         &self,
         peer: PublicIdentity,
@@ -140,10 +156,8 @@ impl Disk {
             Task::Deliver { .. } | Task::Deposit { .. } => {
                 match self.admission.admit(peer, errand, key)? {
                     Ok(arrival) => {
-                        if let (Task::Deposit { keeper, .. }, Ok(mut guests)) =
-                            (&errand.task, self.guests.write())
-                        {
-                            guests.insert(*keeper);
+                        if matches!(errand.task, Task::Deposit { .. }) {
+                            self.note_guests_of(peer)?;
                         }
                         let queue = self.queue.clone();
                         return Ok(Begun::Wants(Box::new(Spooling { arrival, queue })));
@@ -183,7 +197,7 @@ impl Store for Disk {
     fn expects(&self, guest: &PublicIdentity) -> bool {
         self.guests
             .read()
-            .is_ok_and(|guests| guests.contains(guest))
+            .is_ok_and(|guests| guests.values().any(|keepers| keepers.contains(guest)))
     }
 
     fn begin(&self, peer: PublicIdentity, errand: &Errand, key: Option<HeldKey>) -> Begun {

@@ -68,7 +68,9 @@ impl Home {
 
     /// Erases for good what this home holds of an anycast, as its sender or as a possible
     /// receiver, and tells no one. The inbox is not touched. Returns whether there was anything.
+    /// It refuses a switch of this home's that may be armed.
     pub fn erase(&self, id: AnycastId) -> Result<bool> {
+        let _lock = self.switches().keep_unarmed(id)?;
         let received = vault::Vault::of(self).erase(id)?;
         Ok(outbox::Shelf::of(self).forget(id)? || received)
     }

@@ -32,6 +32,13 @@ const MAX_LINKS: usize = 256;
 /// Links to one of them, so that it cannot lock the others out. It is above what a sender opens.
 const MAX_LINKS_EACH: usize = 96;
 
+/// Links to keepers that are not trusted senders, together. A sender can make up keepers, so these
+/// are counted apart, and a new one pushes the oldest out.
+const MAX_GUEST_LINKS: usize = 256;
+
+/// Links to one of them. A keeper with more to say tries again.
+const MAX_LINKS_EACH_GUEST: usize = 2;
+
 /// For the handshake, for the first frame, and for a write.
 pub(super) const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -50,6 +57,7 @@ impl Listener {
     pub(super) async fn run(self: Arc<Self>, socket: TcpListener) {
         let (mut handshakes, mut links) = (JoinSet::new(), JoinSet::new());
         let mut oldest_first: VecDeque<AbortHandle> = VecDeque::new();
+        let (mut visits, mut oldest_visit_first) = (JoinSet::new(), VecDeque::new());
         // Each link holds a copy of its peer's token.
         let mut tokens: BTreeMap<PublicIdentity, Arc<()>> = BTreeMap::new();
         let mut expiry = tokio::time::interval(Duration::from_secs(60));
@@ -57,10 +65,7 @@ impl Listener {
             tokio::select! {
                 accepted = socket.accept() => match accepted {
                     Ok((stream, _)) => {
-                        oldest_first.retain(|handshake| !handshake.is_finished());
-                        if oldest_first.len() == MAX_HANDSHAKES {
-                            oldest_first.drain(..1).for_each(|oldest| oldest.abort());
-                        }
+                        make_room(&mut oldest_first, MAX_HANDSHAKES);
                         let acceptor = self.acceptor.clone();
                         oldest_first.push_back(handshakes.spawn(async move {
                             timeout(PATIENCE, Link::accept(&acceptor, stream)).await?
@@ -72,11 +77,19 @@ impl Listener {
                     }
                 },
                 Some(handshake) = handshakes.join_next() => match handshake {
-                    Ok(Ok((link, peer))) => {
+                    Ok(Ok((mut link, peer))) => {
                         tokens.retain(|_, token| Arc::strong_count(token) > 1);
                         let token = tokens.entry(peer).or_default().clone();
                         let others = Arc::strong_count(&token) - 2;
-                        if links.len() < MAX_LINKS && others < MAX_LINKS_EACH {
+                        if !self.trusted.contains(&peer) {
+                            if others < MAX_LINKS_EACH_GUEST {
+                                make_room(&mut oldest_visit_first, MAX_GUEST_LINKS);
+                                // A trigger is smaller than a piece of a body.
+                                link.reader.expect_pieces();
+                                let conversation = Conversation { listener: self.clone(), link, peer };
+                                oldest_visit_first.push_back(visits.spawn(async move { (conversation.hold().await, token) }));
+                            }
+                        } else if links.len() < MAX_LINKS && others < MAX_LINKS_EACH {
                             let conversation = Conversation { listener: self.clone(), link, peer };
                             links.spawn(async move { (conversation.hold().await, token) });
                         } else {
@@ -88,8 +101,16 @@ impl Listener {
                     Err(_) => {}
                 },
                 Some(_) = links.join_next() => {}
+                Some(_) = visits.join_next() => {}
                 _ = expiry.tick() => self.actor.do_send(Expire),
             }
         }
+    }
+}
+
+fn make_room(oldest_first: &mut VecDeque<AbortHandle>, limit: usize) {
+    oldest_first.retain(|task| !task.is_finished());
+    if oldest_first.len() == limit {
+        oldest_first.drain(..1).for_each(|oldest| oldest.abort());
     }
 }

@@ -16,16 +16,16 @@ use crate::{
     sender::Courier,
 };
 
-const T: Duration = Duration::from_secs(60);
+pub(super) const T: Duration = Duration::from_secs(60);
 
-struct Node {
-    home: Home,
-    peer: Peer,
+pub(super) struct Node {
+    pub(super) home: Home,
+    pub(super) peer: Peer,
     folder: TempDir,
 }
 
 impl Node {
-    async fn new() -> (Self, TcpListener) {
+    pub(super) async fn new() -> (Self, TcpListener) {
         let (folder, socket) = (
             tempfile::tempdir().unwrap(),
             TcpListener::bind("127.0.0.1:0").await.unwrap(),
@@ -39,14 +39,14 @@ impl Node {
         (Self { home, peer, folder }, socket)
     }
 
-    async fn listening(trusted: &Self) -> (Self, Listening) {
+    pub(super) async fn listening(trusted: &Self) -> (Self, Listening) {
         let (node, socket) = Self::new().await;
         let settings = ListenSettings::new(&[trusted.card()], &node.inbox());
         let listening = node.home.listen(socket, settings).unwrap();
         (node, listening)
     }
 
-    fn card(&self) -> Card {
+    pub(super) fn card(&self) -> Card {
         self.home.card().clone()
     }
 
@@ -54,7 +54,7 @@ impl Node {
         self.folder.path().join("inbox")
     }
 
-    async fn ask(&self, other: &Self, errand: Errand) -> Option<Answer> {
+    pub(super) async fn ask(&self, other: &Self, errand: Errand) -> Option<Answer> {
         let courier = Courier::new(self.home.identity.clone(), T).unwrap();
         courier
             .carry(&other.peer, &courier.sign(errand), None)

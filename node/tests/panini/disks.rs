@@ -5,7 +5,12 @@ use std::{
     io::{self, Read},
     path::{Path, PathBuf},
     process::Command,
+    sync::Arc,
+    time::Duration,
 };
+
+use panini_node::{Carrier, Peer, Sender, home::Card};
+use panini_protocol::Identity;
 
 use crate::town::{PANINI, Town, files_under, noise, skip, wait_until, wait_until_tried};
 
@@ -79,6 +84,7 @@ fn a_disk_fills_alike_picked_or_not() {
     let log = |name| {
         town.log(name)
             .lines()
+            .skip_while(|line| !line.contains("listening at"))
             .skip(1)
             .map(|line| line[27..].to_owned())
             .collect::<Vec<_>>()
@@ -185,4 +191,59 @@ fn a_sender_has_only_so_many_keys_and_messages_at_a_receiver() {
         "send --home s --follow-up {id} --retry-for 0s group"
     ))
     .fails(1, "as many of your messages");
+}
+
+#[test]
+fn keys_and_triggers_leave_the_room_that_a_switch_needs_to_fire() {
+    if !can_mount() {
+        return skip("unshare, with the right to mount");
+    }
+    let mut town = Town::asleep(&["a"]);
+    // A sender without a home asks for no room before it has a key kept.
+    let bare = Arc::new(Identity::generate(&mut rand::rngs::OsRng));
+    let senders = town.run("card --home s").ok();
+    town.write(
+        "senders",
+        format!("{senders}\npanini-card-1 {} - bare", bare.public()),
+    );
+    let disk = listen_on_a_small_disk(&mut town, "a", "a-disk/home");
+    assert!(town.log("a").contains("under twice --quota"));
+    let other = town.settle("b");
+    town.write("other", other);
+    town.listen("b", "--quota 1MB");
+    assert!(!town.log("b").contains("under twice --quota"));
+    town.run_with("switch arm --home s --to group --after 1s -", b"secret")
+        .ok();
+
+    let room = || free(&disk) * rustix::fs::statvfs(&disk).unwrap().f_frsize;
+    let page = rustix::fs::statvfs(&disk).unwrap().f_frsize;
+    fs::write(
+        disk.join("ballast"),
+        vec![1; (room() - (1 << 20) - page) as usize],
+    )
+    .unwrap();
+    let card = Card::read_receivers(&town.path("group")).unwrap().remove(0);
+    let peer = Peer {
+        identity: card.identity(),
+        address: card.address().unwrap().into(),
+    };
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let sender = Sender::start(bare, None).unwrap();
+        // One key fits into that page.
+        for fits in [true, false] {
+            let preparation = sender.prepare(
+                vec![peer.clone()],
+                Duration::from_secs(100),
+                Carrier::Shuffle,
+            );
+            assert_eq!(preparation.await.unwrap().prepared.is_some(), fits);
+        }
+    });
+    town.write("passphrase", "a long passphrase");
+    town.run("switch arm --home s --to other --after 7d --keeper group --retry-for 0s --passphrase-file passphrase other")
+        .fails(1, "disk is full");
+    assert_eq!(room(), 1 << 20);
+    town.run("switch run --home s").ok();
+    wait_until_tried(&disk.join("home"));
+    assert!(messages(&[disk]) == [b"secret"]);
 }

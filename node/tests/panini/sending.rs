@@ -315,3 +315,34 @@ fn a_large_file_is_streamed_in_little_memory() {
         assert!(kib.unwrap() < 64 << 10, "{kib:?}");
     }
 }
+
+#[test]
+fn the_same_send_gets_no_second_draw_while_the_first_still_runs() {
+    let mut town = Town::asleep(&["a", "b"]);
+    // No piece of the body gets through, so the first send keeps trying.
+    Relay::before(&mut town, "a", BEFORE_THE_BODY);
+    town.write("message", noise(500_000, 1));
+    town.listen("b", "");
+    let line = "send --home s --to group --timeout 100s message";
+    // Both start before either has drawn, and the third after.
+    let mut sends = ["first", "second"].map(|log| town.spawn(line, log));
+    wait_until("one has given way", || {
+        sends
+            .iter_mut()
+            .any(|send| send.0.try_wait().unwrap().is_some())
+    });
+    let logs = town.log("first") + &town.log("second");
+    assert_eq!(
+        logs.matches("another panini is sending").count(),
+        1,
+        "{logs}"
+    );
+    let listed = town.run("list --home s").ok();
+    let drawn: Vec<_> = listed
+        .lines()
+        .filter(|line| line.contains("unfinished"))
+        .collect();
+    assert_eq!(drawn.len(), 1);
+    town.run(line)
+        .fails(1, &format!("already, as anycast {}", &drawn[0][..32]));
+}

@@ -201,3 +201,67 @@ fn a_keeper_that_will_not_do_is_refused_before_the_draw() {
     town.run(&arm).fails(2, "also a possible receiver");
     assert!(files_ending(&town.path(""), "key").is_empty());
 }
+
+#[test]
+fn a_switch_whose_keeper_may_have_the_trigger_is_disarmed_and_not_erased() {
+    let mut town = Town::asleep(&["a", "b"]);
+    let relay = Relay::before(&mut town, "a", BEFORE_THE_BODY);
+    town.listen("b", "");
+    let arm = format!("{} --retry-for 0s message", with_keeper(&mut town));
+    town.write("message", noise(500_000, 1));
+    town.run(&arm).fails(1, "NOT armed");
+    copy_folder(&town.path("s/sender"), &town.path("unfinished"));
+    relay.cut_after.store(usize::MAX, SeqCst);
+    let id = town.run(&arm.replace("0s", "1m")).ok();
+    // As if the keeper's answer had been lost.
+    fs::remove_dir_all(town.path("s/sender")).unwrap();
+    copy_folder(&town.path("unfinished"), &town.path("s/sender"));
+
+    let advice = format!("panini switch disarm {id}");
+    for flag in ["", "--local"] {
+        town.run(&format!("erase --home s {flag} {id}"))
+            .fails(2, &advice);
+    }
+    let status = town.run("switch status --home s").err;
+    assert!(
+        status.contains(&advice) && !status.contains("erase"),
+        "{status}"
+    );
+    town.run("switch disarm --home s --passphrase-file passphrase")
+        .ok();
+    assert!(files_under(&town.path("s/sender")).is_empty());
+}
+
+#[test]
+fn an_arming_that_is_rerun_with_new_cards_fires_at_the_new_addresses() {
+    let mut town = Town::asleep(&["a", "b"]);
+    let relay = Relay::before(&mut town, "a", BEFORE_THE_BODY);
+    town.listen("b", "");
+    let arm = format!("{} --actual 2 message", with_keeper(&mut town));
+    let message = noise(500_000, 1);
+    town.write("message", &message);
+    town.run(&format!("{arm} --retry-for 0s"))
+        .fails(1, "NOT armed");
+
+    relay.cut_after.store(0, SeqCst);
+    let moved = |name: &str, from: &str, to: &str| {
+        let file = format!("{name}/identity.json");
+        let identity = fs::read_to_string(town.path(&file)).unwrap();
+        town.write(&file, identity.replace(from, to));
+        town.run(&format!("card --home {name}")).ok()
+    };
+    let other = town.run("card --home b").ok();
+    town.write(
+        "group",
+        format!("{}\n{other}", moved("a", ":7001", ":8002")),
+    );
+    town.write("keeper", moved("k", ":7003", ":8003"));
+    town.listen("k", "");
+    town.run(&format!("{arm} --retry-for 0s"))
+        .fails(1, "NOT armed");
+    town.listen("a", "");
+    town.run("resume --home s").ok();
+    let_the_deadline_pass(&town, "k");
+    wait_until("it has fired", || switch(&town)["state"] == "fired");
+    assert_eq!(town.readers_of(&message).len(), 2);
+}

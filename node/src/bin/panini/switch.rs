@@ -172,9 +172,17 @@ async fn status(home: &Home, output: Output) -> Outcome {
         .filter(|sent| sent.is_switch)
         .map(|sent| sent.id)
     {
-        warn(format_args!(
-            "switch {id} is NOT armed yet; `panini resume` finishes the arming, and `panini erase {id}` cancels it"
-        ));
+        match switches.iter().find(|switch| switch.id == id) {
+            Some(switch) if is_live(switch) => warn(format_args!(
+                "the arming of switch {id} broke off, and it may fire or not; `panini resume` finishes the arming, and `panini switch disarm {id}` cancels it"
+            )),
+            Some(_) => warn(format_args!(
+                "switch {id} has ended; `panini erase {id}` clears away what its arming left"
+            )),
+            None => warn(format_args!(
+                "switch {id} is NOT armed yet; `panini resume` finishes the arming, and `panini erase {id}` cancels it"
+            )),
+        }
     }
     let doubts = switches.iter().filter_map(|switch| {
         Some(Failure::failed(format!(

@@ -5,7 +5,7 @@ use std::{mem, time::Duration};
 
 use bytes::Bytes;
 use panini_protocol::{
-    AnycastId,
+    AnycastId, PublicIdentity, Refusal,
     errand::{self, Answer, Errand, SwitchTask, Task, Trigger},
     limits::MAX_SWITCH_DELAY,
 };
@@ -69,20 +69,21 @@ impl Outbox {
             Some(keeper) => switch::prove(&keeper.passphrase, plan.salt.0).await?.lock(),
             None => Default::default(),
         };
-        let is_same_plan = earlier == Some(&plan);
-        if let Some(twin) = twin {
+        let is_same_plan = earlier.is_some_and(|earlier| earlier.has_terms_of(&plan));
+        if let Some(mut twin) = twin {
             if !is_same_plan || self.trigger_of(&twin).await?.1.lock != lock {
                 return Err(differs(
                     &twin,
                     "deadline, keeper, passphrase or number of actual receivers",
                 ));
             }
+            // The keeper's address may be newer too.
+            twin.pending.purpose = Purpose::Switch(plan.into());
+            let pending = twin.pending.clone();
+            self.on_shelf(move |shelf| shelf.update(&pending)).await?;
             return self.complete(self.resuming(twin)).await;
         }
-        let receivers = peers(group)?
-            .into_iter()
-            .map(|peer| (peer.identity, peer.address))
-            .collect();
+        let receivers = addresses(group)?;
         let claim = self.claim_keys(group, encrypted.body.size).await?;
         let (anycast, group, identity) = (claim.id, group.to_vec(), self.home.identity.clone());
         let dispatch = self.drawing(move |shelf| {
@@ -118,7 +119,10 @@ impl Outbox {
     }
 
     pub(super) async fn complete_arming(&self, dispatch: &Dispatch, plan: &Plan) -> Result<()> {
-        let (request, trigger) = self.trigger_of(dispatch).await?;
+        let (mut request, mut trigger) = self.trigger_of(dispatch).await?;
+        // A receiver may have moved since the draw.
+        trigger.receivers = addresses(&dispatch.group)?;
+        request.task = Task::Switch(SwitchTask::Entrust(trigger.clone()));
         let (id, own) = (request.anycast, self.home.card.identity());
         let deposit = Task::Deposit {
             body: dispatch.pending.body(),
@@ -140,6 +144,14 @@ impl Outbox {
                 "the switch may NOT be armed; `panini resume {id}` finishes the arming\n    {why}"
             ))
         };
+        let (switches, pending) = (self.home.switches(), dispatch.pending.clone());
+        // It fails if the switch was erased meanwhile.
+        let lock = self
+            .on_shelf(move |shelf| {
+                let lock = switches.lock()?;
+                shelf.trigger(&pending).map(|_| lock)
+            })
+            .await?;
         if let Some(Text(keeper)) = &plan.keeper {
             // The salt comes first: the keeper may take the trigger and its answer be lost.
             let (tickets, card, salt, after) = (
@@ -149,6 +161,7 @@ impl Outbox {
                 plan.after,
             );
             blocking(move || tickets.issue(id, card, salt, after)).await?;
+            drop(lock);
             let answer = self.insist(keeper, &self.courier.sign(request), None).await;
             if !matches!(answer, Ok(Answer::Standing(_))) {
                 let why = answer
@@ -161,8 +174,13 @@ impl Outbox {
             let answer =
                 blocking(move || cabinet.entrust(own, &request, &trigger, MAX_OWN_SWITCHES))
                     .await?;
-            if let Answer::Refused(_) = answer {
-                return Err(not_yet(too_many()));
+            drop(lock);
+            match answer {
+                Answer::Refused(Refusal::Storage) => {
+                    return Err(not_yet("this machine's disk is full".into()));
+                }
+                Answer::Refused(_) => return Err(not_yet(too_many())),
+                _ => {}
             }
         }
         self.on_shelf(move |shelf| shelf.forget(id)).await.map(drop)
@@ -218,6 +236,11 @@ impl Outbox {
             ))),
         }
     }
+}
+
+fn addresses(group: &[Card]) -> Result<Vec<(PublicIdentity, String)>> {
+    let peers = peers(group)?.into_iter();
+    Ok(peers.map(|peer| (peer.identity, peer.address)).collect())
 }
 
 fn too_many() -> String {

@@ -149,7 +149,12 @@ pub(super) fn problems(
         .filter_map(|(card, answer)| match answer {
             Ok(Answer::Done) => None,
             Ok(Answer::Refused(refusal)) if harmless.contains(refusal) => None,
-            answer => Some(format!(
+            // The first release drops the link at a kind of frame that it does not know.
+Err(error) if matches!(error.kind(), io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset) => Some(format!(
+"\n    {}: it hung up without an answer, so its `panini` may need upgrading; have its owner install this release and start `panini listen` again",
+card.label()
+)),
+answer => Some(format!(
                 "\n    {}: {}",
                 card.label(),
                 crate::sender::reason(answer)

@@ -153,8 +153,14 @@ impl Outbox {
 
     /// Erases an anycast's keys here for good, and has every receiver erase its own. After an
     /// error that names receivers, the keys here are gone, and another call tells the rest.
+    /// It refuses a switch that may be armed.
     pub async fn erase(&self, id: AnycastId) -> Result<()> {
-        let group = self.on_shelf(move |shelf| shelf.erase_keys(id)).await?;
+        let (home, shelf) = (self.home.clone(), self.shelf.clone());
+        let group = blocking(move || {
+            let _lock = home.switches().keep_unarmed(id)?;
+            Ok::<_, Error>(shelf.erase_keys(id)?)
+        })
+        .await?;
         let group = group.ok_or_else(|| {
             Error::input(format!(
                 "this home holds nothing of anycast {id}; see `panini list`"
@@ -210,7 +216,7 @@ impl Outbox {
                 is_alike(&pending.purpose) && is_same_group(stored, &group)
             };
             let twin = shelf.take_up(Some(&fingerprint), fits)?;
-            Ok(twin.map(|twin| Dispatch { group, ..twin }))
+            twin.map(|twin| shelf.regroup(twin, group)).transpose()
         })
         .await
     }

@@ -32,12 +32,26 @@ pub(super) enum Purpose {
     Switch(Box<Plan>),
 }
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Plan {
     pub(super) actual: usize,
     pub(super) after: Duration,
     pub(super) keeper: Option<Text<Card>>,
     pub(super) salt: Hex<16>,
+}
+
+impl Plan {
+    /// A keeper is its key, at any address.
+    pub(super) fn has_terms_of(&self, other: &Self) -> bool {
+        let terms = |plan: &Self| {
+            (
+                plan.actual,
+                plan.after,
+                plan.keeper.as_ref().map(|card| card.0.identity()),
+            )
+        };
+        terms(self) == terms(other)
+    }
 }
 
 /// A pending distribution that this process has to itself.

@@ -45,6 +45,7 @@ impl Cabinet {
             })
         };
         let answer = match task {
+            SwitchTask::Ask if !self.can_spare(0)? => Some(Answer::Refused(Refusal::Storage)),
             SwitchTask::Ask if self.has_room(owner, limit)? => Some(Answer::Done),
             SwitchTask::Ask => Some(Answer::Refused(Refusal::TooManySwitches)),
             SwitchTask::Entrust(trigger) => Some(self.entrust(owner, errand, trigger, limit)?),
@@ -75,10 +76,14 @@ impl Cabinet {
         if !self.has_room(owner, limit)? {
             return Ok(Answer::Refused(Refusal::TooManySwitches));
         }
-        self.forget_oldest(owner)?;
+
         let kept = Kept::armed(owner, errand, trigger);
         let wrapped_keys =
             SecretBytes::new([&[TRIGGER_FORMAT], trigger.wrapped_keys.as_flattened()].concat());
+        if !self.can_spare(wrapped_keys.len() + serde_json::to_vec_pretty(&kept)?.len())? {
+            return Ok(Answer::Refused(Refusal::Storage));
+        }
+        self.forget_oldest(owner)?;
         disk::write(&self.file(owner, id, "trigger"), &wrapped_keys)?;
         record::write(&self.file(owner, id, "json"), &kept)?;
         Ok(Answer::Standing(kept.standing()))
@@ -158,6 +163,11 @@ impl Cabinet {
             }
         }
         Ok(())
+    }
+
+    fn can_spare(&self, bytes: usize) -> io::Result<bool> {
+        disk::make_folder(&self.0)?;
+        disk::can_spare(&self.0, bytes)
     }
 
     fn forget_oldest(&self, owner: PublicIdentity) -> io::Result<()> {

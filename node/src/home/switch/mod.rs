@@ -108,8 +108,10 @@ impl Switches {
         let Some(kept) = self.change_own(id, Kept::disarm).await? else {
             return self
                 .ask_with_passphrase(id, passphrase, SwitchTask::Disarm)
-                .await;
+                .await
+                .inspect(|_| self.forget_arming(id));
         };
+        self.forget_arming(id);
         Firing::with_patience(&self.home, PATIENCE)?
             .try_once(&kept)
             .await;
@@ -131,6 +133,34 @@ impl Switches {
     /// Whether some process is in [`Self::run`].
     pub fn is_running(&self) -> bool {
         self.beacon().is_ok_and(|file| file.try_lock().is_err())
+    }
+
+    /// Whoever arms or erases holds this, so that an erased switch is not armed after all.
+    pub(super) fn lock(&self) -> io::Result<File> {
+        disk::lock(&self.home.folder)
+    }
+
+    /// Refuses a switch whose trigger may have been handed over, which erasing would not stop.
+    pub(super) fn keep_unarmed(&self, id: AnycastId) -> Result<File> {
+        let lock = self.lock()?;
+        let (ticket, kept) = (
+            self.tickets.read(id)?,
+            self.cabinet.read(self.home.card.identity(), id)?,
+        );
+        if ticket.is_some_and(|ticket| ticket.is_live()) || kept.is_some_and(|kept| kept.is_live())
+        {
+            return Err(Error::input(format!(
+                "{id} is a switch that may be armed, and erasing would not stop it; `panini switch disarm {id}` cancels it"
+            )));
+        }
+        Ok(lock)
+    }
+
+    /// What is left of an arming that broke off must not be resumed once the switch has ended.
+    fn forget_arming(&self, id: AnycastId) {
+        if let Err(error) = Shelf::of(&self.home).forget(id) {
+            tracing::warn!("cannot clear away the arming of switch {id}: {error}");
+        }
     }
 
     fn beacon(&self) -> io::Result<File> {

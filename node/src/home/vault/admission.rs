@@ -6,7 +6,6 @@ use std::{
     io::{self, Read, Write},
     ops::Range,
     os::unix::fs::MetadataExt,
-    path::Path,
 };
 
 use panini_protocol::{
@@ -23,12 +22,9 @@ use super::{
     receipt::{Deposit, Receipt, Slot, Stage},
 };
 use crate::home::{
-    disk::{self, At},
+    disk::{self, At, SPARE, space},
     record::{Hex, Moment, Text},
 };
-
-/// Bytes that no message may take, so that keys and receipts can still be written.
-const SPARE: u64 = 1 << 20;
 
 pub(in crate::home) struct Admission {
     pub(in crate::home) vault: Vault,
@@ -37,6 +33,12 @@ pub(in crate::home) struct Admission {
 }
 
 impl Admission {
+    /// Whether a sender can reach the disk's limit within its quota, and so measure the free space.
+    pub(in crate::home) fn shows_free_space(&self) -> io::Result<bool> {
+        let free = space(&self.vault.0)?.1.min(space(&self.inbox.work)?.1);
+        Ok(free.saturating_sub(SPARE) / 2 < self.quota)
+    }
+
     pub(in crate::home) fn check(
         &self,
         sender: PublicIdentity,
@@ -177,13 +179,6 @@ impl Admission {
         }
         Ok(None)
     }
-}
-
-/// A folder's device, and the bytes that are free on it.
-fn space(folder: &Path) -> io::Result<(u64, u64)> {
-    let disk = rustix::fs::statvfs(folder).at(folder)?;
-    let free = disk.f_bavail.saturating_mul(disk.f_frsize);
-    Ok((folder.metadata().at(folder)?.dev(), free))
 }
 
 /// Takes the space now, so that the disk cannot run out after the acknowledgement.

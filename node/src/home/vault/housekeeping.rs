@@ -96,17 +96,20 @@ impl Vault {
         Ok(freed)
     }
 
-    /// The keepers that these senders' deposits name.
-    pub(in crate::home) fn keepers_of(
+    /// Gives `note` the keepers that a sender's stored deposits name, before those can change.
+    pub(in crate::home) fn with_keepers_of(
         &self,
-        senders: &BTreeSet<PublicIdentity>,
-    ) -> io::Result<BTreeSet<PublicIdentity>> {
-        let mut keepers = BTreeSet::new();
-        for sender in senders {
-            let receipts = self.receipts(*sender)?.into_iter();
-            keepers.extend(receipts.filter_map(|(_, receipt)| Some(receipt.deposit?.keeper.0)));
-        }
-        Ok(keepers)
+        sender: PublicIdentity,
+        note: impl FnOnce(BTreeSet<PublicIdentity>),
+    ) -> io::Result<()> {
+        let _lock = self.lock()?;
+        let receipts = self.receipts(sender)?.into_iter();
+        note(
+            receipts
+                .filter_map(|(_, receipt)| Some(receipt.deposit?.keeper.0))
+                .collect(),
+        );
+        Ok(())
     }
 
     /// Finishes erasures that a crash cut short, drops abandoned bodies, and returns the messages

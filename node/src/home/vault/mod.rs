@@ -62,6 +62,9 @@ impl Vault {
             (Some(_), _) => Answer::Done,
             (None, None) => Answer::Refused(Refusal::NoKey),
             (None, Some(_)) if self.has_all_keys(sender)? => Answer::Refused(Refusal::TooManyKeys),
+            (None, Some(key)) if !disk::can_spare(&self.0, key.to_bytes().len())? => {
+                Answer::Refused(Refusal::Storage)
+            }
             (None, Some(key)) => {
                 disk::make_folder(&self.keys(sender))?;
                 disk::write(&self.key_file(sender, id), &key.to_bytes())?;

@@ -5,6 +5,7 @@
 //! erased unread, and a draw that has none never left this machine.
 
 mod state;
+mod twins;
 
 use std::{
     collections::BTreeSet,
@@ -122,6 +123,7 @@ impl Shelf {
         let path = self.folder(claim.id).join(PREPARED);
         let keys = disk::load_secret(&path, |bytes| KeySet::from_bytes(bytes, group.len()))?;
         let draft = draw(keys.ok_or_else(|| erased(claim.id))?);
+        self.refuse_twin(&draft, &group)?;
         self.write_group(claim.id, &group)?;
         let dispatch = self.commit(draft, group, spool)?;
         disk::shred(&path)?;
@@ -136,48 +138,13 @@ impl Shelf {
     ) -> io::Result<Dispatch> {
         let _lock = self.lock()?;
         let keys = disk::load_secret(&self.folder(sent.id).join(DRAWN), DrawnKeys::from_bytes)?;
-        self.commit(
-            wrap(&keys.ok_or_else(|| erased(sent.id))?),
-            sent.receivers,
-            spool,
-        )
+        let draft = wrap(&keys.ok_or_else(|| erased(sent.id))?);
+        self.refuse_twin(&draft, &sent.receivers)?;
+        self.commit(draft, sent.receivers, spool)
     }
 
     pub(super) fn has_drawn_keys(&self, id: AnycastId) -> bool {
         self.folder(id).join(DRAWN).exists()
-    }
-
-    /// Takes up an unfinished distribution that fits, has this plaintext if one is given, and that
-    /// no other process is working on.
-    pub(super) fn take_up(
-        &self,
-        fingerprint: Option<&[u8]>,
-        fits: impl Fn(&Pending, &[Card]) -> bool,
-    ) -> io::Result<Option<Dispatch>> {
-        let _lock = self.lock()?;
-        for sent in self
-            .settle_all()?
-            .into_iter()
-            .filter(|sent| sent.state == SentState::Unfinished)
-        {
-            for pending in record::read_all::<Pending>(&self.folder(sent.id).join(PENDING))? {
-                let stored = disk::read_secret(&self.file(&pending, "fingerprint"))?;
-                let stored = stored
-                    .as_ref()
-                    .and_then(|bytes| bytes.strip_prefix(&[FINGERPRINT_FORMAT]));
-                if fits(&pending, &sent.receivers)
-                    && (fingerprint.is_none() || fingerprint == stored)
-                    && let Some(file) = disk::claim(&self.file(&pending, "body"))?
-                {
-                    return Ok(Some(Dispatch {
-                        pending,
-                        group: sent.receivers,
-                        ciphertext: file.into(),
-                    }));
-                }
-            }
-        }
-        Ok(None)
     }
 
     pub(super) fn trigger(&self, pending: &Pending) -> io::Result<SecretBytes> {
