@@ -25,7 +25,7 @@ pub fn of_run(run: &RunResult) -> Markup {
         html! { @for (faults, rounds) in sets.iter().take(MOST_ROWS) { (row(faults, rounds)) } };
     html! {
         h2 { "Faults" }
-        (table(&["Fault", "Rounds", "First failure", "Delivered", "Failed", "Median"], 3, rows))
+        (table(&["Fault", "In rounds", "First failure", "Delivered", "Failed", "Median"], 3, rows))
         (omitted(sets.len(), MOST_ROWS, "faults"))
     }
 }
