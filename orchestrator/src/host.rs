@@ -1,23 +1,11 @@
 //! What this process can tell about the machine under it.
 
-use std::{fs, io, sync::LazyLock};
+use std::{fs, sync::LazyLock};
 
 use panini_dashboards::record::Host;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
-
-/// Tells this executable from any other build.
-pub static BUILD: LazyLock<Option<String>> = LazyLock::new(|| {
-    let mut hash = Sha256::new();
-    io::copy(
-        &mut fs::File::open(std::env::current_exe().ok()?).ok()?,
-        &mut hash,
-    )
-    .ok()?;
-    Some(hex::encode(hash.finalize()))
-});
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)

@@ -18,6 +18,7 @@ mod roles;
 mod runtime;
 mod settings;
 mod terminal;
+mod text;
 
 use std::time::Instant;
 

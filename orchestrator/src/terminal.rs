@@ -1,6 +1,7 @@
 //! Results go to standard output, and progress and logs to standard error.
 
 use std::{
+    borrow::Cow,
     fmt::Display,
     io::{self, IsTerminal, Write},
     sync::LazyLock,
@@ -48,7 +49,16 @@ pub fn print(text: impl Display) -> Result<(), Failure> {
     written(writeln!(io::stdout(), "{}", printable(&text.to_string())))
 }
 
-pub fn print_json(value: &impl Serialize) -> Result<(), Failure> {
+/// Prints a command's result: `figures` under `--json`, and otherwise `text`.
+pub fn show(json: bool, figures: &impl Serialize, text: impl Display) -> Result<(), Failure> {
+    if json {
+        print_json(figures)
+    } else {
+        print(text)
+    }
+}
+
+fn print_json(value: &impl Serialize) -> Result<(), Failure> {
     let text = serde_json::to_string_pretty(value).map_err(Failure::running)?;
     written(writeln!(io::stdout(), "{text}"))
 }
@@ -66,6 +76,30 @@ pub fn written(outcome: io::Result<()>) -> Result<(), Failure> {
 /// Text from files and peers must not steer the terminal.
 fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', " ")
+}
+
+/// The first few of some names or sentences.
+pub fn list(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
+    const SHOWN: usize = 4;
+    let more = items.len().saturating_sub(SHOWN);
+    let shown: Vec<String> = items.take(SHOWN).map(|item| item.to_string()).collect();
+    if more == 0 {
+        shown.join(", ")
+    } else {
+        format!("{} and {more} more", shown.join(", "))
+    }
+}
+
+/// Quotes a user's text, so that a printed command can be pasted into a shell.
+pub fn shell_word(text: &str) -> Cow<'_, str> {
+    if !text.is_empty()
+        && text
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "_-./:".contains(c))
+    {
+        return text.into();
+    }
+    format!("'{}'", text.replace('\'', r"'\''")).into()
 }
 
 /// Lines of columns, each as wide as its widest cell.
@@ -132,5 +166,28 @@ impl Progress {
 impl Drop for Progress {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_shell_reads_a_quoted_word_back_unchanged() {
+        for text in [
+            "plain.toml",
+            "",
+            "two words",
+            "it's $(echo x) `y` \"z\" ; *",
+        ] {
+            let script = format!("printf %s {}", super::shell_word(text));
+            assert_eq!(
+                std::process::Command::new("sh")
+                    .args(["-c", &script])
+                    .output()
+                    .unwrap()
+                    .stdout,
+                text.as_bytes()
+            );
+        }
     }
 }

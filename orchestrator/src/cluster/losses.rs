@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::list;
-use crate::control::{HUB, mixnet_part_of};
+use crate::{
+    control::{HUB, mixnet_part_of},
+    terminal::list,
+};
 
 /// Each method takes the node's host, unless that goes without saying.
 #[derive(Default)]

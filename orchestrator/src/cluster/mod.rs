@@ -5,26 +5,24 @@ mod logs;
 mod losses;
 mod mixnet;
 mod placement;
+mod roll_call;
 mod start;
+mod stop;
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
     path::PathBuf,
-    sync::LazyLock,
     time::Duration,
 };
 
-use anyhow::anyhow;
-use panini_dashboards::format::millis;
 use tokio::{sync::mpsc, task::JoinSet, time::Instant};
-use tokio_util::task::TaskTracker;
 
+pub use self::stop::all_removed;
 use self::{clocks::Clocks, logs::Logs, losses::Losses};
+pub use crate::terminal::list;
 use crate::{
-    control::{Command, Event, HUB, LINK_PATIENCE, Routed, SENDER, Survey},
-    host::CpuTime,
-    runtime::{LOCAL, Runtime, Signal},
-    terminal,
+    control::{Command, Event, HUB, Routed, SENDER, Survey},
+    runtime::{LOCAL, Runtime},
 };
 
 /// How long start-up may go without one more node being ready.
@@ -32,24 +30,6 @@ pub const STARTUP_PATIENCE: Duration = Duration::from_secs(60);
 
 /// How often each clock other than the hub's is read.
 const CLOCK_INTERVAL: Duration = Duration::from_millis(100);
-
-/// A removal that takes longer is reported.
-const NOTICEABLE: Duration = Duration::from_secs(1);
-
-static REMOVALS: LazyLock<TaskTracker> = LazyLock::new(TaskTracker::new);
-
-/// Waits for every removal that [`Cluster::stop_soon`] has begun.
-pub async fn all_removed() {
-    REMOVALS.close();
-    REMOVALS.wait().await;
-}
-
-/// A node's answer to a roll call.
-#[derive(Clone, Copy)]
-pub struct Presence {
-    pub cpu: Option<CpuTime>,
-    pub peak_rss_mib: Option<f64>,
-}
 
 /// Whatever else happens, [`Cluster::stop`] or [`Cluster::stop_soon`] must be called.
 pub struct Cluster {
@@ -107,39 +87,6 @@ impl Cluster {
             roll_calls: 0,
             tasks: JoinSet::new(),
         }
-    }
-
-    /// Kills nodes on purpose. They do not count as lost, and can be added again.
-    pub async fn kill(&mut self, nodes: &[String]) -> anyhow::Result<()> {
-        let kills = nodes
-            .iter()
-            .map(|node| self.runtime.signal(node, Signal::Kill));
-        futures::future::try_join_all(kills).await?;
-        let deadline = Instant::now() + STARTUP_PATIENCE;
-        for node in nodes {
-            while self.ends.get(node).is_none_or(|ends| *ends < 2) {
-                self.receive(deadline)
-                    .await
-                    .ok_or_else(|| anyhow!("{node} was killed, and did not end"))?;
-            }
-            self.ends.remove(node);
-            self.lost.forget(node);
-            self.joined.remove(node);
-        }
-        Ok(())
-    }
-
-    pub async fn set_paused(&self, node: &str, paused: bool) -> anyhow::Result<()> {
-        self.runtime
-            .signal(
-                node,
-                if paused {
-                    Signal::Pause
-                } else {
-                    Signal::Resume
-                },
-            )
-            .await
     }
 
     /// How far a receiver's corrected time stamp can be off the sender's.
@@ -267,110 +214,5 @@ impl Cluster {
             .iter()
             .filter(|node| self.runtime.host_of(node) == host)
             .collect()
-    }
-
-    /// The answers of those `nodes` that give one within `patience`. It ends early on any loss.
-    pub async fn roll_call(
-        &mut self,
-        nodes: &[String],
-        patience: Duration,
-    ) -> BTreeMap<String, Presence> {
-        self.roll_calls += 1;
-        let call = self.roll_calls;
-        let presence = |event: &Event| match *event {
-            Event::Present {
-                number,
-                cpu,
-                peak_rss_mib,
-            } if number == call => Some(Presence { cpu, peak_rss_mib }),
-            _ => None,
-        };
-        let mut present = self
-            .ask(nodes, &Command::RollCall(call), patience, presence)
-            .await;
-        // If a whole host is silent, its links will soon tell whether it is lost or only slow.
-        let deadline = Instant::now() + LINK_PATIENCE * 3 / 2;
-        while self.lost.is_empty()
-            && self.has_silent_host(nodes, &present)
-            && self.gather(&mut present, deadline, presence).await
-        {}
-        present
-    }
-
-    fn has_silent_host(&self, asked: &[String], present: &BTreeMap<String, Presence>) -> bool {
-        let host = |node: &String| self.runtime.host_of(node);
-        let mut heard: BTreeSet<String> = present.keys().map(host).collect();
-        heard.insert(self.runtime.host_of(HUB));
-        asked.iter().any(|node| !heard.contains(&host(node)))
-    }
-
-    /// Sends a question, and collects answers until all are in, none has come for `patience`, or a
-    /// node is lost.
-    async fn ask<T>(
-        &mut self,
-        nodes: &[String],
-        question: &Command,
-        patience: Duration,
-        answer: impl Fn(&Event) -> Option<T>,
-    ) -> BTreeMap<String, T> {
-        nodes
-            .iter()
-            .for_each(|node| self.send(node, question.clone()));
-        let mut answers = BTreeMap::new();
-        while answers.len() < nodes.len()
-            && self
-                .gather(&mut answers, Instant::now() + patience, &answer)
-                .await
-        {}
-        answers
-    }
-
-    /// Waits for one more answer, and returns whether it came.
-    async fn gather<T>(
-        &mut self,
-        answers: &mut BTreeMap<String, T>,
-        deadline: Instant,
-        answer: impl Fn(&Event) -> Option<T>,
-    ) -> bool {
-        while self.lost.is_empty()
-            && let Some(event) = self.receive(deadline).await
-        {
-            if let Some(value) = answer(&event.body) {
-                answers.insert(event.node, value);
-                return true;
-            }
-            self.postponed.push_back(event);
-        }
-        false
-    }
-
-    /// Removes the nodes in the background, so that results are saved even if the engine hangs.
-    pub fn stop_soon(self) {
-        REMOVALS.spawn(self.stop());
-    }
-
-    pub async fn stop(mut self) {
-        let began = Instant::now();
-        self.commands = None;
-        match self.runtime.remove_all().await {
-            Err(error) => terminal::note(format!("warning: {error:#}")),
-            Ok(()) if began.elapsed() > NOTICEABLE => terminal::note(format!(
-                "Removed the nodes in {}.",
-                millis(began.elapsed().as_secs_f64() * 1e3)
-            )),
-            Ok(()) => {}
-        }
-    }
-}
-
-/// The first few of some names or sentences.
-pub fn list(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
-    const SHOWN: usize = 4;
-    let more = items.len().saturating_sub(SHOWN);
-    let shown: Vec<String> = items.take(SHOWN).map(|item| item.to_string()).collect();
-    if more == 0 {
-        shown.join(", ")
-    } else {
-        format!("{} and {more} more", shown.join(", "))
     }
 }

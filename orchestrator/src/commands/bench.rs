@@ -127,11 +127,7 @@ pub fn execute(flags: &Flags) -> Outcome {
         host: host::describe(),
         steps,
     };
-    if flags.json {
-        terminal::print_json(&results)?
-    } else {
-        terminal::print(screen(&results))?
-    }
+    terminal::show(flags.json, &results, screen(&results))?;
     Ok(Status::Success)
 }
 

@@ -22,14 +22,8 @@ pub async fn execute(flags: &Flags) -> Outcome {
         .clean()
         .await
         .map_err(Failure::running)?;
-    if flags.json {
-        terminal::print_json(&cleaned)?;
-    } else {
-        terminal::print(format!(
-            "Dead runs removed: {}. Live runs left alone: {}.",
-            cleaned.removed.len(),
-            cleaned.live.len()
-        ))?;
-    }
+    let (removed, live) = (cleaned.removed.len(), cleaned.live.len());
+    let text = format!("Dead runs removed: {removed}. Live runs left alone: {live}.");
+    terminal::show(flags.json, &cleaned, text)?;
     Ok(Status::Success)
 }

@@ -3,7 +3,7 @@
 use clap::Args;
 use serde_json::json;
 
-use super::run::CellFlags;
+use super::flags::CellFlags;
 use crate::{
     control::{self, MIXNET, SENDER, TOKEN_VARIABLE},
     exit::{Failure, Outcome, Status},

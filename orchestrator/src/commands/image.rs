@@ -44,11 +44,7 @@ pub async fn execute(flags: Flags) -> Outcome {
         }
         None => build().await.map_err(Failure::start)?,
     };
-    if flags.json {
-        terminal::print_json(&json!({"image": name}))?
-    } else {
-        terminal::print(name)?
-    }
+    terminal::show(flags.json, &json!({"image": name}), &name)?;
     Ok(Status::Success)
 }
 

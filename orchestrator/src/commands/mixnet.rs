@@ -60,11 +60,12 @@ pub async fn execute(
             "cannot listen on {listen}: {error}; give --listen another address"
         ))
     })?;
-    if json {
-        terminal::print(json!({"url": mixnet.url()}))?
+    // On one line, so that a script can read it while the network runs.
+    terminal::print(if json {
+        json!({"url": mixnet.url()}).to_string()
     } else {
-        terminal::print(mixnet.url())?
-    }
+        mixnet.url()
+    })?;
     terminal::note(
         "Give this URL to --network. Clients choose the mixing delay, so they use the SDK's 15 ms whatever the profile says. Ctrl-C stops the network.",
     );

@@ -1,9 +1,10 @@
-//! The command line. Each command has a module; flags that several share are defined once, here.
+//! The command line. Each command has a module, and those flags that several share are in `flags`.
 
 mod audit;
 mod bench;
 mod clean;
 mod compose;
+mod flags;
 mod image;
 mod mixnet;
 mod observe;
@@ -17,16 +18,14 @@ use std::{
     time::Instant,
 };
 
-use clap::{Args, CommandFactory, Parser};
+use clap::{CommandFactory, Parser};
 use clap_complete::Shell;
 use tokio::runtime::Builder;
 
 use crate::{
     control::mixnet_part_of,
     exit::{Outcome, Status},
-    roles,
-    settings::{Cover, Network},
-    terminal,
+    roles, terminal,
 };
 
 /// Runs and measures Panini, an anonymous anycast protocol, over Nym.
@@ -89,16 +88,6 @@ pub enum Command {
         #[arg(long)]
         hub: String,
     },
-}
-
-#[derive(Args)]
-struct NetworkFlags {
-    /// local, paper, mainnet, sandbox, a directory's URL, or a TOML profile
-    #[arg(long, default_value = "local", value_parser = Network::parse)]
-    network: Network,
-    /// Nym's cover traffic and paced sending
-    #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
-    cover: Cover,
 }
 
 impl Command {

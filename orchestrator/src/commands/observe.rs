@@ -5,7 +5,7 @@ use std::{net::SocketAddr, path::PathBuf, time::Duration};
 use clap::Args;
 use jiff::tz::TimeZone;
 
-use super::NetworkFlags;
+use super::flags::NetworkFlags;
 use crate::{
     exit::{Failure, Outcome, Status},
     interrupt::Interrupt,
@@ -91,10 +91,7 @@ pub async fn execute(flags: Flags) -> Outcome {
         ),
         None => None,
     };
-    let platform = interrupt
-        .or(flags.runtime.choose([network.reach()]))
-        .await
-        .ok_or_else(Failure::interrupted)??;
+    let platform = flags.runtime.choose([network.reach()], &interrupt).await?;
     let (cover, reason) = cover.resolve(network, 2, platform.cores());
     reason
         .into_iter()
@@ -114,11 +111,7 @@ pub async fn execute(flags: Flags) -> Outcome {
         .and_then(|reader| reader.observation())
         .map_err(Failure::running)?
         .summary();
-    if flags.json {
-        terminal::print_json(&summary)?
-    } else {
-        terminal::print(screen::observation(&summary))?
-    }
+    terminal::show(flags.json, &summary, screen::observation(&summary))?;
     match (interrupt.happened(), ever_connected) {
         (true, _) => Ok(Status::Interrupted),
         (false, true) => Ok(Status::Success),

@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::{self, BufWriter, Read, Write},
+    io::{self, BufWriter, Write},
     path::{Path, PathBuf},
 };
 
@@ -82,7 +82,7 @@ fn stored(flags: &Flags, path: &Path) -> Result<(), Failure> {
             flags.export_rounds(&sweep.runs.iter().collect::<Vec<_>>())
         }
         Stored::Audit(_) if flags.csv => Err(no_rounds()),
-        Stored::Audit(audit) => flags.present(&audit, &results::verdicts(&audit), &beside, || {
+        Stored::Audit(audit) => flags.present(&audit, &screen::audit(&audit), &beside, || {
             page::audit(&[&audit])
         }),
         Stored::Run(run) => flags.present(&run, &screen::run(&run), &beside, || page::run(&run)),
@@ -101,7 +101,7 @@ fn audits(flags: &Flags) -> Result<(), Failure> {
         _ => Err(unlike(path)),
     };
     let audits: Vec<AuditResult> = flags.paths.iter().map(load).collect::<Result<_, _>>()?;
-    let text: Vec<String> = audits.iter().map(results::verdicts).collect();
+    let text: Vec<String> = audits.iter().map(screen::audit).collect();
     flags.present(
         &json!({"format": 1, "audits": audits}),
         &text.join("\n\n"),
@@ -171,11 +171,7 @@ impl Flags {
                 .and_then(|mut file| file.write_all(page.as_bytes()))
                 .map_err(|error| cannot_write(out, &error))?;
         }
-        if self.json {
-            terminal::print_json(figures)?
-        } else {
-            terminal::print(text)?
-        }
+        terminal::show(self.json, figures, text)?;
         out.into_iter()
             .for_each(|out| terminal::note(format!("\nThe report is in {}.", out.display())));
         Ok(())
@@ -205,21 +201,8 @@ impl Flags {
     }
 }
 
-/// A report can be made again, so an earlier one may be replaced. Any other file is left alone,
-/// since a slip in `--out` could otherwise destroy the very measurements.
 fn check_replaceable(path: &Path, marks: &[&str]) -> Result<(), Failure> {
-    if !path.is_file() {
-        return Ok(());
-    }
-    let mut head = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(200).read_to_end(&mut head))
-        .map_err(|error| cannot_write(path, &error))?;
-    if head.is_empty()
-        || marks
-            .iter()
-            .any(|mark| String::from_utf8_lossy(&head).contains(mark))
-    {
+    if results::is_replaceable(path, marks).map_err(|error| cannot_write(path, &error))? {
         return Ok(());
     }
     Err(Failure::input(format!(

@@ -1,16 +1,12 @@
 //! `run`: one experiment.
 
-use std::{
-    net::SocketAddr,
-    path::PathBuf,
-    time::{Duration, Instant},
-};
+use std::{net::SocketAddr, time::Instant};
 
 use axum::{Router, response::Redirect, routing::get};
 use clap::Args;
 use panini_dashboards::record::RunResult;
 
-use super::NetworkFlags;
+use super::flags::{CellFlags, ExperimentFlags};
 use crate::{
     exit::{Failure, Outcome, Status},
     experiment::{self, Ending, Entry, Experiment, RunMetrics, Tally},
@@ -18,72 +14,9 @@ use crate::{
     metrics,
     results::{self, CheckFlags, Folder, screen},
     runtime::RuntimeFlags,
-    settings::{self, Cell, Channel, Fault, Network, values},
+    settings::{self, Cell, Fault, Network, values},
     terminal,
 };
-
-/// The flags that say what is measured.
-#[derive(Args)]
-pub struct CellFlags {
-    /// Possible receivers, up to 1024
-    #[arg(long, value_name = "L", default_value = "8", value_parser = values::receivers)]
-    receivers: usize,
-    /// Message size, up to 16 MiB
-    #[arg(long, value_name = "BYTES", default_value = "512", value_parser = values::message_size)]
-    size: usize,
-    /// Actual receivers
-    #[arg(long, value_name = "N", default_value = "1", value_parser = values::receivers)]
-    actual: usize,
-    /// Measured anycasts
-    #[arg(long, value_name = "R", default_value = "16", value_parser = values::rounds)]
-    rounds: usize,
-    /// The protocol's timeout T
-    #[arg(long, value_name = "T", default_value = "10s", value_parser = values::timeout)]
-    timeout: Duration,
-    #[command(flatten)]
-    network: NetworkFlags,
-    /// The anonymous channel
-    #[arg(long, value_enum, ignore_case = true, default_value = "nym")]
-    channel: Channel,
-    /// How many times each key is sent over Nym, up to 8
-    #[arg(long, value_name = "C", default_value = "1", value_parser = values::copies)]
-    copies: usize,
-    /// Collect keys before each round, and time the distribution alone
-    #[arg(long)]
-    prepared: bool,
-}
-
-impl CellFlags {
-    pub fn cell(&self) -> Result<Cell, Failure> {
-        let Self {
-            receivers,
-            size,
-            actual,
-            rounds,
-            timeout,
-            channel,
-            copies,
-            prepared,
-            ..
-        } = *self;
-        let NetworkFlags { network, cover } = &self.network;
-        let cell = Cell {
-            receivers,
-            size,
-            actual,
-            rounds,
-            timeout,
-            network: network.clone(),
-            channel,
-            cover: *cover,
-            copies,
-            prepared,
-            faults: Vec::new(),
-        };
-        cell.check("--").map_err(Failure::input)?;
-        Ok(cell)
-    }
-}
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -98,12 +31,8 @@ pub struct Flags {
     faults: Vec<Fault>,
     #[command(flatten)]
     checks: CheckFlags,
-    /// Drives the messages and the network's model, never keys [default: random]
-    #[arg(long, value_name = "S", value_parser = values::seed)]
-    seed: Option<u64>,
-    /// A new or empty folder for the results [default: results/<time>-<id>]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    #[command(flatten)]
+    experiment: ExperimentFlags,
     /// Serve Prometheus metrics here; a bare port means loopback
     #[arg(long, value_name = "ADDR", value_parser = values::listen_address)]
     listen: Option<SocketAddr>,
@@ -120,7 +49,7 @@ pub async fn execute(flags: Flags, began: Instant) -> Outcome {
     cell.check("--").map_err(Failure::input)?;
     let interrupt = Interrupt::listen()?;
     let id = experiment::new_id();
-    let folder = Folder::claim(flags.out.as_deref(), &id, cell.rounds)?;
+    let folder = Folder::claim(flags.experiment.out.as_deref(), &id, cell.rounds)?;
     // After the claim, since the files may be meant for that folder.
     flags
         .checks
@@ -131,16 +60,8 @@ pub async fn execute(flags: Flags, began: Instant) -> Outcome {
         .inspect_err(|_| folder.abandon())?;
     result.thresholds_missed = flags.checks.missed_by(&result);
     let saved = results::save_run(&folder.path, &result).and(flags.checks.write(&result));
-    saved.and(if flags.json {
-        terminal::print_json(&result)
-    } else {
-        terminal::print(screen::run(&result))
-    })?;
-    terminal::note(format!(
-        "\nResults are in {}; open {} there.",
-        folder.path.display(),
-        results::REPORT
-    ));
+    saved.and(terminal::show(flags.json, &result, screen::run(&result)))?;
+    folder.announce("");
     Ok(match ending {
         Ending::Interrupted => Status::Interrupted,
         Ending::Finished if result.thresholds_missed.is_empty() => Status::Success,
@@ -169,10 +90,10 @@ async fn measure(
         ),
         None => None,
     };
-    let platform = interrupt
-        .or(flags.runtime.choose(cell.nym().map(Network::reach)))
-        .await
-        .ok_or_else(Failure::interrupted)??;
+    let platform = flags
+        .runtime
+        .choose(cell.nym().map(Network::reach), &interrupt)
+        .await?;
     if let Some(fault) = cell
         .faults
         .iter()
@@ -196,13 +117,14 @@ async fn measure(
             "The shuffle uses no Nym network, so --network, --cover and --copies have no effect.",
         ),
     }
-    let seed = flags.seed.unwrap_or_else(experiment::new_seed);
+
     let experiment = Experiment {
         id,
-        seed,
+        seed: flags.experiment.seed_or_random(),
         platform,
         log_folder: folder.logs(),
         interrupt,
+        build: None,
     };
     let mut tallies = [Tally::new(cell, cover)];
     let mut count = |_: usize, entry: &Entry| {

@@ -1,5 +1,6 @@
 //! Runs cells' rounds on a cluster, and keeps count of what came of them.
 
+mod accounts;
 mod faults;
 mod metrics;
 mod needs;
@@ -9,7 +10,10 @@ mod tally;
 
 use std::{path::PathBuf, time::Instant};
 
-use panini_dashboards::{format, record::Round};
+use panini_dashboards::{
+    format,
+    record::{Round, Versions},
+};
 use rand::{SeedableRng, seq::SliceRandom};
 use rand_chacha::ChaCha8Rng;
 
@@ -22,7 +26,6 @@ pub use self::{
 use crate::{
     cluster::{self, Cluster},
     exit::Failure,
-    host,
     interrupt::Interrupt,
     runtime::Platform,
     settings::{Network, Reach},
@@ -36,6 +39,8 @@ pub struct Experiment {
     pub platform: Platform,
     pub log_folder: PathBuf,
     pub interrupt: Interrupt,
+    /// A digest of this executable, where another build may resume the work.
+    pub build: Option<String>,
 }
 
 /// Is told of every entry before it is counted, with the cell's number.
@@ -66,6 +71,14 @@ pub fn new_seed() -> u64 {
 }
 
 impl Experiment {
+    pub fn versions(&self) -> Versions {
+        Versions {
+            testbed: env!("CARGO_PKG_VERSION").into(),
+            nym_sdk: panini_node::nym::SDK_VERSION.into(),
+            docker: self.platform.docker_version(),
+        }
+    }
+
     /// Starts one cluster for `cells`, runs their missing rounds on it, and removes it.
     /// Set-up time counts from `began`.
     pub async fn conduct(
@@ -138,7 +151,7 @@ impl Experiment {
                 Entry::Started {
                     setup_ms,
                     host: stage.host.clone(),
-                    build: host::BUILD.clone(),
+                    build: self.build.clone(),
                 },
             )?;
         }

@@ -1,16 +1,15 @@
 //! The folder that receives a command's results. Earlier results are never overwritten.
 
 use std::{
-    fs,
-    io::{self, Write},
-    os::unix::fs::PermissionsExt,
+    fs, io,
     path::{Path, PathBuf},
 };
 
 use jiff::Timestamp;
 use panini_dashboards::format;
 
-use crate::exit::Failure;
+use super::REPORT;
+use crate::{exit::Failure, terminal};
 
 pub const DEFAULT_PARENT: &str = "results";
 
@@ -88,6 +87,14 @@ impl Folder {
         }
     }
 
+    /// Tells the user where to look.
+    pub fn announce(&self, more: &str) {
+        terminal::note(format!(
+            "\nResults are in {}; open {REPORT} there.{more}",
+            self.path.display()
+        ));
+    }
+
     pub fn logs(&self) -> PathBuf {
         self.path.join("logs")
     }
@@ -103,19 +110,4 @@ impl Folder {
             .iter()
             .for_each(|folder| drop(fs::remove_dir(folder)));
     }
-}
-
-/// A reader finds the file whole, or as it was before.
-pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let folder = path
-        .parent()
-        .filter(|folder| !folder.as_os_str().is_empty())
-        .unwrap_or(Path::new("."));
-    let mut file = tempfile::Builder::new()
-        .permissions(fs::Permissions::from_mode(0o666))
-        .tempfile_in(folder)?;
-    file.write_all(bytes)?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    Ok(())
 }

@@ -7,6 +7,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use crate::{exit::Failure, experiment::Entry};
 
@@ -65,6 +66,14 @@ impl Past {
             .filter(|(_, entry)| matches!(entry, Entry::Round { .. }))
             .count()
     }
+}
+
+/// Tells this executable from any other build that writes to the same journal.
+pub fn build() -> Option<String> {
+    let mut executable = File::open(std::env::current_exe().ok()?).ok()?;
+    let mut hash = Sha256::new();
+    io::copy(&mut executable, &mut hash).ok()?;
+    Some(hex::encode(hash.finalize()))
 }
 
 pub fn exists_in(folder: &Path) -> bool {

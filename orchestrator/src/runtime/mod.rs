@@ -1,17 +1,19 @@
 //! Where nodes run. A runtime only starts and removes them; it knows nothing of their work.
 
 pub mod capacity;
+mod choice;
 pub mod docker;
 mod process;
 
 use std::{pin::Pin, sync::Arc};
 
 use bytes::Bytes;
-use clap::{Args, ValueEnum};
 use futures::{future::BoxFuture, stream::BoxStream};
 use tokio::io::{AsyncRead, AsyncWrite};
 
+pub use self::choice::RuntimeFlags;
 use self::{
+    choice::Kind,
     docker::{
         Containers, Engine,
         swarm::{Hosts, Services, SwarmImage},
@@ -20,10 +22,8 @@ use self::{
 };
 use crate::{
     control::{HUB, MIXNET, SENDER, TOKEN_VARIABLE},
-    exit::Failure,
     host,
     settings::{self, Reach},
-    terminal,
 };
 
 /// The hub's port, where it has an address of its own.
@@ -87,31 +87,6 @@ pub struct Hub {
     pub log: Log,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Kind {
-    /// Docker, or processes if no engine answers
-    Auto,
-    /// One container for each node
-    Docker,
-    /// One process for each node, on loopback
-    Process,
-    /// One service for each node, over the hosts of the engine's Swarm
-    Swarm,
-    /// Compose has started the nodes, and this is the service that they dial
-    #[value(hide = true)]
-    Compose,
-}
-
-#[derive(Args, Debug)]
-pub struct RuntimeFlags {
-    /// Where nodes run
-    #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
-    pub runtime: Kind,
-    /// Use this image instead of one built from the running executable
-    #[arg(long, value_name = "NAME")]
-    pub image: Option<String>,
-}
-
 /// A runtime that has been chosen and is ready to start runs.
 #[derive(Clone)]
 pub enum Platform {
@@ -126,71 +101,6 @@ pub enum Platform {
     },
     Process,
     Compose,
-}
-
-impl RuntimeFlags {
-    pub async fn choose(
-        &self,
-        reaches: impl IntoIterator<Item = Reach>,
-    ) -> Result<Platform, Failure> {
-        match self.runtime {
-            Kind::Process | Kind::Compose if self.image.is_some() => {
-                return Err(Failure::input(
-                    "--image is for containers; leave it out, or use --runtime docker",
-                ));
-            }
-            Kind::Process => return Ok(Platform::Process),
-            Kind::Compose => return Ok(Platform::Compose),
-            Kind::Auto | Kind::Docker | Kind::Swarm => {}
-        }
-        let engine = if reaches.into_iter().any(|reach| reach == Reach::Loopback) {
-            Err(anyhow::anyhow!(
-                "containers cannot reach a directory on this host's loopback address; start it with `orchestrator mixnet --listen IP:PORT` on an address that they can reach"
-            ))
-        } else {
-            Engine::connect().await.and_then(|engine| {
-                self.image
-                    .as_ref()
-                    .map_or_else(|| engine.check_runs_this_executable(), |_| Ok(()))?;
-                Ok(engine)
-            })
-        };
-        match engine {
-            Ok(engine) => {
-                if let Err(error) = engine.clean().await {
-                    terminal::note(format!(
-                        "Could not remove what earlier runs left: {error:#}"
-                    ));
-                }
-                self.on(Arc::new(engine)).await.map_err(Failure::start)
-            }
-            Err(reason) if self.runtime == Kind::Auto && self.image.is_none() => {
-                terminal::note(format!(
-                    "Running the nodes as processes, because {reason:#}."
-                ));
-                Ok(Platform::Process)
-            }
-            Err(reason) => Err(Failure::start(format!(
-                "{reason:#}. To do without Docker, use --runtime process"
-            ))),
-        }
-    }
-
-    async fn on(&self, engine: Arc<Engine>) -> anyhow::Result<Platform> {
-        let users = self.image.as_deref();
-        Ok(if self.runtime == Kind::Swarm {
-            Platform::Swarm {
-                hosts: engine.swarm_hosts().await?,
-                image: engine.provide_swarm_image(users).await?,
-                engine,
-            }
-        } else {
-            Platform::Docker {
-                image: engine.provide_image(users).await?,
-                engine,
-            }
-        })
-    }
 }
 
 impl Platform {

@@ -26,12 +26,7 @@ pub fn read_text(path: &Path) -> Parsed<String> {
             "{name} is over the limit of 1 MB; check that it is the right file, or split it"
         ));
     }
-    let unmarked = match bytes[..] {
-        [1..=255, 0, ..] => encoding_rs::UTF_16LE,
-        [0, 1..=255, ..] => encoding_rs::UTF_16BE,
-        _ => encoding_rs::UTF_8,
-    };
-    let (text, _, is_damaged) = unmarked.decode(&bytes);
+    let (text, is_damaged) = crate::text::decode(&bytes);
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     if is_damaged || text.contains('\0') {
         let line = text

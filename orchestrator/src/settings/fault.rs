@@ -75,7 +75,7 @@ impl Fault {
 }
 
 impl FaultKind {
-    pub fn hits_the_mixnet(self) -> bool {
+    fn hits_the_mixnet(self) -> bool {
         matches!(self, Self::KillMix | Self::KillGateway | Self::Loss(_))
     }
 

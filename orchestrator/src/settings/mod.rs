@@ -7,7 +7,7 @@ mod plan;
 mod profile;
 pub mod values;
 
-use std::time::Duration;
+use std::{collections::HashSet, time::Duration};
 
 use clap::ValueEnum;
 use panini_node::nym::COVER_GB_PER_DAY;
@@ -128,6 +128,16 @@ impl Cell {
             ));
         }
         self.check_faults()
+    }
+
+    /// Keeps the first of each set of cells that measure the same. The shuffle uses no Nym network,
+    /// so its cells do not differ by network or cover.
+    pub fn drop_repeats(cells: &mut Vec<Self>) {
+        let mut seen = HashSet::new();
+        cells.retain(|cell| {
+            let network = cell.nym().map(|network| (network.name(), cell.cover));
+            seen.insert((cell.receivers, cell.size, cell.actual, network))
+        });
     }
 
     /// The network that the nodes must join, if they need one.

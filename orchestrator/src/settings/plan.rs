@@ -1,6 +1,6 @@
 //! A sweep's plan, from TOML: matrices of settings, multiplied out into cells.
 
-use std::{collections::HashSet, path::Path, time::Duration};
+use std::{path::Path, time::Duration};
 
 use super::{
     Cell, Channel, Cover, Network,
@@ -64,9 +64,7 @@ impl Plan {
             for matrix in &matrices {
                 cells.extend(matrix.cells(&defaults, path.parent().unwrap_or(path))?);
             }
-            // The shuffle uses no Nym network, so its cells do not differ by network or cover.
-            let mut seen = HashSet::new();
-            cells.retain(|cell| seen.insert((cell.receivers, cell.size, cell.actual, cell.nym().map(|network| (network.name(), cell.cover)))));
+            Cell::drop_repeats(&mut cells);
             if cells.len() * defaults.rounds > MAX_ROUNDS {
                 return Err(format!("{name}: {} cells of {} rounds are over the limit of {MAX_ROUNDS} rounds; lower `rounds`, or split the plan", cells.len(), defaults.rounds));
             }

@@ -19,7 +19,7 @@ const HEADINGS: [&str; 9] = [
     "verdict",
 ];
 
-pub fn verdicts(audit: &AuditResult) -> String {
+pub fn audit(audit: &AuditResult) -> String {
     let config = &audit.config;
     let mut rows = vec![HEADINGS.map(String::from).to_vec()];
     rows.extend(audit.games.iter().map(row));

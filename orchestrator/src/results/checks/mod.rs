@@ -1,24 +1,20 @@
-//! A run's thresholds, and how they came out, in the forms that CI systems read.
+//! A run's thresholds, how they came out, and the files that tell a CI system so.
+
+mod documents;
 
 use std::{
     fs::File,
-    io::{self, Read, Write},
+    io::{self, Write},
     path::{Path, PathBuf},
     time::Duration,
 };
 
 use clap::Args;
-use maud::html;
-use panini_dashboards::{
-    format::{bytes, millis},
-    record::RunResult,
-};
+use panini_dashboards::{format::millis, record::RunResult};
 
-use super::write_whole;
+use self::documents::{junit, markdown};
+use super::disk::{folder_of, is_replaceable, write_whole};
 use crate::{exit::Failure, settings::values};
-
-const XML_HEAD: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
-const LISTED_FAILURES: usize = 10;
 
 #[derive(Args)]
 pub struct CheckFlags {
@@ -52,7 +48,7 @@ impl CheckFlags {
             let Some(path) = path else { continue };
             let problem = if path.is_dir() {
                 "it is a folder".into()
-            } else if flag == "--junit" && !is_replaceable(path) {
+            } else if flag == "--junit" && !is_replaceable(path, &["<testsuite"]).unwrap_or(true) {
                 "it exists and is not JUnit XML, so it is not overwritten".into()
             } else if let Err(error) = try_writing(path) {
                 error.to_string()
@@ -136,113 +132,9 @@ impl CheckFlags {
     }
 }
 
-fn is_replaceable(path: &Path) -> bool {
-    let mut head = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(200).read_to_end(&mut head))
-        .ok();
-    head.is_empty() || String::from_utf8_lossy(&head).contains("<testsuite")
-}
-
 fn try_writing(path: &Path) -> io::Result<()> {
     if path.exists() {
         return File::options().append(true).open(path).map(drop);
     }
-    let folder = path
-        .parent()
-        .filter(|folder| !folder.as_os_str().is_empty());
-    tempfile::tempfile_in(folder.unwrap_or(Path::new("."))).map(drop)
-}
-
-fn title(result: &RunResult) -> String {
-    let config = &result.config;
-    format!(
-        "Panini: {} to {} of {} receivers",
-        bytes(config.size),
-        config.actual,
-        config.receivers
-    )
-}
-
-/// The warnings, and the first failed rounds. XML has no way to hold control characters.
-fn remarks(result: &RunResult) -> Vec<String> {
-    let failures = (1..)
-        .zip(&result.rounds)
-        .filter_map(|(number, round): (usize, _)| {
-            Some(format!(
-                "Round {number}, {}: {}",
-                round.cause.as_ref()?,
-                round.detail.as_ref()?
-            ))
-        });
-    let warnings = result
-        .warnings
-        .iter()
-        .map(|warning| format!("Warning: {warning}"));
-    let all = failures
-        .take(LISTED_FAILURES)
-        .chain(warnings)
-        .chain([result.command.clone()]);
-    all.map(|text| {
-        text.replace(
-            |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'),
-            " ",
-        )
-    })
-    .collect()
-}
-
-fn junit(result: &RunResult, checks: &[Check]) -> String {
-    let failures = checks.iter().filter(|check| !check.is_met).count();
-    let started = result.started_at.strftime("%Y-%m-%dT%H:%M:%S");
-    let document = html! {
-        testsuites {
-            testsuite name=(title(result)) tests=(checks.len()) failures=(failures) errors="0" timestamp=(started) {
-                @for check in checks {
-                    testcase classname="panini" name=(check.name) {
-                        @if !check.is_met { failure message=(check.sentence) {} }
-                        system-out { (check.sentence) }
-                    }
-                }
-                system-out { (remarks(result).join("\n")) }
-            }
-        }
-    };
-    format!("{XML_HEAD}{}\n", document.into_string())
-}
-
-fn markdown(result: &RunResult, checks: &[Check]) -> String {
-    let latency = &result.latency_ms;
-    let shown = |name: &str, ms: Option<f64>| match ms {
-        Some(ms) if latency.unsupported.iter().any(|few| few == name) => {
-            format!("{} (too few rounds)", millis(ms))
-        }
-        Some(ms) => millis(ms),
-        None => "–".into(),
-    };
-    let mut text = format!(
-        "### {}\n\n| Delivered | Failed | Median | p95 |\n|---|---|---|---|\n| {} | {} | {} | {} |\n\n| Check | Outcome | |\n|---|---|---|\n",
-        title(result),
-        result.delivered,
-        result.failed,
-        shown("p50", latency.p50),
-        shown("p95", latency.p95),
-    );
-    for Check {
-        name,
-        is_met,
-        sentence,
-    } in checks
-    {
-        let outcome = if *is_met { "met" } else { "**missed**" };
-        text += &format!("| {name} | {outcome} | {sentence} |\n");
-    }
-    text.push('\n');
-    // As an indented block, where a user's text has no meaning to Markdown.
-    text.extend(
-        remarks(result)
-            .iter()
-            .map(|remark| format!("    {remark}\n")),
-    );
-    text + "\n"
+    tempfile::tempfile_in(folder_of(path)).map(drop)
 }

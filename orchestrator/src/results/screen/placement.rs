@@ -7,13 +7,13 @@ use panini_dashboards::{
     record::{PlacedHost, Placement, RunResult},
 };
 
-use crate::{cluster::list, terminal::table};
+use crate::terminal::{list, table};
 
 fn mib(memory: Option<f64>) -> String {
     memory.map_or("-".into(), |mib| format!("{mib:.0} MiB"))
 }
 
-pub fn of_run(placement: &Placement) -> Vec<String> {
+pub(super) fn of_run(placement: &Placement) -> Vec<String> {
     let mut lines = Vec::from_iter(placement.total_memory_mib.map(|total| {
         format!(
             "  memory    {} in all nodes, {} in the orchestrator",
@@ -46,7 +46,7 @@ fn clocks(bound_ms: f64) -> Option<String> {
     })
 }
 
-pub fn of_sweep(runs: &[RunResult]) -> Vec<String> {
+pub(super) fn of_sweep(runs: &[RunResult]) -> Vec<String> {
     let placements = runs.iter().filter_map(|run| run.placement.as_ref());
     let bound = placements
         .map(|placement| placement.clock_bound_ms)

@@ -1,0 +1,44 @@
+//! A run's latencies in HdrHistogram's log format.
+
+use std::time::{Duration, SystemTime};
+
+use hdrhistogram::serialization::{V2DeflateSerializer, interval_log::IntervalLogWriterBuilder};
+use panini_dashboards::record::RunResult;
+
+/// Each line of the interval log covers this much of the run.
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
+
+/// Values are nanoseconds, which HdrHistogram's tools assume when they print milliseconds.
+pub(super) fn interval_log(result: &RunResult) -> anyhow::Result<Vec<u8>> {
+    let start_ms = result.started_at.as_millisecond();
+    let start = SystemTime::UNIX_EPOCH + Duration::from_millis(start_ms.try_into()?);
+    let (mut text, mut serializer) = (Vec::new(), V2DeflateSerializer::new());
+    let mut log = IntervalLogWriterBuilder::new()
+        .add_comment("[Histogram log format version 1.3]")
+        .add_comment("Latency of delivered rounds, in nanoseconds")
+        .with_start_time(start)
+        .with_base_time(start)
+        .with_max_value_divisor(1e6)
+        .begin_log_with(&mut text, &mut serializer)?;
+    let interval = |at: jiff::Timestamp| {
+        (at.as_millisecond() - start_ms).max(0) as u64 / 1000 / LOG_INTERVAL.as_secs()
+    };
+    let samples: Vec<(u64, f64)> = result
+        .rounds
+        .iter()
+        .filter_map(|round| Some((interval(round.started_at), round.latency_ms?)))
+        .collect();
+    for group in samples.chunk_by(|a, b| a.0 == b.0) {
+        let mut histogram = hdrhistogram::Histogram::<u64>::new(3)?;
+        group
+            .iter()
+            .try_for_each(|sample| histogram.record((sample.1 * 1e6).round() as u64))?;
+        log.write_histogram(
+            &histogram,
+            Duration::from_secs(group[0].0 * LOG_INTERVAL.as_secs()),
+            LOG_INTERVAL,
+            None,
+        )?;
+    }
+    Ok(text)
+}

@@ -1,0 +1,73 @@
+//! Reads back what a run, a sweep or an audit saved.
+
+use std::{fs::File, io::Read, path::Path};
+
+use anyhow::{Context, bail, ensure};
+use panini_dashboards::record::{
+    AUDIT_FORMAT, AuditResult, RESULT_FORMAT, RunResult, SWEEP_FORMAT, SweepResult,
+};
+use serde::{Deserialize, de::IgnoredAny};
+
+use super::{AUDIT, RESULT, SWEEP};
+use crate::text;
+
+/// Has room for the most rounds that a run may have.
+const MAX_JSON: u64 = 2 << 30;
+
+pub enum Stored {
+    Run(Box<RunResult>),
+    Sweep(SweepResult),
+    Audit(Box<AuditResult>),
+}
+
+/// Reads a results folder, or the JSON file in it.
+pub fn load(path: &Path) -> anyhow::Result<Stored> {
+    let file = if path.is_dir() {
+        let found = [RESULT, SWEEP, AUDIT]
+            .map(|name| path.join(name))
+            .into_iter()
+            .find(|file| file.exists());
+        found.with_context(|| {
+            format!(
+                "{} holds neither {RESULT} nor {SWEEP} nor {AUDIT}; name the folder of one run, sweep or audit",
+                path.display()
+            )
+        })?
+    } else {
+        path.into()
+    };
+    let name = file.display();
+    let mut bytes = Vec::new();
+    File::open(&file)
+        .and_then(|file| file.take(MAX_JSON + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read {name}"))?;
+    ensure!(
+        bytes.len() as u64 <= MAX_JSON,
+        "{name} is over the limit of 2 GiB"
+    );
+    let (text, _) = text::decode(&bytes);
+    let damaged = || {
+        format!(
+            "{name} is not a result of this testbed, or is damaged; name a results folder or an observer's database"
+        )
+    };
+    #[derive(Deserialize)]
+    struct Header {
+        format: u32,
+        runs: Option<IgnoredAny>,
+        games: Option<IgnoredAny>,
+    }
+    let header: Header = serde_json::from_str(&text).with_context(damaged)?;
+    Ok(match (header.format, header.runs) {
+        (AUDIT_FORMAT, None) if header.games.is_some() => {
+            Stored::Audit(serde_json::from_str(&text).with_context(damaged)?)
+        }
+        (RESULT_FORMAT, None) => Stored::Run(serde_json::from_str(&text).with_context(damaged)?),
+        (SWEEP_FORMAT, Some(_)) => {
+            Stored::Sweep(serde_json::from_str(&text).with_context(damaged)?)
+        }
+        (format, _) => {
+            bail!("{name} has format {format}, which this release does not know; upgrade it")
+        }
+    })
+}

@@ -1,0 +1,90 @@
+//! Writes the files of a run, a sweep or an audit.
+
+use std::{fs, path::Path};
+
+use panini_dashboards::{
+    page,
+    record::{AuditResult, RunResult, SweepResult},
+    table,
+};
+use serde::Serialize;
+
+use super::{AUDIT, REPORT, RESULT, SWEEP, disk::write_whole, interval_log::interval_log};
+use crate::{exit::Failure, terminal};
+
+pub fn save_audit(folder: &Path, audit: &AuditResult) -> Result<(), Failure> {
+    let save = || {
+        save_json(&folder.join(AUDIT), audit)?;
+        Ok(write_whole(
+            &folder.join(REPORT),
+            page::audit(&[audit])?.as_bytes(),
+        )?)
+    };
+    save().map_err(|error| rescue(folder, &error, audit))
+}
+
+pub fn save_run(folder: &Path, result: &RunResult) -> Result<(), Failure> {
+    let saved = save_numbers(folder, result).and_then(|()| {
+        Ok(write_whole(
+            &folder.join(REPORT),
+            page::run(result)?.as_bytes(),
+        )?)
+    });
+    saved.map_err(|error| rescue(folder, &error, result))
+}
+
+/// Cells' folders are named by number, so that no name in a plan can steer a path.
+pub fn save_sweep(folder: &Path, sweep: &SweepResult, numbers: &[usize]) -> Result<(), Failure> {
+    let save = || {
+        save_csv(folder, &sweep.runs.iter().collect::<Vec<_>>())?;
+        write_whole(&folder.join(REPORT), page::sweep(sweep)?.as_bytes())?;
+        for (number, run) in numbers.iter().zip(&sweep.runs) {
+            let cell = folder.join("cells").join(number.to_string());
+            fs::create_dir_all(&cell)?;
+            save_numbers(&cell, run)?;
+        }
+        // Last, because it marks the sweep as finished.
+        save_json(&folder.join(SWEEP), sweep)
+    };
+    save().map_err(|error| rescue(folder, &error, sweep))
+}
+
+/// The disk may fill up during a long run. Its measurements then go wherever they still can.
+fn rescue(folder: &Path, error: &anyhow::Error, result: &impl Serialize) -> Failure {
+    let spare = std::env::temp_dir().join(format!(
+        "panini-result-{}.json",
+        crate::experiment::new_id()
+    ));
+    let place = match save_json(&spare, result) {
+        Ok(()) => format!("in {}", spare.display()),
+        Err(_) => {
+            terminal::note(serde_json::to_string(result).unwrap_or_default());
+            "printed above".into()
+        }
+    };
+    Failure::running(format!(
+        "cannot write the results to {}: {error:#}. The measurements are {place}; `orchestrator report` reads that JSON",
+        folder.display()
+    ))
+}
+
+fn save_numbers(folder: &Path, result: &RunResult) -> anyhow::Result<()> {
+    save_json(&folder.join(RESULT), result)?;
+    save_csv(folder, &[result])?;
+    Ok(write_whole(
+        &folder.join("latency.hlog"),
+        &interval_log(result)?,
+    )?)
+}
+
+fn save_json(path: &Path, value: &impl Serialize) -> anyhow::Result<()> {
+    let mut json = serde_json::to_vec_pretty(value)?;
+    json.push(b'\n');
+    Ok(write_whole(path, &json)?)
+}
+
+fn save_csv(folder: &Path, runs: &[&RunResult]) -> anyhow::Result<()> {
+    let mut csv = Vec::new();
+    table::rounds_csv(runs, &mut csv)?;
+    Ok(write_whole(&folder.join("rounds.csv"), &csv)?)
+}

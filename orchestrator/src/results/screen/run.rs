@@ -1,0 +1,98 @@
+//! A run as one screen of text.
+
+use panini_dashboards::{format::millis, record::RunResult};
+
+use super::{
+    latency::{histogram, latency},
+    network, on_off, placement, title,
+};
+
+pub fn run(result: &RunResult) -> String {
+    let config = &result.config;
+    let mut lines = vec![
+        title(config),
+        format!("  network   {}", network(result)),
+        format!(
+            "  settings  runtime {}, channel {}, cover {}, copies {}, timeout {}, seed {}",
+            config.runtime,
+            config.channel,
+            on_off(config.cover),
+            config.copies,
+            millis(config.timeout_ms as f64),
+            config.seed
+        ),
+        format!(
+            "  host      {} cores, {} busy; largest node {}; set-up {}",
+            result.host.cores,
+            result
+                .resources
+                .cpu_busy
+                .map_or("not known how".into(), |busy| format!(
+                    "{:.0}%",
+                    busy * 100.0
+                )),
+            result
+                .resources
+                .max_node_rss_mib
+                .map_or("not known".into(), |mib| format!("{mib:.1} MiB")),
+            millis(result.setup_ms)
+        ),
+    ];
+    lines.extend(config.prepared.then(|| {
+        "  prepared  keys were collected beforehand; only the distribution is timed".into()
+    }));
+    lines.extend(
+        (!config.faults.is_empty()).then(|| format!("  faults    {}", config.faults.join(", "))),
+    );
+    lines.extend(result.placement.iter().flat_map(placement::of_run));
+    lines.extend([
+        String::new(),
+        format!(
+            "Rounds: {} delivered, {} failed{}",
+            result.delivered,
+            result.failed,
+            if result.partial {
+                format!(" (partial: {} were planned)", config.rounds)
+            } else {
+                String::new()
+            }
+        ),
+    ]);
+    let failures: Vec<_> = (1..)
+        .zip(&result.rounds)
+        .filter_map(|(number, round)| Some((number, round.cause.as_ref()?, round.detail.as_ref()?)))
+        .collect();
+    lines.extend(
+        failures
+            .iter()
+            .take(3)
+            .map(|(number, cause, detail)| format!("  round {number}, {cause}: {detail}")),
+    );
+    if let Some(phases) = result.mean_phases() {
+        lines.extend([
+            String::new(),
+            latency(&result.latency_ms),
+            String::new(),
+            histogram(&result.latencies_ms()),
+        ]);
+        let phases: Vec<String> = phases
+            .named()
+            .iter()
+            .map(|(name, ms)| format!("{name} {}", millis(*ms)))
+            .collect();
+        lines.push(format!("\nMean by phase: {}", phases.join(", ")));
+    }
+    lines.extend(
+        result
+            .warnings
+            .iter()
+            .map(|warning| format!("\nWarning: {warning}")),
+    );
+    lines.extend(
+        result
+            .thresholds_missed
+            .iter()
+            .map(|missed| format!("\nThreshold missed: {missed}")),
+    );
+    lines.join("\n")
+}
