@@ -6,6 +6,8 @@
 //! Each actor has a thread of its own for the cryptography. Sockets stay on the tokio runtime that
 //! started it.
 
+#![cfg_attr(fuzzing, no_main)]
+
 mod actor_thread;
 mod anonymous;
 pub mod clock;

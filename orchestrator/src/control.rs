@@ -9,8 +9,12 @@ use futures::StreamExt;
 use panini_dashboards::record::Host;
 use panini_mixnet::{Listing, Outage, Profile};
 use panini_node::nym;
+use panini_protocol::limits::MAX_MESSAGE;
 use rand::{RngCore, SeedableRng};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{
+    Deserialize, Deserializer, Serialize,
+    de::{DeserializeOwned, Error},
+};
 use sha2::{Digest, Sha256};
 use tokio::{
     io::{AsyncRead, AsyncWrite, AsyncWriteExt},
@@ -176,6 +180,7 @@ pub struct Workload {
     pub number: u64,
     pub receivers: usize,
     pub actual: usize,
+    #[serde(deserialize_with = "message_size")]
     pub size: usize,
     pub seed: u64,
     pub timeout: Duration,
@@ -189,6 +194,13 @@ impl Workload {
     pub fn message(&self) -> Vec<u8> {
         message(self.seed, self.size)
     }
+}
+
+/// A node makes a message of this size, so the limit holds on the link too.
+fn message_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<usize, D::Error> {
+    Some(usize::deserialize(deserializer)?)
+        .filter(|size| *size <= MAX_MESSAGE)
+        .ok_or_else(|| D::Error::custom("a message over the limit"))
 }
 
 pub fn message(seed: u64, size: usize) -> Vec<u8> {
@@ -217,9 +229,18 @@ pub struct Aborted {
 /// A pair is two Nym clients, one sending to the other. The observer numbers pairs and probes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ProberCommand {
-    Connect { pair: u64 },
-    Drop { pair: u64 },
-    Send { pair: u64, probe: i64, size: usize },
+    Connect {
+        pair: u64,
+    },
+    Drop {
+        pair: u64,
+    },
+    Send {
+        pair: u64,
+        probe: i64,
+        #[serde(deserialize_with = "message_size")]
+        size: usize,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -2,12 +2,16 @@
 //!
 //! Data flows one way: arguments, settings, cluster, rounds, result, report.
 
+#![cfg_attr(fuzzing, no_main)]
+
 mod audit;
 mod cluster;
 mod commands;
 mod control;
 mod exit;
 mod experiment;
+#[cfg(test)]
+mod fuzz;
 mod host;
 mod interrupt;
 mod metrics;

@@ -4,6 +4,8 @@
 //! what to do next. Time is a [`std::time::Duration`] since any fixed point of a monotonic clock.
 //! Outside tests, randomness must come from the operating system.
 
+#![cfg_attr(fuzzing, no_main)]
+
 mod abort;
 mod cores;
 mod distribution;

@@ -95,9 +95,7 @@ pub enum Message {
 
 impl Message {
     pub fn sign(&self, id: AnycastId, identity: &Identity) -> Bytes {
-        let mut frame = vec![VERSION, self.kind()];
-        frame.extend(id.0);
-        self.write_body(&mut frame);
+        let mut frame = self.encode(id);
         let signature = identity.sign(&frame);
         frame.extend(signature);
         frame.into()
@@ -118,6 +116,14 @@ impl Message {
         let message = Self::read_body(kind, &mut reader, frame)?;
         reader.finish()?;
         Ok((id, message))
+    }
+
+    /// A frame up to its signature.
+    pub(crate) fn encode(&self, id: AnycastId) -> Vec<u8> {
+        let mut frame = vec![VERSION, self.kind()];
+        frame.extend(id.0);
+        self.write_body(&mut frame);
+        frame
     }
 
     fn kind(&self) -> u8 {

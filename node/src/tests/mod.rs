@@ -1,3 +1,4 @@
+mod fuzz;
 mod group;
 mod guests;
 mod homes;

@@ -11,7 +11,10 @@ use nym_gateway_requests::{
 };
 use nym_task::ShutdownToken;
 use rand::rngs::OsRng;
-use tokio::{net::TcpStream, sync::mpsc};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    sync::mpsc,
+};
 use tokio_tungstenite::{
     WebSocketStream,
     tungstenite::{Message, protocol::WebSocketConfig},
@@ -26,7 +29,6 @@ const MAX_REQUEST: usize = 64 << 10;
 /// Traffic is free here, so every client is always told that it has this much left.
 const BANDWIDTH: i64 = 1 << 40;
 
-type Socket = WebSocketStream<TcpStream>;
 type Failure = Box<dyn Error + Send + Sync>;
 
 pub(crate) struct Gateway {
@@ -35,8 +37,8 @@ pub(crate) struct Gateway {
     wires: Arc<Wires>,
 }
 
-struct Session {
-    socket: Socket,
+struct Session<S> {
+    socket: WebSocketStream<S>,
     key: Arc<SharedSymmetricKey>,
     messages: mpsc::Receiver<Vec<u8>>,
 }
@@ -54,7 +56,7 @@ impl Gateway {
         }
     }
 
-    pub(crate) async fn serve(self: Arc<Self>, stream: TcpStream) {
+    pub(crate) async fn serve(self: Arc<Self>, stream: impl AsyncRead + AsyncWrite + Send + Unpin) {
         let session = async {
             self.relay(tokio::time::timeout(HANDSHAKE_TIMEOUT, self.admit(stream)).await??)
                 .await
@@ -64,7 +66,10 @@ impl Gateway {
         }
     }
 
-    async fn admit(&self, stream: TcpStream) -> Result<Session, Failure> {
+    async fn admit<S: AsyncRead + AsyncWrite + Send + Unpin>(
+        &self,
+        stream: S,
+    ) -> Result<Session<S>, Failure> {
         let limits = WebSocketConfig {
             max_message_size: Some(MAX_REQUEST),
             max_frame_size: Some(MAX_REQUEST),
@@ -144,7 +149,7 @@ impl Gateway {
             mut socket,
             key,
             mut messages,
-        }: Session,
+        }: Session<impl AsyncRead + AsyncWrite + Unpin>,
     ) -> Result<(), Failure> {
         loop {
             let outgoing = tokio::select! {
@@ -164,6 +169,10 @@ impl Gateway {
     }
 
     fn forward(&self, bytes: Vec<u8>, key: &SharedSymmetricKey) -> Result<ServerResponse, Failure> {
+        // Nym's parser takes a request that is not marked as encrypted, and panics if it is short.
+        if !matches!(bytes[..], [_, 1, ..]) {
+            return Err("a request that is not encrypted".into());
+        }
         let (BinaryRequest::ForwardSphinx { packet } | BinaryRequest::ForwardSphinxV2 { packet }) =
             BinaryRequest::try_from_encrypted_tagged_bytes(bytes, key)?
         else {

@@ -1,8 +1,12 @@
 //! A private Nym network that the unmodified nym-sdk connects to: a directory, gateways and three
 //! layers of mixes, passing real Sphinx packets over TCP.
 
+#![cfg_attr(fuzzing, no_main)]
+
 mod clients;
 mod directory;
+#[cfg(test)]
+mod fuzz;
 mod gateway;
 mod outage;
 mod part;

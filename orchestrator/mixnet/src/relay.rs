@@ -12,7 +12,7 @@ use nym_sphinx::framing::{
     packet::FramedNymPacket,
     processing::{MixProcessingResultData, PacketProcessingError, PartiallyUnwrappedPacket},
 };
-use tokio::net::TcpStream;
+use tokio::io::AsyncRead;
 use tokio_util::codec::FramedRead;
 
 use crate::{clients::Clients, lock, replay::ReplayFilter, wires::Wires};
@@ -39,7 +39,7 @@ impl Relay {
         }
     }
 
-    pub(crate) async fn serve(self: Arc<Self>, stream: TcpStream) {
+    pub(crate) async fn serve(self: Arc<Self>, stream: impl AsyncRead + Unpin) {
         let mut packets = FramedRead::new(stream, NymCodec);
         while let Some(Ok(packet)) = packets.next().await {
             match self.unwrap(packet) {

@@ -6,9 +6,11 @@ const RUN: &str = "run --runtime process --channel shuffle --receivers 2 --round
 
 #[test]
 fn the_documented_command_passes_and_writes_both_files() {
-    let manual =
-        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/experiments.md"))
-            .unwrap();
+    let manual = std::fs::read_to_string(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../docs/experiments.md"
+    ))
+    .unwrap();
     let line = manual
         .lines()
         .find(|line| line.starts_with("orchestrator run") && line.contains("--junit"))

@@ -1,0 +1,83 @@
+//! One frame: whatever decodes encodes back to the same bytes, and nothing decodes unsigned.
+
+use std::time::Duration;
+
+use super::cast::{ROUNDS, SENDER, record};
+use crate::{
+    AnycastId, Refusal,
+    errand::{Answer, Body, Standing, SwitchTask, Task, Trigger},
+    message::Message,
+    passphrase::Proof,
+    tests::simulation::Path,
+};
+
+pub const MEMORY: u64 = 256 << 10;
+
+pub fn run(input: &[u8]) -> bool {
+    assert!(Message::verify(&input.to_vec().into(), &SENDER.public).is_err());
+    Message::verify(&SENDER.sign(input), &SENDER.public)
+        .map(|(id, message)| assert_eq!(message.encode(id), input))
+        .is_ok()
+}
+
+pub fn seeds() -> Vec<Vec<u8>> {
+    let answers = [
+        Answer::Done,
+        Answer::SendFrom(8),
+        Answer::Refused(Refusal::Spent),
+        Answer::Standing(Standing::Armed {
+            left: Duration::from_secs(60),
+        }),
+        Answer::Standing(Standing::Firing { waiting: 1 }),
+        Answer::Standing(Standing::Fired { missed: 2 }),
+        Answer::Standing(Standing::Disarmed),
+        Answer::Standing(Standing::Stopped),
+    ];
+    let errands = tasks().map(|task| Message::Errand([2; 16], task));
+    let answers = answers.map(|answer| Message::Answer([2; 16], answer));
+    (ROUNDS.into_iter().flat_map(record))
+        .filter(|(path, _)| matches!(path, Path::ToReceiver(0) | Path::ToSender(0)))
+        .map(|(_, frame)| frame)
+        .chain((errands.iter().chain(&answers)).map(|message| message.encode(AnycastId([1; 16]))))
+        .collect()
+}
+
+/// One of each kind.
+pub fn tasks() -> [Task; 12] {
+    let (owner, keys) = (SENDER.public, || vec![[3; 48]; 2]);
+    let proof = || Proof([7; 32].into());
+    let body = Body {
+        size: 1 << 20,
+        digest: [4; 32],
+        chunked: true,
+    };
+    [
+        Task::Keep,
+        Task::Check { size: 9 },
+        Task::Deliver {
+            body,
+            wrapped_keys: keys(),
+        },
+        Task::Deposit {
+            body,
+            commitment: [5; 32],
+            keeper: owner,
+        },
+        Task::Release {
+            owner,
+            wrapped_keys: keys(),
+        },
+        Task::Withdraw { owner },
+        Task::Switch(SwitchTask::Ask),
+        Task::Switch(SwitchTask::Entrust(Trigger {
+            after: Duration::from_secs(5),
+            lock: [6; 32],
+            receivers: vec![(owner, "host:1".into())],
+            wrapped_keys: keys(),
+        })),
+        Task::Switch(SwitchTask::Status),
+        Task::Switch(SwitchTask::CheckIn(proof())),
+        Task::Switch(SwitchTask::Disarm(proof())),
+        Task::Erase,
+    ]
+}

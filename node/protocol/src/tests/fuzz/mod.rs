@@ -1,0 +1,21 @@
+//! Fuzz targets for all that a party reads. They sign and seal their input with the right keys, as
+//! a hostile peer that is trusted would.
+
+mod batches;
+mod cast;
+mod frames;
+mod keys;
+mod receiver;
+mod sender;
+mod streams;
+mod submissions;
+
+panini_fuzz::targets![
+    batches,
+    frames,
+    keys,
+    receiver,
+    sender,
+    streams,
+    submissions
+];
