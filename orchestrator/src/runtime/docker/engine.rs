@@ -3,7 +3,7 @@
 use std::{io, os::unix::net::UnixStream, time::Duration};
 
 use anyhow::{Context, bail, ensure};
-use bollard::{API_DEFAULT_VERSION, Docker, models::SwarmInfo};
+use bollard::{API_DEFAULT_VERSION, Docker, errors::Error, models::SwarmInfo};
 
 use super::endpoint::Endpoint;
 
@@ -16,7 +16,7 @@ pub struct Engine {
     pub cores: usize,
     pub(super) memory: u64,
     /// The operating system and the architecture, as Go names them.
-    pub(super) platform: (String, String),
+    platform: (String, String),
     /// It runs on this kernel, so this host's limits are its limits.
     pub(super) is_local: bool,
     /// Its host's name.
@@ -92,6 +92,10 @@ impl Engine {
         })
     }
 
+    pub(super) fn manages_swarm(&self) -> bool {
+        self.swarm.control_available == Some(true)
+    }
+
     pub fn check_runs_this_executable(&self) -> anyhow::Result<()> {
         let (os, arch) = &self.platform;
         ensure!(
@@ -99,6 +103,14 @@ impl Engine {
             "this executable cannot run in a {os}/{arch} engine; build an image from compose/Dockerfile, and name it with --image"
         );
         Ok(())
+    }
+}
+
+/// Tells the engine's word that there is no such thing from a request that failed.
+pub(super) fn found<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
+    match answer {
+        Err(Error::DockerResponseServerError { status_code: 404, .. }) => Ok(None),
+        answer => answer.map(Some),
     }
 }
 

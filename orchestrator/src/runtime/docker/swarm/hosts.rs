@@ -27,10 +27,6 @@ pub struct Hosts {
 }
 
 impl Engine {
-    pub(in crate::runtime) fn manages_swarm(&self) -> bool {
-        self.swarm.control_available == Some(true)
-    }
-
     pub async fn swarm_hosts(&self) -> anyhow::Result<Hosts> {
         match self.swarm.local_node_state {
             _ if self.manages_swarm() => {}

@@ -42,20 +42,20 @@ fn registry_digest(name: &str, digests: Vec<String>) -> Option<String> {
 }
 
 impl Services {
-    /// Returns the hosts that went down meanwhile.
-    pub(super) async fn check_image(&self, hosts: &[Member]) -> anyhow::Result<Vec<Member>> {
+    /// Returns whether any host went down meanwhile.
+    pub(super) async fn check_image(&self, hosts: &[Member]) -> anyhow::Result<bool> {
         let mut checks = Vec::new();
         for (number, host) in hosts.iter().enumerate() {
             let spec = self.spec(&format!("check-{number}"), host, vec!["--version".into()]);
             checks.push((host, self.create(spec).await?));
         }
         let deadline = Instant::now() + START_PATIENCE;
-        let (mut lacking, mut down) = (Vec::new(), Vec::new());
+        let (mut lacking, mut any_down) = (Vec::new(), false);
         for (host, service) in checks {
             loop {
                 match self.task_of(&service).await?.map(|task| Fate::of(&task)) {
                     Some(Fate::Succeeded) => break,
-                    Some(Fate::Abandoned) => break down.push(host.clone()),
+                    Some(Fate::Abandoned) => break any_down = true,
                     Some(Fate::Failed(reason)) if reason.contains("No such image") => {
                         break lacking.push(&host.name);
                     }
@@ -74,7 +74,7 @@ impl Services {
                         .iter()
                         .any(|up| up.id == host.id) =>
                     {
-                        break down.push(host.clone());
+                        break any_down = true;
                     }
                     _ if Instant::now() > deadline => bail!(
                         "host {} started no task within {} s; mend it, or leave it out with `docker node update --availability drain {}`",
@@ -88,7 +88,7 @@ impl Services {
             self.engine.docker.delete_service(&service).await?;
         }
         if lacking.is_empty() {
-            return Ok(down);
+            return Ok(any_down);
         }
         let SwarmImage { name, is_users, .. } = &self.image;
         let save = if *is_users {

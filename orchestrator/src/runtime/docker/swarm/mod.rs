@@ -149,8 +149,8 @@ impl Services {
     async fn launch_hub(&self) -> anyhow::Result<Hub> {
         // Hosts come and go between the clusters of a sweep or of an observer.
         let mut hosts = self.engine.swarm_hosts().await?;
-        let down = self.check_image(&hosts.usable).await?;
-        if !down.is_empty() {
+        let any_went_down = self.check_image(&hosts.usable).await?;
+        if any_went_down {
             hosts = self.engine.swarm_hosts().await?;
         }
         for reason in &hosts.left_out {

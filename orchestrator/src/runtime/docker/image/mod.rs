@@ -2,28 +2,23 @@
 //!
 //! The same files always give the same bytes, so two runs that build at once agree on one image.
 
+mod libraries;
+mod store;
+
 use std::{
     fs::File,
     io::{self, Seek, Write},
-    path::{Path, PathBuf},
-    process::Command,
+    path::PathBuf,
 };
 
 use anyhow::{Context, ensure};
-use bollard::{
-    errors::Error,
-    query_parameters::{ImportImageOptions, TagImageOptions},
-};
-use futures::TryStreamExt;
 use serde_json::json;
 use sha2::{Digest, Sha256};
-use tokio_util::io::ReaderStream;
 
-use super::Engine;
-use crate::{control::digest, runtime::process::own_executable, terminal};
+use crate::{control::digest, runtime::process::own_executable};
 
 pub const REPOSITORY: &str = "panini-testbed";
-pub const USER: u64 = 65534;
+pub(super) const USER: u64 = 65534;
 
 const CA_BUNDLES: [&str; 4] = [
     "/etc/ssl/certs/ca-certificates.crt",
@@ -31,10 +26,6 @@ const CA_BUNDLES: [&str; 4] = [
     "/etc/ssl/ca-bundle.pem",
     "/etc/ssl/cert.pem",
 ];
-
-/// glibc before 2.34 loads these to look up a name, and the loader does not list them.
-const NAME_SERVICE_LIBRARIES: [&str; 3] =
-    ["libnss_dns.so.2", "libnss_files.so.2", "libresolv.so.2"];
 
 /// It is read from its files whenever it is needed, so that it is never held in memory.
 pub struct Image {
@@ -67,7 +58,7 @@ impl Image {
             "only a Linux executable can become an image; build one from compose/Dockerfile"
         );
         let executable = own_executable()?;
-        let mut files = libraries(&executable)?;
+        let mut files = libraries::of(&executable)?;
         files.push(("orchestrator".into(), executable));
         // The SDK needs roots even for plain HTTP.
         let bundles = std::env::var("SSL_CERT_FILE")
@@ -155,43 +146,6 @@ pub(super) fn architecture() -> &'static str {
     }
 }
 
-/// Asks the dynamic loader what the executable needs. Each pair is a path in the image, and one here.
-fn libraries(executable: &Path) -> anyhow::Result<Vec<(PathBuf, PathBuf)>> {
-    let listing = Command::new(executable)
-        .arg("--version")
-        .env("LD_TRACE_LOADED_OBJECTS", "1")
-        .output()
-        .context("cannot list this executable's libraries")?;
-    let mut files = Vec::new();
-    for line in String::from_utf8_lossy(&listing.stdout).lines() {
-        let line = line
-            .trim()
-            .rsplit_once(" (")
-            .map_or(line, |(entry, _address)| entry);
-        let (name, path) = line.split_once(" => ").unwrap_or((line, line));
-        let path = Path::new(path);
-        if let Some(loader) = name.strip_prefix('/') {
-            files.push((loader.into(), path.into()));
-        } else if path.is_absolute() {
-            let extras = if name.starts_with("libc.so") {
-                &NAME_SERVICE_LIBRARIES[..]
-            } else {
-                &[]
-            };
-            let beside = extras
-                .iter()
-                .map(|extra| (*extra, path.with_file_name(extra)))
-                .filter(|extra| extra.1.exists());
-            files.extend(
-                beside
-                    .chain([(name, path.into())])
-                    .map(|(name, path)| (Path::new("libraries").join(name), path)),
-            );
-        }
-    }
-    Ok(files)
-}
-
 fn header(kind: tar::EntryType, owner: u64, size: u64) -> tar::Header {
     let mut header = tar::Header::new_gnu();
     header.set_entry_type(kind);
@@ -203,62 +157,3 @@ fn header(kind: tar::EntryType, owner: u64, size: u64) -> tar::Header {
     header
 }
 
-impl Engine {
-    /// The name of an image that the engine has: the user's, or ours, built now if need be.
-    pub async fn provide_image(&self, users: Option<&str>) -> anyhow::Result<String> {
-        if let Some(name) = users {
-            ensure!(
-                self.has_image(name).await?,
-                "the engine has no image {name:?}; build or load it first, or leave --image out"
-            );
-            return Ok(name.into());
-        }
-        let image = Image::assemble()?;
-        let name = image.name();
-        if !self.has_image(&name).await? {
-            terminal::note(format!("Building the image {name}."));
-            let (reader, writer) = io::pipe()?;
-            let names = [name.clone()];
-            // If this fails, the engine gets half an archive, and says so.
-            tokio::task::spawn_blocking(move || image.write_archive(&names, writer));
-            let reader = tokio::net::unix::pipe::Receiver::from_owned_fd(reader.into())?;
-            let archive = bollard::body_try_stream(ReaderStream::with_capacity(reader, 1 << 16));
-            let progress = self
-                .docker
-                .import_image(ImportImageOptions::default(), archive, None);
-            progress
-                .try_collect::<Vec<_>>()
-                .await
-                .context("the engine did not take the image")?;
-        }
-        Ok(name)
-    }
-
-    /// Gives an image the name that the Compose files use.
-    pub async fn tag_latest(&self, name: &str) -> anyhow::Result<()> {
-        let options = TagImageOptions {
-            repo: Some(REPOSITORY.into()),
-            tag: Some("latest".into()),
-        };
-        Ok(self.docker.tag_image(name, Some(options)).await?)
-    }
-
-    async fn has_image(&self, name: &str) -> anyhow::Result<bool> {
-        // The name becomes part of a request's path.
-        let is_name = !name.contains("..")
-            && name
-                .bytes()
-                .all(|byte| byte.is_ascii_alphanumeric() || b"._-/:@".contains(&byte));
-        ensure!(
-            is_name,
-            "{name:?} is not an image's name; give one as in {REPOSITORY}:latest"
-        );
-        match self.docker.inspect_image(name).await {
-            Ok(_) => Ok(true),
-            Err(Error::DockerResponseServerError {
-                status_code: 404, ..
-            }) => Ok(false),
-            Err(error) => Err(error.into()),
-        }
-    }
-}

@@ -1,0 +1,65 @@
+//! Looks images up in an engine, and loads ours into it.
+
+use std::io;
+
+use anyhow::{Context, ensure};
+use bollard::query_parameters::{ImportImageOptions, TagImageOptions};
+use futures::TryStreamExt;
+use tokio_util::io::ReaderStream;
+
+use super::{Image, REPOSITORY};
+use crate::{runtime::docker::{Engine, engine::found}, terminal};
+
+impl Engine {
+    /// The name of an image that the engine has: the user's, or ours, built now if need be.
+    pub async fn provide_image(&self, users: Option<&str>) -> anyhow::Result<String> {
+        if let Some(name) = users {
+            ensure!(
+                self.has_image(name).await?,
+                "the engine has no image {name:?}; build or load it first, or leave --image out"
+            );
+            return Ok(name.into());
+        }
+        let image = Image::assemble()?;
+        let name = image.name();
+        if !self.has_image(&name).await? {
+            terminal::note(format!("Building the image {name}."));
+            let (reader, writer) = io::pipe()?;
+            let names = [name.clone()];
+            // If this fails, the engine gets half an archive, and says so.
+            tokio::task::spawn_blocking(move || image.write_archive(&names, writer));
+            let reader = tokio::net::unix::pipe::Receiver::from_owned_fd(reader.into())?;
+            let archive = bollard::body_try_stream(ReaderStream::with_capacity(reader, 1 << 16));
+            let progress = self
+                .docker
+                .import_image(ImportImageOptions::default(), archive, None);
+            progress
+                .try_collect::<Vec<_>>()
+                .await
+                .context("the engine did not take the image")?;
+        }
+        Ok(name)
+    }
+
+    /// Gives an image the name that the Compose files use.
+    pub async fn tag_latest(&self, name: &str) -> anyhow::Result<()> {
+        let options = TagImageOptions {
+            repo: Some(REPOSITORY.into()),
+            tag: Some("latest".into()),
+        };
+        Ok(self.docker.tag_image(name, Some(options)).await?)
+    }
+
+    async fn has_image(&self, name: &str) -> anyhow::Result<bool> {
+        // The name becomes part of a request's path.
+        let is_name = !name.contains("..")
+            && name
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || b"._-/:@".contains(&byte));
+        ensure!(
+            is_name,
+            "{name:?} is not an image's name; give one as in {REPOSITORY}:latest"
+        );
+        Ok(found(self.docker.inspect_image(name).await)?.is_some())
+    }
+}
