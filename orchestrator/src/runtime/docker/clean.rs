@@ -1,32 +1,13 @@
-//! Removes a run's containers, services and networks, by their label.
+//! Tells dead runs from live ones, and removes what the dead ones left.
 
-use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
-    time::Duration,
-};
+use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::bail;
-use bollard::{
-    errors::Error,
-    models::{ContainerSummary, ContainerSummaryStateEnum, Network, Service},
-    query_parameters::{
-        ListContainersOptions, ListNetworksOptions, ListServicesOptions, RemoveContainerOptions,
-    },
-};
-use futures::{FutureExt, StreamExt};
+use anyhow::ensure;
+use bollard::models::ContainerSummaryStateEnum;
 use serde::Serialize;
-use tokio::time::Instant;
 
-use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, owner};
+use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, owner, remains::{Remains, label}};
 use crate::control::HUB;
-
-/// How long removal may go without one thing less being left.
-const PATIENCE: Duration = Duration::from_secs(30);
-
-const REMOVALS_AT_ONCE: usize = 16;
-
-/// Swarm puts it on the container of each task.
-const TASK_LABEL: &str = "com.docker.swarm.task.id";
 
 #[derive(Default, Serialize)]
 pub struct Cleaned {
@@ -34,20 +15,6 @@ pub struct Cleaned {
     pub removed: Vec<String>,
     /// The ids of the runs that were left alone.
     pub live: Vec<String>,
-}
-
-/// What carries a run's label.
-#[derive(Default)]
-struct Remains {
-    networks: Vec<Network>,
-    services: Vec<Service>,
-    containers: Vec<ContainerSummary>,
-}
-
-type Labels = Option<HashMap<String, String>>;
-
-fn label<'a>(labels: &'a Labels, key: &str) -> Option<&'a str> {
-    labels.as_ref()?.get(key).map(String::as_str)
 }
 
 impl Engine {
@@ -74,7 +41,7 @@ impl Engine {
                     .insert(label(labels, OWNER_LABEL).unwrap_or_default());
             }
         }
-        let mut cleaned = Cleaned::default();
+        let (mut cleaned, mut failures) = (Cleaned::default(), Vec::new());
         for (run, owners) in owners {
             let hub_runs_here = containers.iter().any(|container| {
                 container.state == Some(ContainerSummaryStateEnum::RUNNING)
@@ -85,107 +52,14 @@ impl Engine {
             let hub_runs = hub_runs_here || self.unfinished_tasks(run).await? > 0;
             if owners.iter().any(|owner| owner::is_alive(owner, hub_runs)) {
                 cleaned.live.push(run.into());
+            } else if let Err(error) = self.remove_run(run).await {
+                // It may stay until the engine restarts, and must not shield the runs after it.
+                failures.push(format!("{error:#}"));
             } else {
-                self.remove_run(run).await?;
                 cleaned.removed.push(run.into());
             }
         }
+        ensure!(failures.is_empty(), "{}", failures.join("\n"));
         Ok(cleaned)
-    }
-
-    /// Containers remove themselves meanwhile, and another `clean` may be at work. So a failed
-    /// request means nothing, and only what is still listed counts.
-    pub(super) async fn remove_run(&self, run: &str) -> anyhow::Result<()> {
-        let (mut fewest, mut deadline, mut last_error) =
-            (usize::MAX, Instant::now(), None::<Error>);
-        loop {
-            let remains = self.labelled(&format!("{RUN_LABEL}={run}")).await?;
-            let on_network = remains.services.len()
-                + remains.containers.len()
-                + self.unfinished_tasks(run).await?;
-            let left = on_network + remains.networks.len();
-            if left == 0 {
-                return Ok(());
-            } else if left < fewest {
-                (fewest, deadline) = (left, Instant::now() + PATIENCE);
-            } else if Instant::now() > deadline {
-                let reason = last_error
-                    .map(|error| format!(" ({error})"))
-                    .unwrap_or_default();
-                bail!(
-                    "{left} containers, services or networks of run {run} could not be removed{reason}; try `orchestrator clean`"
-                );
-            } else {
-                tokio::time::sleep(Duration::from_millis(100)).await;
-            }
-            last_error = self.remove(remains, on_network == 0).await.or(last_error);
-        }
-    }
-
-    async fn remove(&self, remains: Remains, networks_too: bool) -> Option<Error> {
-        let docker = &self.docker;
-        let force = RemoveContainerOptions {
-            force: true,
-            ..Default::default()
-        };
-        let services = remains.services.iter().flat_map(|service| &service.id);
-        let containers = remains
-            .containers
-            .iter()
-            .flat_map(|container| &container.id);
-        let networks = remains.networks.iter().flat_map(|network| &network.id);
-        let removals: Vec<_> = (services.map(|id| docker.delete_service(id).boxed()))
-            .chain(containers.map(|id| docker.remove_container(id, Some(force.clone())).boxed()))
-            .chain(
-                networks
-                    .filter(|_| networks_too)
-                    .map(|id| docker.remove_network(id).boxed()),
-            )
-            .collect();
-        let outcomes: Vec<_> = futures::stream::iter(removals)
-            .buffer_unordered(REMOVALS_AT_ONCE)
-            .collect()
-            .await;
-        outcomes.into_iter().find_map(Result::err)
-    }
-
-    async fn labelled(&self, label: &str) -> Result<Remains, Error> {
-        let filters = Some(HashMap::from([(
-            "label".to_owned(),
-            vec![label.to_owned()],
-        )]));
-        // Networks come first: a run that starts between the calls is then seen with its hub.
-        let mut remains = Remains {
-            networks: self
-                .docker
-                .list_networks(Some(ListNetworksOptions {
-                    filters: filters.clone(),
-                }))
-                .await?,
-            ..Remains::default()
-        };
-        if self.manages_swarm() {
-            let options = ListServicesOptions {
-                filters: filters.clone(),
-                status: None,
-            };
-            remains.services = self.docker.list_services(Some(options)).await?;
-        } else {
-            // A worker cannot tell whether a Swarm's run lives.
-            remains
-                .networks
-                .retain(|network| network.scope.as_deref() != Some("swarm"));
-        }
-        let options = ListContainersOptions {
-            all: true,
-            filters,
-            ..Default::default()
-        };
-        remains.containers = self.docker.list_containers(Some(options)).await?;
-        // A task's container goes with its service.
-        remains
-            .containers
-            .retain(|container| self::label(&container.labels, TASK_LABEL).is_none());
-        Ok(remains)
     }
 }

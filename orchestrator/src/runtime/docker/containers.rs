@@ -5,13 +5,13 @@ use std::{collections::HashMap, future::ready, io, path::Path, sync::Arc, time::
 use anyhow::{Context, ensure};
 use bollard::{
     container::{AttachContainerResults, LogOutput},
-    models::{ContainerCreateBody, HostConfig, HostConfigLogConfig, NetworkCreateRequest},
-    query_parameters::{AttachContainerOptions, CreateContainerOptions, RemoveContainerOptions},
+    models::{ContainerCreateBody, HostConfig, HostConfigLogConfig},
+    query_parameters::{AttachContainerOptions, CreateContainerOptions},
 };
 use futures::{FutureExt, StreamExt, channel::mpsc, future::BoxFuture};
 use tokio_util::{io::StreamReader, task::TaskTracker};
 
-use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, image::USER, neighbours, owner};
+use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, engine::found, image::USER, neighbours, owner};
 use crate::{
     control::HUB,
     runtime::{
@@ -123,17 +123,6 @@ impl Containers {
         Ok((id, attached))
     }
 
-    async fn create_bridge(&self) -> anyhow::Result<()> {
-        let network = NetworkCreateRequest {
-            name: self.network(),
-            internal: Some(self.is_internal),
-            labels: Some(self.labels()),
-            ..Default::default()
-        };
-        self.engine.docker.create_network(network).await.context("the engine could not make a network; `orchestrator clean` or `docker network prune` may free one")?;
-        Ok(())
-    }
-
     /// The network must exist.
     pub(super) async fn launch_hub(self) -> anyhow::Result<Hub> {
         let docker = &self.engine.docker;
@@ -206,7 +195,7 @@ impl Runtime for Containers {
     fn start_hub(&self) -> BoxFuture<'_, anyhow::Result<Hub>> {
         let containers = self.clone();
         let launch = async {
-            containers.create_bridge().await?;
+            containers.provide_bridge().await?;
             containers.launch_hub().await
         };
         async { self.requests.spawn(launch).await? }.boxed()
@@ -241,13 +230,9 @@ impl Runtime for Containers {
                 Signal::Resume => docker.unpause_container(&container).await?,
                 Signal::Kill => {
                     // The container removes itself too, and whichever removal comes second fails.
-                    let force = RemoveContainerOptions {
-                        force: true,
-                        ..Default::default()
-                    };
-                    docker.remove_container(&container, Some(force)).await.ok();
+                    self.engine.remove_container(&container).await.ok();
                     let gone = async {
-                        while docker.inspect_container(&container, None).await.is_ok() {
+                        while !matches!(found(docker.inspect_container(&container, None).await), Ok(None)) {
                             tokio::time::sleep(Duration::from_millis(50)).await;
                         }
                     };

@@ -1,5 +1,6 @@
 //! Nodes as containers, through the Docker API.
 
+mod bridge;
 mod clean;
 mod containers;
 mod endpoint;
@@ -7,6 +8,7 @@ mod engine;
 pub mod image;
 mod neighbours;
 mod owner;
+mod remains;
 pub mod swarm;
 
 pub use self::{containers::Containers, engine::Engine};
