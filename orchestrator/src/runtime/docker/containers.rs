@@ -5,7 +5,7 @@ use std::{collections::HashMap, future::ready, io, path::Path, sync::Arc, time::
 use anyhow::{Context, ensure};
 use bollard::{
     container::{AttachContainerResults, LogOutput},
-    models::{ContainerCreateBody, HostConfig, HostConfigLogConfig},
+    models::{ContainerCreateBody, ContainerCreateResponse, HostConfig, HostConfigLogConfig},
     query_parameters::{AttachContainerOptions, CreateContainerOptions},
 };
 use futures::{FutureExt, StreamExt, channel::mpsc, future::BoxFuture};
@@ -109,7 +109,12 @@ impl Containers {
             name: Some(format!("{}-{node}", self.network())),
             ..Default::default()
         };
-        let id = docker.create_container(Some(name), container).await?.id;
+        let ContainerCreateResponse { id, warnings } = docker.create_container(Some(name), container).await?;
+        // An engine drops what it cannot do, as a rootless one may the CPU shares, and says so only
+        // here. The hub asks for all that any node does.
+        for warning in warnings.iter().filter(|_| is_hub) {
+            terminal::note(format!("The engine warns: {warning}"));
+        }
         // Attached before it starts, so that even the words of one that dies at once are heard.
         let streams = AttachContainerOptions {
             stream: true,

@@ -122,8 +122,8 @@ fn client(
     }: &Endpoint,
 ) -> anyhow::Result<Docker> {
     let (timeout, version) = (REQUEST_TIMEOUT_SECONDS, API_DEFAULT_VERSION);
-    let client = match (host.split_once("://"), certificates) {
-        (Some(("unix", path)), _) => {
+    let client = match (host.split_once("://").unwrap_or_default(), certificates) {
+        (("unix", path), _) => {
             match UnixStream::connect(path).map_err(|error| error.kind()) {
                 Ok(_) => {}
                 Err(io::ErrorKind::PermissionDenied) => {
@@ -137,7 +137,7 @@ fn client(
             }
             Docker::connect_with_unix(path, timeout, version)
         }
-        (Some(("tcp" | "http" | "https", _)) | None, Some(folder)) => Docker::connect_with_ssl(
+        (("tcp" | "http" | "https", _), Some(folder)) => Docker::connect_with_ssl(
             host,
             &folder.join("key.pem"),
             &folder.join("cert.pem"),
@@ -145,10 +145,10 @@ fn client(
             timeout,
             version,
         ),
-        (Some(("tcp" | "http", _)) | None, None) => {
+        (("tcp" | "http", _), None) => {
             Docker::connect_with_http(host, timeout, version)
         }
-        (Some((scheme, _)), _) => bail!(
+        ((scheme, _), _) => bail!(
             "a Docker engine cannot be reached by {scheme}:// ({source}); forward its socket, as with `ssh -L /tmp/docker.sock:/var/run/docker.sock HOST`, and set DOCKER_HOST=unix:///tmp/docker.sock"
         ),
     };

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, bail, ensure};
 use bollard::query_parameters::{ImportImageOptions, TagImageOptions};
 use futures::TryStreamExt;
 use tokio_util::io::ReaderStream;
@@ -33,10 +33,15 @@ impl Engine {
             let progress = self
                 .docker
                 .import_image(ImportImageOptions::default(), archive, None);
-            progress
-                .try_collect::<Vec<_>>()
-                .await
-                .context("the engine did not take the image")?;
+            let progress: Vec<_> = progress.try_collect().await.context("the engine did not take the image")?;
+            // With containerd's store, this failure comes as a line of ordinary progress.
+            let mut lines = progress.iter().filter_map(|step| step.stream.as_deref());
+            if let Some(line) = lines.find(|line| line.starts_with("Error unpacking")) {
+                bail!(
+                    "the engine could not unpack the image ({}); see that its disk has room, run `docker image rm {name}`, and try again",
+                    line.trim()
+                );
+            }
         }
         Ok(name)
     }

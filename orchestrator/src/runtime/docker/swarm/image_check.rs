@@ -17,6 +17,16 @@ pub struct SwarmImage {
     is_users: bool,
 }
 
+impl SwarmImage {
+    fn save_command(&self) -> String {
+        if self.is_users {
+            format!("docker save -o image.tar {}", self.name)
+        } else {
+            "orchestrator image --save image.tar".into()
+        }
+    }
+}
+
 impl Engine {
     pub async fn provide_swarm_image(&self, users: Option<&str>) -> anyhow::Result<SwarmImage> {
         let name = self.provide_image(users).await?;
@@ -59,6 +69,13 @@ impl Services {
                     Some(Fate::Failed(reason)) if reason.contains("No such image") => {
                         break lacking.push(&host.name);
                     }
+                    // Newer engines report the failed pull in place of the missing image.
+                    Some(Fate::Failed(reason)) if self.image.reference.contains('@') => bail!(
+                        "host {} cannot pull or run the image {}: {reason}. If the host lacks it, run `{}` here, and `docker load -i image.tar` there",
+                        host.name,
+                        self.image.name,
+                        self.image.save_command()
+                    ),
                     Some(Fate::Failed(reason)) => {
                         bail!(
                             "host {} cannot run the image {}: {reason}",
@@ -90,12 +107,7 @@ impl Services {
         if lacking.is_empty() {
             return Ok(any_down);
         }
-        let SwarmImage { name, is_users, .. } = &self.image;
-        let save = if *is_users {
-            format!("docker save -o image.tar {name}")
-        } else {
-            "orchestrator image --save image.tar".into()
-        };
+        let (name, save) = (&self.image.name, self.image.save_command());
         let hosts = if lacking.len() == 1 { "host" } else { "hosts" };
         bail!(
             "the image {name} is missing on {hosts} {}. Run `{save}` here, and `docker load -i image.tar` there",

@@ -93,8 +93,10 @@ impl Engine {
             let created = self.docker.create_network(network).await;
             let id = created.context("the Swarm could not make a network")?.id;
             for _ in 0..ALLOCATION_POLLS {
-                let driver = self.docker.inspect_network(&id, None).await?.driver;
-                if driver.is_some_and(|driver| !driver.is_empty()) {
+                // Asked for the network alone, Docker 29 fails for as long as it has no addresses.
+                let networks = self.docker.list_networks(None).await?;
+                let created = networks.into_iter().find(|network| network.id.as_ref() == Some(&id));
+                if created.and_then(|network| network.driver).is_some_and(|driver| !driver.is_empty()) {
                     return Ok(());
                 }
                 tokio::time::sleep(POLL).await;
