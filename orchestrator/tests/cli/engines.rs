@@ -1,4 +1,4 @@
-//! Finding a Docker engine, and doing without one.
+//! Finding a Docker engine, doing without one, and coping with one that misbehaves.
 
 use std::{
     io::{self, Read, Write},
@@ -11,10 +11,12 @@ use std::{
     thread,
 };
 
-use serde_json::json;
+use axum::{Json, Router, extract::Request, http::StatusCode};
+use futures::StreamExt;
+use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::harness::{ORCHESTRATOR, Scratch, command, have, lines_of};
+use crate::harness::{Ended, ORCHESTRATOR, Scratch, command, have, lines_of};
 
 const SMALL: &str = "run --receivers 1 --rounds 1 --cover off --json";
 
@@ -197,4 +199,177 @@ fn a_private_directory_is_not_asked_through_the_users_proxy() {
         proxy.accept().unwrap_err().kind(),
         io::ErrorKind::WouldBlock
     );
+}
+
+type Answer = (StatusCode, Value);
+
+fn refusal(status: StatusCode, message: &str) -> Answer {
+    (status, json!({"message": message}))
+}
+
+/// Runs the orchestrator against an engine that `answer` plays. It gets each request as
+/// `METHOD /path` without the version, the label that it filters by, and its JSON body.
+fn against_mock(
+    arguments: &str,
+    answer: impl FnMut(&str, &str, Value) -> Answer + Send + 'static,
+) -> Ended {
+    let answer = Arc::new(Mutex::new(answer));
+    let engine = Router::new().fallback(move |request: Request| {
+        let answer = answer.clone();
+        async move {
+            let path = request.uri().path().trim_start_matches("/v1.41");
+            let line = format!("{} {path}", request.method());
+            let query = request.uri().query().unwrap_or_default();
+            let filters = url::form_urlencoded::parse(query.as_bytes())
+                .find(|(name, _)| name == "filters")
+                .map_or(Value::Null, |(_, filters)| serde_json::from_str(&filters).unwrap());
+            let label = filters["label"][0].as_str().unwrap_or_default();
+            let (mut chunks, mut body) = (request.into_body().into_data_stream(), Vec::new());
+            while let Some(Ok(chunk)) = chunks.next().await {
+                // An image is read, but not kept.
+                if body.len() < 1 << 16 {
+                    body.extend_from_slice(&chunk);
+                }
+            }
+            let arch = std::env::consts::ARCH.replace("x86_64", "amd64").replace("aarch64", "arm64");
+            let (status, json) = match line.as_str() {
+                "GET /version" => (StatusCode::OK, json!({"ApiVersion": "1.41", "Os": "linux", "Arch": arch})),
+                "GET /info" => (StatusCode::OK, json!({"NCPU": 2, "MemTotal": 1u64 << 36})),
+                "GET /containers/json" => (StatusCode::OK, json!([])),
+                line => answer.lock().unwrap()(line, label, serde_json::from_slice(&body).unwrap_or_default()),
+            };
+            (status, Json(json))
+        }
+    });
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
+    let host = format!("tcp://{}", listener.local_addr().unwrap());
+    runtime.spawn(axum::serve(listener, engine).into_future());
+    let scratch = Scratch::new();
+    let mut orchestrator = scratch.orchestrator(arguments);
+    orchestrator.env("DOCKER_HOST", host).env_remove("DOCKER_TLS_VERIFY");
+    scratch.spawn(&mut orchestrator).end()
+}
+
+fn bridge(run: &str) -> Value {
+    let name = format!("panini-{run}");
+    json!({"Id": name, "Name": name, "Scope": "local", "Internal": true, "Labels": {"panini.run": run}})
+}
+
+/// The bridge that a dead run left.
+#[derive(Clone, Debug, PartialEq)]
+struct Left {
+    run: &'static str,
+    endpoints: Vec<&'static str>,
+    is_miscounted: bool,
+}
+
+fn left(run: &'static str, endpoints: &[&'static str], is_miscounted: bool) -> Left {
+    Left { run, endpoints: endpoints.into(), is_miscounted }
+}
+
+/// Cleans an engine whose only containers have no labels and names that end in `-live`. Returns
+/// the bridges that stay.
+fn clean(bridges: Vec<Left>) -> (Ended, Vec<Left>) {
+    let bridges = Arc::new(Mutex::new(bridges));
+    let shared = bridges.clone();
+    let ended = against_mock("clean --json", move |request, label, body| {
+        let mut bridges = shared.lock().unwrap();
+        let words: Vec<_> = request.split('/').map(str::trim).collect();
+        let named = words.get(2).and_then(|id| id.strip_prefix("panini-"));
+        let index = bridges.iter().position(|left| Some(left.run) == named);
+        let json = match (&words[..], index) {
+            (["GET", "networks"], _) => {
+                let wanted = label.strip_prefix("panini.run=");
+                let runs = bridges.iter().map(|left| left.run);
+                runs.filter(|run| wanted.is_none_or(|wanted| wanted == *run)).map(bridge).collect()
+            }
+            (["GET", "networks", name], Some(index)) => {
+                let endpoints = bridges[index].endpoints.iter();
+                let endpoints: Value = endpoints.map(|name| (format!("ep-{name}"), json!({"Name": name}))).collect();
+                json!({"Name": name, "Containers": endpoints})
+            }
+            (["DELETE", "networks", _], Some(index)) => {
+                if bridges[index].is_miscounted || !bridges[index].endpoints.is_empty() {
+                    return refusal(StatusCode::FORBIDDEN, "the network has active endpoints");
+                }
+                bridges.remove(index);
+                json!({})
+            }
+            (["POST", "networks", _, "disconnect"], Some(index)) if body["Force"] == true => {
+                bridges[index].endpoints.retain(|name| body["Container"] != *name);
+                json!({})
+            }
+            (["GET", "containers", name, "json"], _) if name.ends_with("-live") => json!({}),
+            _ => return refusal(StatusCode::NOT_FOUND, request),
+        };
+        (StatusCode::OK, json)
+    });
+    let stay = bridges.lock().unwrap().clone();
+    (ended, stay)
+}
+
+#[test]
+fn endpoints_that_outlived_a_runs_containers_do_not_keep_its_network() {
+    let (ended, stay) = clean(vec![left("a", &["panini-a-hub", "panini-a-sender"], false)]);
+    assert_eq!(ended.exits(0).json()["removed"], json!(["a"]));
+    assert_eq!(stay, []);
+}
+
+#[test]
+fn containers_of_others_on_a_runs_network_are_named_and_left_on_it() {
+    let others = ["capture", "panini-a-live"];
+    let (ended, stay) = clean(vec![left("a", &["panini-a-hub", others[0], others[1]], false)]);
+    ended
+        .exits(1)
+        .says("capture, panini-a-live")
+        .says("docker network disconnect --force panini-a capture");
+    assert_eq!(stay, [left("a", &others, false)]);
+}
+
+#[test]
+fn a_miscounted_network_is_explained_and_shields_no_other_dead_run() {
+    let (ended, stay) = clean(vec![left("a", &[], true), left("b", &[], false)]);
+    ended.exits(1).says("panini-a is empty").says("Restart the engine");
+    assert_eq!(stay, [left("a", &[], true)]);
+}
+
+#[test]
+fn a_cluster_takes_over_its_runs_network_and_passes_on_the_engines_warnings() {
+    let mut is_removed = false;
+    let arguments = format!("{SMALL} --runtime docker --image given");
+    against_mock(&arguments, move |request, label, _| {
+        let json = match request {
+            "GET /networks" => {
+                let run = label.strip_prefix("panini.run=").filter(|_| !is_removed);
+                run.into_iter().map(bridge).collect()
+            }
+            "GET /images/given/json" => json!({}),
+            "POST /containers/create" => json!({"Id": "hub", "Warnings": ["no CPU shares"]}),
+            _ if request.starts_with("DELETE /networks/") => {
+                is_removed = true;
+                json!({})
+            }
+            _ => return refusal(StatusCode::CONFLICT, request),
+        };
+        (StatusCode::OK, json)
+    })
+    .exits(3)
+    .says("The engine warns: no CPU shares")
+    .says("POST /containers/hub/attach");
+}
+
+#[test]
+fn an_image_that_fails_inside_a_successful_answer_is_an_error() {
+    for progress in [
+        json!({"errorDetail": {"message": "the disk is full"}}),
+        json!({"stream": "Error unpacking image panini-testbed:0: the disk is full\n"}),
+    ] {
+        against_mock("image", move |request, _, _| match request {
+            "POST /images/load" => (StatusCode::OK, progress.clone()),
+            _ => refusal(StatusCode::NOT_FOUND, request),
+        })
+        .exits(3)
+        .says("the disk is full");
+    }
 }
