@@ -222,7 +222,9 @@ fn against_mock(
             let query = request.uri().query().unwrap_or_default();
             let filters = url::form_urlencoded::parse(query.as_bytes())
                 .find(|(name, _)| name == "filters")
-                .map_or(Value::Null, |(_, filters)| serde_json::from_str(&filters).unwrap());
+                .map_or(Value::Null, |(_, filters)| {
+                    serde_json::from_str(&filters).unwrap()
+                });
             let label = filters["label"][0].as_str().unwrap_or_default();
             let (mut chunks, mut body) = (request.into_body().into_data_stream(), Vec::new());
             while let Some(Ok(chunk)) = chunks.next().await {
@@ -231,23 +233,36 @@ fn against_mock(
                     body.extend_from_slice(&chunk);
                 }
             }
-            let arch = std::env::consts::ARCH.replace("x86_64", "amd64").replace("aarch64", "arm64");
+            let arch = std::env::consts::ARCH
+                .replace("x86_64", "amd64")
+                .replace("aarch64", "arm64");
             let (status, json) = match line.as_str() {
-                "GET /version" => (StatusCode::OK, json!({"ApiVersion": "1.41", "Os": "linux", "Arch": arch})),
+                "GET /version" => (
+                    StatusCode::OK,
+                    json!({"ApiVersion": "1.41", "Os": "linux", "Arch": arch}),
+                ),
                 "GET /info" => (StatusCode::OK, json!({"NCPU": 2, "MemTotal": 1u64 << 36})),
                 "GET /containers/json" => (StatusCode::OK, json!([])),
-                line => answer.lock().unwrap()(line, label, serde_json::from_slice(&body).unwrap_or_default()),
+                line => answer.lock().unwrap()(
+                    line,
+                    label,
+                    serde_json::from_slice(&body).unwrap_or_default(),
+                ),
             };
             (status, Json(json))
         }
     });
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
+    let listener = runtime
+        .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
+        .unwrap();
     let host = format!("tcp://{}", listener.local_addr().unwrap());
     runtime.spawn(axum::serve(listener, engine).into_future());
     let scratch = Scratch::new();
     let mut orchestrator = scratch.orchestrator(arguments);
-    orchestrator.env("DOCKER_HOST", host).env_remove("DOCKER_TLS_VERIFY");
+    orchestrator
+        .env("DOCKER_HOST", host)
+        .env_remove("DOCKER_TLS_VERIFY");
     scratch.spawn(&mut orchestrator).end()
 }
 
@@ -265,7 +280,11 @@ struct Left {
 }
 
 fn left(run: &'static str, endpoints: &[&'static str], is_miscounted: bool) -> Left {
-    Left { run, endpoints: endpoints.into(), is_miscounted }
+    Left {
+        run,
+        endpoints: endpoints.into(),
+        is_miscounted,
+    }
 }
 
 /// Cleans an engine whose only containers have no labels and names that end in `-live`. Returns
@@ -282,11 +301,15 @@ fn clean(bridges: Vec<Left>) -> (Ended, Vec<Left>) {
             (["GET", "networks"], _) => {
                 let wanted = label.strip_prefix("panini.run=");
                 let runs = bridges.iter().map(|left| left.run);
-                runs.filter(|run| wanted.is_none_or(|wanted| wanted == *run)).map(bridge).collect()
+                runs.filter(|run| wanted.is_none_or(|wanted| wanted == *run))
+                    .map(bridge)
+                    .collect()
             }
             (["GET", "networks", name], Some(index)) => {
                 let endpoints = bridges[index].endpoints.iter();
-                let endpoints: Value = endpoints.map(|name| (format!("ep-{name}"), json!({"Name": name}))).collect();
+                let endpoints: Value = endpoints
+                    .map(|name| (format!("ep-{name}"), json!({"Name": name})))
+                    .collect();
                 json!({"Name": name, "Containers": endpoints})
             }
             (["DELETE", "networks", _], Some(index)) => {
@@ -297,7 +320,9 @@ fn clean(bridges: Vec<Left>) -> (Ended, Vec<Left>) {
                 json!({})
             }
             (["POST", "networks", _, "disconnect"], Some(index)) if body["Force"] == true => {
-                bridges[index].endpoints.retain(|name| body["Container"] != *name);
+                bridges[index]
+                    .endpoints
+                    .retain(|name| body["Container"] != *name);
                 json!({})
             }
             (["GET", "containers", name, "json"], _) if name.ends_with("-live") => json!({}),
@@ -319,7 +344,11 @@ fn endpoints_that_outlived_a_runs_containers_do_not_keep_its_network() {
 #[test]
 fn containers_of_others_on_a_runs_network_are_named_and_left_on_it() {
     let others = ["capture", "panini-a-live"];
-    let (ended, stay) = clean(vec![left("a", &["panini-a-hub", others[0], others[1]], false)]);
+    let (ended, stay) = clean(vec![left(
+        "a",
+        &["panini-a-hub", others[0], others[1]],
+        false,
+    )]);
     ended
         .exits(1)
         .says("capture, panini-a-live")
@@ -330,7 +359,10 @@ fn containers_of_others_on_a_runs_network_are_named_and_left_on_it() {
 #[test]
 fn a_miscounted_network_is_explained_and_shields_no_other_dead_run() {
     let (ended, stay) = clean(vec![left("a", &[], true), left("b", &[], false)]);
-    ended.exits(1).says("panini-a is empty").says("Restart the engine");
+    ended
+        .exits(1)
+        .says("panini-a is empty")
+        .says("Restart the engine");
     assert_eq!(stay, [left("a", &[], true)]);
 }
 

@@ -6,7 +6,10 @@ use anyhow::ensure;
 use bollard::models::ContainerSummaryStateEnum;
 use serde::Serialize;
 
-use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, owner, remains::{Remains, label}};
+use super::{
+    Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, owner,
+    remains::{Remains, label},
+};
 use crate::control::HUB;
 
 #[derive(Default, Serialize)]

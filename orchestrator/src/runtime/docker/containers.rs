@@ -11,7 +11,9 @@ use bollard::{
 use futures::{FutureExt, StreamExt, channel::mpsc, future::BoxFuture};
 use tokio_util::{io::StreamReader, task::TaskTracker};
 
-use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, engine::found, image::USER, neighbours, owner};
+use super::{
+    Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, engine::found, image::USER, neighbours, owner,
+};
 use crate::{
     control::HUB,
     runtime::{
@@ -109,7 +111,8 @@ impl Containers {
             name: Some(format!("{}-{node}", self.network())),
             ..Default::default()
         };
-        let ContainerCreateResponse { id, warnings } = docker.create_container(Some(name), container).await?;
+        let ContainerCreateResponse { id, warnings } =
+            docker.create_container(Some(name), container).await?;
         // An engine drops what it cannot do, as a rootless one may the CPU shares, and says so only
         // here. The hub asks for all that any node does.
         for warning in warnings.iter().filter(|_| is_hub) {
@@ -237,7 +240,10 @@ impl Runtime for Containers {
                     // The container removes itself too, and whichever removal comes second fails.
                     self.engine.remove_container(&container).await.ok();
                     let gone = async {
-                        while !matches!(found(docker.inspect_container(&container, None).await), Ok(None)) {
+                        while !matches!(
+                            found(docker.inspect_container(&container, None).await),
+                            Ok(None)
+                        ) {
                             tokio::time::sleep(Duration::from_millis(50)).await;
                         }
                     };

@@ -109,7 +109,9 @@ impl Engine {
 /// Tells the engine's word that there is no such thing from a request that failed.
 pub(super) fn found<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
     match answer {
-        Err(Error::DockerResponseServerError { status_code: 404, .. }) => Ok(None),
+        Err(Error::DockerResponseServerError {
+            status_code: 404, ..
+        }) => Ok(None),
         answer => answer.map(Some),
     }
 }
@@ -145,9 +147,7 @@ fn client(
             timeout,
             version,
         ),
-        (("tcp" | "http", _), None) => {
-            Docker::connect_with_http(host, timeout, version)
-        }
+        (("tcp" | "http", _), None) => Docker::connect_with_http(host, timeout, version),
         ((scheme, _), _) => bail!(
             "a Docker engine cannot be reached by {scheme}:// ({source}); forward its socket, as with `ssh -L /tmp/docker.sock:/var/run/docker.sock HOST`, and set DOCKER_HOST=unix:///tmp/docker.sock"
         ),

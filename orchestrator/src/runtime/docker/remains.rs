@@ -95,7 +95,10 @@ impl Engine {
 
     async fn remove_nodes(&self, remains: &Remains) -> Option<Error> {
         let services = remains.services.iter().flat_map(|service| &service.id);
-        let containers = remains.containers.iter().flat_map(|container| &container.id);
+        let containers = remains
+            .containers
+            .iter()
+            .flat_map(|container| &container.id);
         let removals: Vec<_> = (services.map(|id| self.docker.delete_service(id).boxed()))
             .chain(containers.map(|id| self.remove_container(id).boxed()))
             .collect();
@@ -117,7 +120,9 @@ impl Engine {
 
     pub(super) async fn labelled_networks(&self, label: &str) -> Result<Vec<Network>, Error> {
         let filters = filter(label);
-        self.docker.list_networks(Some(ListNetworksOptions { filters })).await
+        self.docker
+            .list_networks(Some(ListNetworksOptions { filters }))
+            .await
     }
 
     pub(super) async fn labelled(&self, label: &str) -> Result<Remains, Error> {
@@ -142,6 +147,10 @@ impl Engine {
         let mut containers = self.docker.list_containers(Some(options)).await?;
         // A task's container goes with its service.
         containers.retain(|container| self::label(&container.labels, TASK_LABEL).is_none());
-        Ok(Remains { networks, services, containers })
+        Ok(Remains {
+            networks,
+            services,
+            containers,
+        })
     }
 }

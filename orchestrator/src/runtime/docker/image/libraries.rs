@@ -1,6 +1,9 @@
 //! The shared libraries that an executable needs, as its dynamic loader lists them.
 
-use std::{path::{Path, PathBuf}, process::Command};
+use std::{
+    path::{Path, PathBuf},
+    process::Command,
+};
 
 use anyhow::Context;
 
@@ -44,4 +47,3 @@ pub fn of(executable: &Path) -> anyhow::Result<Vec<(PathBuf, PathBuf)>> {
     }
     Ok(files)
 }
-

@@ -156,4 +156,3 @@ fn header(kind: tar::EntryType, owner: u64, size: u64) -> tar::Header {
     header.set_size(size);
     header
 }
-

@@ -8,7 +8,10 @@ use futures::TryStreamExt;
 use tokio_util::io::ReaderStream;
 
 use super::{Image, REPOSITORY};
-use crate::{runtime::docker::{Engine, engine::found}, terminal};
+use crate::{
+    runtime::docker::{Engine, engine::found},
+    terminal,
+};
 
 impl Engine {
     /// The name of an image that the engine has: the user's, or ours, built now if need be.
@@ -33,7 +36,10 @@ impl Engine {
             let progress = self
                 .docker
                 .import_image(ImportImageOptions::default(), archive, None);
-            let progress: Vec<_> = progress.try_collect().await.context("the engine did not take the image")?;
+            let progress: Vec<_> = progress
+                .try_collect()
+                .await
+                .context("the engine did not take the image")?;
             // With containerd's store, this failure comes as a line of ordinary progress.
             let mut lines = progress.iter().filter_map(|step| step.stream.as_deref());
             if let Some(line) = lines.find(|line| line.starts_with("Error unpacking")) {

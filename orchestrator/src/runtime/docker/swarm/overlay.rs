@@ -95,8 +95,13 @@ impl Engine {
             for _ in 0..ALLOCATION_POLLS {
                 // Asked for the network alone, Docker 29 fails for as long as it has no addresses.
                 let networks = self.docker.list_networks(None).await?;
-                let created = networks.into_iter().find(|network| network.id.as_ref() == Some(&id));
-                if created.and_then(|network| network.driver).is_some_and(|driver| !driver.is_empty()) {
+                let created = networks
+                    .into_iter()
+                    .find(|network| network.id.as_ref() == Some(&id));
+                if created
+                    .and_then(|network| network.driver)
+                    .is_some_and(|driver| !driver.is_empty())
+                {
                     return Ok(());
                 }
                 tokio::time::sleep(POLL).await;
