@@ -10,6 +10,8 @@ mod csv_export;
 mod monitoring;
 mod observer_page;
 mod pages;
+#[path = "../../../node/tests/panini/skip.rs"]
+mod skip;
 mod statistics;
 mod strange_input;
 mod synthetic;

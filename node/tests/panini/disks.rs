@@ -12,13 +12,18 @@ use std::{
 use panini_node::{Carrier, Peer, Sender, home::Card};
 use panini_protocol::Identity;
 
-use crate::town::{PANINI, Town, files_under, noise, skip, wait_until, wait_until_tried};
+use crate::{
+    skip::skip,
+    town::{PANINI, Town, files_under, noise, wait_until, wait_until_tried},
+};
+
+const MOUNT: &str = "mount -t tmpfs -o size=8m,huge=never none";
 
 /// Starts a listener that has a disk of 8 MiB to itself, for its inbox and perhaps its home.
 /// Returns where that disk can be seen from here.
 fn listen_on_a_small_disk(town: &mut Town, name: &str, home: &str) -> PathBuf {
     let script = format!(
-        "mkdir {name}-disk && mount -t tmpfs -o size=8m,huge=never none {name}-disk && cp -r {name} {name}-disk/home &&
+        "mkdir {name}-disk && {MOUNT} {name}-disk && cp -r {name} {name}-disk/home &&
          exec \"$0\" listen --home {home} --trust senders --inbox {name}-disk/inbox"
     );
     let mut command = Command::new("unshare");
@@ -30,8 +35,11 @@ fn listen_on_a_small_disk(town: &mut Town, name: &str, home: &str) -> PathBuf {
 }
 
 fn can_mount() -> bool {
+    let folder = tempfile::tempdir().unwrap();
     let trial = Command::new("unshare")
-        .args(["-rm", "mount", "-t", "tmpfs", "none", "/mnt"])
+        .arg("-rm")
+        .args(MOUNT.split(' '))
+        .arg(folder.path())
         .output();
     trial.is_ok_and(|trial| trial.status.success())
 }

@@ -267,12 +267,3 @@ pub fn noise(length: usize, seed: u64) -> Vec<u8> {
     bytes.truncate(length);
     bytes
 }
-
-/// Says that a test is skipped for want of `part`, or fails if none may be.
-pub fn skip(part: &str) {
-    assert!(
-        std::env::var_os("PANINI_REQUIRE_ALL").is_none(),
-        "this test needs {part}"
-    );
-    writeln!(std::io::stderr(), "skipped: this test needs {part}").ok();
-}

@@ -1,5 +1,8 @@
 //! Starts the orchestrator in a scratch folder, and watches what it does.
 
+#[path = "../../../node/tests/panini/skip.rs"]
+pub mod skip;
+
 use std::{
     fs::{self, File},
     io::{Read, Write},
@@ -30,11 +33,7 @@ pub fn have(line: &str) -> bool {
         .output()
         .is_ok_and(|output| output.status.success());
     if !works {
-        assert!(
-            std::env::var_os("PANINI_REQUIRE_ALL").is_none(),
-            "`{line}` does not work here"
-        );
-        writeln!(std::io::stderr(), "skipped: `{line}` does not work here").ok();
+        skip::skip(&format!("`{line}` to work"));
     }
     works
 }

@@ -11,7 +11,11 @@ use panini_protocol::{
 
 /// Sends a message to some of the receivers that you name. Nobody learns which, you included.
 #[derive(Parser)]
-#[command(name = "panini", version)]
+#[command(
+    name = "panini",
+    version,
+    after_help = "Example: panini send --to friends.cards letter.pdf"
+)]
 pub struct Arguments {
     /// Where the identity and all state are kept [default: the platform's data folder]
     #[arg(long, global = true, value_name = "DIR", display_order = 100)]
@@ -26,6 +30,7 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Make an identity, and print its contact card
+    #[command(after_help = "Example: panini init --name Ada --address ada.example.org:7401 > ada.card")]
     Init {
         /// What others see you as, in any script
         #[arg(long)]
@@ -35,16 +40,20 @@ pub enum Command {
         address: Option<String>,
     },
     /// Print the card again
+    #[command(after_help = "Example: panini card > ada.card")]
     Card {
         /// Add the checksum to a card that was made without one
         #[arg(long)]
         checksum: bool,
     },
     /// Be a possible receiver, and the keeper of your senders' switches
+    #[command(after_help = "Example: panini listen --trust senders.cards --inbox received")]
     Listen(Listen),
     /// Anycast a file, and print the anycast's id
+    #[command(after_help = "Example: panini send --to friends.cards --actual 2 letter.pdf")]
     Send(Send),
     /// Collect keys now, so that later sends to this group only distribute
+    #[command(after_help = "Example: panini prepare --to friends.cards --count 5")]
     Prepare {
         /// The cards of the possible receivers
         #[arg(long, value_name = "FILE")]
@@ -58,6 +67,7 @@ pub enum Command {
         patience: Patience,
     },
     /// Go on with sends that broke off after the draw
+    #[command(after_help = "Example: panini resume --retry-for 10m")]
     Resume {
         /// [default: all of them]
         #[arg(value_parser = id)]
@@ -66,8 +76,10 @@ pub enum Command {
         patience: Patience,
     },
     /// Show the anycasts that this home holds keys of
+    #[command(after_help = "Example: panini list --json")]
     List,
     /// Erase an anycast's keys for good. A sender has its receivers erase theirs too
+    #[command(after_help = "Example: panini erase 5f1c09d2b7a34e6688c0a1d94b72e3f0")]
     Erase {
         #[arg(required = true, value_name = "ID", value_parser = id)]
         ids: Vec<AnycastId>,
@@ -76,11 +88,14 @@ pub enum Command {
         local: bool,
     },
     /// Give senders their quota back, once you have moved the inbox's files to another disk
+    #[command(after_help = "Example: panini tidy")]
     Tidy,
     /// A dead man's switch: an anycast that is delivered unless you keep checking in
     #[command(subcommand)]
+    #[command(after_help = "Example: panini switch arm --to friends.cards --after 7d letter.pdf")]
     Switch(SwitchCommand),
     /// Print a completion script for a shell
+    #[command(after_help = "Example: panini completions bash > ~/.local/share/bash-completion/completions/panini")]
     Completions { shell: clap_complete::Shell },
 }
 
@@ -156,14 +171,19 @@ pub struct Patience {
 #[derive(Subcommand)]
 pub enum SwitchCommand {
     /// Hand everyone the encrypted file now, and its key when the deadline passes
+    #[command(after_help = "Example: panini switch arm --to friends.cards --after 7d --keeper keeper.card letter.pdf")]
     Arm(Box<Arm>),
     /// Move the deadline to a whole period from now
+    #[command(after_help = "Example: panini switch check-in")]
     CheckIn(Tend),
     /// Show every switch and its deadline
+    #[command(after_help = "Example: panini switch status --json")]
     Status,
     /// Cancel a switch
+    #[command(after_help = "Example: panini switch disarm 5f1c09d2b7a34e6688c0a1d94b72e3f0")]
     Disarm(Tend),
     /// Fire this machine's switches when they are due, and end when none is left
+    #[command(after_help = "Example: panini switch run --forever")]
     Run {
         /// Also wait for switches that are armed later, as a service should
         #[arg(long)]

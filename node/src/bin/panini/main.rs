@@ -123,11 +123,13 @@ async fn execute(
         command,
     }: Arguments,
 ) -> Outcome {
-    let (folder, output) = (home.map_or_else(default_folder, Ok)?, Output { json });
-    let home = || Home::open(&folder);
+    let output = Output { json };
+    // Only on demand: a package's build makes completions, often as a user without a home folder.
+    let folder = || home.clone().map_or_else(default_folder, Ok);
+    let home = || -> Outcome<Home> { Ok(Home::open(&folder()?)?) };
     match command {
         Command::Init { name, address } => show_card(
-            Home::create(&folder, &name, address.as_deref())?.card(),
+            Home::create(&folder()?, &name, address.as_deref())?.card(),
             output,
         ),
         Command::Card { checksum: false } => show_card(home()?.card(), output),
