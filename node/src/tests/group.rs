@@ -4,6 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use panini_protocol::Identity;
 use rand::rngs::OsRng;
+use rustix::process::{Resource, getrlimit, setrlimit};
 use tokio::{net::TcpListener, sync::mpsc};
 
 use crate::{
@@ -11,6 +12,16 @@ use crate::{
 };
 
 pub type Channel = Option<Arc<dyn AnonymousChannel>>;
+
+/// Only there so that a fault cannot hang a test.
+pub const T: Duration = Duration::from_secs(120);
+
+/// The tests share one process, and together hold more than the usual 1,024 descriptors.
+pub fn allow_many_sockets() {
+    let mut limit = getrlimit(Resource::Nofile);
+    limit.current = limit.maximum;
+    setrlimit(Resource::Nofile, limit).ok();
+}
 
 pub fn identity() -> Arc<Identity> {
     Arc::new(Identity::generate(&mut OsRng))
@@ -31,6 +42,7 @@ impl Group {
     }
 
     pub async fn start(senders_channel: Channel, receivers_channels: Vec<Channel>) -> Self {
+        allow_many_sockets();
         let own = identity();
         let (delivered, deliveries) = mpsc::unbounded_channel();
         let (mut peers, mut receivers) = (vec![], vec![]);
@@ -74,7 +86,7 @@ impl Group {
             message: message.to_vec().into(),
             receivers: self.peers.clone(),
             actual,
-            timeout: Duration::from_secs(30),
+            timeout: T,
             carrier: self.carrier,
         };
         self.sender.anycast(request).await.unwrap()

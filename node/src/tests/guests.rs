@@ -7,17 +7,14 @@ use panini_protocol::{
 };
 
 use super::homes::Node;
-use crate::{
-    home::SendSettings,
-    link::{Credentials, Link},
-};
+use crate::link::{Credentials, Link};
 
 #[tokio::test]
 async fn only_a_stored_deposits_keeper_gets_in_and_with_two_links() {
     let ((owner, _), (first, _), (second, _)) =
         (Node::new().await, Node::new().await, Node::new().await);
     let (receiver, _listening) = Node::listening(&owner).await;
-    let outbox = owner.home.outbox(SendSettings::default()).unwrap();
+    let outbox = owner.outbox();
     let id = outbox.prepare(&[receiver.card()]).await.unwrap();
     for keeper in [&first, &second] {
         let deposit = Task::Deposit {

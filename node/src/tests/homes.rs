@@ -9,14 +9,12 @@ use panini_protocol::{
 use tempfile::TempDir;
 use tokio::{net::TcpListener, sync::mpsc};
 
-use super::group::Group;
+use super::group::{Group, T};
 use crate::{
     Carrier, Peer, Receiver, ReceiverSettings, Request, Sender,
-    home::{Card, Home, Keeper, ListenSettings, Listening, Message, SendSettings, Standing},
+    home::{Card, Home, Keeper, ListenSettings, Listening, Message, Outbox, SendSettings, Standing},
     sender::Courier,
 };
-
-pub(super) const T: Duration = Duration::from_secs(60);
 
 pub(super) struct Node {
     pub(super) home: Home,
@@ -48,6 +46,14 @@ impl Node {
 
     pub(super) fn card(&self) -> Card {
         self.home.card().clone()
+    }
+
+    pub(super) fn outbox(&self) -> Outbox {
+        let settings = SendSettings {
+            timeout: T,
+            ..SendSettings::default()
+        };
+        self.home.outbox(settings).unwrap()
     }
 
     fn inbox(&self) -> PathBuf {
@@ -167,7 +173,7 @@ async fn a_receiver_without_a_disk_takes_a_homes_message_if_it_fits_in_memory() 
     })
     .unwrap();
     let (outbox, group) = (
-        owner.home.outbox(SendSettings::default()).unwrap(),
+        owner.outbox(),
         [receiver.card()],
     );
     let of_size = |size| Message::from_reader(std::io::Cursor::new(vec![7; size]));
@@ -190,7 +196,7 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
         card: keeper.card(),
         passphrase: "a passphrase".to_owned().into(),
     };
-    let outbox = owner.home.outbox(SendSettings::default()).unwrap();
+    let outbox = owner.outbox();
     let anycast = outbox
         .arm(
             &[receiver.card()],
@@ -276,9 +282,9 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
 async fn a_program_can_arm_tend_and_fire_a_switch_from_a_spawned_task() {
     let (owner, _) = Node::new().await;
     let (receiver, _listening) = Node::listening(&owner).await;
-    let (home, group) = (owner.home.clone(), [receiver.card()]);
+    let (home, outbox, group) = (owner.home.clone(), owner.outbox(), [receiver.card()]);
     let program = tokio::spawn(async move {
-        let (outbox, switches) = (home.outbox(SendSettings::default())?, home.switches());
+        let switches = home.switches();
         let text = |text: &'static str| Message::from_reader(text.as_bytes());
         let cancelled = outbox.arm(&group, 1, text("cancelled"), T, None).await?;
         assert_eq!(switches.disarm(cancelled, None).await?, Standing::Disarmed);

@@ -15,7 +15,7 @@ use tokio::{
     time::timeout,
 };
 
-use super::group::{Group, identity};
+use super::group::{Group, T, identity};
 use crate::link::{Credentials, Link};
 
 /// Shorter than the listener's patience, so a link that merely idles out does not pass.
@@ -26,7 +26,7 @@ fn key_request(group: &Group, signer: std::sync::Arc<panini_protocol::Identity>)
         message: vec![].into(),
         receivers: vec![group.peers[0].identity],
         actual: 1,
-        timeout: Duration::from_secs(30),
+        timeout: T,
         channel: Channel::Shuffle,
         timestamp: 0,
     };
@@ -125,7 +125,7 @@ async fn silent_connections_lock_nobody_out_and_are_dropped() {
     group.assert_round_works(b"meanwhile", 1).await;
     for mut stream in silent {
         assert_eq!(
-            timeout(Duration::from_secs(60), stream.read(&mut [0]))
+            timeout(T, stream.read(&mut [0]))
                 .await
                 .unwrap()
                 .unwrap_or(0),
@@ -133,7 +133,7 @@ async fn silent_connections_lock_nobody_out_and_are_dropped() {
         );
     }
     assert!(
-        timeout(Duration::from_secs(60), silent_inside_tls.reader.frame())
+        timeout(T, silent_inside_tls.reader.frame())
             .await
             .unwrap()
             .is_err()

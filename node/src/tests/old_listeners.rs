@@ -2,7 +2,7 @@
 
 use super::homes::Node;
 use crate::{
-    home::{Message, SendSettings},
+    home::Message,
     link::{Credentials, Link},
 };
 
@@ -20,7 +20,7 @@ async fn a_receiver_that_hangs_up_at_the_first_frame_is_said_to_need_upgrading()
         }
     });
     let (outbox, group) = (
-        owner.home.outbox(SendSettings::default()).unwrap(),
+        owner.outbox(),
         [old.card()],
     );
     let sent = outbox

@@ -10,7 +10,7 @@ use nym_sdk::{
 use panini_mixnet::{Mixnet, Profile};
 use tokio::sync::Mutex;
 
-use super::group::{Channel, Group};
+use super::group::{Channel, Group, T, allow_many_sockets};
 use crate::{
     AnonymousChannel, ChannelError,
     nym::{Client, SDK_VERSION, Settings},
@@ -63,6 +63,7 @@ async fn bare_client(mixnet: &Mixnet) -> MixnetClient {
 }
 
 async fn start(profile: Profile) -> Mixnet {
+    allow_many_sockets();
     Mixnet::start(&profile, ([127, 0, 0, 1], 0).into(), 1)
         .await
         .unwrap()
@@ -135,7 +136,7 @@ async fn a_directory_of_several_pages_is_followed_and_lost_packets_are_resent() 
         from.send(&to.address(), &[*number]).await.unwrap();
     }
     while !missing.is_empty() {
-        let message = tokio::time::timeout(std::time::Duration::from_secs(60), to.receive()).await;
+        let message = tokio::time::timeout(T, to.receive()).await;
         missing.remove(&message.unwrap().unwrap()[0]);
     }
 }

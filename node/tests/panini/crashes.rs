@@ -16,11 +16,11 @@ fn trials(
     let mut town = Town::listening(&["a", "b"]);
     let (mut sent, mut span) = (BTreeMap::new(), None);
     for trial in 0..=KILLS {
-        let id = town.run("prepare --home s --to group --timeout 100s").ok();
+        let id = town.run("prepare --home s --to group").ok();
         let message = noise(SIZE, trial.into());
         town.write("message", &message);
         let start = Instant::now();
-        let mut sender = town.spawn("send --home s --to group --timeout 100s message", "s");
+        let mut sender = town.spawn("send --home s --to group message", "s");
         if let Some(span) = span {
             thread::sleep(span * trial / KILLS);
             crash(&mut town, &mut sender.0);
@@ -30,12 +30,12 @@ fn trials(
             town.received();
             span = Some(start.elapsed());
         }
-        town.run("resume --home s --timeout 100s").ok();
+        town.run("resume --home s").ok();
         if town.run("list --home s").ok().contains("prepared") {
             // The crash came before the draw, so the set must still be good.
             assert!(town.readers_of(&message).is_empty());
             assert_eq!(
-                town.run("send --home s --to group --timeout 100s message")
+                town.run("send --home s --to group message")
                     .ok(),
                 id
             );

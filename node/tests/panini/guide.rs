@@ -35,23 +35,35 @@ impl Drop for Group {
 
 #[test]
 fn the_guide_takes_four_homes_from_init_to_a_fired_switch() {
-    let folder = tempfile::tempdir().unwrap();
-    let (folder, programs) = (folder.path(), Path::new(PANINI).parent().unwrap());
-    let transcript = File::create(folder.join("transcript")).unwrap();
+    let town = Town::asleep(&[]);
+    let (folder, programs) = (town.path(""), Path::new(PANINI).parent().unwrap());
+    // The guide's ports may be taken, and a busy machine may miss its deadlines.
+    let script = blocks("panini.md", "sh")
+        .concat()
+        .replace("127.0.0.1", &town.host.to_string())
+        .replace("--after 10s", "--after 7d")
+        .replace(" --to ", " --timeout 100s --to ");
+    let transcript = File::create(town.path("guide.log")).unwrap();
     let shell = Command::new("sh")
-        .args(["-eux", "-c", &blocks("panini.md", "sh").concat()])
+        .args(["-eux", "-c", &script])
         .env(
             "PATH",
             format!("{}:{}", programs.display(), std::env::var("PATH").unwrap()),
         )
-        .current_dir(folder)
+        .current_dir(&folder)
         .stdout(transcript.try_clone().unwrap())
         .stderr(transcript)
         .process_group(0)
         .spawn();
     let mut shell = Group(Process(shell.unwrap()));
-    wait_until("the guide ends", || shell.0.0.try_wait().unwrap().is_some());
-    let transcript = fs::read_to_string(folder.join("transcript")).unwrap();
+    let mut has_ended = || shell.0.0.try_wait().unwrap().is_some();
+    wait_until("the sender has checked in", || {
+        assert!(!has_ended(), "{}", town.log("guide"));
+        town.log("guide").contains("switch status")
+    });
+    town.let_the_deadline_pass("keeper");
+    wait_until("the guide ends", has_ended);
+    let transcript = town.log("guide");
     assert!(shell.0.0.wait().unwrap().success(), "{transcript}");
     let [first, second, keeper] = ["friend-1", "friend-2", "keeper"].map(|name| {
         let files = files_under(&folder.join(format!("{name}-inbox")));

@@ -26,7 +26,7 @@ fn two_of_three_listeners_get_the_file_by_the_shuffle_and_over_nym() {
         .for_each(|name| town.listen(name, &network));
     for flags in ["", &network] {
         let message = format!("\0exactly these bytes\r\n{flags}");
-        let line = format!("send --home s --to group --actual 2 --timeout 100s {flags} -");
+        let line = format!("send --home s --to group --actual 2 {flags} -");
         let ran = town.run_with(&line, message.as_bytes());
         assert_eq!(
             ran.err.contains("Nym does not hide delays"),
@@ -47,7 +47,7 @@ fn two_of_three_listeners_get_the_file_by_the_shuffle_and_over_nym() {
     }
     town.listen("c", "");
     town.run(&format!(
-        "send --home s --to group --channel NYM --timeout 100s {network} group"
+        "send --home s --to group --channel NYM {network} group"
     ))
     .fails(1, "your --network\n    friend-c");
     assert_eq!(town.received().len(), 4);
@@ -178,7 +178,7 @@ fn prepared_sets_outlast_restarts_and_each_is_spent_once() {
     let town = &town;
     let sends = thread::scope(|scope| {
         let send = |byte| {
-            scope.spawn(move || town.run_with("send --home s --to group --timeout 100s -", &[byte]))
+            scope.spawn(move || town.run_with("send --home s --to group -", &[byte]))
         };
         [0, 1, 2, 3].map(send).map(|send| send.join().unwrap())
     });
@@ -323,7 +323,7 @@ fn the_same_send_gets_no_second_draw_while_the_first_still_runs() {
     Relay::before(&mut town, "a", BEFORE_THE_BODY);
     town.write("message", noise(500_000, 1));
     town.listen("b", "");
-    let line = "send --home s --to group --timeout 100s message";
+    let line = "send --home s --to group message";
     // Both start before either has drawn, and the third after.
     let mut sends = ["first", "second"].map(|log| town.spawn(line, log));
     wait_until("one has given way", || {

@@ -2,10 +2,11 @@
 
 use std::{
     fs,
+    net::TcpListener,
     path::{Path, PathBuf},
 };
 
-use crate::town::{Town, copy_folder, files_ending, wait_until};
+use crate::town::{Town, copy_folder, files_ending, files_under, wait_until, wait_until_tried};
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -32,6 +33,12 @@ fn an_identity_of_format_1_prints_its_card_as_before_or_with_a_checksum() {
 /// unfinished arming, and a switch with the keeper `k`. All of them go to `a`.
 #[test]
 fn homes_with_every_kind_of_state_of_format_1_go_on_where_they_stopped() {
+    // The fixture's cards fix its ports, so two runs on one machine take turns by a third.
+    let mut turn = None;
+    wait_until("the fixture's ports are free", || {
+        turn = TcpListener::bind("127.77.0.1:7000").ok();
+        turn.is_some()
+    });
     let mut town = Town::asleep(&[]);
     copy_folder(&fixture("state-1"), &town.path(""));
     town.write("senders", town.run("card --home s").ok());
@@ -65,8 +72,8 @@ fn homes_with_every_kind_of_state_of_format_1_go_on_where_they_stopped() {
         .fails(1, "too late");
     ["a", "k"]
         .iter()
-        .for_each(|name| crate::town::wait_until_tried(&town.path(name)));
-    let files = crate::town::files_under(&town.path("a-inbox"));
+        .for_each(|name| wait_until_tried(&town.path(name)));
+    let files = files_under(&town.path("a-inbox"));
     let mut received: Vec<String> = files
         .iter()
         .map(|file| fs::read_to_string(file).unwrap())

@@ -15,14 +15,6 @@ fn switch(town: &Town) -> Value {
     town.json("switch status --home s")["switches"][0].clone()
 }
 
-/// As if the machine had been off until long after the deadline.
-fn let_the_deadline_pass(town: &Town, home: &str) {
-    let file = &files_ending(&town.path(home).join("switches/kept"), "json")[0];
-    let mut record: Value = serde_json::from_slice(&fs::read(file).unwrap()).unwrap();
-    record["deadline"] = 1.into();
-    fs::write(file, record.to_string()).unwrap();
-}
-
 fn with_keeper(town: &mut Town) -> String {
     let card = town.settle("k");
     town.write("keeper", card);
@@ -93,7 +85,7 @@ fn a_check_in_moves_the_deadline_and_disarming_clears_the_receivers() {
     town.run_with("switch arm --home s --to group --after 7D -", SECRET)
         .ok();
     assert_eq!(files_ending(&town.path(""), "body").len(), 2);
-    let_the_deadline_pass(&town, "s");
+    town.let_the_deadline_pass("s");
     assert!(
         town.run("switch check-in --home s")
             .ok()
@@ -151,7 +143,7 @@ fn a_keeper_fires_though_the_seized_machine_tries_all_that_it_can() {
             .contains("armed")
     );
     assert!(town.received().is_empty());
-    let_the_deadline_pass(&town, "k");
+    town.let_the_deadline_pass("k");
     town.listen("k", "");
     wait_until("it has fired", || switch(&town)["state"] == "fired");
     assert_eq!(
@@ -261,7 +253,7 @@ fn an_arming_that_is_rerun_with_new_cards_fires_at_the_new_addresses() {
         .fails(1, "NOT armed");
     town.listen("a", "");
     town.run("resume --home s").ok();
-    let_the_deadline_pass(&town, "k");
+    town.let_the_deadline_pass("k");
     wait_until("it has fired", || switch(&town)["state"] == "fired");
     assert_eq!(town.readers_of(&message).len(), 2);
 }

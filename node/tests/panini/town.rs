@@ -122,12 +122,19 @@ impl Town {
         self.listeners.remove(name);
     }
 
+    /// Unless the line sets T, it gets one that a busy machine cannot run into.
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(PANINI);
         command
             .current_dir(self.path(""))
             .args(line.split_whitespace())
             .stdin(Stdio::null());
+        let has_timeout = ["send", "prepare", "resume", "switch arm"]
+            .iter()
+            .any(|name| line.starts_with(name));
+        if has_timeout && !line.contains("--timeout") {
+            command.args(["--timeout", "100s"]);
+        }
         command
     }
 
@@ -192,6 +199,17 @@ impl Town {
         files
             .map(|(name, file)| (name.clone(), fs::read(file).unwrap()))
             .collect()
+    }
+
+    /// As if the machine had been off until long after the deadline of the switch that it keeps.
+    pub fn let_the_deadline_pass(&self, home: &str) {
+        let file = &files_ending(&self.path(home).join("switches/kept"), "json")[0];
+        let mut record: serde_json::Value =
+            serde_json::from_slice(&fs::read(file).unwrap()).unwrap();
+        record["deadline"] = 1.into();
+        // A listener may be reading it.
+        self.write("record", record.to_string());
+        fs::rename(self.path("record"), file).unwrap();
     }
 
     pub fn readers_of(&self, message: &[u8]) -> Vec<String> {

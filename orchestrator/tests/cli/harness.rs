@@ -6,7 +6,7 @@ pub mod skip;
 use std::{
     fs::{self, File},
     io::{Read, Write},
-    net::{TcpListener, TcpStream},
+    net::{TcpListener, TcpStream, UdpSocket},
     path::PathBuf,
     process::{Child, Command},
     sync::atomic::{AtomicUsize, Ordering},
@@ -76,12 +76,19 @@ pub fn wait_until(mut holds: impl FnMut() -> bool) {
     until(|| holds().then_some(()));
 }
 
+/// An address that stays free until the test's own program binds it.
+///
+/// Linux hands out ports from 32768 up unasked, so this takes a lower one. The UDP port of the same
+/// number stays bound, which keeps other tests off it, in any process.
 pub fn free_address() -> String {
-    TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .to_string()
+    let claim = |port: u16| {
+        let marker = UdpSocket::bind(("127.0.0.1", port)).ok()?;
+        let address = marker.local_addr().ok()?;
+        TcpListener::bind(address).ok()?;
+        std::mem::forget(marker);
+        Some(address.to_string())
+    };
+    (21_000..22_000).find_map(claim).unwrap()
 }
 
 /// The body of a successful answer.
