@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::Value;
 
-use crate::harness::{Scratch, fixture, list};
+use crate::harness::{Scratch, fixture, list, number};
 
 fn stored(name: &str) -> Value {
     serde_json::from_slice(&fs::read(fixture(name)).unwrap()).unwrap()
@@ -43,22 +43,23 @@ fn a_result_and_a_sweep_of_format_1_open() {
     }
 }
 
-#[test]
-fn a_journal_of_format_1_resumes() {
+fn resume(journal: &str) -> Value {
     let scratch = Scratch::new();
-    scratch.write(
-        "out/journal.jsonl",
-        fs::read(fixture("journal-1.jsonl")).unwrap(),
-    );
+    scratch.write("out/journal.jsonl", fs::read(fixture(journal)).unwrap());
     let command = format!(
         "sweep {} --runtime process --out out --json",
         fixture("plan-1.toml").display()
     );
-    let sweep = scratch
+    scratch
         .run(&command)
         .exits(0)
         .says("where 5 of 15 rounds are done")
-        .json();
+        .json()
+}
+
+#[test]
+fn a_journal_of_format_1_resumes() {
+    let sweep = resume("journal-1.jsonl");
     for (old, new) in list(&stored("sweep-1.json")["runs"])
         .iter()
         .zip(list(&sweep["runs"]))
@@ -67,6 +68,17 @@ fn a_journal_of_format_1_resumes() {
         assert_eq!(new["delivered"], 3);
         assert!(new["warnings"].to_string().contains("another build"));
     }
+}
+
+/// Its first cell has the placement and the memory of `result-1-swarm.json`.
+#[test]
+fn a_journal_of_format_1_keeps_where_its_nodes_were_placed() {
+    let (old, sweep) = (stored("result-1-swarm.json"), resume("journal-1-placed.jsonl"));
+    let new = &sweep["runs"][0];
+    assert_kept(&old["placement"], &new["placement"]);
+    let peak = |run: &Value| number(&run["resources"]["max_node_rss_mib"]);
+    assert!(peak(new) >= peak(&old));
+    assert!(new["warnings"].to_string().contains("The hosts changed"));
 }
 
 #[test]
