@@ -109,24 +109,29 @@ impl Ledger {
         listens: impl Fn(u64) -> bool,
         metrics: &ProbeMetrics,
     ) {
-        let hopeless = self.overdue.extract_if(.., |_, sent| {
+        self.count_as_lost(metrics, |sent| {
             !listens(sent.pair) || now - sent.due >= HORIZON
         });
-        metrics.count(
-            ProbeOutcome::Lost,
-            hopeless.filter(|(_, sent)| sent.is_taken).count(),
-        );
     }
 
-    /// For when the observer's own side fails: the network cannot be blamed for these.
+    /// For when the observer's own side fails: the network cannot be blamed for the open probes.
+    /// Nobody listens for the overdue ones any more.
     pub fn interrupt(&mut self, store: &Store, metrics: &ProbeMetrics) -> Result<()> {
         self.open.clear();
-        self.write_off(Duration::MAX, |_| false, metrics);
+        self.count_as_lost(metrics, |_| true);
         store.interrupt_open_probes()
     }
 
     pub fn awaits_late_probes(&self) -> bool {
         !self.overdue.is_empty()
+    }
+
+    fn count_as_lost(&mut self, metrics: &ProbeMetrics, is_hopeless: impl Fn(&Sent) -> bool) {
+        let hopeless = self.overdue.extract_if(.., |_, sent| is_hopeless(sent));
+        metrics.count(
+            ProbeOutcome::Lost,
+            hopeless.filter(|(_, sent)| sent.is_taken).count(),
+        );
     }
 }
 

@@ -49,6 +49,13 @@ pub struct Settings {
     pub timeout: Duration,
 }
 
+/// One reading of both clocks.
+#[derive(Clone, Copy)]
+struct Stamp {
+    now: Duration,
+    wall_ms: i64,
+}
+
 /// Times are counted from `origin`, on the monotonic clock.
 struct Observer {
     settings: Settings,
@@ -126,7 +133,8 @@ impl Observer {
                 .ok()
                 .flatten();
         }
-        self.store.end_invocation(wall_ms(), true)
+        let end = self.stamp()?;
+        self.store.end_invocation(end.wall_ms, true)
     }
 
     fn now(&self) -> Duration {
@@ -134,26 +142,26 @@ impl Observer {
     }
 
     /// Returns whether anything is left to do.
+    ///
+    /// The whole step goes by one stamp. Its writes wait for the disk, so a suspension often begins
+    /// in one. That then times out no probe, and the next stamp notices it.
     fn step(&mut self, news: Option<News>) -> Result<bool> {
-        self.notice_suspension()?;
         // All that has been heard comes first, or a probe could time out with its arrival queued.
         let queued: Vec<News> = news
             .into_iter()
             .chain(std::iter::from_fn(|| self.supervisor.news.try_recv().ok()))
             .collect();
+        let stamp @ Stamp { now, wall_ms } = self.stamp()?;
         for news in queued {
-            self.hear(news)?;
+            self.hear(news, stamp)?;
         }
-        // Those writes wait for the disk, so a suspension often begins in one.
-        self.notice_suspension()?;
-        let now = self.now();
         self.watch.tick(now);
-        self.carry_out()?;
+        self.carry_out(stamp)?;
         if self.watch.current().is_some() || self.watch.outage().is_some() {
             self.schedule.get_or_insert((now, now));
         }
         if let Some(due) = self.next_slot().filter(|due| *due <= now) {
-            self.probe(due)?;
+            self.probe(due, stamp)?;
         }
         self.ledger.time_out(now, &self.store, &self.metrics)?;
         self.metrics.connected.set(i64::from(
@@ -161,7 +169,7 @@ impl Observer {
         ));
         if now - self.last_heartbeat >= HEARTBEAT {
             self.last_heartbeat = now;
-            self.store.heartbeat(wall_ms())?;
+            self.store.heartbeat(wall_ms)?;
             self.ledger
                 .write_off(now, |pair| self.watch.listens(pair), &self.metrics);
         }
@@ -185,15 +193,15 @@ impl Observer {
     }
 
     /// Slots follow the schedule, not each other, so one slow step delays no later probe.
-    fn probe(&mut self, due: Duration) -> Result<()> {
+    fn probe(&mut self, due: Duration, Stamp { now, wall_ms }: Stamp) -> Result<()> {
         self.slots += 1;
         self.schedule = self
             .schedule
             .map(|(first, _)| (first, due + self.settings.interval));
-        let (pair, now) = (self.watch.current(), self.now());
+        let pair = self.watch.current();
         let probe = self
             .store
-            .add_probe(wall_ms(), now - due, pair.and(self.connection))?;
+            .add_probe(wall_ms, now - due, pair.and(self.connection))?;
         let Some(pair) = pair else {
             self.metrics.count(ProbeOutcome::Unreachable, 1);
             return Ok(());
@@ -209,8 +217,7 @@ impl Observer {
         Ok(())
     }
 
-    fn hear(&mut self, news: News) -> Result<()> {
-        let now = self.now();
+    fn hear(&mut self, news: News, Stamp { now, wall_ms }: Stamp) -> Result<()> {
         match news {
             News::Up => self.watch.on_prober_up(now),
             News::Down(reason) => {
@@ -221,7 +228,7 @@ impl Observer {
                 if self.watch.on_connected(now, pair) {
                     let is_replacement = self.connection.is_some();
                     self.connection = Some(self.store.add_connection(
-                        wall_ms(),
+                        wall_ms,
                         &gateways,
                         is_replacement,
                     )?);
@@ -254,7 +261,7 @@ impl Observer {
         Ok(())
     }
 
-    fn carry_out(&mut self) -> Result<()> {
+    fn carry_out(&mut self, Stamp { now, wall_ms }: Stamp) -> Result<()> {
         while let Some(effect) = self.watch.effects.pop_front() {
             match effect {
                 Effect::Command(command) => self.supervisor.send(command),
@@ -264,24 +271,27 @@ impl Observer {
                     since,
                     detail,
                 } => {
-                    let since_ms = wall_ms() - (self.now() - since).as_millis() as i64;
+                    let since_ms = wall_ms - now.saturating_sub(since).as_millis() as i64;
                     self.store.end_outage(since_ms)?;
                     self.store.begin_outage(kind, since_ms, &detail)?;
                 }
-                Effect::OutageEnded => self.store.end_outage(wall_ms())?,
+                Effect::OutageEnded => self.store.end_outage(wall_ms)?,
                 Effect::Log(line) => tracing::warn!("{}: {line}", self.settings.network.name()),
             }
         }
         Ok(())
     }
 
+    /// Reads the clocks, and records any suspension since the last reading.
+    ///
     /// A laptop's sleep or a SIGSTOP is time not running. Its slots are skipped, and probes that were
     /// in flight are not trusted, since the monotonic clock may have stood still.
-    fn notice_suspension(&mut self) -> Result<()> {
+    fn stamp(&mut self) -> Result<Stamp> {
         let (now_ms, now) = (wall_ms(), self.now());
+        let stamp = Stamp { now, wall_ms: now_ms };
         let last_ms = std::mem::replace(&mut self.last_tick_ms, now_ms);
         if now_ms - last_ms < SUSPENSION_MS {
-            return Ok(());
+            return Ok(stamp);
         }
         tracing::warn!(
             "the observer did not run for {} s, which is recorded as a gap",
@@ -292,6 +302,6 @@ impl Observer {
         self.store.begin_invocation(now_ms, &self.settings)?;
         self.schedule = self.schedule.map(|(first, next)| (first, next.max(now)));
         self.watch.on_resumed(now);
-        Ok(())
+        Ok(stamp)
     }
 }
