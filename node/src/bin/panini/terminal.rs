@@ -101,7 +101,7 @@ impl Meter {
         note(line);
     }
 
-    pub fn clear(&self) {
+    fn clear(&self) {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
     }
 

@@ -1,16 +1,19 @@
 //! `panini switch`.
 
-use std::path::Path;
+mod arming;
+mod listing;
 
-use jiff::{Timestamp, Unit};
-use panini_node::home::{Card, Home, Keeper, Standing, Switch};
-use serde_json::{Value, json};
+use panini_node::home::{Home, Standing, Switch};
 
+use self::{
+    arming::arm,
+    listing::{describe, show},
+};
 use crate::{
-    arguments::{Arm, SwitchCommand, Tend},
+    arguments::{SwitchCommand, Tend},
     failure::{Failure, Outcome},
-    passphrase, send,
-    terminal::{Output, note, span, warn},
+    passphrase,
+    terminal::{Output, note, warn},
 };
 
 pub async fn execute(home: &Home, command: SwitchCommand, output: Output) -> Outcome {
@@ -20,78 +23,6 @@ pub async fn execute(home: &Home, command: SwitchCommand, output: Output) -> Out
         SwitchCommand::Disarm(arguments) => tend(home, arguments, true, output).await,
         SwitchCommand::Status => status(home, output).await,
         SwitchCommand::Run { forever } => run(home, forever, output).await,
-    }
-}
-
-async fn arm(home: &Home, arguments: Arm, output: Output) -> Outcome {
-    let Arm {
-        to,
-        after,
-        actual,
-        keeper,
-        passphrase_file,
-        collection,
-        patience,
-        message_file,
-    } = arguments;
-    let group = send::group(&to, Some(actual), &collection)?;
-    let message = send::message(&message_file)?;
-    let is_piped = message_file == Path::new("-");
-    let keeper = match keeper {
-        Some(_)
-            if is_piped
-                && passphrase_file
-                    .as_ref()
-                    .is_none_or(|file| file == Path::new("-")) =>
-        {
-            return Err(Failure::bad_input(
-                "the message takes standard input, so the passphrase needs --passphrase-file",
-            ));
-        }
-        Some(given) => Some(Keeper {
-            card: keeper_card(&given)?,
-            passphrase: passphrase::read(passphrase_file.as_deref(), true).await?,
-        }),
-        None => None,
-    };
-    let has_keeper = keeper.is_some();
-    let outbox = send::outbox(home, collection, &patience).await?;
-    let id = outbox.arm(&group, actual, message, after, keeper).await?;
-    output.result(&id.to_string(), json!({ "id": id.to_string() }))?;
-    note(format_args!(
-        "armed: it fires unless you run `panini switch check-in` every {}",
-        span(after)
-    ));
-    if !is_piped {
-        note(format_args!(
-            "now delete {} and every copy of it; this home holds neither the message nor a key to it",
-            message_file.display()
-        ));
-    }
-    if !has_keeper {
-        warn(
-            "this switch has no keeper, so whoever seizes this machine can stop it; --keeper hands the trigger to another",
-        );
-    }
-    warn_if_unattended(home, &home.switches().known()?);
-    Ok(())
-}
-
-fn keeper_card(given: &Path) -> Outcome<Card> {
-    if let Some(line) = given
-        .to_str()
-        .filter(|text| text.contains("panini-card-") && !given.exists())
-    {
-        return line
-            .parse()
-            .map_err(|error| Failure::bad_input(format!("--keeper: {error}")));
-    }
-    match <[Card; 1]>::try_from(Card::read_receivers(given)?) {
-        Ok([card]) => Ok(card),
-        Err(_) => Err(Failure::bad_input(format!(
-            "{} has several cards; give --keeper a file with one",
-            given.display()
-        ))),
     }
 }
 
@@ -238,58 +169,4 @@ fn is_live(switch: &Switch) -> bool {
         switch.standing,
         Standing::Armed { .. } | Standing::Firing { .. }
     )
-}
-
-fn show(home: &Home, switches: &[Switch], output: Output) -> Outcome {
-    let line = |switch: &Switch| {
-        let place = match &switch.keeper {
-            Some(keeper) => format!("kept by {}", keeper.name()),
-            None if switch.owner == home.card().identity() => "no keeper".into(),
-            None => format!("kept here for {}", switch.owner),
-        };
-        format!("{}  {} ({place})", switch.id, describe(switch.standing))
-    };
-    let lines: Vec<String> = switches.iter().map(line).collect();
-    let switches: Vec<Value> = switches.iter().map(as_json).collect();
-    Ok(output.result(&lines.join("\n"), json!({ "switches": switches }))?)
-}
-
-fn describe(standing: Standing) -> String {
-    match standing {
-        Standing::Armed { left } if left.is_zero() => "armed, and its deadline has passed".into(),
-        Standing::Armed { left } => {
-            format!("armed, fires in {}, at {}", span(left), deadline(left))
-        }
-        Standing::Firing { waiting } => format!("firing; receivers yet to acknowledge: {waiting}"),
-        Standing::Fired { missed: 0 } => "fired, and every receiver has acknowledged".into(),
-        Standing::Fired { missed } => {
-            format!("fired; receivers that had erased the body: {missed}")
-        }
-        Standing::Disarmed => "disarmed".into(),
-        Standing::Stopped => "stopped after it began to fire, so it may have been delivered".into(),
-    }
-}
-
-fn as_json(switch: &Switch) -> Value {
-    let mut json = match switch.standing {
-        Standing::Armed { left } => {
-            json!({ "state": "armed", "deadline": deadline(left), "seconds_left": left.as_secs() })
-        }
-        Standing::Firing { waiting } => json!({ "state": "firing", "waiting": waiting }),
-        Standing::Fired { missed } => json!({ "state": "fired", "missed": missed }),
-        Standing::Disarmed => json!({ "state": "disarmed" }),
-        Standing::Stopped => json!({ "state": "stopped" }),
-    };
-    json["id"] = switch.id.to_string().into();
-    json["owner"] = switch.owner.to_string().into();
-    json["keeper"] = switch.keeper.as_ref().map(Card::to_string).into();
-    json["confirmed"] = switch.doubt.is_none().into();
-    json
-}
-
-fn deadline(left: std::time::Duration) -> String {
-    let at = Timestamp::now()
-        .checked_add(left)
-        .and_then(|at| at.round(Unit::Second));
-    at.unwrap_or(Timestamp::MAX).to_string()
 }
