@@ -80,6 +80,10 @@ pub struct Receiver {
     witness: Option<Witness>,
 }
 
+// An audit's witness is a closure, which would take these from every caller's receiver.
+impl std::panic::UnwindSafe for Receiver {}
+impl std::panic::RefUnwindSafe for Receiver {}
+
 impl Receiver {
     pub fn new(identity: Arc<Identity>) -> Self {
         Self {
