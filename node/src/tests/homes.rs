@@ -12,7 +12,9 @@ use tokio::{net::TcpListener, sync::mpsc};
 use super::group::{Group, T};
 use crate::{
     Carrier, Peer, Receiver, ReceiverSettings, Request, Sender,
-    home::{Card, Home, Keeper, ListenSettings, Listening, Message, Outbox, SendSettings, Standing},
+    home::{
+        Card, Home, Keeper, ListenSettings, Listening, Message, Outbox, SendSettings, Standing,
+    },
     sender::Courier,
 };
 
@@ -172,10 +174,7 @@ async fn a_receiver_without_a_disk_takes_a_homes_message_if_it_fits_in_memory() 
         drop(delivered.send(delivery))
     })
     .unwrap();
-    let (outbox, group) = (
-        owner.outbox(),
-        [receiver.card()],
-    );
+    let (outbox, group) = (owner.outbox(), [receiver.card()]);
     let of_size = |size| Message::from_reader(std::io::Cursor::new(vec![7; size]));
     let id = outbox.send(&group, 1, of_size(200_000)).await.unwrap();
     let delivery = deliveries.recv().await.unwrap();

@@ -19,10 +19,7 @@ async fn a_receiver_that_hangs_up_at_the_first_frame_is_said_to_need_upgrading()
             link.reader.frame().await.unwrap();
         }
     });
-    let (outbox, group) = (
-        owner.outbox(),
-        [old.card()],
-    );
+    let (outbox, group) = (owner.outbox(), [old.card()]);
     let sent = outbox
         .send(&group, 1, Message::from_reader(&b"text"[..]))
         .await;

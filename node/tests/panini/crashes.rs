@@ -34,11 +34,7 @@ fn trials(
         if town.run("list --home s").ok().contains("prepared") {
             // The crash came before the draw, so the set must still be good.
             assert!(town.readers_of(&message).is_empty());
-            assert_eq!(
-                town.run("send --home s --to group message")
-                    .ok(),
-                id
-            );
+            assert_eq!(town.run("send --home s --to group message").ok(), id);
         }
         sent.insert(id, message);
     }

@@ -28,7 +28,10 @@ fn every_command_has_an_example_that_parses() {
         assert!(example.starts_with(&command), "{help}");
         let arguments = example.split('>').next().unwrap();
         // Without a home, a command stops right after its arguments are parsed.
-        let ran = town.run(&format!("{arguments} --home new-{}", command.replace(' ', "-")));
+        let ran = town.run(&format!(
+            "{arguments} --home new-{}",
+            command.replace(' ', "-")
+        ));
         match command.as_str() {
             "init" | "completions" => assert!(!ran.ok().is_empty()),
             _ => drop(ran.fails(2, "run `panini init`")),

@@ -177,9 +177,7 @@ fn prepared_sets_outlast_restarts_and_each_is_spent_once() {
     town.write("group", cards.lines().rev().collect::<Vec<_>>().join("\n"));
     let town = &town;
     let sends = thread::scope(|scope| {
-        let send = |byte| {
-            scope.spawn(move || town.run_with("send --home s --to group -", &[byte]))
-        };
+        let send = |byte| scope.spawn(move || town.run_with("send --home s --to group -", &[byte]));
         [0, 1, 2, 3].map(send).map(|send| send.join().unwrap())
     });
     for ran in &sends {

@@ -288,7 +288,10 @@ impl Observer {
     /// in flight are not trusted, since the monotonic clock may have stood still.
     fn stamp(&mut self) -> Result<Stamp> {
         let (now_ms, now) = (wall_ms(), self.now());
-        let stamp = Stamp { now, wall_ms: now_ms };
+        let stamp = Stamp {
+            now,
+            wall_ms: now_ms,
+        };
         let last_ms = std::mem::replace(&mut self.last_tick_ms, now_ms);
         if now_ms - last_ms < SUSPENSION_MS {
             return Ok(stamp);

@@ -73,7 +73,10 @@ fn a_journal_of_format_1_resumes() {
 /// Its first cell has the placement and the memory of `result-1-swarm.json`.
 #[test]
 fn a_journal_of_format_1_keeps_where_its_nodes_were_placed() {
-    let (old, sweep) = (stored("result-1-swarm.json"), resume("journal-1-placed.jsonl"));
+    let (old, sweep) = (
+        stored("result-1-swarm.json"),
+        resume("journal-1-placed.jsonl"),
+    );
     let new = &sweep["runs"][0];
     assert_kept(&old["placement"], &new["placement"]);
     let peak = |run: &Value| number(&run["resources"]["max_node_rss_mib"]);

@@ -30,7 +30,9 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Make an identity, and print its contact card
-    #[command(after_help = "Example: panini init --name Ada --address ada.example.org:7401 > ada.card")]
+    #[command(
+        after_help = "Example: panini init --name Ada --address ada.example.org:7401 > ada.card"
+    )]
     Init {
         /// What others see you as, in any script
         #[arg(long)]
@@ -95,7 +97,9 @@ pub enum Command {
     #[command(after_help = "Example: panini switch arm --to friends.cards --after 7d letter.pdf")]
     Switch(SwitchCommand),
     /// Print a completion script for a shell
-    #[command(after_help = "Example: panini completions bash > ~/.local/share/bash-completion/completions/panini")]
+    #[command(
+        after_help = "Example: panini completions bash > ~/.local/share/bash-completion/completions/panini"
+    )]
     Completions { shell: clap_complete::Shell },
 }
 
@@ -171,7 +175,9 @@ pub struct Patience {
 #[derive(Subcommand)]
 pub enum SwitchCommand {
     /// Hand everyone the encrypted file now, and its key when the deadline passes
-    #[command(after_help = "Example: panini switch arm --to friends.cards --after 7d --keeper keeper.card letter.pdf")]
+    #[command(
+        after_help = "Example: panini switch arm --to friends.cards --after 7d --keeper keeper.card letter.pdf"
+    )]
     Arm(Box<Arm>),
     /// Move the deadline to a whole period from now
     #[command(after_help = "Example: panini switch check-in")]
