@@ -20,15 +20,12 @@ use std::{io, net::SocketAddr, sync::Arc};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
+pub use crate::profile::{Link, Profile};
 use crate::{clients::Clients, outage::Power, wires::Wires};
-pub use crate::{
-    directory::Listing,
-    outage::Outage,
-    part::Part,
-    profile::{Link, Profile},
-};
+#[doc(hidden)]
+pub use crate::{directory::Listing, outage::Outage, part::Part};
 
-/// A running network, or one machine's [`Part`] of it. Dropping it stops its nodes.
+/// A running network, or one machine's part of it. Dropping it stops its nodes.
 pub struct Mixnet {
     directory: SocketAddr,
     mixes: Vec<Power>,
@@ -48,12 +45,14 @@ impl Mixnet {
     }
 
     /// The clients of the gateway that an outage would stop.
+    #[doc(hidden)]
     pub fn most_clients(&self) -> usize {
         let clients = self.gateways.iter().map(|(_, clients)| clients.connected());
         clients.max().unwrap_or(0)
     }
 
     /// Replaces the outage in force. Nodes come back with their keys and addresses.
+    #[doc(hidden)]
     pub fn suffer(&self, outage: Outage) {
         self.mixes.first().inspect(|mix| mix.switch(!outage.mix));
         // One that is down already stays the one.

@@ -19,7 +19,6 @@ use tokio::{sync::mpsc, task::JoinSet, time::Instant};
 
 pub use self::stop::all_removed;
 use self::{clocks::Clocks, logs::Logs, losses::Losses};
-pub use crate::terminal::list;
 use crate::{
     control::{Command, Event, HUB, Routed, SENDER, Survey},
     runtime::{LOCAL, Runtime},

@@ -123,7 +123,7 @@ fn on_small_disk(scratch: &Scratch, size: &str, script: &str) -> crate::harness:
 
 #[test]
 fn a_full_disk_is_refused_at_once_and_one_that_fills_up_loses_nothing() {
-    if !have("unshare --mount true") {
+    if !have("unshare --mount mount -t tmpfs none /tmp") {
         return;
     }
     let scratch = Scratch::new();

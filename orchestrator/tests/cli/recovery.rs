@@ -169,3 +169,18 @@ fn a_suspended_observer_records_a_gap_and_no_loss() {
         "the missed slots were skipped, not sent in a burst"
     );
 }
+
+#[test]
+fn an_observer_that_is_stopped_as_it_wakes_still_records_the_gap() {
+    let scratch = Scratch::new();
+    let mut observer = scratch.start("observe --db o.db --runtime process --cover off");
+    observer.wait_for("connected");
+    observer.signal(Signal::STOP);
+    std::thread::sleep(std::time::Duration::from_secs(11));
+    let while_suspended = now() - 1000;
+    observer.signal(Signal::INT);
+    observer.signal(Signal::CONT);
+    observer.end().exits(130);
+    let summary = scratch.run("report o.db --json").exits(0).json();
+    assert_eq!(gaps_at(&summary, while_suspended), ["not-running"]);
+}

@@ -5,7 +5,7 @@ use anyhow::bail;
 use tokio::time::Instant;
 
 use super::{Fate, Member, POLL, START_PATIENCE, Services};
-use crate::{cluster::list, runtime::docker::Engine};
+use crate::{runtime::docker::Engine, terminal::list};
 
 /// The image of a Swarm's services.
 #[derive(Clone)]
