@@ -40,7 +40,12 @@ impl Credentials {
             .ok_or_else(|| io::Error::other("the key has no public half"))?
             .to_vec();
         let key = Arc::new(CertifiedKey::new(vec![public.into()], key));
-        let provider = Arc::new(aws_lc_rs::default_provider());
+        // Both ends prefer this group. With the default list, a client also makes a P-384 key for
+        // every handshake, which is never used.
+        let provider = Arc::new(CryptoProvider {
+            kx_groups: vec![aws_lc_rs::kx_group::X25519MLKEM768],
+            ..aws_lc_rs::default_provider()
+        });
         // The first use seeds the generator, which is slow. It must not fall into the first anycast.
         provider
             .secure_random
