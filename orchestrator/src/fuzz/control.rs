@@ -55,7 +55,7 @@ fn line(body: &Value) -> Vec<u8> {
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {
-    let nym = json!({"network": {"Directory": "http://127.0.0.1:1/"}, "cover": true, "mix_delay": time()});
+    let nym = json!({"network": {"directory": "http://127.0.0.1:1/"}, "cover": true, "mix_delay": time()});
     let link = json!({"delay": time(), "jitter": time(), "loss": 0.01});
     let host = json!({"os": "o", "arch": "a", "cpu": "c", "cores": 2, "memory_mib": 3});
     let listing = json!({
