@@ -7,6 +7,9 @@
 pub mod guided;
 mod rehearsal;
 
+#[cfg(all(feature = "libfuzzer", not(test)))]
+pub use libfuzzer_sys::Corpus;
+
 /// One way in for hostile bytes.
 pub struct Target {
     pub name: &'static str,
