@@ -10,7 +10,7 @@ use crate::{
 
 #[derive(Args)]
 pub struct Flags {
-    /// Print the ids of the removed and of the live runs as JSON
+    /// Print the ids of the removed, the live and the stuck runs as JSON
     #[arg(long)]
     json: bool,
 }
@@ -25,5 +25,8 @@ pub async fn execute(flags: &Flags) -> Outcome {
     let (removed, live) = (cleaned.removed.len(), cleaned.live.len());
     let text = format!("Dead runs removed: {removed}. Live runs left alone: {live}.");
     terminal::show(flags.json, &cleaned, text)?;
-    Ok(Status::Success)
+    Ok(match cleaned.stuck.is_empty() {
+        true => Status::Success,
+        false => Status::Failed,
+    })
 }

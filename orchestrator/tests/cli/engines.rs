@@ -359,6 +359,10 @@ fn containers_of_others_on_a_runs_network_are_named_and_left_on_it() {
 #[test]
 fn a_miscounted_network_is_explained_and_shields_no_other_dead_run() {
     let (ended, stay) = clean(vec![left("a", &[], true), left("b", &[], false)]);
+    assert_eq!(
+        ended.json(),
+        json!({"removed": ["b"], "live": [], "stuck": ["a"]})
+    );
     ended
         .exits(1)
         .says("panini-a is empty")

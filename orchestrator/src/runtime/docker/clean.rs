@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::ensure;
 use bollard::models::ContainerSummaryStateEnum;
 use serde::Serialize;
 
@@ -10,7 +9,7 @@ use super::{
     Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, owner,
     remains::{Remains, label},
 };
-use crate::control::HUB;
+use crate::{control::HUB, terminal};
 
 #[derive(Default, Serialize)]
 pub struct Cleaned {
@@ -18,6 +17,8 @@ pub struct Cleaned {
     pub removed: Vec<String>,
     /// The ids of the runs that were left alone.
     pub live: Vec<String>,
+    /// The ids of the dead runs of which something stays. Each has had a warning.
+    pub stuck: Vec<String>,
 }
 
 impl Engine {
@@ -44,7 +45,7 @@ impl Engine {
                     .insert(label(labels, OWNER_LABEL).unwrap_or_default());
             }
         }
-        let (mut cleaned, mut failures) = (Cleaned::default(), Vec::new());
+        let mut cleaned = Cleaned::default();
         for (run, owners) in owners {
             let hub_runs_here = containers.iter().any(|container| {
                 container.state == Some(ContainerSummaryStateEnum::RUNNING)
@@ -57,12 +58,12 @@ impl Engine {
                 cleaned.live.push(run.into());
             } else if let Err(error) = self.remove_run(run).await {
                 // It may stay until the engine restarts, and must not shield the runs after it.
-                failures.push(format!("{error:#}"));
+                terminal::note(format!("warning: {error:#}"));
+                cleaned.stuck.push(run.into());
             } else {
                 cleaned.removed.push(run.into());
             }
         }
-        ensure!(failures.is_empty(), "{}", failures.join("\n"));
         Ok(cleaned)
     }
 }
