@@ -27,7 +27,7 @@ const MAX_COMPARED: usize = 16;
 #[derive(Args)]
 pub struct Flags {
     /// A results folder, its JSON file or an observer's database. Several runs are compared with the first, and several audits shown together
-    #[arg(required = true, value_name = "PATH", num_args = 1..=MAX_COMPARED)]
+    #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Where to write [default: the page beside its source, or comparison.html; CSV to standard output]
     #[arg(long, value_name = "FILE")]
@@ -47,6 +47,12 @@ type Page = Result<String, panini_dashboards::Error>;
 
 pub fn execute(flags: &Flags) -> Outcome {
     match &flags.paths[..] {
+        paths if paths.len() > MAX_COMPARED => {
+            return Err(Failure::input(format!(
+                "a report takes up to {MAX_COMPARED} paths, and these are {}; name fewer",
+                paths.len()
+            )));
+        }
         [path] if store::is_sqlite(path) => observation(flags, path)?,
         [path] => stored(flags, path)?,
         [first, ..] if matches!(results::load(first), Ok(Stored::Audit(_))) => audits(flags)?,

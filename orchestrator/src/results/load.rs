@@ -1,8 +1,12 @@
 //! Reads back what a run, a sweep or an audit saved.
 
-use std::{fs::File, io::Read, path::Path};
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, bail};
 use panini_dashboards::record::{
     AUDIT_FORMAT, AuditResult, RESULT_FORMAT, RunResult, SWEEP_FORMAT, SweepResult,
 };
@@ -37,14 +41,11 @@ pub fn load(path: &Path) -> anyhow::Result<Stored> {
         path.into()
     };
     let name = file.display();
-    let mut bytes = Vec::new();
-    File::open(&file)
-        .and_then(|file| file.take(MAX_JSON + 1).read_to_end(&mut bytes))
-        .with_context(|| format!("cannot read {name}"))?;
-    ensure!(
-        bytes.len() as u64 <= MAX_JSON,
-        "{name} is over the limit of 2 GiB"
-    );
+    let bytes = read_within_limit(&file)
+        .with_context(|| format!("cannot read {name}"))?
+        .with_context(|| {
+            format!("{name} is over the limit of 2 GiB; check that it is the right file")
+        })?;
     let (text, _) = text::decode(&bytes);
     let damaged = || {
         format!(
@@ -70,4 +71,14 @@ pub fn load(path: &Path) -> anyhow::Result<Stored> {
             bail!("{name} has format {format}, which this release does not know; upgrade it")
         }
     })
+}
+
+/// A file that states its size is refused unread. A pipe is read up to the limit.
+fn read_within_limit(path: &Path) -> io::Result<Option<Vec<u8>>> {
+    let (file, mut bytes) = (File::open(path)?, Vec::new());
+    if file.metadata()?.len() > MAX_JSON {
+        return Ok(None);
+    }
+    let length = file.take(MAX_JSON + 1).read_to_end(&mut bytes)?;
+    Ok((length as u64 <= MAX_JSON).then_some(bytes))
 }

@@ -14,6 +14,8 @@ const MAX_FILE: u64 = 1_000_000;
 /// The only version of plans and profiles so far. A file that names none is of this one.
 const FORMAT: usize = 1;
 
+const NO_BREAK_SPACE: char = '\u{a0}';
+
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends.
 pub fn read_text(path: &Path) -> Parsed<String> {
     let name = path.display();
@@ -37,6 +39,10 @@ pub fn read_text(path: &Path) -> Parsed<String> {
         return Err(format!(
             "{name}:{line}: this is neither UTF-8 nor UTF-16; save the file as UTF-8"
         ));
+    }
+    // Text from a web page has no-break spaces, which TOML takes only in quotes and comments.
+    if text.contains(NO_BREAK_SPACE) && DeTable::parse(&text).is_err() {
+        return Ok(text.replace(NO_BREAK_SPACE, " "));
     }
     Ok(text)
 }

@@ -239,7 +239,7 @@ mod tests {
     }
 
     #[test]
-    fn a_byte_order_mark_line_ends_and_utf16_make_no_difference() {
+    fn a_byte_order_mark_line_ends_no_break_spaces_and_utf16_make_no_difference() {
         let expected = parse(FIXTURE).unwrap();
         let windows = FIXTURE.replace('\n', "\r\n");
         let marked = format!("\u{feff}{windows}");
@@ -249,6 +249,7 @@ mod tests {
         for bytes in [
             marked.clone().into_bytes(),
             FIXTURE.replace('\n', "\r").into_bytes(),
+            FIXTURE.replace(" = ", "\u{a0}= ").into_bytes(),
             utf16(&marked, u16::to_le_bytes),
             utf16(&marked, u16::to_be_bytes),
             utf16(&windows, u16::to_le_bytes),

@@ -85,9 +85,18 @@ pub fn duration(text: &str, limits: RangeInclusive<Duration>) -> Parsed<Duration
     // To humantime "M" is a month and "m" a minute. Nobody who types 10M here means months.
     let parsed = humantime::parse_duration(&text.trim().to_lowercase()).ok();
     parsed.filter(|duration| limits.contains(duration)).ok_or_else(|| {
-        let (least, most) = (format_duration(*limits.start()), format_duration(*limits.end()));
+        let (least, most) = (limit_text(*limits.start()), limit_text(*limits.end()));
         format!("it must be a duration from {least} to {most}, with its unit, such as 500ms, 10s or 2h")
     })
+}
+
+/// humantime would write 3,650 days as years, months, days, hours, minutes and seconds.
+fn limit_text(limit: Duration) -> String {
+    const DAY: u64 = 24 * 3600;
+    match limit.as_secs() {
+        seconds @ DAY.. if seconds.is_multiple_of(DAY) => format!("{}d", seconds / DAY),
+        _ => format_duration(limit).to_string(),
+    }
 }
 
 /// A share from 0 to 1, as `0.005` or `0.5%`.

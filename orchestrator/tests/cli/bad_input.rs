@@ -41,6 +41,12 @@ fn a_value_past_its_limit_exits_2_naming_the_flag_and_the_limit() {
             "--timezone",
             "Europe/Berlin",
         ),
+        (
+            "observe --db o.db --duration 11y",
+            "--duration",
+            "1ms to 3650d,",
+        ),
+        (&format!("report{}", " run".repeat(17)), "paths", "up to 16"),
         ("mixnet --listen 0.0.0.0:0", "--listen", "wildcard"),
     ] {
         scratch.run(arguments).exits(2).says(flag).says(limit);
@@ -196,4 +202,20 @@ fn a_report_never_overwrites_its_source_and_refuses_foreign_files() {
     scratch.run("report later.json").exits(2).says("format 2");
     scratch.write("cut.json", &before[..before.len() / 2]);
     scratch.run("report cut.json").exits(2).says("damaged");
+}
+
+#[test]
+fn a_huge_result_is_refused_without_being_read() {
+    let scratch = Scratch::new();
+    let sparse = fs::File::create(scratch.path("result.json")).unwrap();
+    sparse.set_len(100 << 30).unwrap();
+    let capped = [
+        "ulimit -v 1048576 && exec $0 report result.json",
+        ORCHESTRATOR,
+    ];
+    scratch
+        .spawn(command("sh -c").args(capped))
+        .end()
+        .exits(2)
+        .says("limit of 2 GiB");
 }
