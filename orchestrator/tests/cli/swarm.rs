@@ -126,7 +126,10 @@ fn a_killed_run_leaves_no_task_and_a_lost_host_is_named() {
     let mut killed = manager.orchestrator(&scratch, &format!("{ENDLESS} --out killed"));
     killed.wait_for("Round 1/");
     assert_eq!(list(&clean(manager)["live"]).len(), 1);
-    assert_eq!(clean(worker), json!({"removed": [], "live": []}));
+    assert_eq!(
+        clean(worker),
+        json!({"removed": [], "live": [], "stuck": []})
+    );
     assert_eq!(containers(worker).len(), 3);
     let services = manager.docker("service ls --quiet").join(" ");
     killed.signal(Signal::KILL);
