@@ -1,10 +1,6 @@
 //! Reads back what a run, a sweep or an audit saved.
 
-use std::{
-    fs::File,
-    io::{self, Read},
-    path::Path,
-};
+use std::path::Path;
 
 use anyhow::{Context, bail};
 use panini_dashboards::record::{
@@ -41,7 +37,7 @@ pub fn load(path: &Path) -> anyhow::Result<Stored> {
         path.into()
     };
     let name = file.display();
-    let bytes = read_within_limit(&file)
+    let bytes = text::read_up_to(&file, MAX_JSON)
         .with_context(|| format!("cannot read {name}"))?
         .with_context(|| {
             format!("{name} is over the limit of 2 GiB; check that it is the right file")
@@ -71,14 +67,4 @@ pub fn load(path: &Path) -> anyhow::Result<Stored> {
             bail!("{name} has format {format}, which this release does not know; upgrade it")
         }
     })
-}
-
-/// A file that states its size is refused unread. A pipe is read up to the limit.
-fn read_within_limit(path: &Path) -> io::Result<Option<Vec<u8>>> {
-    let (file, mut bytes) = (File::open(path)?, Vec::new());
-    if file.metadata()?.len() > MAX_JSON {
-        return Ok(None);
-    }
-    let length = file.take(MAX_JSON + 1).read_to_end(&mut bytes)?;
-    Ok((length as u64 <= MAX_JSON).then_some(bytes))
 }

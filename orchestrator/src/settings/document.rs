@@ -1,6 +1,6 @@
 //! TOML files as people save them. Every error gives the file, the line and the likely fix.
 
-use std::{fs::File, io::Read, ops::Range, path::Path};
+use std::{ops::Range, path::Path};
 
 use toml::{
     Spanned,
@@ -19,15 +19,13 @@ const NO_BREAK_SPACE: char = '\u{a0}';
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends.
 pub fn read_text(path: &Path) -> Parsed<String> {
     let name = path.display();
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE + 1).read_to_end(&mut bytes))
-        .map_err(|error| format!("cannot read {name}: {error}"))?;
-    if bytes.len() as u64 > MAX_FILE {
-        return Err(format!(
-            "{name} is over the limit of 1 MB; check that it is the right file, or split it"
-        ));
-    }
+    let bytes = crate::text::read_up_to(path, MAX_FILE)
+        .map_err(|error| format!("cannot read {name}: {error}"))?
+        .ok_or_else(|| {
+            format!(
+                "{name} is over the limit of 1 MB; check that it is the right file, or split it"
+            )
+        })?;
     let (text, is_damaged) = crate::text::decode(&bytes);
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     if is_damaged || text.contains('\0') {
