@@ -4,7 +4,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::ring::shape;
+use crate::{ring::shape, tests::simulation::ring_of};
 
 struct Group {
     context: Context,
@@ -15,16 +15,7 @@ struct Group {
 impl Group {
     fn new(members: usize) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(members as u64);
-        let secrets: Vec<_> = (0..members)
-            .map(|_| RingSecret::generate(&mut rng))
-            .collect();
-        let mut keys: Vec<_> = secrets.iter().map(RingSecret::public).collect();
-        keys.sort_unstable();
-        let context = Context {
-            id: AnycastId([7; 16]),
-            timestamp: 1,
-            ring: Ring::new(keys).unwrap(),
-        };
+        let (context, secrets) = ring_of(members, &mut rng);
         Self {
             context,
             secrets,

@@ -4,5 +4,5 @@ mod frames;
 mod fuzz;
 mod prototype_mistakes;
 mod rounds;
-mod simulation;
+pub mod simulation;
 mod streams;

@@ -4,17 +4,17 @@ use std::{collections::BTreeMap, time::Duration};
 
 use rand::Rng;
 
-use super::simulation::{Path, T, World, nym, rng, untouched};
+use super::simulation::{Path, T, World, nym, ring_of, rng, untouched};
 use crate::{
-    Abort, AnycastId,
+    Abort,
     limits::{
         MAX_MESSAGE, MAX_RECEIVER_FRAME, MAX_RECEIVERS, MAX_SENDER_FRAME, MAX_SHUFFLE_RECEIVERS,
         MAX_SUBMISSION,
     },
     receiver::Response,
-    ring::{Ring, RingSecret, shape},
+    ring::shape,
     sender::{Action, Anycast, Channel, OrderError},
-    submission::{Context, Key},
+    submission::Key,
 };
 
 #[test]
@@ -99,16 +99,7 @@ fn a_submission_fits_one_packet_up_to_the_largest_ring() {
     assert!((1..=MAX_RECEIVERS).all(|members| shape(members).is_some()));
     let mut rng = rng(1);
     for members in [1, 5, 257, 1000, MAX_RECEIVERS] {
-        let secrets: Vec<_> = (0..members)
-            .map(|_| RingSecret::generate(&mut rng))
-            .collect();
-        let mut keys: Vec<_> = secrets.iter().map(RingSecret::public).collect();
-        keys.sort();
-        let context = Context {
-            id: AnycastId([7; 16]),
-            timestamp: 1,
-            ring: Ring::new(keys).unwrap(),
-        };
+        let (context, secrets) = ring_of(members, &mut rng);
         let submission = context
             .submit(&secrets[0], &Key::random(&mut rng), &mut rng)
             .unwrap();

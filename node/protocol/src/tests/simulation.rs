@@ -7,9 +7,11 @@ use rand::{Rng, RngCore, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::{
-    Abort, Identity, Rejection,
+    Abort, AnycastId, Identity, Rejection,
     receiver::{Receiver, Response},
+    ring::{Ring, RingSecret},
     sender::{Action, Anycast, Channel, Order},
+    submission::Context,
 };
 
 pub const T: Duration = Duration::from_secs(10);
@@ -35,6 +37,19 @@ pub fn nym() -> Channel {
 
 pub fn rng(seed: u64) -> ChaCha8Rng {
     ChaCha8Rng::seed_from_u64(seed)
+}
+
+/// A fresh ring to submit to, and the secrets of its members.
+pub fn ring_of(members: usize, rng: &mut ChaCha8Rng) -> (Context, Vec<RingSecret>) {
+    let secrets: Vec<_> = (0..members).map(|_| RingSecret::generate(rng)).collect();
+    let mut keys: Vec<_> = secrets.iter().map(RingSecret::public).collect();
+    keys.sort_unstable();
+    let context = Context {
+        id: AnycastId([7; 16]),
+        timestamp: 1,
+        ring: Ring::new(keys).unwrap(),
+    };
+    (context, secrets)
 }
 
 pub struct World {

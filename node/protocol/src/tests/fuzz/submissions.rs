@@ -5,10 +5,9 @@ use std::sync::LazyLock;
 use panini_fuzz::{script, steps};
 
 use crate::{
-    AnycastId, SecretBytes,
-    ring::{Ring, RingSecret},
+    SecretBytes,
     submission::{Context, Key, SignedKeys, Submissions, all_distinct},
-    tests::simulation::rng,
+    tests::simulation::{ring_of, rng},
 };
 
 pub const MEMORY: u64 = 2 << 20;
@@ -18,14 +17,7 @@ const MEMBERS: usize = 5;
 /// The ring, and two submissions from each of its members.
 static GENUINE: LazyLock<(Context, Vec<[SecretBytes; 2]>)> = LazyLock::new(|| {
     let mut rng = rng(1);
-    let secrets = [(); MEMBERS].map(|()| RingSecret::generate(&mut rng));
-    let mut keys: Vec<_> = secrets.iter().map(RingSecret::public).collect();
-    keys.sort_unstable();
-    let context = Context {
-        id: AnycastId([1; 16]),
-        timestamp: 1_700_000_000,
-        ring: Ring::new(keys).unwrap(),
-    };
+    let (context, secrets) = ring_of(MEMBERS, &mut rng);
     let mut submit = |secret| context.submit(secret, &Key::random(&mut rng), &mut rng);
     let submissions = (secrets.iter())
         .map(|secret| [(); 2].map(|()| submit(secret).unwrap()))
