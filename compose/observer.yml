@@ -1,7 +1,7 @@
 # The Nym latency observer, with Prometheus and Grafana. Build the image first:
 #
 #   orchestrator image
-#   docker-compose -p panini-observer -f compose/observer.yml up -d
+#   docker compose -p panini-observer -f compose/observer.yml up -d
 #
 # Ports, on 127.0.0.1 only: 9464 the observer's page, 9090 Prometheus, 3000 Grafana.
 services:

@@ -1,6 +1,5 @@
 # A Panini experiment with 16 receivers, as printed by `orchestrator compose`.
-# After `orchestrator image`, `docker-compose up` runs it, writes ./results and ends.
-version: "2.4"
+# After `orchestrator image`, `docker compose up` runs it, writes ./results and ends.
 
 x-confined: &confined
   image: "${PANINI_IMAGE:-panini-testbed:latest}"
@@ -39,7 +38,7 @@ services:
       - "--timeout=10s"
       - "--network=paper"
       - "--channel=nym"
-      - "--cover=auto"
+      - "--cover=off"
       - "--copies=1"
   mixnet:
     <<: *node

@@ -15,6 +15,10 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install 1.95 --component clippy,rustfmt && rustup default 1.95
+      # .ci/run installs Podman and Compose with it.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       # Some tests make network namespaces and mounts, which takes root.
       - name: Format, lints and tests
         run: sudo --preserve-env env "PATH=$PATH" "RUSTUP_HOME=$HOME/.rustup" "CARGO_HOME=$HOME/.cargo" .ci/run

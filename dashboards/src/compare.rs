@@ -10,14 +10,15 @@ use crate::stats::rank_test::{holm, mann_whitney};
 /// The accepted chance of any false alarm among the comparisons of one call.
 const LEVEL: f64 = 0.05;
 
-/// A run with fewer delivered rounds shows too little of its own noise to be tested.
+/// A run with fewer rounds shows too little of its own noise to be tested.
 const FEWEST_ROUNDS: usize = 4;
 
+/// One run against the baseline. In every figure, a failed round ranks above every delivery.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Comparison {
     pub baseline: Side,
     pub candidate: Side,
-    /// The candidate's median minus the baseline's.
+    /// The candidate's median minus the baseline's; null unless both are known.
     pub difference_ms: Option<f64>,
     /// That difference as a share of the baseline's median.
     pub relative_difference: Option<f64>,
@@ -37,7 +38,10 @@ pub struct Side {
     pub label: String,
     pub delivered: usize,
     pub failed: usize,
+    /// The median of all rounds; null if it falls among the failed ones, or there are no rounds.
     pub median_ms: Option<f64>,
+    /// The median's 95% confidence interval; null if it reaches the failed rounds, or there are
+    /// fewer than six rounds.
     pub ci95_ms: Option<[f64; 2]>,
 }
 
@@ -53,15 +57,15 @@ pub fn compare(runs: &[(String, RunResult)]) -> Vec<Comparison> {
     let Some(((first_label, first), later)) = runs.split_first() else {
         return Vec::new();
     };
-    let first_samples = first.sorted_latencies();
-    let baseline = Side::of(first_label, first, &first_samples);
+    let first_samples = first.samples();
+    let baseline = Side::of(first_label, &first_samples);
     let (candidates, tests): (Vec<_>, Vec<_>) = later
         .iter()
         .map(|(label, run)| {
-            let samples = run.sorted_latencies();
+            let samples = run.samples();
             let enough = samples.len().min(first_samples.len()) >= FEWEST_ROUNDS;
             let test = enough.then(|| mann_whitney(&first_samples, &samples));
-            (Side::of(label, run, &samples), test)
+            (Side::of(label, &samples), test)
         })
         .unzip();
     let raw: Vec<_> = tests
@@ -95,15 +99,28 @@ pub fn compare(runs: &[(String, RunResult)]) -> Vec<Comparison> {
 }
 
 impl Side {
-    fn of(label: &str, run: &RunResult, samples: &Sorted) -> Self {
+    fn of(label: &str, samples: &Sorted) -> Self {
         let latency = samples.latency();
         Self {
             label: label.to_owned(),
-            delivered: samples.len(),
-            failed: run.failed_rounds(),
-            median_ms: latency.p50,
-            ci95_ms: latency.p50_ci95,
+            delivered: samples.finite().len(),
+            failed: samples.failed(),
+            median_ms: latency.p50.filter(|ms| ms.is_finite()),
+            ci95_ms: latency.p50_ci95.filter(|[_, high]| high.is_finite()),
         }
+    }
+
+    fn rounds(&self) -> usize {
+        self.delivered + self.failed
+    }
+
+    /// The median, which is infinite if it falls among the failed rounds.
+    fn median(&self) -> f64 {
+        self.median_ms.unwrap_or(f64::INFINITY)
+    }
+
+    fn median_text(&self) -> String {
+        self.median_ms.map_or("over the timeout".into(), millis)
     }
 
     fn name(&self) -> String {
@@ -137,27 +154,23 @@ fn differences(baseline: &RunResult, candidate: &RunResult) -> Vec<Difference> {
 }
 
 impl Comparison {
-    /// The finding in words, with the failed rounds that it leaves out.
+    /// The finding in words, with the number of failed rounds.
     pub fn sentence(&self) -> String {
         let (first, second) = (self.baseline.name(), self.candidate.name());
-        let Some((from, to)) = self.baseline.median_ms.zip(self.candidate.median_ms) else {
-            let empty = if self.candidate.median_ms.is_none() {
-                &second
-            } else {
-                &first
-            };
+        let sides = [&self.candidate, &self.baseline];
+        if let Some(empty) = sides.into_iter().find(|side| side.rounds() == 0) {
             return format!(
-                "{second} against {first}: too few rounds to tell, as {empty} delivered none.{}",
-                self.failures()
+                "{second} against {first}: too few rounds to tell, as {} has none.",
+                empty.name()
             );
-        };
+        }
         let change = self
             .relative_difference
             .map(|share| format!(" ({})", format::change(share)));
         let medians = format!(
             "median {} against {}{}",
-            millis(to),
-            millis(from),
+            self.candidate.median_text(),
+            self.baseline.median_text(),
             change.unwrap_or_default()
         );
         let finding = match self
@@ -166,9 +179,10 @@ impl Comparison {
             .map(format::p_value)
         {
             None => format!(
-                "{second} against {first}: {medians}, but {} and {} delivered are too few rounds \
+                "{second} against {first}: {medians}, but {} and {} are too few rounds \
                  to tell that from noise.",
-                self.candidate.delivered, self.baseline.delivered
+                self.candidate.rounds(),
+                self.baseline.rounds()
             ),
             Some(p) if self.exceeds_noise => format!(
                 "{second} {} than {first}: {medians}. The difference exceeds the noise ({p}).",
@@ -184,7 +198,7 @@ impl Comparison {
     /// The test weighs every round, so it can point the other way from the medians.
     fn direction(&self) -> &'static str {
         let slower = self.chance_slower.is_some_and(|chance| chance > 0.5);
-        match (slower, self.difference_ms.unwrap_or(0.0)) {
+        match (slower, self.candidate.median() - self.baseline.median()) {
             (true, difference) if difference > 0.0 => "is slower",
             (false, difference) if difference < 0.0 => "is faster",
             (true, _) => "tends to be slower, though not at the median,",
@@ -197,7 +211,7 @@ impl Comparison {
             return String::new();
         }
         format!(
-            " This leaves out {} in {} and {} in {}.",
+            " This counts {} in {} and {} in {} as slower than any delivery.",
             counted(self.candidate.failed, "failed round"),
             self.candidate.name(),
             format::count(self.baseline.failed),

@@ -2,6 +2,8 @@
 //!
 //! `cargo bench --workspace --bench large`. `TMPDIR` chooses the disk, which needs 10 GiB.
 
+#[path = "../protocol/benches/ratio/mod.rs"]
+mod ratio;
 #[path = "../src/link/tls.rs"]
 mod tls;
 
@@ -20,13 +22,14 @@ use std::{
 
 use panini_protocol::Identity;
 use rand::{RngCore, rngs::OsRng};
+use ratio::{Ratio, median};
 use rustls::{ClientConnection, ServerConnection, StreamOwned};
 use tls::Credentials;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
 const RECEIVERS: usize = 4;
-const TRIALS: usize = 5;
+const TRIALS: usize = 9;
 const MIB: usize = 1 << 20;
 
 fn main() -> Result<()> {
@@ -43,7 +46,7 @@ fn main() -> Result<()> {
         times[1].push(copy_over_tls(&message, false)?);
         times[2].push(town.send(&message)?.0);
     }
-    times.iter_mut().for_each(|times| times.sort());
+    let times = times.map(|times| Vec::from_iter(times.iter().map(Duration::as_secs_f64)));
     println!(
         "256 MiB to {RECEIVERS} receivers on {} cores; {TRIALS} trials of each, in turn",
         thread::available_parallelism()?
@@ -54,12 +57,17 @@ fn main() -> Result<()> {
         "panini, until all have tried their key",
     ];
     for (name, own) in names.iter().zip(&times) {
-        let [least, median, most] = [0, TRIALS / 2, TRIALS - 1].map(|rank| own[rank].as_secs_f64());
-        let ratio = times[2][TRIALS / 2].as_secs_f64() / median;
+        let ratio = Ratio::of(&times[2], own, median);
         println!(
-            "{name:40} median {median:5.2} s ({least:.2} to {most:.2}); panini takes {ratio:.2} times this"
+            "{name:40} median {:5.2} s; panini takes {ratio} times this",
+            median(own)
         );
     }
+    println!(
+        "Ratios have 95% intervals. Handicaps: panini also collects keys, encrypts to the disk, and \
+         decrypts at each receiver into a second synced file. The copies read the file once for each \
+         receiver, and neither read ahead nor write behind."
+    );
     let (took, senders_peak) = town.send(&write_message(folder.path(), 1024)?)?;
     let peaks: Vec<_> = town
         .listeners

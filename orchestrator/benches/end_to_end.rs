@@ -2,6 +2,9 @@
 //!
 //! Arguments choose rows by name. Without any, all are measured.
 
+#[path = "../../node/protocol/benches/ratio/mod.rs"]
+mod ratio;
+
 use std::{
     env,
     process::{ExitCode, Stdio},
@@ -13,12 +16,13 @@ use anyhow::{Context, Result, anyhow, ensure};
 use futures::future::try_join_all;
 use panini_dashboards::{
     format::millis,
-    record::{Latency, Phases, RunResult},
+    record::{Phases, RunResult},
 };
 use panini_node::{
     AnonymousChannel,
     nym::{Client, Settings},
 };
+use ratio::{Ratio, median, quantile};
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
     process::{Child, Command},
@@ -37,17 +41,14 @@ const ROUNDS_A_TURN: usize = 40;
 /// A p95 needs 72 rounds for a confidence interval.
 const PAPER_ROUNDS: usize = 100;
 
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
-/// A line of the table.
-struct Row {
-    what: &'static str,
-    ours: String,
-    baseline: String,
-    ratio: String,
-    target: &'static str,
-    met: bool,
-}
+const HANDICAPS: &str = "
+The bare messages and the rounds do not do the same work.
+
+- Against the rounds: they also dial, sign, verify and distribute, and each of their 17 nodes is a \
+process that competes for the cores.
+- Against the bare messages: their 17 clients share one process, and so one pool of threads.";
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -63,131 +64,96 @@ async fn main() -> ExitCode {
         .ok();
     let cores = thread::available_parallelism().map_or(1, usize::from);
     println!("Both sides of each row had all {cores} cores.\n");
-    println!("| What | Ours | Baseline | Ratio | Target | |\n|---|---|---|---|---|---|");
-    let mut status = ExitCode::SUCCESS;
+    println!("| Figure | A | B | A over B (95% interval) |\n|---|---|---|---|");
+    let (mut status, mut notes) = (ExitCode::SUCCESS, Vec::new());
     for name in ROWS {
         if !chosen.is_empty() && !chosen.iter().any(|chosen| chosen == name) {
             continue;
         }
-        let rows = match name {
-            "latency" => latency().await,
+        let measured = match name {
+            "latency" => latency().await.map(|note| notes.push(note)),
             "copies" => copies().await,
             "prepared" => prepared().await,
             _ => shuffle().await,
         };
-        match rows {
-            Ok(rows) => rows.iter().for_each(print),
-            Err(error) => {
-                eprintln!("{name} was not measured: {error:#}");
-                status = ExitCode::FAILURE;
-            }
+        if let Err(error) = measured {
+            eprintln!("{name} was not measured: {error:#}");
+            status = ExitCode::FAILURE;
         }
     }
+    notes.iter().for_each(|note| println!("\n{note}"));
     status
 }
 
-fn print(row: &Row) {
-    let verdict = if row.met { "met" } else { "**missed**" };
-    println!(
-        "| {} | {} | {} | {} | {} | {verdict} |",
-        row.what, row.ours, row.baseline, row.ratio, row.target
-    );
+/// Each side is a name with its samples.
+fn print_row(figure: &str, sides: [(&str, &[f64]); 2], statistic: fn(&[f64]) -> f64) {
+    let [a, b] = sides.map(|(name, samples)| format!("{name}: {}", millis(statistic(samples))));
+    let ratio = Ratio::of(sides[0].1, sides[1].1, statistic);
+    println!("| {figure} | {a} | {b} | {ratio} |");
 }
 
-async fn latency() -> Result<Vec<Row>> {
+/// Returns a note for below the table.
+async fn latency() -> Result<String> {
     let (mut bare, mut rounds) = (Vec::new(), Rounds::default());
     for _ in 0..TURNS {
         bare.extend(slowest_bare_messages(ROUNDS_A_TURN).await?);
         rounds.add(ROUNDS_A_TURN, &[]).await?;
     }
-    let (ours, bare) = (Summary::of(&rounds.latencies)?, Summary::of(&bare)?);
-    let ratio = ours.median / bare.median;
+    let sides: [(&str, &[f64]); 2] = [
+        ("A round", &rounds.latencies),
+        ("The slowest of 16 bare messages", &bare),
+    ];
+    print_row("Median on `local`", sides, median);
     // Means add up to the whole round, which medians do not.
     let mean = |phase: fn(&Phases) -> f64| {
         rounds.phases.iter().map(phase).sum::<f64>() / rounds.phases.len() as f64
     };
     let own = [mean(|p| p.init), mean(|p| p.verify), mean(|p| p.distribute)];
     let whole = own.iter().sum::<f64>() + mean(|p| p.submit);
-    let share = own.iter().sum::<f64>() / whole;
-    Ok(vec![
-        Row {
-            what: "Median end to end, 16 receivers, 2 KiB, `local`",
-            ours: ours.median_text(),
-            baseline: format!("Slowest of 16 bare messages: {}", bare.median_text()),
-            ratio: format!("{ratio:.2}×"),
-            target: "1.25× or less",
-            met: ratio <= 1.25,
-        },
-        Row {
-            what: "Mean `init` + `verify` + `distribute` in that run",
-            ours: own.map(millis).join(" + "),
-            baseline: format!("The whole round: {}", millis(whole)),
-            ratio: format!("{:.1}%", share * 100.0),
-            target: "15% or less",
-            met: share <= 0.15,
-        },
-    ])
+    Ok(format!(
+        "In the first row's mean round of {}, `init`, `verify` and `distribute` take {}, or {:.1}% \
+         together. The rest is spent waiting for keys.\n{HANDICAPS}",
+        millis(whole),
+        own.map(millis).join(" + "),
+        100.0 * own.iter().sum::<f64>() / whole
+    ))
 }
 
-async fn copies() -> Result<Vec<Row>> {
+async fn copies() -> Result<()> {
     let (mut one, mut two) = (Rounds::default(), Rounds::default());
     // Both spend most of their time waiting for the modelled links, so they run side by side.
     tokio::try_join!(
         one.add(PAPER_ROUNDS, &["--network", "paper", "--copies", "1"]),
         two.add(PAPER_ROUNDS, &["--network", "paper", "--copies", "2"]),
     )?;
-    let (one, two) = (Summary::of(&one.latencies)?, Summary::of(&two.latencies)?);
-    Ok(vec![
-        Row {
-            what: "p95, 16 receivers, `paper`, `--copies 2`",
-            ours: millis(two.p95),
-            baseline: format!("`--copies 1`: {}", millis(one.p95)),
-            ratio: format!("{:.2}× lower", one.p95 / two.p95),
-            target: "2× lower",
-            met: one.p95 / two.p95 >= 2.0,
-        },
-        Row {
-            what: "The median in that run",
-            ours: two.median_text(),
-            baseline: format!("`--copies 1`: {}", one.median_text()),
-            ratio: format!("{:.2}× lower", one.median / two.median),
-            target: "Lower",
-            met: two.median < one.median,
-        },
-    ])
+    let sides: [(&str, &[f64]); 2] = [
+        ("`--copies 1`", &one.latencies),
+        ("`--copies 2`", &two.latencies),
+    ];
+    print_row("Median on `paper`", sides, median);
+    print_row("p95 on `paper`", sides, |samples| quantile(samples, 0.95));
+    Ok(())
 }
 
-async fn prepared() -> Result<Vec<Row>> {
-    let (mut with, mut without) = (Rounds::default(), Rounds::default());
+async fn prepared() -> Result<()> {
+    against_default(["Unprepared", "`--prepared`"], &["--prepared"]).await
+}
+
+async fn shuffle() -> Result<()> {
+    let names = ["`--channel nym`", "`--channel shuffle`"];
+    against_default(names, &["--channel", "shuffle"]).await
+}
+
+/// Rounds without these flags, and with them.
+async fn against_default(names: [&str; 2], flags: &[&str]) -> Result<()> {
+    let (mut without, mut with) = (Rounds::default(), Rounds::default());
     for _ in 0..TURNS / 2 {
-        with.add(ROUNDS_A_TURN, &["--prepared"]).await?;
         without.add(ROUNDS_A_TURN, &[]).await?;
+        with.add(ROUNDS_A_TURN, flags).await?;
     }
-    let with = Summary::of(&with.latencies)?;
-    let without = Summary::of(&without.latencies)?;
-    let ratio = without.median / with.median;
-    Ok(vec![Row {
-        what: "Median with `--prepared`, 16 receivers, 2 KiB",
-        ours: with.median_text(),
-        baseline: format!("Unprepared: {}", without.median_text()),
-        ratio: format!("{ratio:.1}× lower"),
-        target: "15× lower",
-        met: ratio >= 15.0,
-    }])
-}
-
-async fn shuffle() -> Result<Vec<Row>> {
-    let mut rounds = Rounds::default();
-    rounds.add(ROUNDS_A_TURN, &["--channel", "shuffle"]).await?;
-    let ours = Summary::of(&rounds.latencies)?;
-    Ok(vec![Row {
-        what: "Median with `--channel shuffle`, 16 receivers, 2 KiB",
-        ours: ours.median_text(),
-        baseline: String::new(),
-        ratio: String::new(),
-        target: "150 ms or less on two cores",
-        met: ours.median <= 150.0,
-    }])
+    let sides: [(&str, &[f64]); 2] = [(names[0], &without.latencies), (names[1], &with.latencies)];
+    print_row("Median on `local`", sides, median);
+    Ok(())
 }
 
 /// The rounds of one or more runs with the same flags.
@@ -225,39 +191,17 @@ impl Rounds {
     }
 }
 
-struct Summary {
-    median: f64,
-    interval: [f64; 2],
-    p95: f64,
-}
-
-impl Summary {
-    fn of(samples_ms: &[f64]) -> Result<Self> {
-        let latency = Latency::of(samples_ms);
-        Ok(Self {
-            median: latency.p50.context("no round was timed")?,
-            interval: latency.p50_ci95.context("too few rounds were timed")?,
-            p95: latency.p95.context("no round was timed")?,
-        })
-    }
-
-    fn median_text(&self) -> String {
-        let [low, high] = self.interval.map(millis);
-        format!("{} ({low} to {high})", millis(self.median))
-    }
-}
-
 /// In each round, 16 stock clients send one message each to a 17th, all at once. The clients share
 /// this process, and the mixes have another.
 async fn slowest_bare_messages(rounds: usize) -> Result<Vec<f64>> {
-    let (mut mixnet, url) = timeout(PATIENCE, start_mixnet()).await??;
+    let (mut mixnet, url) = timeout(TIMEOUT, start_mixnet()).await??;
     let settings = Settings {
         network: url.parse().map_err(|error: String| anyhow!(error))?,
         cover: false,
         mix_delay: None,
     };
     let joining = try_join_all((0..=RECEIVERS).map(|_| Client::connect(&settings)));
-    let mut clients = timeout(PATIENCE, joining).await??;
+    let mut clients = timeout(TIMEOUT, joining).await??;
     let addressee = clients.pop().context("no client joined")?;
     let address = addressee.address();
     let mut slowest = Vec::new();
@@ -266,7 +210,7 @@ async fn slowest_bare_messages(rounds: usize) -> Result<Vec<f64>> {
         let sending = clients.iter().map(|c| c.send(&address, &BARE_MESSAGE));
         try_join_all(sending).await?;
         for _ in &clients {
-            let message = timeout(PATIENCE, addressee.receive()).await?;
+            let message = timeout(TIMEOUT, addressee.receive()).await?;
             ensure!(
                 message.is_some_and(|m| m == BARE_MESSAGE),
                 "a message was lost"

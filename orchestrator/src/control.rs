@@ -22,7 +22,7 @@ use tokio::{
 };
 use tokio_util::codec::{FramedRead, LinesCodec, LinesCodecError};
 
-use crate::{host::CpuTime, rig, roles::Party, settings::Channel};
+use crate::{host::CpuTime, injection, roles::Party, settings::Channel};
 
 /// Tells an image from another release apart.
 pub const VERSION: u32 = 2;
@@ -107,7 +107,8 @@ pub enum Command {
     Survey,
     /// For the mixnet, which answers with [`Event::Ready`].
     Suffer(Outage),
-    Rig(rig::Order),
+    #[serde(rename = "Rig")]
+    Injection(injection::Request),
     Prober(ProberCommand),
 }
 
@@ -146,7 +147,8 @@ pub enum Event {
         at: Duration,
         digest: Option<String>,
     },
-    Rig(rig::Answer),
+    #[serde(rename = "Rig")]
+    Injection(injection::Response),
     Prober(ProberEvent),
 }
 

@@ -8,25 +8,23 @@ mod audit;
 mod cluster;
 mod commands;
 mod control;
-mod exit;
 mod experiment;
 #[cfg(test)]
 mod fuzz;
 mod host;
-mod interrupt;
+mod injection;
 mod metrics;
 mod observer;
 mod results;
-mod rig;
 mod roles;
 mod runtime;
 mod settings;
 mod terminal;
-mod text;
 
 use std::time::Instant;
 
 use clap::Parser;
+use panini_cli::{exit, signals as interrupt, text};
 
 fn main() {
     let began = Instant::now();

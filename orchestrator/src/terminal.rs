@@ -1,21 +1,19 @@
 //! Results go to standard output, and progress and logs to standard error.
 
 use std::{
-    borrow::Cow,
     fmt::Display,
-    io::{self, IsTerminal, Write},
-    sync::LazyLock,
+    io::{self, IsTerminal},
     time::{Duration, Instant},
 };
 
-use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressStyle};
+pub use panini_cli::terminal::{note, shell_word};
+use panini_cli::terminal::{printable, show_bar, to_stdout};
 use serde::Serialize;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{filter::Targets, prelude::*};
 
 use crate::exit::Failure;
-
-static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// `PANINI_LOG` sets the level of this project's own logs. Libraries stay at warnings, because
 /// their debug output can hold keys and messages.
@@ -40,42 +38,22 @@ pub fn start_logging() {
         .init();
 }
 
-/// A line of progress. A closed standard error is no reason to stop working.
-pub fn note(line: impl Display) {
-    BARS.suspend(|| writeln!(io::stderr(), "{}", printable(&line.to_string())).ok());
+pub fn print(text: impl Display) -> Result<(), Failure> {
+    print_bytes(format!("{}\n", printable(&text.to_string())).as_bytes())
 }
 
-pub fn print(text: impl Display) -> Result<(), Failure> {
-    written(writeln!(io::stdout(), "{}", printable(&text.to_string())))
+pub fn print_bytes(bytes: &[u8]) -> Result<(), Failure> {
+    to_stdout(|out| out.write_all(bytes))
+        .map_err(|error| Failure::running(format!("could not write the output: {error}")))
 }
 
 /// Prints a command's result: `figures` under `--json`, and otherwise `text`.
 pub fn show(json: bool, figures: &impl Serialize, text: impl Display) -> Result<(), Failure> {
-    if json {
-        print_json(figures)
-    } else {
-        print(text)
+    if !json {
+        return print(text);
     }
-}
-
-fn print_json(value: &impl Serialize) -> Result<(), Failure> {
-    let text = serde_json::to_string_pretty(value).map_err(Failure::running)?;
-    written(writeln!(io::stdout(), "{text}"))
-}
-
-/// A reader that has seen enough, as `head` does, is not an error.
-pub fn written(outcome: io::Result<()>) -> Result<(), Failure> {
-    match outcome {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::running(format!(
-            "could not write the output: {error}"
-        ))),
-        _ => Ok(()),
-    }
-}
-
-/// Text from files and peers must not steer the terminal.
-fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && c != '\n', " ")
+    let text = serde_json::to_string_pretty(figures).map_err(Failure::running)?;
+    print_bytes(format!("{text}\n").as_bytes())
 }
 
 /// The first few of some names or sentences.
@@ -88,18 +66,6 @@ pub fn list(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
     } else {
         format!("{} and {more} more", shown.join(", "))
     }
-}
-
-/// Quotes a user's text, so that a printed command can be pasted into a shell.
-pub fn shell_word(text: &str) -> Cow<'_, str> {
-    if !text.is_empty()
-        && text
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "_-./:".contains(c))
-    {
-        return text.into();
-    }
-    format!("'{}'", text.replace('\'', r"'\''")).into()
 }
 
 /// Lines of columns, each as wide as its widest cell.
@@ -136,7 +102,7 @@ impl Progress {
             ProgressStyle::with_template("{prefix} [{bar:30}] {pos}/{len}  {msg}  {eta} left")
                 .unwrap_or_else(|_| ProgressStyle::default_bar())
                 .progress_chars("=> ");
-        let bar = BARS.add(
+        let bar = show_bar(
             ProgressBar::new(total as u64)
                 .with_style(style)
                 .with_prefix(what),
@@ -166,28 +132,5 @@ impl Progress {
 impl Drop for Progress {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_shell_reads_a_quoted_word_back_unchanged() {
-        for text in [
-            "plain.toml",
-            "",
-            "two words",
-            "it's $(echo x) `y` \"z\" ; *",
-        ] {
-            let script = format!("printf %s {}", super::shell_word(text));
-            assert_eq!(
-                std::process::Command::new("sh")
-                    .args(["-c", &script])
-                    .output()
-                    .unwrap()
-                    .stdout,
-                text.as_bytes()
-            );
-        }
     }
 }

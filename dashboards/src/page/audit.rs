@@ -7,15 +7,16 @@ use super::figure::games::{beside_chance, by_delay};
 use super::frame::{Frame, NAME, Tone, facts, listing, moment, notice, omitted, table, tile};
 use crate::Error;
 use crate::format::{ABSENT, count, counted, decimal, excerpt, millis, percent};
-use crate::record::{AuditResult, Game, Verdict};
+use crate::record::{AuditResult, Conclusion, Game};
 
 const MOST_GROUPS: usize = 48;
 const MOST_ROWS: usize = 70;
 
-const HEADINGS: [&str; 8] = [
+const HEADINGS: [&str; 9] = [
     "Adversary",
     "Verdict",
     "Trials",
+    "Failed rounds",
     "Wins",
     "Won",
     "Chance",
@@ -33,7 +34,8 @@ pub fn audit(audits: &[&AuditResult]) -> Result<String, Error> {
     let all = groups(audits);
     let groups = &all[..all.len().min(MOST_GROUPS)];
     let games = || audits.iter().flat_map(|audit| &audit.games);
-    let leaks = games().filter(|game| game.verdict == Verdict::Leak).count();
+    let [leaks, open] = [Conclusion::Leak, Conclusion::Inconclusive]
+        .map(|wanted| games().filter(|game| game.conclusion() == wanted).count());
     let trials = games().fold(0_usize, |sum, game| sum.saturating_add(game.trials));
     let content = html! {
         div.tiles {
@@ -45,6 +47,10 @@ pub fn audit(audits: &[&AuditResult]) -> Result<String, Error> {
         }
         (notice(Tone::Plain, "An audit can find leaks, and cannot prove that there are none.",
             "“None found” means that these adversaries did no better than chance in this many trials."))
+        @if open > 0 {
+            (notice(Tone::Bad, "Inconclusive.",
+                &format!("In {}, so many rounds failed that they could hide a leak.", counted(open, "game"))))
+        }
         @for audit in audits {
             @if audit.partial { (notice(Tone::Warning, "Partial.", "The audit ended before every game had all its trials.")) }
             @for warning in audit.warnings.iter().take(MOST_ROWS) { (notice(Tone::Warning, "Warning.", warning)) }
@@ -70,6 +76,7 @@ pub fn audit(audits: &[&AuditResult]) -> Result<String, Error> {
         @for audit in audits { (recipe(audit)) }
     };
     let title = match leaks {
+        0 if open > 0 => "Inconclusive".into(),
         0 => "No leak found".into(),
         _ => format!("{} found", counted(leaks, "leak")),
     };
@@ -115,11 +122,12 @@ fn verdicts(games: &[&Game]) -> Markup {
         @for game in games {
             tr {
                 td.text { (excerpt(&game.adversary, NAME)) }
-                @match game.verdict {
-                    Verdict::Leak => td.left.flag { "leak" },
-                    Verdict::NoneFound => td.left.pass { "none found" },
+                @match game.conclusion() {
+                    Conclusion::NoneFound => td.left.pass { (Conclusion::NoneFound.label()) },
+                    other => td.left.flag { (other.label()) },
                 }
                 td { (count(game.trials)) }
+                td { (count(game.failed_rounds)) }
                 td { (count(game.wins)) }
                 td { (percent(game.wins as f64 / game.trials as f64)) }
                 td { (percent(game.chance)) }

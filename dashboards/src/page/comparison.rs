@@ -33,7 +33,7 @@ pub fn comparison(labelled: &[(String, RunResult)]) -> Result<String, Error> {
         @for comparison in shown { (finding(comparison)) }
         (omitted(comparisons.len(), MOST_FINDINGS, "comparisons"))
         p.note {
-            "A two-sided Mann-Whitney test on the delivered rounds, at the 5% level"
+            "A two-sided Mann-Whitney test on all rounds, at the 5% level"
             @if !more.is_empty() { ", with Holm's correction for several comparisons" }
             ". “Noise” is the spread between rounds. A host or network that drifted between the runs \
              also shows as a difference, and “within the noise” does not prove that there is none."

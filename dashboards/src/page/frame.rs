@@ -124,18 +124,6 @@ pub fn optional_millis(ms: Option<f64>) -> String {
     ms.map_or(ABSENT.into(), format::millis)
 }
 
-pub fn interval(ms: Option<[f64; 2]>) -> String {
-    ms.map_or(ABSENT.into(), |[low, high]| {
-        let (low, high) = (format::millis(low), format::millis(high));
-        match low.split_once(' ') {
-            Some((number, unit)) if high.ends_with(&format!(" {unit}")) => {
-                format!("{number}–{high}")
-            }
-            _ => format!("{low} – {high}"),
-        }
-    })
-}
-
 pub fn moment(time: Timestamp, zone: &TimeZone) -> String {
     time.to_zoned_datetime(zone.clone())
         .strftime("%Y-%m-%d %H:%M:%S %Z")

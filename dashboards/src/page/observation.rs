@@ -4,20 +4,21 @@ use jiff::tz::TimeZone;
 use maud::{Markup, html};
 
 use super::figure::calendar::{Period, by_period};
-use super::figure::distribution;
 use super::figure::timeline::{Timeline, bounds};
+use super::figure::{Timeouts, distribution};
 use super::frame::{Frame, NAME, facts, moment, optional_millis, table, tile};
 use super::section::{caveats, gaps, latency};
 use crate::Error;
 use crate::format::{ABSENT, bytes, count, counted, decimal, excerpt, percent, span};
 use crate::paper::NYM_ALONE;
 use crate::record::{Latency, Observation};
-use crate::stats::{Sorted, Summary};
+use crate::stats::{CensoredLatency, Sorted, Summary};
 
 /// Times are shown in `zone`. A `live` page reloads itself every 30 seconds.
 pub fn observation(series: &Observation, zone: &TimeZone, live: bool) -> Result<String, Error> {
-    let samples = series.sorted_latencies();
-    let summary = series.summary_with(&samples);
+    let samples = series.samples();
+    let (summary, timeouts) = (series.summary(), Timeouts::of_probes(series));
+    let stats = CensoredLatency::of(&samples, series.timeout_ms);
     let bounds = bounds(series);
     let zone_name = match (zone.iana_name(), bounds) {
         (Some(name), _) => name.to_owned(),
@@ -30,7 +31,7 @@ pub fn observation(series: &Observation, zone: &TimeZone, live: bool) -> Result<
     let loss = summary.loss().map_or(ABSENT.into(), percent);
     let content = html! {
         div.tiles {
-            (latency::tiles(&summary.latency_ms))
+            (latency::tiles(&stats))
             (tile("Probes sent", count(summary.sent), &format!("{} arrived \
                 late", count(summary.late))))
             (tile("Loss", loss, &format!("{} lost", count(summary.lost))))
@@ -45,18 +46,18 @@ pub fn observation(series: &Observation, zone: &TimeZone, live: bool) -> Result<
             h2 { "Timeline" }
             div.figures { (timeline.latency()?) (timeline.loss()?) (timeline.gaps()?) }
         }
-        @if samples.range().is_none() { p { "No probe has arrived, so there is no latency to \
+        @if samples.finite().is_empty() { p { "No probe has arrived, so there is no latency to \
             show." } }
-        (beside_the_paper(&samples, &summary.latency_ms))
-        @if samples.range().is_some() {
+        (beside_the_paper(&samples, &stats))
+        @if !samples.finite().is_empty() {
             div.figures {
-                (distribution::histogram(&samples, "probe", "Probes")?)
-                (distribution::percentiles(&[("every probe that arrived", &samples)], true)?)
+                (distribution::histogram(&samples, timeouts, "probe", "Probes")?)
+                (distribution::percentiles(&[("every probe whose fate is known", &samples)], timeouts, true)?)
             }
             h2 { "By weekday, hour and day" }
             div.figures {
                 @for period in [Period::Weekday, Period::Hour, Period::Day] {
-                    (by_period(&series.probes, period, zone, &zone_name)?)
+                    (by_period(series, period, zone, &zone_name)?)
                 }
             }
         }
@@ -92,10 +93,15 @@ pub fn observation(series: &Observation, zone: &TimeZone, live: bool) -> Result<
     .around(content))
 }
 
-fn beside_the_paper(samples: &Sorted, all: &Latency) -> Markup {
+fn beside_the_paper(samples: &Sorted, all: &CensoredLatency) -> Markup {
     let kept = samples.up_to(NYM_ALONE.cutoff);
-    let trimmed = kept.latency();
-    let published = Latency {
+    let uncensored = |figures| CensoredLatency {
+        figures,
+        failed: 0,
+        timeout_ms: NYM_ALONE.cutoff,
+    };
+    let trimmed = uncensored(kept.latency());
+    let published = uncensored(Latency {
         min: Some(NYM_ALONE.min),
         p50: Some(NYM_ALONE.median),
         p95: Some(NYM_ALONE.p95),
@@ -103,7 +109,7 @@ fn beside_the_paper(samples: &Sorted, all: &Latency) -> Markup {
         max: Some(NYM_ALONE.max),
         stddev: Some(NYM_ALONE.stddev),
         ..Latency::default()
-    };
+    });
     let rows = html! {
         @for (name, size, stats) in [
             ("Ours, everything", samples.len(), all),
@@ -122,7 +128,7 @@ fn beside_the_paper(samples: &Sorted, all: &Latency) -> Markup {
              discard nothing, and a late probe counts with its real latency. The second row applies \
              the paper's cut, which removes " (counted(samples.len() - kept.len(), "sample")) " of ours."
         }
-        (latency::footnote([all, &trimmed]))
+        (latency::footnote(&[all.clone(), trimmed], "lost probe"))
     }
 }
 

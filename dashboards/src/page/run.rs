@@ -4,7 +4,7 @@ use jiff::tz::TimeZone;
 use maud::{Markup, html};
 
 use super::figure::scaling::{Against, scaling};
-use super::figure::{distribution, phases, picks};
+use super::figure::{Timeouts, distribution, phases, picks};
 use super::frame::{Frame, NAME, facts, listing, moment, table, tile};
 use super::labels::Labeller;
 use super::section::{caveats, failures, faults, latency, reproduction, runs};
@@ -23,8 +23,8 @@ const PHASE_ENDS: [&str; 4] = [
 pub fn run(run: &RunResult) -> Result<String, Error> {
     let config = &run.config;
     let named = [(Labeller::new([config]).label(config), run)];
-    let samples = run.sorted_latencies();
-    let stats = samples.latency();
+    let samples = run.samples();
+    let (stats, timeouts) = (run.censored_latency(), Timeouts::of([run]));
     let content = html! {
         div.tiles {
             (latency::tiles(&stats))
@@ -38,16 +38,17 @@ pub fn run(run: &RunResult) -> Result<String, Error> {
         (faults::of_run(run))
 
         h2 { "Latency" }
-        @if stats.p50.is_none() {
+        @if samples.finite().is_empty() {
             p { "No round was delivered, so there is no latency to show." }
+            (reproduction::reproduction(&named))
         } @else {
             div.figures {
-                (distribution::histogram(&samples, "delivered round", "Rounds")?)
-                (distribution::percentiles(&[(&named[0].0, &samples)], false)?)
+                (distribution::histogram(&samples, timeouts, "delivered round", "Rounds")?)
+                (distribution::percentiles(&[(&named[0].0, &samples)], timeouts, false)?)
                 (phases::by_round(&run.rounds)?)
             }
             (table(&latency::HEADINGS, 0, html! { tr { (latency::cells(&stats)) } }))
-            (latency::footnote([&stats]))
+            (latency::footnote(&[stats], "failed round"))
 
             h2 { "Phases and fairness" }
             div.figures { (phase_table(run)) (picks::picks(run)?) }
@@ -113,8 +114,8 @@ fn phase_table(run: &RunResult) -> Markup {
         section.panel {
             h3 { "Where the time goes" }
             (table(&["Phase", "Median", "Mean", "Share"], 1, rows))
-            p.note { "The means add up to the mean latency, and the shares are theirs. Medians \
-                do not add up." }
+            p.note { "Only delivered rounds have phases. The means add up to their mean latency, and \
+                the shares are of that. Medians do not add up." }
         }
     }
 }

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::figure::scaling::{Against, scaling};
-use super::figure::{Figure, distribution, growth, phases, picks};
+use super::figure::{Figure, Timeouts, distribution, growth, phases, picks};
 use super::frame::{Frame, MESSAGE, NAME, Tone, facts, listing, notice, omitted, table, tile};
 use super::labels::{Labeller, Named, phrases};
 use super::section::{caveats, failures, latency, placement, reproduction, runs};
@@ -87,13 +87,10 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
 fn tiles(sweep: &SweepResult) -> Markup {
     let rounds: usize = sweep.runs.iter().map(|run| run.rounds.len()).sum();
     let failed: usize = sweep.runs.iter().map(|run| run.failed_rounds()).sum();
-    let latencies = sweep
-        .runs
-        .iter()
-        .map(|run| run.sorted_latencies().latency());
+    let latencies = sweep.runs.iter().map(|run| run.censored_latency());
     let measured = (1..)
         .zip(latencies)
-        .filter_map(|(cell, stats)| Some((stats.p50?, cell, stats)));
+        .filter_map(|(cell, stats)| Some((stats.figures.p50?, cell, stats)));
     let mut medians: Vec<_> = measured.collect();
     medians.sort_by(|a, b| a.0.total_cmp(&b.0));
     html! {
@@ -119,7 +116,7 @@ fn details(cells: &[Named]) -> Figure {
             details {
                 summary { "Cell " (number) " in detail: " (excerpt(label, MESSAGE)) }
                 div.figures {
-                    (distribution::histogram(&run.sorted_latencies(), "delivered round", "Rounds")?)
+                    (distribution::histogram(&run.samples(), Timeouts::of([*run]), "delivered round", "Rounds")?)
                     (picks::picks(run)?)
                     (phases::by_round(&run.rounds)?)
                 }

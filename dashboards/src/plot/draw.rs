@@ -113,7 +113,9 @@ impl Plot {
             .y_desc(&self.y.title)
             .draw()?;
         for mark in &self.marks {
-            draw_mark(&canvas, mark, |point| chart.backend_coord(&point))?;
+            draw_mark(&canvas, mark, |(x, y)| {
+                chart.backend_coord(&(x, if y.is_infinite() { self.ceiling } else { y }))
+            })?;
         }
         canvas.present()
     }

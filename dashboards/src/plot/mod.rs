@@ -46,6 +46,8 @@ pub struct Plot {
     pub size: Size,
     pub x: Axis,
     pub y: Axis,
+    /// The height at which an infinite value is drawn.
+    pub ceiling: f64,
     marks: Vec<Mark>,
     legend: Vec<(Key, Colour, String)>,
 }
@@ -55,6 +57,7 @@ impl Plot {
         Self {
             title: title.into(),
             size,
+            ceiling: y.high,
             x,
             y,
             marks: Vec::new(),

@@ -1,7 +1,7 @@
 //! What an audit found: the contents of `audit.json`.
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer, ser::SerializeStruct};
 
 use super::{Host, Versions};
 
@@ -42,7 +42,9 @@ pub struct AuditConfig {
 }
 
 /// One adversary against one channel.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+///
+/// The `verdict` in its JSON is its [`Game::conclusion`].
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct Game {
     pub adversary: String,
     pub channel: String,
@@ -51,6 +53,7 @@ pub struct Game {
     pub wins: usize,
     /// The share of trials that blind guessing wins.
     pub chance: f64,
+    /// Whether a test fired. Judge a game by [`Game::conclusion`], which allows for failed rounds.
     pub verdict: Verdict,
     /// Where the true share of wins lies, allowing for all tests of the audit.
     pub interval: [f64; 2],
@@ -68,11 +71,59 @@ pub struct Game {
     pub failed_rounds: usize,
 }
 
+impl Serialize for Game {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut game = serializer.serialize_struct("Game", 13)?;
+        game.serialize_field("adversary", &self.adversary)?;
+        game.serialize_field("channel", &self.channel)?;
+        game.serialize_field("trials", &self.trials)?;
+        game.serialize_field("wins", &self.wins)?;
+        game.serialize_field("chance", &self.chance)?;
+        game.serialize_field("verdict", &self.conclusion())?;
+        game.serialize_field("interval", &self.interval)?;
+        game.serialize_field("p_value", &self.p_value)?;
+        game.serialize_field("detectable_advantage", &self.detectable_advantage)?;
+        game.serialize_field("tactics", &self.tactics)?;
+        game.serialize_field("by_delay", &self.by_delay)?;
+        game.serialize_field("findings", &self.findings)?;
+        game.serialize_field("failed_rounds", &self.failed_rounds)?;
+        game.end()
+    }
+}
+
+/// Whether any of a game's tests fired.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
+    /// At least one did.
     Leak,
+    /// None did.
+    #[serde(alias = "inconclusive")]
     NoneFound,
+}
+
+/// What a game shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Conclusion {
+    /// The system gave something away.
+    Leak,
+    /// No test fired, but the rounds that failed could hide a leak.
+    Inconclusive,
+    /// No test fired.
+    NoneFound,
+}
+
+impl Conclusion {
+    /// The conclusion in words, for a table.
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Leak => "leak",
+            Self::Inconclusive => "inconclusive",
+            Self::NoneFound => "none found",
+        }
+    }
 }
 
 /// One way of guessing. Each is played in every trial.

@@ -7,7 +7,9 @@ mod placement;
 mod run;
 mod sweep;
 
-pub use audit::{AUDIT_FORMAT, AuditConfig, AuditResult, DelayStep, Game, Tactic, Verdict};
+pub use audit::{
+    AUDIT_FORMAT, AuditConfig, AuditResult, Conclusion, DelayStep, Game, Tactic, Verdict,
+};
 pub use observation::{Gap, GapKind, Observation, Probe, ProbeOutcome};
 pub use placement::{PlacedHost, PlacedNode, Placement};
 pub use run::{

@@ -7,7 +7,10 @@ use serde::{Deserialize, Serialize};
 pub const RESULT_FORMAT: u32 = 1;
 
 /// Everything that one experiment measured, and how.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+///
+/// Its JSON also has `censored_latency_ms`, which is worked out from the rounds whenever it is
+/// written: see [`RunResult::censored_latency`].
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 pub struct RunResult {
     pub format: u32,
     pub id: String,
@@ -19,13 +22,14 @@ pub struct RunResult {
     pub config: Config,
     pub versions: Versions,
     pub host: Host,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default)]
     pub placement: Option<super::Placement>,
     /// From the command to the first round.
     pub setup_ms: f64,
     pub delivered: usize,
     pub failed: usize,
-    /// Over the delivered rounds.
+    /// The latency of the delivered rounds alone. It can improve when slow rounds fail, so judge a
+    /// run by [`RunResult::censored_latency`].
     pub latency_ms: Latency,
     pub rounds: Vec<Round>,
     pub resources: Resources,

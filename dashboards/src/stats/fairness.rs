@@ -1,14 +1,13 @@
 //! How often each possible receiver was picked, and whether that fits a uniform draw.
 
-use statrs::distribution::{ChiSquared, ContinuousCDF};
-
 use super::binomial::lower_limit;
+use super::chi_squared::{exact_tail, fitted_tail};
 use crate::record::RunResult;
 
 /// A result file may claim any number of receivers, and each takes a counter.
 pub const MOST_RECEIVERS: usize = 4_096;
 
-/// Below this expected count, the chi-squared distribution is a poor fit.
+/// Below this expected count for each receiver, there are too few rounds to test.
 pub const LEAST_EXPECTED: f64 = 5.0;
 
 pub struct Picks {
@@ -104,11 +103,66 @@ impl Picks {
         // Drawing n without replacement evens the counts out by a factor of (l - n) / (l - 1).
         let correction = degrees as f64 / (self.counts.len() - self.actual) as f64;
         let statistic = squares.sum::<f64>() / expected * correction;
-        let p_value = ChiSquared::new(degrees as f64).ok()?.sf(statistic);
+        let exact = (self.actual == 1).then(|| exact_tail(&self.counts));
+        let p_value = exact
+            .flatten()
+            .or_else(|| fitted_tail(statistic, self.counts.len(), self.actual, self.rounds))?;
         Some(Uniformity {
             statistic,
             degrees,
             p_value,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use rand::{SeedableRng, seq::index};
+
+    use super::*;
+
+    /// The share of fair runs whose p-value is at most each level, divided by that level.
+    fn alarms(receivers: usize, actual: usize, rounds: usize, runs: usize) -> [f64; 3] {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let (levels, mut alarms) = ([0.05, 0.001, 0.0001], [0.0; 3]);
+        let mut p_values = HashMap::new();
+        for _ in 0..runs {
+            let mut counts = vec![0; receivers];
+            for _ in 0..rounds {
+                let drawn = index::sample(&mut rng, receivers, actual);
+                drawn.iter().for_each(|receiver| counts[receiver] += 1);
+            }
+            let squares: usize = counts.iter().map(|count| count * count).sum();
+            let picks = Picks {
+                counts,
+                rounds,
+                irregular: 0,
+                actual,
+            };
+            let p_value = *p_values
+                .entry(squares)
+                .or_insert_with(|| picks.uniformity().unwrap().p_value);
+            for (alarms, level) in alarms.iter_mut().zip(levels) {
+                *alarms += f64::from(p_value <= level) / (runs as f64 * level);
+            }
+        }
+        alarms
+    }
+
+    #[test]
+    fn fair_draws_raise_alarms_at_the_stated_rate_even_with_few_rounds() {
+        for (receivers, actual, rounds) in [(8, 1, 40), (16, 1, 80), (8, 2, 20)] {
+            let ratios = alarms(receivers, actual, rounds, 400_000);
+            // The statistic moves in steps, so a level is seldom reached exactly. The margins are
+            // three standard errors of the simulation.
+            for (ratio, most) in ratios.iter().zip([1.1, 1.2, 1.5]) {
+                assert!(
+                    (0.5..most).contains(ratio),
+                    "{receivers} {actual}: {ratios:?}"
+                );
+            }
+        }
     }
 }

@@ -42,26 +42,52 @@ impl Latency {
     }
 }
 
-/// Latencies in milliseconds: finite, not negative, and in ascending order.
+/// Latencies in milliseconds, in ascending order. A failure is an infinite one, so it comes last.
 pub(crate) struct Sorted(Vec<f64>);
 
 impl Sorted {
+    /// Keeps the samples that can be latencies at all.
     pub fn new(mut samples_ms: Vec<f64>) -> Self {
         samples_ms.retain(|&ms| is_duration(ms));
         samples_ms.sort_unstable_by(f64::total_cmp);
         Self(samples_ms)
     }
 
+    /// One sample for each round or probe: its latency, or nothing if it failed.
+    pub fn with_failures(outcomes: impl IntoIterator<Item = Option<f64>>) -> Self {
+        let mut failed = 0;
+        let counted = outcomes
+            .into_iter()
+            .inspect(|ms| failed += usize::from(ms.is_none()));
+        let mut samples = Self::new(counted.flatten().collect());
+        samples.0.extend(std::iter::repeat_n(f64::INFINITY, failed));
+        samples
+    }
+
     pub fn values(&self) -> &[f64] {
         &self.0
+    }
+
+    /// The samples that are not failures.
+    pub fn finite(&self) -> &[f64] {
+        &self.0[..self.0.partition_point(|ms| ms.is_finite())]
     }
 
     pub fn len(&self) -> usize {
         self.0.len()
     }
 
+    pub fn failed(&self) -> usize {
+        self.len() - self.finite().len()
+    }
+
     pub fn range(&self) -> Option<(f64, f64)> {
         Some((*self.0.first()?, *self.0.last()?))
+    }
+
+    /// The median as most papers take it: with an even number of samples, the mean of the middle two.
+    pub fn midpoint_median(&self) -> Option<f64> {
+        Some(self.quantile(0.5)?.midpoint(self.0[self.len() / 2]))
     }
 
     /// The smallest sample that at least this share of the samples do not exceed.
@@ -86,8 +112,16 @@ impl Sorted {
                 ..Latency::default()
             };
         };
-        let histogram = latency_histogram(&self.0);
-        let percentile = |q| (histogram.value_at_quantile(q) as f64 / 1e3).clamp(min, max);
+        let percentile = |share| {
+            let exact = self.quantile(share).unwrap_or(max);
+            // Rounded as in a histogram of all the samples, so that the two agree.
+            let rounded = latency_histogram(&[exact]).max() as f64 / 1e3;
+            if exact.is_finite() {
+                rounded.clamp(min, max)
+            } else {
+                exact
+            }
+        };
         let p50 = percentile(0.5);
         let n = self.len() as f64;
         // Summing from the minimum keeps identical samples at a deviation of exactly zero.

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::Sorted;
+use super::{CensoredLatency, Sorted};
 use crate::record::{Gap, Latency, NetworkKind, Observation, Probe, ProbeOutcome};
 
 /// The version of the summary's JSON that this release writes.
@@ -43,15 +43,20 @@ impl Summary {
 }
 
 impl Observation {
+    /// The latency over the received, late and lost probes. A lost one ranks above all that arrived.
+    pub fn censored_latency(&self) -> CensoredLatency {
+        CensoredLatency::of(&self.samples(), self.timeout_ms)
+    }
+
+    /// One sample for each probe whose fate is known.
+    pub(crate) fn samples(&self) -> Sorted {
+        let settled = self.probes.iter().filter(|probe| probe.is_settled());
+        Sorted::with_failures(settled.map(Probe::latency_ms))
+    }
+
+    /// Counts the probes by outcome, and summarises those that arrived.
     pub fn summary(&self) -> Summary {
-        self.summary_with(&self.sorted_latencies())
-    }
-
-    pub(crate) fn sorted_latencies(&self) -> Sorted {
-        Sorted::new(self.probes.iter().filter_map(Probe::latency_ms).collect())
-    }
-
-    pub(crate) fn summary_with(&self, latencies: &Sorted) -> Summary {
+        let latencies = Sorted::new(self.probes.iter().filter_map(Probe::latency_ms).collect());
         let count = |outcome| {
             self.probes
                 .iter()
@@ -87,6 +92,14 @@ impl Observation {
 }
 
 impl Probe {
+    /// Whether it was sent, and is known to have arrived or to be lost.
+    pub(crate) fn is_settled(&self) -> bool {
+        matches!(
+            self.outcome,
+            ProbeOutcome::Received | ProbeOutcome::Late | ProbeOutcome::Lost
+        )
+    }
+
     /// Its latency, if it arrived.
     pub(crate) fn latency_ms(&self) -> Option<f64> {
         let arrived = matches!(self.outcome, ProbeOutcome::Received | ProbeOutcome::Late);

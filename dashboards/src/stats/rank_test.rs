@@ -17,6 +17,10 @@ pub struct RankTest {
 }
 
 /// Both samples must hold at least one value.
+///
+/// Failures share their mean rank like any tie. But their true times differ, so they do not count as
+/// tied in the spread that chance alone would give. That spread then stays the same however many
+/// rounds fail, and one more failure can only count against its own sample.
 pub fn mann_whitney(first: &Sorted, second: &Sorted) -> RankTest {
     let (a, b) = (first.values(), second.values());
     // Ranks are doubled, so that the mean rank of a tie is still a whole number.
@@ -34,10 +38,14 @@ pub fn mann_whitney(first: &Sorted, second: &Sorted) -> RankTest {
         let in_b = b[j..].iter().take_while(|&&other| other == value).count();
         let tied = in_a + in_b;
         let rank = 2 * (i + j) + tied + 1;
-        ranks.extend(std::iter::repeat_n(rank, tied));
+        if value.is_finite() {
+            ranks.extend(std::iter::repeat_n(rank, tied));
+            ties += (tied as f64).powi(3) - tied as f64;
+        } else {
+            ranks.extend((1..=tied).map(|place| 2 * (i + j + place)));
+        }
         sum_a += rank * in_a;
         sum_b += rank * in_b;
-        ties += (tied as f64).powi(3) - tied as f64;
         (i, j) = (i + in_a, j + in_b);
     }
 

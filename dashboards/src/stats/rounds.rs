@@ -1,7 +1,9 @@
 //! What a run's rounds add up to.
 
-use super::Sorted;
+use serde::ser::{Serialize, SerializeStruct, Serializer};
+
 use super::latency::is_duration;
+use super::{CensoredLatency, Sorted};
 use crate::record::{Outcome, Phases, Round, RunResult};
 
 impl RunResult {
@@ -21,8 +23,15 @@ impl RunResult {
         Phases::mean(&self.rounds)
     }
 
-    pub(crate) fn sorted_latencies(&self) -> Sorted {
-        Sorted::new(self.latencies_ms())
+    /// The latency over all rounds, with each failed one ranked above every delivery. Thresholds,
+    /// verdicts and reports go by this.
+    pub fn censored_latency(&self) -> CensoredLatency {
+        CensoredLatency::of(&self.samples(), self.config.timeout_ms)
+    }
+
+    /// One sample for each round, failed or not.
+    pub(crate) fn samples(&self) -> Sorted {
+        Sorted::with_failures(self.rounds.iter().map(Round::delivered_ms))
     }
 
     pub(crate) fn delivered_rounds(&self) -> impl Iterator<Item = &Round> {
@@ -33,6 +42,62 @@ impl RunResult {
 
     pub(crate) fn failed_rounds(&self) -> usize {
         self.rounds.len() - self.delivered_rounds().count()
+    }
+}
+
+/// Adds `censored_latency_ms` to the stored fields.
+impl Serialize for RunResult {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        // A new field fails to compile here until it is written too.
+        let Self {
+            format,
+            id,
+            started_at,
+            partial,
+            command,
+            config,
+            versions,
+            host,
+            placement,
+            setup_ms,
+            delivered,
+            failed,
+            latency_ms,
+            rounds,
+            resources,
+            warnings,
+            thresholds_missed,
+        } = self;
+        let mut fields = serializer.serialize_struct("RunResult", 17 + placement.iter().len())?;
+        fields.serialize_field("format", format)?;
+        fields.serialize_field("id", id)?;
+        fields.serialize_field("started_at", started_at)?;
+        fields.serialize_field("partial", partial)?;
+        fields.serialize_field("command", command)?;
+        fields.serialize_field("config", config)?;
+        fields.serialize_field("versions", versions)?;
+        fields.serialize_field("host", host)?;
+        if let Some(placement) = placement {
+            fields.serialize_field("placement", placement)?;
+        }
+        fields.serialize_field("setup_ms", setup_ms)?;
+        fields.serialize_field("delivered", delivered)?;
+        fields.serialize_field("failed", failed)?;
+        fields.serialize_field("latency_ms", latency_ms)?;
+        fields.serialize_field("censored_latency_ms", &self.censored_latency())?;
+        fields.serialize_field("rounds", rounds)?;
+        fields.serialize_field("resources", resources)?;
+        fields.serialize_field("warnings", warnings)?;
+        fields.serialize_field("thresholds_missed", thresholds_missed)?;
+        fields.end()
+    }
+}
+
+impl Round {
+    /// Its latency, unless it failed.
+    pub(crate) fn delivered_ms(&self) -> Option<f64> {
+        self.latency_ms
+            .filter(|_| self.outcome == Outcome::Delivered)
     }
 }
 

@@ -153,6 +153,6 @@ fn failures_and_changed_settings_are_named() {
     assert!(
         comparison
             .sentence()
-            .ends_with("leaves out 1 failed round in B and 0 in A.")
+            .ends_with("counts 1 failed round in B and 0 in A as slower than any delivery.")
     );
 }

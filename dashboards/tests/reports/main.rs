@@ -7,9 +7,11 @@ mod browser;
 mod chromium;
 mod comparisons;
 mod csv_export;
+mod failed_rounds;
 mod monitoring;
 mod observer_page;
 mod pages;
+mod paper_verdicts;
 #[path = "../../../node/tests/panini/skip.rs"]
 mod skip;
 mod statistics;

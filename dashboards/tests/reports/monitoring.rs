@@ -93,13 +93,63 @@ fn every_panel_query_is_valid_promql() {
 }
 
 #[test]
+fn every_percentile_panel_counts_failures_as_slower_than_any_delivery() {
+    let Some(promtool) = tool::find(&["promtool"]) else {
+        return;
+    };
+    // Each minute, one round or probe takes under a second, and three fail.
+    let mut series = vec![
+        ("panini_rounds_total{outcome=\"delivered\"}".to_owned(), 1),
+        ("panini_rounds_total{outcome=\"failed\"}".to_owned(), 3),
+        ("panini_probes_total{outcome=\"received\"}".to_owned(), 1),
+        ("panini_probe_timeouts_total".to_owned(), 3),
+    ];
+    for kind in ["round", "probe"] {
+        let bucket = |le| {
+            (
+                format!("panini_{kind}_latency_seconds_bucket{{le=\"{le}\"}}"),
+                1,
+            )
+        };
+        series.extend(["1", "100", "+Inf"].map(bucket));
+    }
+    let input: Vec<_> = (series.iter())
+        .map(|(name, step)| json!({"series": name, "values": format!("0+{step}x10")}))
+        .collect();
+    let panels = panels();
+    let cases: Vec<_> = (panels.iter())
+        .flat_map(|panel| panel["targets"].as_array().unwrap())
+        .map(|target| target["expr"].as_str().unwrap())
+        .filter(|query| query.contains("histogram_quantile") && query.contains("latency_seconds"))
+        .map(|query| {
+            let query = query.replace("$__rate_interval", "5m").replace("$__range", "5m");
+            json!({"expr": query, "eval_time": "10m", "exp_samples": [{"labels": "{}", "value": 100}]})
+        })
+        .collect();
+    assert_eq!(cases.len(), 9);
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let test = json!({"interval": "1m", "input_series": input, "promql_expr_test": cases});
+    serde_json::to_writer(&file, &json!({"tests": [test]})).unwrap();
+    let report = output_of(
+        Command::new(promtool)
+            .args(["test", "rules"])
+            .arg(file.path()),
+    );
+    assert!(report.contains("SUCCESS"));
+}
+
+#[test]
 fn compose_accepts_the_stack_and_publishes_on_loopback_only() {
-    let Some(compose) = tool::find(&["docker-compose"]) else {
+    let Some(docker) = tool::find(&["docker"]) else {
         return;
     };
     let file = project("compose/observer.yml");
-    let resolved = output_of(Command::new(compose).arg("-f").arg(file).arg("config"));
-    // Compose v1 prints a port on one line, and v2 as a mapping.
+    let resolved = output_of(
+        Command::new(docker)
+            .args(["compose", "-f"])
+            .arg(file)
+            .arg("config"),
+    );
     let on_loopback = resolved.matches("127.0.0.1").count();
     assert_eq!((resolved.matches(" ports:").count(), on_loopback), (3, 3));
 }

@@ -47,7 +47,8 @@ fn statistics_come_with_and_without_the_papers_cut() {
     assert_says(
         &html,
         &[
-            "everything</td><td>3<",
+            // The lost probe counts too.
+            "everything</td><td>4<",
             "Ours, up to 10 s</td><td>2<",
             "3,745",
             "449 ms",

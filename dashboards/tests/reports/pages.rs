@@ -40,11 +40,14 @@ fn only_unsupported_percentiles_carry_a_dagger() {
 #[test]
 fn a_network_that_may_lack_delays_is_not_judged_against_the_paper() {
     let mut run = run_with(&[80.0; 16]);
-    assert_says(&page::run(&run).unwrap(), &["outside 20%", "−89.5%"]);
+    assert_says(
+        &page::run(&run).unwrap(),
+        &["outside 20%", "−89.3%", "−89.5%"],
+    );
     for kind in [NetworkKind::Private, NetworkKind::External] {
         run.config.network_kind = kind;
         let html = page::run(&run).unwrap();
-        assert_says(&html, &["not comparable", "not expected to match"]);
+        assert_says(&html, &["not comparable", "use --network paper"]);
         assert!(!html.contains("outside 20%"));
     }
 }
@@ -55,7 +58,7 @@ fn a_published_cell_that_delivered_nothing_is_not_dropped_in_silence() {
     sweep.runs[1] = run_of(vec![failed("timeout", "")]);
     assert_says(
         &page::sweep(&sweep).unwrap(),
-        &["of 5 medians", "for want of a delivered round: 1 run"],
+        &["of 3 medians", "<td>0 of 1</td><td>over 10.0 s</td>"],
     );
 }
 
@@ -136,7 +139,7 @@ fn a_sweep_marks_partial_and_failed_cells_and_gives_a_shared_warning_once() {
             "out of memory",
         ],
     );
-    assert_says(&html, &["(in 6 of 6 runs)", "of 6 medians lie within 20%"]);
+    assert_says(&html, &["(in 6 of 6 runs)", "of 3 medians lie within 20%"]);
     assert_eq!(html.matches("The host was busy.").count(), 1);
 }
 

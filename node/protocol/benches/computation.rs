@@ -5,6 +5,8 @@
 
 #![expect(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
 
+mod ratio;
+
 use std::{collections::BTreeMap, env, error::Error, hint::black_box, time::Instant};
 
 use curve25519_dalek::{RistrettoPoint, Scalar};
@@ -14,6 +16,7 @@ use nazgul::{
 };
 use panini_protocol::steps::{Stopwatch, Workbench, cores};
 use rand::{Rng, rngs::OsRng};
+use ratio::{Ratio, median};
 use sha2::Sha512;
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
@@ -30,6 +33,16 @@ const NAZGUL_SAMPLE: usize = 40;
 /// Nym's mean delay at each of its three mixes.
 const MIX_DELAY_MS: f64 = 15.0;
 
+const HANDICAPS: &str = "\nThe two sides do not do the same work.
+
+- Against nazgul: it verifies with constant-time arithmetic, though a verifier has no secret to \
+protect. It verifies one signature at a time, on one thread, and hashes every key of the ring to a \
+point again for each. Ours verifies all in one batch, with faster variable-time arithmetic.
+- Against ours: it ends signing with bytes and starts verifying from bytes, while nazgul keeps its \
+points in memory. It also pads the ring, from 10 keys to 16 and from 40 to 49.
+- Both sign in constant time. nazgul's bLSAG and our Triptych are different schemes on the same \
+curve library, so a ratio compares scheme and code together.";
+
 fn main() -> Outcome {
     // Cargo passes `--bench`.
     let chosen: Vec<String> = env::args().skip(1).filter(|a| a != "--bench").collect();
@@ -38,22 +51,26 @@ fn main() -> Outcome {
     }
     let wanted = |part| chosen.is_empty() || chosen.iter().any(|name| name == part);
     if wanted("sign") || wanted("verify") {
-        println!("| What | Ours | Baseline | Ratio | Target | |\n|---|---|---|---|---|---|");
-    }
-    if wanted("verify") {
-        let (small, large) = (verify(40, 40.0, 31)?, verify(256, 170.0, 11)?);
-        let (growth, linear) = (large / small, 256.0 / 40.0);
         println!(
-            "| Link check, 1 thread | l = 256: {:.1} µs | l = 40: {:.1} µs | {growth:.1}× | \
-             Linear in l: {linear}×, where quadratic is {:.0}× | {} |",
-            large * 1e3,
-            small * 1e3,
-            linear * linear,
-            verdict(growth <= linear * 1.5)
+            "| Work | Ours | nazgul, 1 thread | nazgul's time over ours (95% interval) |\n\
+             |---|---|---|---|"
         );
-    }
-    if wanted("sign") {
-        [10, 20, 40].into_iter().try_for_each(sign)?;
+        let link_checks = (wanted("verify"))
+            .then(|| verify(40, 31).and_then(|small| Ok((small, verify(256, 15)?))))
+            .transpose()?;
+        if wanted("sign") {
+            [10, 20, 40].into_iter().try_for_each(sign)?;
+        }
+        println!("{HANDICAPS}");
+        if let Some((small, large)) = link_checks {
+            println!(
+                "\nThe link check takes {:.1} µs at l = 40, and {:.1} µs at l = 256. That is {} \
+                 times as long, for 6.4 times as many signatures.",
+                median(&small) * 1e3,
+                median(&large) * 1e3,
+                Ratio::of(&large, &small, median)
+            );
+        }
     }
     if wanted("arrivals") {
         println!(
@@ -70,8 +87,8 @@ fn main() -> Outcome {
     Ok(())
 }
 
-/// Returns the time of the link check.
-fn verify(receivers: usize, target: f64, repetitions: usize) -> Outcome<f64> {
+/// Returns the times of the link check.
+fn verify(receivers: usize, repetitions: usize) -> Outcome<Vec<f64>> {
     let (ours, theirs) = (workbench(receivers)?, Nazgul::new(receivers));
     let sample = receivers.min(NAZGUL_SAMPLE);
     let signatures: Vec<BLSAG> = (0..sample).map(|member| theirs.sign(member)).collect();
@@ -85,18 +102,25 @@ fn verify(receivers: usize, target: f64, repetitions: usize) -> Outcome<f64> {
             return Err("nazgul refused its own signature".into());
         }
     }
-    let baseline = alone.median("nazgul") * receivers as f64 / sample as f64;
-    let (one, all) = (alone.median("VER"), shared.median("VER"));
+    let whole_ring = |ms: &f64| ms * receivers as f64 / sample as f64;
+    let baseline: Vec<f64> = alone.0["nazgul"].iter().map(whole_ring).collect();
+    for (threads, timings) in [
+        ("1 thread".into(), &alone),
+        (format!("{} threads", cores()), &shared),
+    ] {
+        let work = format!("Verify all, l = {receivers}, ours on {threads}");
+        print_row(&work, &timings.0["VER"], &baseline);
+    }
+    Ok(alone.0["LINK"].clone())
+}
+
+fn print_row(work: &str, ours: &[f64], baseline: &[f64]) {
     println!(
-        "| Verify all, l = {receivers} | {} threads: {all:.1} ms; 1 thread: {one:.1} ms | \
-         nazgul, 1 thread: {baseline:.0} ms | {:.0}× faster; on 1 thread {:.0}× | \
-         {target}× faster | {} |",
-        cores(),
-        baseline / all,
-        baseline / one,
-        verdict(baseline / all >= target)
+        "| {work} | {:.2} ms | {:.2} ms | {} |",
+        median(ours),
+        median(baseline),
+        Ratio::of(baseline, ours, median)
     );
-    Ok(alone.median("LINK"))
 }
 
 /// Each side is timed from a parsed ring, and from the ring's bytes as a receiver gets them.
@@ -118,13 +142,8 @@ fn sign(receivers: usize) -> Outcome {
         ("", "SIGN", "nazgul"),
         (", with parsing the ring", "SIG", "nazgul from bytes"),
     ] {
-        let (ours, baseline) = (timings.median(ours), timings.median(baseline));
-        println!(
-            "| Sign, l = {receivers}{from} | 1 thread: {ours:.2} ms | \
-             nazgul, 1 thread: {baseline:.2} ms | {:.2}× as fast | No slower | {} |",
-            baseline / ours,
-            verdict(ours <= baseline)
-        );
+        let work = format!("Sign, l = {receivers}{from}");
+        print_row(&work, &timings.0[ours], &timings.0[baseline]);
     }
     Ok(())
 }
@@ -175,10 +194,6 @@ fn workbench(receivers: usize) -> Outcome<Workbench> {
     Ok(Workbench::new(receivers, &mut OsRng).ok_or("the ring could not be built")?)
 }
 
-fn verdict(met: bool) -> &'static str {
-    if met { "met" } else { "**missed**" }
-}
-
 /// The baseline's ring.
 struct Nazgul {
     secrets: Vec<Scalar>,
@@ -208,9 +223,7 @@ impl Timings {
     }
 
     fn median(&self, step: &str) -> f64 {
-        let mut samples = self.0[step].clone();
-        samples.sort_by(f64::total_cmp);
-        samples[samples.len() / 2]
+        median(&self.0[step])
     }
 }
 

@@ -3,22 +3,27 @@
 use std::time::Duration;
 
 use anyhow::bail;
+use panini_dashboards::record::Round;
 use rand::{Rng, rngs::OsRng};
 
 use super::{
     Channel, Plant, Rules,
     adversary::{Move, View},
-    scorer::Truth,
+    scorer::{FailedRound, Truth},
 };
 use crate::{
     control::Workload,
     experiment::Stage,
-    rig::{Cheat, Holds, Link, ReceiverState, Script},
+    injection::{Capture, Cheat, HoldTimes, Link, ReceiverState, Script},
     settings,
 };
 
-/// A round, or why it failed.
-pub(super) type Played = Result<(View, Truth), String>;
+/// What came of a round.
+pub(super) enum Played {
+    /// The message reached exactly one receiver.
+    Delivered(Box<View>, Truth),
+    Failed(FailedRound),
+}
 
 pub(super) trait Arena {
     /// An error means that no further round can be played.
@@ -48,7 +53,7 @@ impl<'a> Nodes<'a> {
         // Only the shuffle's submissions cross the links. The others are held where they leave.
         let on_link = |receiver: &usize| match self.channel {
             Channel::Shuffle => holds(*receiver),
-            _ => Holds {
+            _ => HoldTimes {
                 uplink: Duration::ZERO,
                 ..holds(*receiver)
             },
@@ -61,13 +66,17 @@ impl<'a> Nodes<'a> {
             keeps_bytes: next.keeps_bytes,
             ..Script::default()
         };
-        let cheat = match self.rules.plant {
-            Some(Plant::Reaction) => Some(Cheat::React),
-            Some(Plant::Unshuffled) => Some(Cheat::Unshuffled),
+        let cheat = |receiver: usize| match (self.rules.plant?, receiver) {
+            (Plant::Reaction, _) => Some(Cheat::React),
+            (Plant::FailOnPick, 0) => Some(Cheat::FailIfPicked),
+            // If each receiver did it, the reversals or rotations could cancel out.
+            (Plant::Reversed, 0) => Some(Cheat::Reverse),
+            (Plant::Rotated, 0) => Some(Cheat::Rotate),
+            (Plant::Unshuffled | Plant::Reversed | Plant::Rotated, _) => Some(Cheat::Unshuffled),
             _ => None,
         };
         let receiver = |receiver: usize| Script {
-            cheats: cheat.into_iter().collect(),
+            cheats: cheat(receiver).into_iter().collect(),
             corrupt: next.corrupt.contains(&receiver),
             holds: vec![holds(receiver)],
             ..Script::default()
@@ -83,14 +92,16 @@ impl Arena for Nodes<'_> {
         if self.rules.plant == Some(Plant::Favouritism) && self.rounds.is_multiple_of(2) {
             order.truncate(order.len().div_ceil(2));
         }
+        let has_extra_reader =
+            self.rules.plant == Some(Plant::ExtraReader) && self.rounds.is_multiple_of(4);
         let sent = OsRng.gen_range(0..next.messages.len());
         let (sender, receivers) = self.scripts(next, &order);
         self.stage.introduce(&order);
-        self.stage.brief(sender, receivers).await?;
+        self.stage.load_scripts(sender, receivers).await?;
         let workload = Workload {
             number: 0,
             receivers: order.len(),
-            actual: 1,
+            actual: order.len().min(1 + usize::from(has_extra_reader)),
             size: next.size,
             seed: next.messages[sent],
             timeout: self.rules.timeout,
@@ -100,18 +111,21 @@ impl Arena for Nodes<'_> {
             },
             prepared: false,
         };
-        let round = self.stage.play(workload).await;
+        let (round, named) = self.stage.play(workload).await;
         if let Some(reason) = self.stage.broken() {
             bail!(reason);
         }
-        let (sender, mut receivers) = self.stage.debrief().await?;
+        let (sender, mut receivers) = self.stage.collect_captures().await?;
         let picked = match (&round.cause, &round.actual[..]) {
             (None, [picked]) => *picked,
-            _ => return Ok(Err(round.detail.unwrap_or_default())),
+            _ => {
+                let named: Vec<usize> = named.iter().map(|position| order[*position]).collect();
+                return Ok(Played::Failed(failed_round(round, &named, &receivers)));
+            }
         };
         let mut corrupt: Vec<_> = receivers
             .iter_mut()
-            .filter_map(|sight| sight.receiver.take())
+            .filter_map(|capture| capture.receiver.take())
             .collect();
         if self.rules.plant == Some(Plant::SenderLayer) {
             let layer = sender.sender.as_ref().and_then(|state| state.layer.clone());
@@ -153,6 +167,35 @@ impl Arena for Nodes<'_> {
             sender: sender.sender.filter(|_| next.corrupts_sender),
             corrupt,
         };
-        Ok(Ok((view, truth)))
+        Ok(Played::Delivered(Box::new(view), truth))
+    }
+}
+
+/// `named` are the receivers that the sender blamed.
+fn failed_round(round: Round, named: &[usize], receivers: &[Capture]) -> FailedRound {
+    let whose = |was_picked: Option<bool>| -> Vec<usize> {
+        let all = 0..receivers.len();
+        all.filter(|receiver| receivers[*receiver].was_picked == was_picked)
+            .collect()
+    };
+    let (readers, silent) = (whose(Some(true)), whose(None));
+    // With two receivers silent, the pick would be known only when it fell on neither, and those
+    // picks are not uniform even if nothing leaks.
+    let picked = match (&readers[..], &silent[..]) {
+        ([picked], [] | [_]) | ([], [picked]) => Some(*picked),
+        _ => None,
+    };
+    let at_fault = match (named, &silent[..]) {
+        ([receiver], _) | ([], [receiver]) => Some(*receiver),
+        _ => None,
+    };
+    FailedRound {
+        is_misdelivered: readers.len() > 1
+            || matches!(round.cause.as_deref(), None | Some("wrong-delivery")),
+        detail: round
+            .detail
+            .unwrap_or_else(|| format!("{} receivers read the message", round.actual.len())),
+        picked,
+        at_fault,
     }
 }

@@ -21,11 +21,11 @@ use super::{
     Rules,
     adversary::{Move, View},
     arena::{Arena, Played},
-    scorer::Truth,
+    scorer::{FailedRound, Truth},
 };
 use crate::{
     control::{SENDER, message, receiver},
-    rig::relay::{Meddling, Relay},
+    injection::{Relay, RelaySettings},
 };
 
 /// For a listener to start, and for a message to reach an inbox.
@@ -164,8 +164,9 @@ impl Homes {
             .map(drop)
     }
 
-    /// Waits until the message is in one inbox and a probe in each, and empties them all.
-    async fn find_reader(&self, sent: &[u8]) -> anyhow::Result<usize> {
+    /// Waits until each inbox holds its probe and one holds more, and empties them all. Returns the
+    /// reader, or nothing unless the inboxes held exactly one true copy of the message.
+    async fn find_reader(&self, sent: &[u8]) -> anyhow::Result<Option<usize>> {
         let deadline = Instant::now() + PATIENCE;
         loop {
             let mut files = Vec::new();
@@ -177,14 +178,14 @@ impl Homes {
                     }
                 }
             }
-            if files.len() > self.relays.len() {
-                let messages: Vec<_> = files.iter().filter(|file| file.2 > 0).collect();
-                ensure!(
-                    messages.len() == 1 && fs::read(&messages[0].1)? == sent,
-                    "the inboxes do not hold exactly one copy of the message"
-                );
+            let messages: Vec<_> = files.iter().filter(|file| file.2 > 0).collect();
+            if !messages.is_empty() && files.len() - messages.len() >= self.relays.len() {
+                let reader = match messages[..] {
+                    [(reader, path, _)] if fs::read(path)? == sent => Some(*reader),
+                    _ => None,
+                };
                 files.iter().try_for_each(|file| fs::remove_file(&file.1))?;
-                return Ok(messages[0].0);
+                return Ok(reader);
             }
             ensure!(
                 Instant::now() < deadline,
@@ -199,27 +200,39 @@ impl Arena for Homes {
     async fn play(&mut self, next: &Move) -> anyhow::Result<Played> {
         let sent = message(next.messages[0], next.size);
         fs::write(self.path(MESSAGE), &sent)?;
-        let meddling = Meddling {
+        let settings = RelaySettings {
             probing: next.probing,
-            ..Meddling::default()
+            ..RelaySettings::default()
         };
-        self.relays.iter().for_each(|relay| relay.brief(meddling));
+        self.relays
+            .iter()
+            .for_each(|relay| relay.begin_round(settings));
         let id = self
             .run(SENDER, &["send", "--to", EVERYONE, MESSAGE])
             .await?;
-        self.relays.iter().for_each(Relay::look_away);
+        self.relays.iter().for_each(Relay::stop_watching);
         let probes = try_join_all((0..self.relays.len()).map(|index| self.occupy(index))).await?;
         let (mut ids, served): (Vec<String>, Vec<Duration>) = probes.into_iter().unzip();
         ids.push(id);
-        let links = join_all(self.relays.iter().map(Relay::debrief)).await;
-        let truth = Truth::new(self.find_reader(&sent).await?, 0, None);
+        let links = join_all(self.relays.iter().map(Relay::capture)).await;
+        let reader = self.find_reader(&sent).await?;
         self.clear_away(&ids).await?;
+        let Some(reader) = reader else {
+            return Ok(Played::Failed(FailedRound {
+                detail: "the inboxes do not hold exactly one copy of the message".into(),
+                is_misdelivered: true,
+                ..FailedRound::default()
+            }));
+        };
         let view = View {
             order: next.order.clone(),
             links,
             served,
             ..View::default()
         };
-        Ok(Ok((view, truth)))
+        Ok(Played::Delivered(
+            Box::new(view),
+            Truth::new(reader, 0, None),
+        ))
     }
 }

@@ -17,20 +17,21 @@ use rand_chacha::ChaCha8Rng;
 
 pub use self::adversary::Name;
 use self::{
-    arena::{Arena, Nodes},
+    arena::{Arena, Nodes, Played},
     homes::Homes,
     scorer::Scorer,
 };
 use crate::{
     exit::Failure,
     experiment::{Ending, Experiment, Needs},
-    rig::Rigging,
+    injection::InjectionSettings,
     settings::{Network, name_of},
     terminal::{self, Progress},
 };
 
-/// In a row. A lossy network fails a round now and then, and that is no trial.
-const MAX_FAILED_ROUNDS: usize = 5;
+/// The audit ends when this many rounds fail in a row. They are enough to tell whether the failures
+/// depend on the pick.
+const MAX_FAILED_IN_A_ROW: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Channel {
@@ -51,6 +52,14 @@ pub enum Plant {
     SenderLayer,
     /// Receivers leave the shuffle's batch in order
     Unshuffled,
+    /// The shuffle only reverses the batch
+    Reversed,
+    /// The shuffle only rotates the batch by one place
+    Rotated,
+    /// The sender draws a second key in every fourth round
+    ExtraReader,
+    /// A round fails whenever the first receiver is picked
+    FailOnPick,
     /// The sender leaves half of the receivers out of every second draw
     Favouritism,
 }
@@ -104,7 +113,7 @@ pub async fn conduct(
         copies: rules.copies,
         network: (channel == Channel::Nym).then(|| rules.network.clone()),
         cover: false,
-        rigging: Some(Rigging {
+        injection: Some(InjectionSettings {
             direct: channel == Channel::Direct,
         }),
     };
@@ -137,26 +146,30 @@ async fn play_all(
         let mut scorer = Scorer::new(*name, channel, adversary.tactics(), rules);
         let title = format!("{} on {}", name_of(name), name_of(&channel));
         let game = async {
-            let mut failures = 0;
-            while scorer.trials() < rules.trials {
+            let mut in_a_row = 0;
+            // A game that has failed as often as it was to be played cannot pass any more.
+            let most_failures = rules.trials.max(MAX_FAILED_IN_A_ROW);
+            while scorer.trials() < rules.trials && scorer.failed_rounds() <= most_failures {
                 let next = adversary.make_move(scorer.trials(), &mut rng);
-                let (view, truth) = match arena.play(&next).await? {
-                    Ok(played) => played,
-                    Err(failure) => {
-                        terminal::note(format!("A round of {title} failed: {failure}"));
-                        scorer.count_failure();
-                        failures += 1;
-                        anyhow::ensure!(
-                            failures < MAX_FAILED_ROUNDS,
-                            "{failures} rounds in a row failed, the last with {failure}"
-                        );
-                        continue;
+                match arena.play(&next).await? {
+                    Played::Delivered(view, truth) => {
+                        in_a_row = 0;
+                        let guesses = adversary.guess(&next, &view, &mut rng);
+                        if let Some(answer) = scorer.mark(&next, &view, &truth, &guesses) {
+                            adversary.learn(answer);
+                            progress.advance(title.clone());
+                        }
                     }
-                };
-                failures = 0;
-                let guesses = adversary.guess(&next, &view, &mut rng);
-                if scorer.mark(&next, &view, &truth, &guesses) {
-                    progress.advance(title.clone());
+                    Played::Failed(failure) => {
+                        let detail = &failure.detail;
+                        terminal::note(format!("A round of {title} failed: {detail}"));
+                        scorer.mark_failure(&failure);
+                        in_a_row += 1;
+                        anyhow::ensure!(
+                            in_a_row < MAX_FAILED_IN_A_ROW,
+                            "{in_a_row} rounds in a row failed, the last with {detail}"
+                        );
+                    }
                 }
             }
             Ok(())

@@ -2,14 +2,14 @@
 
 use std::collections::HashSet;
 
-use panini_dashboards::stats::games::{Score, Trial};
+use panini_dashboards::stats::games::{Failures, Score, Trial};
 use panini_protocol::testbed;
 
 use super::{
     Channel, Name, Rules,
     adversary::{Move, View},
 };
-use crate::{rig::SenderState, settings::name_of};
+use crate::{injection::SenderState, settings::name_of};
 
 /// What really happened in a round. Only this module can read it.
 pub(super) struct Truth {
@@ -31,10 +31,24 @@ impl Truth {
     }
 }
 
+/// A round that did not end with the right message at exactly one receiver.
+#[derive(Default)]
+pub(super) struct FailedRound {
+    /// What happened, in words.
+    pub detail: String,
+    /// Too many or too few receivers read the message, or one read other bytes.
+    pub is_misdelivered: bool,
+    /// The receiver that was picked from the whole group, if the round got as far as the draw.
+    pub picked: Option<usize>,
+    /// The receiver that the failure can be traced to, if there is just one.
+    pub at_fault: Option<usize>,
+}
+
 pub(super) struct Scorer {
     name: Name,
     score: Score,
     rounds_with_keys_seen: usize,
+    misdelivered: usize,
 }
 
 impl Scorer {
@@ -48,12 +62,17 @@ impl Scorer {
             },
             tactics,
             picks: (name == Name::Fairness).then(|| vec![0; rules.receivers]),
+            failures: Failures {
+                picks: vec![0; rules.receivers],
+                ..Failures::default()
+            },
             ..Score::default()
         };
         Self {
             name,
             score,
             rounds_with_keys_seen: 0,
+            misdelivered: 0,
         }
     }
 
@@ -61,22 +80,33 @@ impl Scorer {
         self.score.trials.len()
     }
 
-    pub(super) fn count_failure(&mut self) {
-        self.score.failed_rounds += 1;
+    pub(super) fn failed_rounds(&self) -> usize {
+        self.score.failed_rounds
     }
 
-    /// Returns whether the round was a trial. A rehearsal is none, and neither is a round in which
-    /// a corrupt receiver was picked.
+    pub(super) fn mark_failure(&mut self, round: &FailedRound) {
+        self.score.failed_rounds += 1;
+        self.misdelivered += usize::from(round.is_misdelivered);
+        let failures = &mut self.score.failures;
+        if let Some(picked) = round.picked {
+            failures.picks[picked] += 1;
+            failures.traced += usize::from(round.at_fault.is_some());
+            failures.traced_to_pick += usize::from(round.at_fault == Some(picked));
+        }
+    }
+
+    /// Returns the right answer if the round was a trial. A rehearsal is none, and neither is a round
+    /// in which a corrupt receiver was picked.
     pub(super) fn mark(
         &mut self,
         played: &Move,
         view: &View,
         truth: &Truth,
         guesses: &[usize],
-    ) -> bool {
+    ) -> Option<usize> {
         self.rounds_with_keys_seen += usize::from(sees_another_key(view, truth));
         if played.is_rehearsal || played.corrupt.contains(&truth.picked) {
-            return false;
+            return None;
         }
         let answer = match self.name {
             Name::Confidentiality => truth.sent,
@@ -89,10 +119,10 @@ impl Scorer {
             delay_ms: played.delay.map(|delay| delay.as_secs_f64() * 1e3),
             won: guesses.iter().map(|guess| *guess == answer).collect(),
         });
-        true
+        Some(answer)
     }
 
-    /// Nothing if there was no trial, since that must not read as "none found".
+    /// Nothing if no round was played, since that must not read as "none found".
     pub(super) fn into_score(mut self) -> Option<Score> {
         if self.rounds_with_keys_seen > 0 {
             self.score.findings.push(format!(
@@ -100,7 +130,14 @@ impl Scorer {
                 self.rounds_with_keys_seen
             ));
         }
-        (self.trials() > 0 || !self.score.findings.is_empty()).then_some(self.score)
+        if self.misdelivered > 0 {
+            self.score.findings.push(format!(
+                "In {} of the rounds, the message did not go to exactly one receiver, unchanged.",
+                self.misdelivered
+            ));
+        }
+        let played = self.trials() + self.failed_rounds();
+        (played > 0 || !self.score.findings.is_empty()).then_some(self.score)
     }
 }
 

@@ -1,4 +1,4 @@
-//! `compose`: an experiment as a Compose file that versions 1 and 2 of Compose both accept.
+//! `compose`: an experiment as a file for `docker compose`.
 
 use clap::Args;
 use serde_json::json;
@@ -86,8 +86,7 @@ fn file(cell: &Cell) -> Result<String, Failure> {
     };
     Ok(format!(
         r#"# A Panini experiment with {receivers} receivers, as printed by `orchestrator compose`.
-# After `orchestrator image`, `docker-compose up` runs it, writes ./results and ends.
-version: "2.4"
+# After `orchestrator image`, `docker compose up` runs it, writes ./results and ends.
 
 x-confined: &confined
   image: "${{PANINI_IMAGE:-{REPOSITORY}:latest}}"
@@ -127,8 +126,9 @@ fn network(network: &Network) -> Result<(String, String), Failure> {
         return Ok((network.name(), String::new()));
     }
     let path = std::path::absolute(network.name()).map_err(Failure::input)?;
+    // Without the last option, Compose joins the paths with colons, and a colon in a name breaks that.
     let mount = format!(
-        "      - {{type: bind, source: {}, target: /profile.toml, read_only: true}}\n",
+        "      - {{type: bind, source: {}, target: /profile.toml, read_only: true, bind: {{create_host_path: false}}}}\n",
         quoted(&path.to_string_lossy())
     );
     Ok(("/profile.toml".into(), mount))

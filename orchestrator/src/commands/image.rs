@@ -1,8 +1,9 @@
 //! `image`: builds the nodes' image in the engine, or as a file for `docker load`.
 
-use std::{fs::File, io::BufWriter, path::PathBuf};
+use std::{io::IsTerminal, path::PathBuf};
 
 use clap::Args;
+use panini_cli::output::{self, IfExists};
 use serde_json::json;
 
 use crate::{
@@ -16,7 +17,7 @@ use crate::{
 
 #[derive(Args)]
 pub struct Flags {
-    /// Write the image to this new file instead; no engine is needed
+    /// Write the image to this new file instead, or with `-` to standard output; no engine is needed
     #[arg(long, visible_alias = "out", value_name = "FILE")]
     save: Option<PathBuf>,
     /// Print the image's name as JSON
@@ -35,11 +36,19 @@ pub async fn execute(flags: Flags) -> Outcome {
                     path.display()
                 ))
             };
-            let file = File::create_new(path).map_err(refused)?;
-            image
-                .write_archive(&names, BufWriter::new(file))
-                .inspect_err(|_| drop(std::fs::remove_file(path)))
-                .map_err(refused)?;
+            if output::is_stdout(path) && (flags.json || std::io::stdout().is_terminal()) {
+                return Err(Failure::input(
+                    "--save - needs standard output for the image alone; leave out --json, and pipe it into `docker load` or a file",
+                ));
+            }
+            output::write(path, IfExists::Refuse, |out| {
+                image.write_archive(&names, out)
+            })
+            .map_err(refused)?;
+            if output::is_stdout(path) {
+                terminal::note(image.name());
+                return Ok(Status::Success);
+            }
             image.name()
         }
         None => build().await.map_err(Failure::start)?,

@@ -12,11 +12,7 @@ mod report;
 mod run;
 mod sweep;
 
-use std::{
-    io::{self, Write},
-    net::SocketAddr,
-    time::Instant,
-};
+use std::{net::SocketAddr, time::Instant};
 
 use clap::{CommandFactory, Parser};
 use clap_complete::Shell;
@@ -25,6 +21,7 @@ use tokio::runtime::Builder;
 use crate::{
     control::mixnet_part_of,
     exit::{Outcome, Status},
+    interrupt::Interrupt,
     roles, terminal,
 };
 
@@ -57,7 +54,7 @@ pub enum Command {
     #[command(after_help = "Example: orchestrator report results/before results/after")]
     Report(report::Flags),
     /// Print a Compose file with one service for each node
-    #[command(after_help = "Example: orchestrator compose --receivers 4 > docker-compose.yml")]
+    #[command(after_help = "Example: orchestrator compose --receivers 4 > compose.yaml")]
     Compose(compose::Flags),
     /// Run a private Nym network, and print its directory's URL
     #[command(after_help = "Example: orchestrator mixnet --listen 8080")]
@@ -108,6 +105,10 @@ impl Command {
     }
 
     pub async fn execute(self, began: Instant) -> Outcome {
+        if let Self::Bench(_) | Self::Report(_) | Self::Image(_) | Self::Clean(_) = self {
+            // These have nothing to save, and may be deep in a call that blocks.
+            Interrupt::listen()?.then_exit();
+        }
         match self {
             Self::Run(flags) => run::execute(flags, began).await,
             Self::Sweep(flags) => sweep::execute(flags).await,
@@ -122,7 +123,7 @@ impl Command {
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "orchestrator", &mut script);
-                terminal::written(io::stdout().write_all(&script)).map(|()| Status::Success)
+                terminal::print_bytes(&script).map(|()| Status::Success)
             }
             Self::Hub { listen } => roles::hub::run(listen).await,
             Self::Node { name, hub } => roles::node::run(name, &hub).await,

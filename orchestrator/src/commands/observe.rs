@@ -14,7 +14,7 @@ use crate::{
         self, ProbeMetrics, Settings, live,
         store::{Reader, Store},
     },
-    results::screen,
+    results::{SeriesSummary, screen},
     runtime::RuntimeFlags,
     settings::{self, Cover, Reach, values},
     terminal,
@@ -107,10 +107,8 @@ pub async fn execute(flags: Flags) -> Outcome {
         timeout,
     };
     let ever_connected = observer::run(settings, platform, store, counters, &interrupt).await?;
-    let summary = Reader::open(&flags.db)
-        .and_then(|reader| reader.observation())
-        .map_err(Failure::running)?
-        .summary();
+    let series = Reader::open(&flags.db).and_then(|reader| reader.observation());
+    let summary = SeriesSummary::of(&series.map_err(Failure::running)?);
     terminal::show(flags.json, &summary, screen::observation(&summary))?;
     match (interrupt.happened(), ever_connected) {
         (true, _) => Ok(Status::Interrupted),

@@ -1,13 +1,13 @@
 //! `report`: HTML, CSV or JSON from what a run, a sweep, an audit or an observer stored.
 
 use std::{
-    fs::File,
-    io::{self, BufWriter, Write},
+    io::{self, Write},
     path::{Path, PathBuf},
 };
 
 use clap::Args;
 use jiff::tz::TimeZone;
+use panini_cli::output::{self, IfExists};
 use panini_dashboards::{
     compare, page,
     record::{AuditResult, RunResult},
@@ -18,7 +18,7 @@ use serde_json::{Value, json};
 use crate::{
     exit::{Failure, Outcome, Status},
     observer::store::{self, Reader},
-    results::{self, Stored, screen},
+    results::{self, SeriesSummary, Stored, screen},
     terminal,
 };
 
@@ -29,7 +29,7 @@ pub struct Flags {
     /// A results folder, its JSON file or an observer's database. Several runs are compared with the first, and several audits shown together
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Where to write [default: the page beside its source, or comparison.html; CSV to standard output]
+    /// Where to write; - is standard output [default: the page beside its source, or comparison.html; CSV to standard output]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Export the rounds or the raw probes as CSV instead of a page
@@ -46,6 +46,11 @@ pub struct Flags {
 type Page = Result<String, panini_dashboards::Error>;
 
 pub fn execute(flags: &Flags) -> Outcome {
+    if flags.json && flags.out.as_deref().is_some_and(output::is_stdout) {
+        return Err(Failure::input(
+            "--json and --out - both take standard output; give --out a file, or leave one out",
+        ));
+    }
     match &flags.paths[..] {
         paths if paths.len() > MAX_COMPARED => {
             return Err(Failure::input(format!(
@@ -67,7 +72,7 @@ fn observation(flags: &Flags, path: &Path) -> Result<(), Failure> {
         return flags.export(|out| reader.write_csv(out));
     }
     let observation = reader.observation().map_err(Failure::input)?;
-    let summary = observation.summary();
+    let summary = SeriesSummary::of(&observation);
     flags.present(
         &summary,
         &screen::observation(&summary),
@@ -172,10 +177,12 @@ impl Flags {
         let out = self.out.as_deref().or((!self.json).then_some(default));
         if let Some(out) = out {
             let page = page().map_err(Failure::running)?;
-            check_replaceable(out, &[&format!("content=\"{}\"", page::GENERATOR)])?;
-            File::create(out)
-                .and_then(|mut file| file.write_all(page.as_bytes()))
-                .map_err(|error| cannot_write(out, &error))?;
+            let mark = format!("content=\"{}\"", page::GENERATOR);
+            write_report(out, &[&mark], |file| file.write_all(page.as_bytes()))?;
+            if output::is_stdout(out) {
+                terminal::note(text);
+                return Ok(());
+            }
         }
         terminal::show(self.json, figures, text)?;
         out.into_iter()
@@ -193,33 +200,25 @@ impl Flags {
     }
 
     fn export(&self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
-        let buffered = |sink: &mut dyn Write| {
-            let mut out = BufWriter::new(sink);
-            write(&mut out).and_then(|()| out.flush())
-        };
-        let Some(path) = &self.out else {
-            return terminal::written(buffered(&mut io::stdout().lock()));
-        };
-        check_replaceable(path, &["run,receivers,size,", "probe,time,outcome,"])?;
-        File::create(path)
-            .and_then(|mut file| buffered(&mut file))
-            .map_err(|error| cannot_write(path, &error))
+        let marks = ["run,receivers,size,", "probe,time,outcome,"];
+        write_report(self.out.as_deref().unwrap_or(Path::new("-")), &marks, write)
     }
 }
 
-fn check_replaceable(path: &Path, marks: &[&str]) -> Result<(), Failure> {
-    if results::is_replaceable(path, marks).map_err(|error| cannot_write(path, &error))? {
-        return Ok(());
-    }
-    Err(Failure::input(format!(
-        "{} exists and is not an earlier report, so it is not overwritten; give --out another name",
-        path.display()
-    )))
-}
-
-fn cannot_write(path: &Path, error: &io::Error) -> Failure {
-    Failure::input(format!(
-        "cannot write {}: {error}; give --out a writable file",
-        path.display()
-    ))
+/// Replaces only a file that has one of the `marks` of an earlier report.
+fn write_report(
+    path: &Path,
+    marks: &[&str],
+    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Failure> {
+    let kind = "an earlier report";
+    output::write(path, IfExists::ReplaceOwn { kind, marks }, content).map_err(|error| {
+        if output::is_stdout(path) {
+            return Failure::running(format!("could not write the output: {error}"));
+        }
+        Failure::input(format!(
+            "cannot write {}: {error}; give --out another name",
+            path.display()
+        ))
+    })
 }

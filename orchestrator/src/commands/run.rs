@@ -53,14 +53,20 @@ pub async fn execute(flags: Flags, began: Instant) -> Outcome {
     // After the claim, since the files may be meant for that folder.
     flags
         .checks
-        .check_paths()
+        .check_paths(&folder, flags.json)
         .inspect_err(|_| folder.abandon())?;
     let (mut result, ending) = measure(&flags, cell, id, &folder, interrupt, began)
         .await
         .inspect_err(|_| folder.abandon())?;
     result.thresholds_missed = flags.checks.missed_by(&result);
-    let saved = results::save_run(&folder.path, &result).and(flags.checks.write(&result));
-    saved.and(terminal::show(flags.json, &result, screen::run(&result)))?;
+    let saved =
+        results::save_run(&folder.path, &result).and(flags.checks.write(&result, began.elapsed()));
+    if flags.checks.takes_stdout() {
+        terminal::note(screen::run(&result));
+        saved?;
+    } else {
+        saved.and(terminal::show(flags.json, &result, screen::run(&result)))?;
+    }
     folder.announce("");
     Ok(match ending {
         Ending::Interrupted => Status::Interrupted,
@@ -137,7 +143,7 @@ async fn measure(
         .cell
         .faults
         .iter()
-        .any(|fault| fault.kind.needs_rigging())
+        .any(|fault| fault.kind.needs_injection())
     {
         tallies[0].warnings.push("For these faults the testbed relays every link, which adds a little to the latency of all rounds.".into());
     }

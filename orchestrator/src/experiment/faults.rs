@@ -7,7 +7,7 @@ use panini_mixnet::Outage;
 use super::stage::Stage;
 use crate::{
     control::{self, SENDER},
-    rig::{Cheat, Script},
+    injection::{Cheat, Script},
     settings::FaultKind,
 };
 
@@ -56,9 +56,9 @@ pub(super) async fn inflict(stage: &mut Stage<'_>, wanted: Vec<FaultKind>) -> an
         stage.cluster.set_paused(&victim[0], true).await?;
         stage.absent = Some(victim[0].clone());
     }
-    if stage.is_rigged() {
+    if stage.has_injection() {
         let (sender, receivers) = scripts(&wanted, stage.receivers());
-        let briefed = stage.brief(sender, receivers).await;
+        let briefed = stage.load_scripts(sender, receivers).await;
         // A dead gateway may have taken nodes along, and the round will say so.
         if !wanted.contains(&FaultKind::KillGateway) || begins(FaultKind::KillGateway) {
             briefed?;

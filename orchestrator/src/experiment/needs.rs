@@ -2,7 +2,7 @@
 
 use super::Tally;
 use crate::{
-    rig::Rigging,
+    injection::InjectionSettings,
     settings::{Cell, Network},
 };
 
@@ -13,20 +13,22 @@ pub struct Needs {
     pub copies: usize,
     pub network: Option<Network>,
     pub cover: bool,
-    pub rigging: Option<Rigging>,
+    pub injection: Option<InjectionSettings>,
 }
 
 impl Needs {
     pub(super) fn of<'a>(tallies: impl Iterator<Item = &'a Tally>) -> Self {
         tallies.fold(Self::default(), |needs, Tally { cell, cover, .. }| {
-            let is_rigged = cell.faults.iter().any(|fault| fault.kind.needs_rigging());
+            let has_injection = cell.faults.iter().any(|fault| fault.kind.needs_injection());
             Self {
                 receivers: needs.receivers.max(cell.receivers),
                 size: needs.size.max(cell.size),
                 copies: needs.copies.max(cell.copies),
                 network: needs.network.or_else(|| cell.nym().cloned()),
                 cover: needs.cover || *cover,
-                rigging: needs.rigging.or(is_rigged.then(Rigging::default)),
+                injection: needs
+                    .injection
+                    .or(has_injection.then(InjectionSettings::default)),
             }
         })
     }

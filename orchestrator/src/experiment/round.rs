@@ -17,13 +17,21 @@ use crate::{
 /// call before it counts as frozen.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// Returns the round, and the nodes that were found frozen, if any.
+/// A round that has ended.
+pub(super) struct Ended {
+    pub round: Round,
+    /// The nodes that were found frozen, if any.
+    pub frozen: Option<String>,
+    /// The places in the sender's list of the receivers that it named when it gave up.
+    pub named: Vec<usize>,
+}
+
 pub(super) async fn run(
     cluster: &mut Cluster,
     workload: &Workload,
     involved: &[String],
     started_at: Timestamp,
-) -> (Round, Option<String>) {
+) -> Ended {
     let expected = control::digest(workload.message());
     cluster.send(SENDER, Command::Anycast(workload.clone()));
     let mut accounts = Accounts::default();
@@ -68,19 +76,24 @@ pub(super) async fn run(
         detail: None,
         faults: Vec::new(),
     };
+    let named = match &verdict {
+        Some(Err(aborted)) => aborted.receivers.clone(),
+        _ => Vec::new(),
+    };
     let (cause, detail) = match (verdict, cluster.losses()) {
         (Some(Ok(phases)), _) => {
             let latency_ms = Some(phases.named().iter().map(|phase| phase.1).sum::<f64>());
             let latency_ms = latency_ms.map(|sum| (sum * 1e3).round() / 1e3);
-            return (
-                Round {
+            return Ended {
+                round: Round {
                     outcome: Outcome::Delivered,
                     latency_ms,
                     phases_ms: Some(phases),
                     ..round
                 },
-                None,
-            );
+                frozen: None,
+                named,
+            };
         }
         (
             Some(Err(Aborted {
@@ -103,14 +116,15 @@ pub(super) async fn run(
         (Some(Err(wrong)), _) if wrong.cause == "wrong-delivery" => (wrong.cause, wrong.detail),
         (_, losses) => ("node-lost".into(), losses.unwrap_or_default()),
     };
-    (
-        Round {
+    Ended {
+        round: Round {
             cause: Some(cause),
             detail: Some(detail),
             ..round
         },
         frozen,
-    )
+        named,
+    }
 }
 
 async fn find_frozen(cluster: &mut Cluster, involved: &[String]) -> Option<String> {

@@ -13,7 +13,7 @@ use crate::{
     cluster::{Cluster, STARTUP_PATIENCE},
     control::{self, Command, Contact, Event, HUB, Routed, SENDER, Workload},
     host::CpuTime,
-    rig::{Answer, Order, Script, Sight},
+    injection::{Capture, Request, Response, Script},
     roles::Party,
     settings::{self, Cell, FaultKind},
 };
@@ -26,7 +26,7 @@ const MAX_FROZEN_ROUNDS: usize = 3;
 
 const ROLL_CALL_PATIENCE: Duration = Duration::from_secs(2);
 
-const RIG_PATIENCE: Duration = Duration::from_secs(30);
+const INJECTOR_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct Stage<'a> {
     pub(super) cluster: &'a mut Cluster,
@@ -73,7 +73,7 @@ impl<'a> Stage<'a> {
                 patience: STARTUP_PATIENCE * 3 / 4,
                 copies: needs.copies,
                 yields,
-                rigging: needs.rigging,
+                injection: needs.injection,
             },
             contacts: vec![Contact::default(); needs.receivers],
             faults: Vec::new(),
@@ -121,8 +121,8 @@ impl<'a> Stage<'a> {
         self.contacts.len()
     }
 
-    pub(super) fn is_rigged(&self) -> bool {
-        self.party.rigging.is_some()
+    pub(super) fn has_injection(&self) -> bool {
+        self.party.injection.is_some()
     }
 
     /// The sender and every receiver.
@@ -141,28 +141,35 @@ impl<'a> Stage<'a> {
         self.cluster.send(SENDER, Command::Meet(contacts.collect()));
     }
 
-    /// Hands the rigged parties their scripts for the next round.
-    pub async fn brief(&mut self, sender: Script, receivers: Vec<Script>) -> anyhow::Result<()> {
+    /// Hands each party's injector its script for the next round.
+    pub async fn load_scripts(
+        &mut self,
+        sender: Script,
+        receivers: Vec<Script>,
+    ) -> anyhow::Result<()> {
         let scripts = std::iter::once(sender).chain(receivers);
-        self.ask(scripts.map(Order::Brief)).await.map(drop)
+        self.ask(scripts.map(Request::Load)).await.map(drop)
     }
 
     /// What the sender saw of the latest round, and what each receiver did.
-    pub async fn debrief(&mut self) -> anyhow::Result<(Sight, Vec<Sight>)> {
-        let answers = self.ask(std::iter::repeat(Order::Debrief)).await?;
-        let mut sights = answers.into_iter().map(|answer| match answer {
-            Answer::Seen(sight) => *sight,
-            Answer::Briefed => Sight::default(),
+    pub async fn collect_captures(&mut self) -> anyhow::Result<(Capture, Vec<Capture>)> {
+        let answers = self.ask(std::iter::repeat(Request::Collect)).await?;
+        let mut captures = answers.into_iter().map(|answer| match answer {
+            Response::Captured(capture) => *capture,
+            Response::Loaded => Capture::default(),
         });
-        Ok((sights.next().unwrap_or_default(), sights.collect()))
+        Ok((captures.next().unwrap_or_default(), captures.collect()))
     }
 
     /// Gives each party that is present its order, the sender first.
-    async fn ask(&mut self, orders: impl Iterator<Item = Order>) -> anyhow::Result<Vec<Answer>> {
+    async fn ask(
+        &mut self,
+        orders: impl Iterator<Item = Request>,
+    ) -> anyhow::Result<Vec<Response>> {
         let mut asked = Vec::new();
         for (node, order) in self.parties().into_iter().zip(orders) {
             if self.absent.as_ref() != Some(&node) {
-                self.cluster.send(&node, Command::Rig(order));
+                self.cluster.send(&node, Command::Injection(order));
                 asked.push(node);
             }
         }
@@ -170,7 +177,7 @@ impl<'a> Stage<'a> {
             bail!(losses);
         }
         self.answers(&asked, |event| match event {
-            Event::Rig(answer) => Some(answer),
+            Event::Injection(answer) => Some(answer),
             _ => None,
         })
         .await
@@ -181,12 +188,12 @@ impl<'a> Stage<'a> {
         nodes: &[String],
         accept: impl Fn(Event) -> Option<T>,
     ) -> anyhow::Result<Vec<T>> {
-        let (deadline, mut answers) = (Instant::now() + RIG_PATIENCE, BTreeMap::new());
+        let (deadline, mut answers) = (Instant::now() + INJECTOR_TIMEOUT, BTreeMap::new());
         while let Some(missing) = nodes.iter().find(|node| !answers.contains_key(*node)) {
             let Routed { node, body } = self.cluster.next(deadline).await.ok_or_else(|| {
                 anyhow!(
                     "{missing} did not answer within {} s",
-                    RIG_PATIENCE.as_secs()
+                    INJECTOR_TIMEOUT.as_secs()
                 )
             })?;
             if matches!(body, Event::Left | Event::Failed(_))
@@ -225,12 +232,13 @@ impl<'a> Stage<'a> {
             channel: cell.channel,
             prepared: cell.prepared,
         };
-        let round = self.play(workload).await;
+        let (round, _) = self.play(workload).await;
         Ok((round, self.cpu_spent().await))
     }
 
-    /// One checked round. The stage numbers it.
-    pub async fn play(&mut self, mut workload: Workload) -> Round {
+    /// Numbers, runs and checks one round. If the sender gave up, this also returns the places in
+    /// its list of the receivers that it named.
+    pub async fn play(&mut self, mut workload: Workload) -> (Round, Vec<usize>) {
         self.rounds += 1;
         workload.number = self.rounds;
         let receivers = workload.receivers;
@@ -239,8 +247,11 @@ impl<'a> Stage<'a> {
         involved.retain(|node| self.absent.as_ref() != Some(node));
         involved.push(HUB.into());
         involved.extend_from_slice(self.cluster.mixnet());
-        let (round, frozen) =
-            round::run(self.cluster, &workload, &involved, Timestamp::now()).await;
+        let round::Ended {
+            round,
+            frozen,
+            named,
+        } = round::run(self.cluster, &workload, &involved, Timestamp::now()).await;
         match frozen {
             Some(nodes) => {
                 (self.frozen_rounds, self.frozen_among, self.frozen) =
@@ -249,10 +260,8 @@ impl<'a> Stage<'a> {
             None if receivers >= self.frozen_among => self.frozen_rounds = 0,
             None => {}
         }
-        Round {
-            faults: self.faults.iter().map(ToString::to_string).collect(),
-            ..round
-        }
+        let faults = self.faults.iter().map(ToString::to_string).collect();
+        (Round { faults, ..round }, named)
     }
 
     /// The hub reads the counters, because the nodes' host may not be this one.

@@ -1,5 +1,6 @@
 //! The observer: it keeps the schedule, and writes down all that becomes of each probe.
 
+mod clocks;
 mod ledger;
 pub mod live;
 mod metrics;
@@ -9,13 +10,13 @@ mod watch;
 
 use std::time::Duration;
 
-use jiff::Timestamp;
 use panini_dashboards::record::ProbeOutcome;
 use rusqlite::Result;
 use tokio::time::Instant;
 
 pub use self::metrics::ProbeMetrics;
 use self::{
+    clocks::Reading,
     ledger::Ledger,
     store::Store,
     supervisor::{News, Supervisor},
@@ -31,9 +32,6 @@ use crate::{
 
 const TICK: Duration = Duration::from_millis(500);
 const HEARTBEAT: Duration = Duration::from_secs(5);
-
-/// If the wall clock moves this far between two ticks, the observer was not running meanwhile.
-const SUSPENSION_MS: i64 = 10_000;
 
 /// How long a bounded invocation waits for probes that have timed out, in case they are only late.
 const LINGER: Duration = Duration::from_secs(5);
@@ -70,7 +68,7 @@ struct Observer {
     slots: usize,
     /// The database's id for the latest pair of clients.
     connection: Option<i64>,
-    last_tick_ms: i64,
+    last_reading: Reading,
     last_heartbeat: Duration,
     last_busy: Duration,
 }
@@ -101,7 +99,7 @@ pub async fn run(
         schedule: None,
         slots: 0,
         connection: None,
-        last_tick_ms: wall_ms(),
+        last_reading: Reading::now(),
         last_heartbeat: Duration::ZERO,
         last_busy: Duration::ZERO,
         settings,
@@ -115,13 +113,10 @@ pub async fn run(
     Ok(observer.connection.is_some())
 }
 
-fn wall_ms() -> i64 {
-    Timestamp::now().as_millisecond()
-}
-
 impl Observer {
     async fn observe(&mut self, interrupt: &Interrupt) -> Result<()> {
-        self.store.begin_invocation(wall_ms(), &self.settings)?;
+        self.store
+            .begin_invocation(self.last_reading.wall_ms, &self.settings)?;
         let mut news = Some(News::Up);
         while !interrupt.happened() && self.step(news)? {
             let wake = [self.next_slot(), self.ledger.next_timeout()]
@@ -287,22 +282,30 @@ impl Observer {
     /// A laptop's sleep or a SIGSTOP is time not running. Its slots are skipped, and probes that were
     /// in flight are not trusted, since the monotonic clock may have stood still.
     fn stamp(&mut self) -> Result<Stamp> {
-        let (now_ms, now) = (wall_ms(), self.now());
-        let stamp = Stamp {
-            now,
-            wall_ms: now_ms,
-        };
-        let last_ms = std::mem::replace(&mut self.last_tick_ms, now_ms);
-        if now_ms - last_ms < SUSPENSION_MS {
-            return Ok(stamp);
+        let (reading, now) = (Reading::now(), self.now());
+        let wall_ms = reading.wall_ms;
+        let stamp = Stamp { now, wall_ms };
+        let change = reading.since(std::mem::replace(&mut self.last_reading, reading));
+        if let Some(step_ms) = change.step_ms {
+            tracing::warn!(
+                "the system's clock was set {} by {} s; probes are stamped by it, and their latencies are not affected",
+                if step_ms < 0 { "back" } else { "forward" },
+                (step_ms.abs() + 500) / 1000
+            );
+            self.store.shift_outage(step_ms)?;
+            self.store
+                .heartbeat(wall_ms - change.suspended_ms.unwrap_or(0))?;
         }
+        let Some(suspended_ms) = change.suspended_ms else {
+            return Ok(stamp);
+        };
         tracing::warn!(
             "the observer did not run for {} s, which is recorded as a gap",
-            (now_ms - last_ms) / 1000
+            suspended_ms / 1000
         );
         self.ledger.interrupt(&self.store, &self.metrics)?;
-        self.store.end_invocation(last_ms, false)?;
-        self.store.begin_invocation(now_ms, &self.settings)?;
+        self.store.end_invocation(wall_ms - suspended_ms, false)?;
+        self.store.begin_invocation(wall_ms, &self.settings)?;
         self.schedule = self.schedule.map(|(first, next)| (first, next.max(now)));
         self.watch.on_resumed(now);
         Ok(stamp)

@@ -6,9 +6,10 @@ use std::{
 };
 
 use jiff::Timestamp;
+use panini_cli::output;
 use panini_dashboards::format;
 
-use super::REPORT;
+use super::{INTERVAL_LOG, REPORT, RESULT, ROUNDS};
 use crate::{exit::Failure, terminal};
 
 pub const DEFAULT_PARENT: &str = "results";
@@ -32,7 +33,14 @@ impl Folder {
                 Timestamp::now().strftime("%Y%m%dT%H%M%SZ")
             ))
         };
+        if out.is_some_and(output::is_stdout) {
+            return Err(Failure::input(
+                "--out takes a folder, which cannot go to standard output; use --json to print the result, or write ./- for a folder of that name",
+            ));
+        }
         let path = out.map_or_else(dated, PathBuf::from);
+        // The name may be a link to a folder that is still to be made.
+        let place = output::follow_links(&path);
         let name = path.display();
         let taken = || {
             Failure::input(format!(
@@ -44,15 +52,17 @@ impl Folder {
                 "cannot write results to {name}: {error}; give --out a writable folder"
             ))
         };
-        if path.is_file() || fs::read_dir(&path).is_ok_and(|mut entries| entries.next().is_some()) {
+        if (path.exists() && !path.is_dir())
+            || fs::read_dir(&path).is_ok_and(|mut entries| entries.next().is_some())
+        {
             return Err(taken());
         }
-        let made = path
+        let made = place
             .ancestors()
             .take_while(|folder| !folder.exists() && !folder.as_os_str().is_empty())
             .map(PathBuf::from)
             .collect();
-        fs::create_dir_all(&path).map_err(unwritable)?;
+        fs::create_dir_all(&place).map_err(unwritable)?;
         let folder = Self {
             path: path.clone(),
             made,
@@ -97,6 +107,12 @@ impl Folder {
 
     pub fn logs(&self) -> PathBuf {
         self.path.join("logs")
+    }
+
+    /// Whether a run will write a file of its own at `path`.
+    pub fn will_hold(&self, path: &Path) -> bool {
+        let is_it = |name: &&str| output::is_same_file(&self.path.join(name), path);
+        [RESULT, ROUNDS, INTERVAL_LOG, REPORT].iter().any(is_it)
     }
 
     /// Undoes the claim when nothing was measured, so that the same command can be tried again.

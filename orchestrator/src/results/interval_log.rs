@@ -16,6 +16,10 @@ pub(super) fn interval_log(result: &RunResult) -> anyhow::Result<Vec<u8>> {
     let mut log = IntervalLogWriterBuilder::new()
         .add_comment("[Histogram log format version 1.3]")
         .add_comment("Latency of delivered rounds, in nanoseconds")
+        .add_comment(&format!(
+            "Failed rounds, which are not in this log: {}",
+            result.failed
+        ))
         .with_start_time(start)
         .with_base_time(start)
         .with_max_value_divisor(1e6)
@@ -27,6 +31,11 @@ pub(super) fn interval_log(result: &RunResult) -> anyhow::Result<Vec<u8>> {
         .rounds
         .iter()
         .filter_map(|round| Some((interval(round.started_at), round.latency_ms?)))
+        // The wall clock may have been set back, and the log's lines must still be in order.
+        .scan(0, |latest, (interval, ms)| {
+            *latest = interval.max(*latest);
+            Some((*latest, ms))
+        })
         .collect();
     for group in samples.chunk_by(|a, b| a.0 == b.0) {
         let mut histogram = hdrhistogram::Histogram::<u64>::new(3)?;

@@ -1,23 +1,25 @@
 //! Results on disk and on the screen.
 
 mod checks;
-mod disk;
 mod folder;
 mod interval_log;
 pub mod journal;
 mod load;
 mod save;
 pub mod screen;
+mod series;
 
 pub use self::{
     checks::CheckFlags,
-    disk::is_replaceable,
     folder::{DEFAULT_PARENT, Folder},
     load::{Stored, load},
     save::{save_audit, save_run, save_sweep},
+    series::SeriesSummary,
 };
 
 const RESULT: &str = "result.json";
+const ROUNDS: &str = "rounds.csv";
+const INTERVAL_LOG: &str = "latency.hlog";
 const SWEEP: &str = "sweep.json";
 const AUDIT: &str = "audit.json";
 

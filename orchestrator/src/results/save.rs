@@ -1,7 +1,8 @@
 //! Writes the files of a run, a sweep or an audit.
 
-use std::{fs, path::Path};
+use std::{fs, io, path::Path};
 
+use panini_cli::output::{self, IfExists};
 use panini_dashboards::{
     page,
     record::{AuditResult, RunResult, SweepResult},
@@ -9,7 +10,7 @@ use panini_dashboards::{
 };
 use serde::Serialize;
 
-use super::{AUDIT, REPORT, RESULT, SWEEP, disk::write_whole, interval_log::interval_log};
+use super::{AUDIT, INTERVAL_LOG, REPORT, RESULT, ROUNDS, SWEEP, interval_log::interval_log};
 use crate::{exit::Failure, terminal};
 
 pub fn save_audit(folder: &Path, audit: &AuditResult) -> Result<(), Failure> {
@@ -68,11 +69,15 @@ fn rescue(folder: &Path, error: &anyhow::Error, result: &impl Serialize) -> Fail
     ))
 }
 
+fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    output::write_bytes(path, IfExists::Replace, bytes)
+}
+
 fn save_numbers(folder: &Path, result: &RunResult) -> anyhow::Result<()> {
     save_json(&folder.join(RESULT), result)?;
     save_csv(folder, &[result])?;
     Ok(write_whole(
-        &folder.join("latency.hlog"),
+        &folder.join(INTERVAL_LOG),
         &interval_log(result)?,
     )?)
 }
@@ -86,5 +91,5 @@ fn save_json(path: &Path, value: &impl Serialize) -> anyhow::Result<()> {
 fn save_csv(folder: &Path, runs: &[&RunResult]) -> anyhow::Result<()> {
     let mut csv = Vec::new();
     table::rounds_csv(runs, &mut csv)?;
-    Ok(write_whole(&folder.join("rounds.csv"), &csv)?)
+    Ok(write_whole(&folder.join(ROUNDS), &csv)?)
 }

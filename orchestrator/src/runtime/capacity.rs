@@ -16,9 +16,6 @@ const MIB: u64 = 1 << 20;
 /// copy of the executable's pages.
 pub const CONTAINER_BYTES: u64 = 28 * MIB;
 
-/// The orchestrator holds a container's log open.
-pub const FILES_PER_CONTAINER: u64 = 1;
-
 /// The mixnet holds a client's connection to its gateway and two to the directory, and the
 /// orchestrator a process's log and a handle on its end.
 pub const FILES_PER_NODE: u64 = 3;

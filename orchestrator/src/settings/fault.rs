@@ -88,7 +88,7 @@ impl FaultKind {
         )
     }
 
-    pub fn needs_rigging(self) -> bool {
+    pub fn needs_injection(self) -> bool {
         !self.hits_the_mixnet() && !self.needs_signals()
     }
 

@@ -75,6 +75,10 @@ fn each_planted_leak_is_caught_by_its_adversary() {
     for (plant, adversary, rounds) in [
         ("unshuffled", "timing", 12),
         ("unshuffled", "delay-uplink", 12),
+        ("reversed", "timing", 24),
+        ("rotated", "timing", 24),
+        ("extra-reader", "fairness", 8),
+        ("fail-on-pick", "reaction --size 1KiB", 100),
         ("reaction", "reaction", 40),
         ("favouritism", "fairness", 300),
         ("sender-layer", "confidentiality", 8),
@@ -86,6 +90,39 @@ fn each_planted_leak_is_caught_by_its_adversary() {
         assert_all(&result, 1, "leak");
         assert!(result["warnings"][0].as_str().unwrap().contains("planted"));
     }
+}
+
+#[test]
+fn rounds_that_show_a_leak_by_failing_are_named_as_findings() {
+    for (plant, finding) in [
+        ("extra-reader", "did not go to exactly one receiver"),
+        ("fail-on-pick", "receiver-0 was picked in"),
+    ] {
+        let flags = format!("--channel shuffle --plant {plant} --adversary timing --rounds 100");
+        let game = &audit(&flags, 1)["games"][0];
+        assert!(game["findings"].to_string().contains(finding), "{game:#}");
+    }
+}
+
+#[test]
+fn an_audit_whose_rounds_time_out_is_inconclusive() {
+    let scratch = Scratch::new();
+    scratch.write("slow.toml", "format = 1\nmix_delay = \"400ms\"\n");
+    let flags = "--receivers 2 --rounds 5 --timeout 100ms --delays 10ms --adversary fairness";
+    scratch
+        .run(&format!(
+            "audit --runtime process --network slow.toml {flags} --out out"
+        ))
+        .exits(1)
+        .says("Inconclusive: fairness on nym");
+    assert_all(&scratch.json("out/audit.json"), 1, "inconclusive");
+    assert_all(
+        &scratch.run("report out --json").exits(0).json(),
+        1,
+        "inconclusive",
+    );
+    let page = scratch.read("out/report.html");
+    assert!(page.contains("could hide a leak") && !page.contains("NaN"));
 }
 
 #[test]

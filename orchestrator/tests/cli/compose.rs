@@ -9,7 +9,7 @@ fn the_papers_compose_file_is_current() {
     let kept =
         std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../compose/paper.yml"))
             .unwrap();
-    let arguments = "compose --receivers 16 --network paper";
+    let arguments = "compose --receivers 16 --network paper --cover off";
     assert_eq!(
         Scratch::new().run(arguments).exits(0).stdout,
         kept,
@@ -19,14 +19,14 @@ fn the_papers_compose_file_is_current() {
 
 #[test]
 fn compose_up_runs_the_experiment_writes_its_results_and_ends() {
-    if !have("docker info") || !have("docker-compose version") {
+    if !have("docker info") || !have("docker compose version") {
         return;
     }
     let scratch = Scratch::new();
     let image = scratch.run("image").exits(0).stdout;
     scratch.write("$odd:name.toml", "gateways = 1");
     scratch.write(
-        "docker-compose.yml",
+        "compose.yaml",
         scratch
             .run("compose --receivers 2 --rounds 3 --cover off --network $odd:name.toml")
             .exits(0)
@@ -40,7 +40,7 @@ fn compose_up_runs_the_experiment_writes_its_results_and_ends() {
     );
     let compose = |action: &str| {
         let mut compose = command(&format!(
-            "docker-compose -p panini-test-{} {action}",
+            "docker compose -p panini-test-{} {action}",
             std::process::id()
         ));
         scratch
@@ -51,9 +51,11 @@ fn compose_up_runs_the_experiment_writes_its_results_and_ends() {
             )
             .end()
     };
-    let up = compose("up");
+    let runs = [compose("up"), compose("up --force-recreate")];
     compose("down").exits(0);
-    up.exits(0).says("3 delivered");
+    for up in runs {
+        assert!(!up.exits(0).says("3 delivered").stderr.contains("obsolete"));
+    }
     let folder = std::fs::read_dir(scratch.path("results"))
         .unwrap()
         .next()

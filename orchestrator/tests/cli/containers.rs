@@ -149,6 +149,31 @@ fn a_container_that_dies_or_freezes_is_named_and_removed() {
     }
 }
 
+/// Some storage drivers make a folder that the layer leaves out with mode 600, and nothing starts.
+#[test]
+fn the_images_layer_lists_every_folder_with_mode_755() {
+    let scratch = Scratch::new();
+    scratch.run("image --save image.tar").exits(0);
+    let mut image = tar::Archive::new(std::fs::File::open(scratch.path("image.tar")).unwrap());
+    let mut entries = image.entries().unwrap().map(Result::unwrap);
+    let layer = entries.find(|entry| entry.size() > 1 << 20).unwrap();
+    let mut folders = vec![std::path::PathBuf::new()];
+    for entry in tar::Archive::new(layer)
+        .entries()
+        .unwrap()
+        .map(Result::unwrap)
+    {
+        let path = entry.path().unwrap().into_owned();
+        assert!(folders.contains(&path.parent().unwrap().into()), "{path:?}");
+        if entry.header().entry_type().is_dir() && !path.ends_with("tmp") && !path.ends_with("data")
+        {
+            assert_eq!(entry.header().mode().unwrap(), 0o755, "{path:?}");
+            folders.push(path);
+        }
+    }
+    assert!(folders.len() > 1);
+}
+
 #[test]
 fn a_saved_image_loads_and_runs_an_observer() {
     if !have("docker info") {

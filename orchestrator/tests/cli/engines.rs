@@ -208,7 +208,8 @@ fn refusal(status: StatusCode, message: &str) -> Answer {
 }
 
 /// Runs the orchestrator against an engine that `answer` plays. It gets each request as
-/// `METHOD /path` without the version, the label that it filters by, and its JSON body.
+/// `METHOD /path` without the version, the label that it filters by, and its JSON body. If it
+/// refuses to list containers, there are none.
 fn against_mock(
     arguments: &str,
     answer: impl FnMut(&str, &str, Value) -> Answer + Send + 'static,
@@ -242,12 +243,14 @@ fn against_mock(
                     json!({"ApiVersion": "1.41", "Os": "linux", "Arch": arch}),
                 ),
                 "GET /info" => (StatusCode::OK, json!({"NCPU": 2, "MemTotal": 1u64 << 36})),
-                "GET /containers/json" => (StatusCode::OK, json!([])),
-                line => answer.lock().unwrap()(
-                    line,
-                    label,
-                    serde_json::from_slice(&body).unwrap_or_default(),
-                ),
+                line => {
+                    let body = serde_json::from_slice(&body).unwrap_or_default();
+                    let (status, json) = answer.lock().unwrap()(line, label, body);
+                    match line == "GET /containers/json" && !status.is_success() {
+                        true => (StatusCode::OK, json!([])),
+                        false => (status, json),
+                    }
+                }
             };
             (status, Json(json))
         }
@@ -368,6 +371,28 @@ fn a_miscounted_network_is_explained_and_shields_no_other_dead_run() {
         .says("panini-a is empty")
         .says("Restart the engine");
     assert_eq!(stay, [left("a", &[], true)]);
+}
+
+#[test]
+fn a_container_in_a_state_that_docker_does_not_have_is_removed() {
+    let is_there = Arc::new(Mutex::new(true));
+    let shared = is_there.clone();
+    let ended = against_mock("clean --json", move |request, _, _| {
+        let mut is_there = shared.lock().unwrap();
+        let container = json!({
+            "Id": "c", "Names": ["/panini-a-hub"], "State": "stopped", "Created": "yesterday",
+            "Labels": {"panini.run": "a"},
+        });
+        let json = match request {
+            "GET /containers/json" => is_there.then_some(container).into_iter().collect(),
+            "GET /networks" => Value::Null,
+            "DELETE /containers/c" => json!(std::mem::take(&mut *is_there)),
+            _ => return refusal(StatusCode::NOT_FOUND, request),
+        };
+        (StatusCode::OK, json)
+    });
+    assert_eq!(ended.exits(0).json()["removed"], json!(["a"]));
+    assert!(!*is_there.lock().unwrap());
 }
 
 #[test]

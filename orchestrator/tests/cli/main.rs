@@ -3,17 +3,23 @@
 
 mod audit;
 mod bad_input;
+mod clock_steps;
 mod compose;
 mod containers;
+mod engine_host;
 mod engines;
 mod faults;
 mod harness;
 mod networks;
 mod observer;
+mod outputs;
+mod podman;
 mod processes;
 mod prometheus;
 mod recovery;
+mod remote_engines;
 mod scale;
+mod signals;
 mod smoke;
 mod soak;
 mod stored_formats;

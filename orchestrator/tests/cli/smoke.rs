@@ -67,3 +67,43 @@ fn a_file_that_cannot_or_must_not_be_written_stops_the_run_before_it_starts() {
     assert_eq!(scratch.read("junit.xml"), "months of notes");
     assert!(!scratch.path("results").exists());
 }
+
+#[test]
+fn rounds_that_time_out_count_against_a_percentile_even_if_they_are_allowed() {
+    let scratch = Scratch::new();
+    let ended = scratch
+        .run(&format!(
+            "{RUN} --timeout 3s --fault pause-receiver@2 --max-failed 2 --max-p50 1m --max-p95 1m --out out"
+        ))
+        .exits(1)
+        .says("p95 is over 3.00 s");
+    let result = scratch.json("out/result.json");
+    assert_eq!(
+        result["thresholds_missed"].as_array().unwrap().len(),
+        1,
+        "{ended:?}"
+    );
+    assert!(result["latency_ms"]["p95"].is_number());
+    assert_eq!(result["censored_latency_ms"]["over_timeout"][0], "p95");
+    for file in ["junit.xml", "summary.md", "out/report.html"] {
+        assert!(scratch.read(file).contains("over 3.00 s"), "{file}");
+    }
+}
+
+#[test]
+fn every_suite_and_case_of_the_junit_file_has_a_time() {
+    let scratch = Scratch::new();
+    scratch.run(&format!("{RUN} --max-p50 1m")).exits(0);
+    let junit = scratch.read("junit.xml");
+    let seconds = |element: &str| -> f64 {
+        let tag = element.split('>').next().unwrap();
+        let time = tag.split(" time=\"").nth(1).unwrap();
+        time.split('"').next().unwrap().parse().unwrap()
+    };
+    let times: Vec<f64> = junit.split("<test").skip(1).map(seconds).collect();
+    let [all, suite, cases @ ..] = &times[..] else {
+        panic!("{junit}");
+    };
+    assert!(*all > 0.0 && all == suite && cases.len() == 3, "{junit}");
+    assert_eq!(cases.iter().sum::<f64>(), *suite);
+}

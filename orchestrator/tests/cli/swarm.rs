@@ -3,8 +3,9 @@
 use serde_json::{Value, json};
 
 use crate::{
+    engine_host::Host,
     harness::{Scratch, Signal, list, number, wait_until},
-    two_engines::{Host, TwoEngines, WORKER_AHEAD_SECONDS},
+    two_engines::{TwoEngines, WORKER_AHEAD_SECONDS},
 };
 
 const ENDLESS: &str = "run --runtime swarm --receivers 4 --cover off --rounds 100000";

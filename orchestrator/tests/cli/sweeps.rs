@@ -162,7 +162,11 @@ fn the_papers_sweep_prints_its_six_cells_beside_the_published_values() {
         .run("sweep paper --rounds 1 --runtime process --out out")
         .says("Beside the paper")
         .says("820 ms")
+        .says("4 pooled")
+        .says("861 ms to 3.03 s")
         .says("a model");
+    let plan = scratch.json("out/sweep.json")["plan"].to_string();
+    assert!(plan.contains(r#"cover = \"off\""#), "{plan}");
     assert_eq!(
         list(&scratch.json("out/sweep.json")["runs"]).len(),
         6,

@@ -3,9 +3,9 @@
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
-use super::{Figure, extent, figure, nothing};
+use super::{Figure, Timeouts, figure, nothing};
 use crate::plot::{Axis, Colour, Key, Mark, Plot, Shape, Size};
-use crate::record::Probe;
+use crate::record::{Observation, Probe};
 use crate::stats::{Sorted, supports};
 
 const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
@@ -27,8 +27,9 @@ pub(super) struct Spread {
 }
 
 impl Spread {
-    pub fn of(samples_ms: Vec<f64>) -> Option<Self> {
-        let samples = Sorted::new(samples_ms);
+    /// A lost probe has no latency, and ranks above all the others.
+    pub fn of(samples_ms: Vec<Option<f64>>) -> Option<Self> {
+        let samples = Sorted::with_failures(samples_ms);
         let between = |low, high| {
             Some([samples.quantile(low)?, samples.quantile(high)?])
                 .filter(|_| supports(samples.len(), high))
@@ -49,7 +50,7 @@ impl Spread {
     }
 }
 
-pub fn by_period(probes: &[Probe], period: Period, zone: &TimeZone, zone_name: &str) -> Figure {
+pub fn by_period(series: &Observation, period: Period, zone: &TimeZone, zone_name: &str) -> Figure {
     let (title, x, size) = match period {
         Period::Weekday => {
             let ticks = (1..)
@@ -73,11 +74,12 @@ pub fn by_period(probes: &[Probe], period: Period, zone: &TimeZone, zone_name: &
             Size::Wide,
         ),
     };
-    let spreads = groups(probes, period, zone);
-    let Some((low, high)) = extent(spreads.iter().flat_map(|(_, spread)| spread.values())) else {
+    let spreads = groups(&series.probes, period, zone);
+    let values = spreads.iter().flat_map(|(_, spread)| spread.values());
+    let plot = Timeouts::of_probes(series).plot(title, size, (x, "Latency (ms)"), values);
+    let Some(mut plot) = plot else {
         return nothing();
     };
-    let mut plot = Plot::new(title, size, x, Axis::latency("Latency (ms)", low, high));
     for (x, spread) in &spreads {
         for (band, colour) in [
             (spread.outer, Colour::PALE_BLUE),
@@ -114,9 +116,8 @@ pub(super) fn explain_bands<'a>(
 
 fn groups(probes: &[Probe], period: Period, zone: &TimeZone) -> Vec<(f64, Spread)> {
     let mut groups = vec![Vec::new(); 32];
-    for probe in probes {
-        let (Some(ms), Ok(time)) = (probe.latency_ms(), Timestamp::from_millisecond(probe.at_ms))
-        else {
+    for probe in probes.iter().filter(|probe| probe.is_settled()) {
+        let Ok(time) = Timestamp::from_millisecond(probe.at_ms) else {
             continue;
         };
         let local = zone.to_datetime(time);
@@ -125,7 +126,7 @@ fn groups(probes: &[Probe], period: Period, zone: &TimeZone) -> Vec<(f64, Spread
             Period::Hour => local.hour(),
             Period::Day => local.day(),
         };
-        groups[slot as usize].push(ms);
+        groups[slot as usize].push(probe.latency_ms());
     }
     let spreads = groups.into_iter().enumerate();
     spreads

@@ -1,6 +1,6 @@
 //! The shape of a latency distribution: its histogram and its percentile curve.
 
-use super::{Figure, extent, figure, nothing};
+use super::{Figure, Timeouts, figure, nothing};
 use crate::format::{count, counted, millis};
 use crate::paper::NYM_ALONE;
 use crate::plot::{Axis, Colour, Key, Mark, Plot, Point, Shape, Size};
@@ -8,16 +8,21 @@ use crate::stats::{Sorted, supports};
 
 const CURVE_POINTS: usize = 320;
 
-/// `noun` is what one sample is, and `axis` the title for a count of them.
-pub fn histogram(samples: &Sorted, noun: &str, axis: &str) -> Figure {
-    let (Some((min, max)), Some(median)) = (samples.range(), samples.latency().p50) else {
+/// `noun` is what one sample is, and `axis` the title for a count of them. Failures get a bar of
+/// their own, beyond the slowest sample.
+pub fn histogram(samples: &Sorted, timeouts: Timeouts, noun: &str, axis: &str) -> Figure {
+    let (arrived, failed) = (samples.finite(), samples.failed());
+    let (Some(&min), Some(&max), Some(median)) =
+        (arrived.first(), arrived.last(), samples.latency().p50)
+    else {
         return nothing();
     };
     let wide = Axis::is_wide(min, max);
+    let room = if failed > 0 { 0.15 } else { 0.0 };
     let x = if wide {
-        Axis::logarithmic("Latency (ms)", min, max)
+        Axis::logarithmic("Latency (ms)", min, max * (max / min.max(1e-3)).powf(room))
     } else {
-        Axis::linear("Latency (ms)", min, max)
+        Axis::linear("Latency (ms)", min, max + (max - min) * room)
     };
     let bins = ((2.0 * (samples.len() as f64).sqrt()) as usize).clamp(12, 60);
     // A whole number of bins between ticks keeps their edges on round numbers.
@@ -27,17 +32,18 @@ pub fn histogram(samples: &Sorted, noun: &str, axis: &str) -> Figure {
         bins.next_multiple_of(x.intervals())
     };
     let mut counts = vec![0_usize; bins];
-    for &ms in samples.values() {
+    for &ms in arrived {
         counts[((x.share(ms) * bins as f64) as usize).min(bins - 1)] += 1;
     }
 
     let y = Axis::counts(
         axis,
-        counts.iter().copied().max().unwrap_or(0) as f64 * 1.05,
+        counts.iter().copied().fold(failed, usize::max) as f64 * 1.05,
     );
     let top = y.high;
     let mut plot = Plot::new("Latency histogram", Size::Half, x, y);
-    for (bin, &count) in counts.iter().enumerate() {
+    let bars = (0..bins).map(|bin| (bin, counts[bin], Colour::BLUE));
+    for (bin, count, colour) in bars.chain([(bins - 1, failed, Colour::RED)]) {
         let edge = |offset| plot.x.at((bin as f64 + offset) / bins as f64);
         // One slow sample among thousands must still show.
         let height = if count > 0 {
@@ -45,34 +51,32 @@ pub fn histogram(samples: &Sorted, noun: &str, axis: &str) -> Figure {
         } else {
             0.0
         };
-        plot.add(Mark::Area(
-            (edge(0.05), 0.0),
-            (edge(0.95), height),
-            Colour::BLUE,
-        ));
+        plot.add(Mark::Area((edge(0.05), 0.0), (edge(0.95), height), colour));
     }
-    plot.add(Mark::Line(
-        vec![(median, 0.0), (median, top)],
-        Colour::ORANGE,
-    ));
-    plot.explain(Key::Area, Colour::BLUE, &counted(samples.len(), noun));
-    plot.explain(
-        Key::Line,
-        Colour::ORANGE,
-        &format!("median, {}", millis(median)),
+    let at = median.min(plot.x.at(1.0 - 0.5 / bins as f64).max(max));
+    plot.add(Mark::Line(vec![(at, 0.0), (at, top)], Colour::ORANGE));
+    plot.explain(Key::Area, Colour::BLUE, &counted(arrived.len(), noun));
+    let mut caption = format!(
+        "From {} to {}, with nothing trimmed.",
+        millis(min),
+        millis(max)
     );
-    figure(
-        &plot,
-        &format!(
-            "From {} to {}, with nothing trimmed.",
-            millis(min),
-            millis(max)
-        ),
-    )
+    if failed > 0 {
+        let label = format!("{}, {}", counted(failed, timeouts.failure), timeouts.text());
+        plot.explain(Key::Area, Colour::RED, &label);
+        caption += " The last bar is off the scale.";
+    }
+    let median = if median.is_finite() {
+        millis(median)
+    } else {
+        timeouts.text()
+    };
+    plot.explain(Key::Line, Colour::ORANGE, &format!("median, {median}"));
+    figure(&plot, &caption)
 }
 
 /// One curve for each series, up to six. `nym_alone` adds the paper's figures for single messages.
-pub fn percentiles(series: &[(&str, &Sorted)], nym_alone: bool) -> Figure {
+pub fn percentiles(series: &[(&str, &Sorted)], timeouts: Timeouts, nym_alone: bool) -> Figure {
     let shown = &series[..series.len().min(Colour::SERIES.len())];
     let published = [
         (0.0, NYM_ALONE.min),
@@ -83,26 +87,28 @@ pub fn percentiles(series: &[(&str, &Sorted)], nym_alone: bool) -> Figure {
     let published = if nym_alone { &published[..] } else { &[] };
     let ends = shown
         .iter()
-        .filter_map(|(_, samples)| samples.range())
-        .flat_map(|(a, b)| [a, b]);
+        .flat_map(|(_, samples)| {
+            let values = samples.values();
+            [values.first(), samples.finite().last(), values.last()]
+        })
+        .flatten()
+        .copied();
     let most = shown
         .iter()
         .map(|(_, samples)| samples.len())
         .max()
         .unwrap_or(0);
-    let Some((low, high)) =
-        extent(ends.chain(published.iter().map(|point| point.1))).filter(|_| most > 0)
-    else {
-        return nothing();
-    };
-
     let x = percentile_axis(reach(most).max(if nym_alone { 2.1 } else { 1.05 }));
-    let mut plot = Plot::new(
+    let values = ends.chain(published.iter().map(|point| point.1));
+    let plot = timeouts.plot(
         "Latency by percentile",
         Size::Half,
-        x,
-        Axis::latency("Latency (ms)", low, high),
+        (x, "Latency (ms)"),
+        values,
     );
+    let Some(mut plot) = plot.filter(|_| most > 0) else {
+        return nothing();
+    };
     for ((label, samples), (colour, shape)) in shown.iter().zip(Colour::SERIES) {
         let Some(median) = samples.quantile(0.5) else {
             continue;

@@ -4,7 +4,7 @@ use super::{Figure, extent, figure, nothing};
 use crate::format::{decimal, excerpt};
 use crate::page::frame::NAME;
 use crate::plot::{Axis, Colour, Key, Mark, Plot, Shape, Size};
-use crate::record::{Game, Verdict};
+use crate::record::{Conclusion, Game};
 use crate::stats::games::interval;
 
 const MOST_GAMES: usize = 8;
@@ -42,12 +42,13 @@ pub fn beside_chance(channel: &str, games: &[&Game]) -> Figure {
     let x = Axis::labelled("Adversary", -0.6, games.len() as f64 - 0.4, names.collect());
     let title = format!("Wins on {}", excerpt(channel, NAME));
     let mut plot = Plot::new(&title, Size::Wide, x, won_axis());
-    let look = |verdict: Verdict| match verdict {
-        Verdict::Leak => (Shape::Triangle, Colour::RED),
-        Verdict::NoneFound => (Shape::Circle, Colour::BLUE),
+    let look = |conclusion: Conclusion| match conclusion {
+        Conclusion::Leak => (Shape::Triangle, Colour::RED),
+        Conclusion::Inconclusive => (Shape::Square, Colour::ORANGE),
+        Conclusion::NoneFound => (Shape::Circle, Colour::BLUE),
     };
     for (at, game) in (0..).map(f64::from).zip(&games) {
-        let ((shape, colour), chance) = (look(game.verdict), height(game.chance));
+        let ((shape, colour), chance) = (look(game.conclusion()), height(game.chance));
         plot.add(Mark::Line(
             vec![(at - 0.3, chance), (at + 0.3, chance)],
             Colour::GREY,
@@ -56,15 +57,20 @@ pub fn beside_chance(channel: &str, games: &[&Game]) -> Figure {
         let won = height(game.wins as f64 / game.trials as f64);
         plot.add(Mark::Dot((at, won), shape, colour));
     }
-    for (verdict, label) in [(Verdict::Leak, "leak"), (Verdict::NoneFound, "none found")] {
-        if games.iter().any(|game| game.verdict == verdict) {
-            plot.explain(Key::Dot(look(verdict).0), look(verdict).1, label);
+    for conclusion in [
+        Conclusion::Leak,
+        Conclusion::Inconclusive,
+        Conclusion::NoneFound,
+    ] {
+        if games.iter().any(|game| game.conclusion() == conclusion) {
+            let (shape, colour) = look(conclusion);
+            plot.explain(Key::Dot(shape), colour, conclusion.label());
         }
     }
     plot.explain(Key::Line, Colour::GREY, "chance");
     figure(
         &plot,
-        "A game leaks if its interval lies wholly above chance, or if the scorer made a finding.",
+        "A game leaks if its interval lies wholly above or below chance, or if the scorer made a finding.",
     )
 }
 

@@ -1,27 +1,22 @@
 //! Several runs' medians side by side, with their confidence intervals.
 
-use super::{Figure, extent, figure, nothing};
+use super::{Figure, Timeouts, figure, nothing};
 use crate::page::labels::Named;
-use crate::plot::{Axis, Colour, Mark, Plot, Size};
+use crate::plot::{Axis, Colour, Mark, Size};
 
 pub fn medians(runs: &[Named]) -> Figure {
     let latencies: Vec<_> = runs
         .iter()
-        .map(|(_, run)| run.sorted_latencies().latency())
+        .map(|(_, run)| run.samples().latency())
         .collect();
     let values = latencies
         .iter()
         .flat_map(|latency| latency.p50_ci95.into_iter().flatten().chain(latency.p50));
-    let Some((low, high)) = extent(values) else {
+    let axes = (Axis::slots("Run", 1, runs.len()), "Median latency (ms)");
+    let timeouts = Timeouts::of(runs.iter().map(|(_, run)| *run));
+    let Some(mut plot) = timeouts.plot("Median of each run", Size::Half, axes, values) else {
         return nothing();
     };
-    let y = Axis::latency("Median latency (ms)", low, high);
-    let mut plot = Plot::new(
-        "Median of each run",
-        Size::Half,
-        Axis::slots("Run", 1, runs.len()),
-        y,
-    );
     for ((index, latency), (colour, shape)) in latencies
         .iter()
         .enumerate()

@@ -9,9 +9,11 @@ pub mod phases;
 pub mod picks;
 pub mod scaling;
 pub mod timeline;
+mod timeouts;
 
 use maud::{Markup, PreEscaped, html};
 
+pub use self::timeouts::Timeouts;
 use crate::Error;
 use crate::plot::{Plot, Size};
 

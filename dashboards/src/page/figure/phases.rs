@@ -8,6 +8,7 @@ use crate::record::{Outcome, Phases, Round};
 
 const MOST_BARS: usize = 200;
 const MOST_RUNS: usize = 40;
+const SOME_FAILED: &str = "some round failed, so the mean is off the scale";
 
 /// Neighbours in the stack differ in lightness too, for print without colour.
 const COLOURS: [Colour; 4] = [Colour::SKY, Colour::BLUE, Colour::ORANGE, Colour::GREEN];
@@ -41,20 +42,16 @@ pub fn by_round(rounds: &[Round]) -> Figure {
             ));
             any_fault = true;
         }
-        stack(&mut plot, centre, width * 0.8, phases.unwrap_or_default());
-        if rounds.iter().any(|round| round.outcome == Outcome::Failed) {
-            plot.add(Mark::Dot((centre, top * 0.97), Shape::Cross, Colour::RED));
-            any_failed = true;
-        }
+        any_failed |= stack(&mut plot, centre, width * 0.8, rounds, phases);
     }
     if any_fault {
         plot.explain(Key::Area, Colour::SHADE, "fault in force");
     }
     if any_failed {
         let meaning = if group == 1 {
-            "failed round"
+            "failed round, off the scale"
         } else {
-            "some round failed"
+            SOME_FAILED
         };
         plot.explain(Key::Dot(Shape::Cross), Colour::RED, meaning);
     }
@@ -86,15 +83,16 @@ pub fn by_run(runs: &[Named], noun: &str) -> Figure {
         y,
     );
     explain(&mut plot);
-    for (index, phases) in means.iter().enumerate() {
-        stack(
-            &mut plot,
-            index as f64 + 1.0,
-            0.6,
-            phases.unwrap_or_default(),
-        );
+    let mut any_failed = false;
+    for (index, (phases, (_, run))) in means.iter().zip(runs).enumerate() {
+        any_failed |= stack(&mut plot, index as f64 + 1.0, 0.6, &run.rounds, *phases);
     }
-    let mut caption = String::from("Numbered as in the table. Means are used because they add up.");
+    if any_failed {
+        plot.explain(Key::Dot(Shape::Cross), Colour::RED, SOME_FAILED);
+    }
+    let mut caption = String::from(
+        "Numbered as in the table. The delivered rounds' means are used because they add up.",
+    );
     if runs.len() > means.len() {
         caption += &format!(" These are the first {MOST_RUNS} of {}.", count(runs.len()));
     }
@@ -112,11 +110,26 @@ fn explain(plot: &mut Plot) {
     }
 }
 
-fn stack(plot: &mut Plot, centre: f64, width: f64, phases: Phases) {
+/// Draws the mean `phases` of some rounds, and returns whether any of those failed. A line then
+/// carries the bar on to the top edge, or rounds would look faster for having failed.
+fn stack(
+    plot: &mut Plot,
+    centre: f64,
+    width: f64,
+    rounds: &[Round],
+    phases: Option<Phases>,
+) -> bool {
     let (left, right) = (centre - width / 2.0, centre + width / 2.0);
     let mut base = 0.0;
-    for ((_, ms), colour) in phases.named().into_iter().zip(COLOURS) {
+    for ((_, ms), colour) in phases.unwrap_or_default().named().into_iter().zip(COLOURS) {
         plot.add(Mark::Area((left, base), (right, base + ms), colour));
         base += ms;
     }
+    let any_failed = rounds.iter().any(|round| round.outcome == Outcome::Failed);
+    if any_failed {
+        let top = (centre, plot.y.high);
+        plot.add(Mark::Trace(vec![(centre, base), top], Colour::RED));
+        plot.add(Mark::Dot(top, Shape::Cross, Colour::RED));
+    }
+    any_failed
 }

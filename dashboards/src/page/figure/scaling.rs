@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::{Figure, extent, figure, nothing};
+use super::{Figure, Timeouts, extent, figure, nothing};
 use crate::format::{bytes, count};
 use crate::page::labels::{Labeller, phrases};
 use crate::paper::{END_TO_END, same_protocol};
-use crate::plot::{Axis, Colour, Key, Mark, Plot, Point, Shape, Size};
+use crate::plot::{Axis, Colour, Key, Mark, Point, Shape, Size};
 use crate::record::{Config, NetworkKind, RunResult};
 
 pub(super) const MOST_SERIES: usize = 5;
@@ -79,7 +79,7 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
     let all = series(runs, against);
     let shown = &all[..all.len().min(MOST_SERIES)];
     let measure = |run: &&RunResult| {
-        let latency = run.sorted_latencies().latency();
+        let latency = run.samples().latency();
         Some((
             against.value(&run.config) as f64,
             latency.p50?,
@@ -99,12 +99,6 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
     let heights = ours
         .clone()
         .flat_map(|&(_, median, interval)| interval.into_iter().flatten().chain([median]));
-    let Some((low, high)) =
-        extent(heights.chain(published.iter().map(|point| point.1))).filter(|_| !shown.is_empty())
-    else {
-        return nothing();
-    };
-
     let x = against.axis(
         ours.map(|point| point.0)
             .chain(published.iter().map(|point| point.0))
@@ -112,12 +106,12 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
     );
     let (setting, other) = against.settings();
     let title = format!("Latency against {setting}");
-    let mut plot = Plot::new(
-        &title,
-        Size::Half,
-        x,
-        Axis::latency("Median latency (ms)", low, high),
-    );
+    let heights = heights.chain(published.iter().map(|point| point.1));
+    let timeouts = Timeouts::of(shown.iter().flatten().copied());
+    let plot = timeouts.plot(&title, Size::Half, (x, "Median latency (ms)"), heights);
+    let Some(mut plot) = plot.filter(|_| !shown.is_empty()) else {
+        return nothing();
+    };
     let labeller = Labeller::new(shown.iter().map(|series| &series[0].config));
     for ((series, points), (colour, shape)) in shown.iter().zip(&measured).zip(Colour::SERIES) {
         plot.add(Mark::Line(
@@ -146,7 +140,7 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
 pub(super) fn series<'a>(runs: &[&'a RunResult], against: Against) -> Vec<Series<'a>> {
     let mut places = HashMap::new();
     let mut all: Vec<Series> = Vec::new();
-    for run in runs.iter().filter(|run| !run.latencies_ms().is_empty()) {
+    for run in runs.iter().filter(|run| !run.rounds.is_empty()) {
         let mut rest = run.conditions();
         rest.retain(|(name, _)| *name != against.settings().0);
         let place = *places

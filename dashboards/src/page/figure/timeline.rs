@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::calendar::{Spread, explain_bands};
-use super::{Figure, extent, figure, nothing};
+use super::{Figure, Timeouts, figure, nothing};
 use crate::format::span;
 use crate::plot::{Axis, Colour, Key, Mark, Plot, Shape, Size};
 use crate::record::{GapKind, Observation, ProbeOutcome};
@@ -62,13 +62,7 @@ impl<'a> Timeline<'a> {
         };
         let mut buckets: Vec<_> = (0..count).map(|_| Bucket::default()).collect();
         let mut samples = vec![Vec::new(); count];
-        for probe in &series.probes {
-            if !matches!(
-                probe.outcome,
-                ProbeOutcome::Received | ProbeOutcome::Late | ProbeOutcome::Lost
-            ) {
-                continue;
-            }
+        for probe in series.probes.iter().filter(|probe| probe.is_settled()) {
             let at = probe.at_ms as f64;
             let index = ((x.share(at) * count as f64) as usize).min(count - 1);
             let bucket = &mut buckets[index];
@@ -80,7 +74,7 @@ impl<'a> Timeline<'a> {
             bucket.settled += 1;
             bucket.late += usize::from(probe.outcome == ProbeOutcome::Late);
             bucket.lost += usize::from(probe.outcome == ProbeOutcome::Lost);
-            samples[index].extend(probe.latency_ms());
+            samples[index].push(probe.latency_ms());
         }
         for (bucket, samples) in buckets.iter_mut().zip(samples) {
             bucket.spread = Spread::of(samples);
@@ -101,9 +95,12 @@ impl<'a> Timeline<'a> {
     }
 
     /// A plot of latency over time, with the gaps shaded.
-    fn backdrop(&self, (low, high): (f64, f64)) -> Plot {
-        let y = Axis::latency("Latency (ms)", low, high);
-        let mut plot = Plot::new("Latency over time", Size::Wide, self.x.clone(), y);
+    fn backdrop(&self, values_ms: impl Iterator<Item = f64>) -> Option<Plot> {
+        let (timeouts, axes) = (
+            Timeouts::of_probes(self.series),
+            (self.x.clone(), "Latency (ms)"),
+        );
+        let mut plot = timeouts.plot("Latency over time", Size::Wide, axes, values_ms)?;
         for (from, to) in self.stretches(|_| true) {
             plot.add(Mark::Area(
                 (from, plot.y.low),
@@ -114,15 +111,15 @@ impl<'a> Timeline<'a> {
         if !self.series.gaps.is_empty() {
             plot.explain(Key::Area, Colour::SHADE, "gap");
         }
-        plot
+        Some(plot)
     }
 
     fn dots(&self) -> Figure {
         let probes = &self.series.probes;
-        let Some(range) = extent(probes.iter().filter_map(|probe| probe.latency_ms())) else {
+        let Some(mut plot) = self.backdrop(probes.iter().filter_map(|probe| probe.latency_ms()))
+        else {
             return nothing();
         };
-        let mut plot = self.backdrop(range);
         let dot = if probes.len() > 100 {
             Shape::Speck
         } else {
@@ -162,10 +159,10 @@ impl<'a> Timeline<'a> {
             .buckets
             .iter()
             .filter_map(|bucket| bucket.times.zip(bucket.spread.as_ref()));
-        let Some(range) = extent(filled.clone().flat_map(|(_, spread)| spread.values())) else {
+        let Some(mut plot) = self.backdrop(filled.clone().flat_map(|(_, spread)| spread.values()))
+        else {
             return nothing();
         };
-        let mut plot = self.backdrop(range);
         for ((from, to), spread) in filled.clone() {
             for (band, colour) in [
                 (spread.outer, Colour::PALE_BLUE),
@@ -183,7 +180,7 @@ impl<'a> Timeline<'a> {
         plot.explain(Key::Line, Colour::BLUE, "median");
         explain_bands(&mut plot, filled.map(|(_, spread)| spread));
         let caption = format!(
-            "In steps of {}, late probes included. A band is left out where too few probes \
+            "In steps of {}, late and lost probes included. A band is left out where too few probes \
              support it.",
             self.step()
         );

@@ -61,10 +61,6 @@ pub fn by_cause(runs: &[Named]) -> Markup {
         } @else {
             (table(&["Cause", "First case", "Rounds", "Share of all rounds"], 2, rows))
             (omitted(causes.len(), MOST_CAUSES, "causes"))
-            p.note {
-                "Latencies cover delivered rounds only. Where rounds timed out, the true \
-                 percentiles may be higher than those shown."
-            }
         }
     }
 }

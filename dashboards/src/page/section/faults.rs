@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use maud::{Markup, html};
 
 use crate::format::{count, excerpt};
-use crate::page::frame::{MESSAGE, omitted, optional_millis, table};
-use crate::record::{Latency, Round, RunResult};
+use crate::page::frame::{MESSAGE, omitted, table};
+use crate::record::{Round, RunResult};
+use crate::stats::{CensoredLatency, Sorted};
 
 const MOST_ROWS: usize = 40;
 const MOST_NUMBERS: usize = 6;
@@ -21,8 +22,7 @@ pub fn of_run(run: &RunResult) -> Markup {
     }
     let mut sets: Vec<_> = sets.into_iter().collect();
     sets.sort_by_key(|(faults, rounds)| (faults.is_empty(), rounds[0].0));
-    let rows =
-        html! { @for (faults, rounds) in sets.iter().take(MOST_ROWS) { (row(faults, rounds)) } };
+    let rows = html! { @for (faults, rounds) in sets.iter().take(MOST_ROWS) { (row(faults, rounds, run.config.timeout_ms)) } };
     html! {
         h2 { "Faults" }
         (table(&["Fault", "In rounds", "First failure", "Delivered", "Failed", "Median"], 3, rows))
@@ -30,16 +30,14 @@ pub fn of_run(run: &RunResult) -> Markup {
     }
 }
 
-fn row(faults: &[String], rounds: &[(usize, &Round)]) -> Markup {
+fn row(faults: &[String], rounds: &[(usize, &Round)], timeout_ms: u64) -> Markup {
     let numbers: Vec<String> = rounds
         .iter()
         .take(MOST_NUMBERS)
         .map(|round| count(round.0))
         .collect();
-    let latencies: Vec<f64> = rounds
-        .iter()
-        .filter_map(|round| round.1.latency_ms)
-        .collect();
+    let samples = Sorted::with_failures(rounds.iter().map(|round| round.1.delivered_ms()));
+    let latency = CensoredLatency::of(&samples, timeout_ms);
     let failure = rounds
         .iter()
         .find_map(|(_, round)| round.cause.as_ref().zip(round.detail.as_ref()));
@@ -48,9 +46,9 @@ fn row(faults: &[String], rounds: &[(usize, &Round)]) -> Markup {
             @if faults.is_empty() { td.text.weak { "none" } } @else { td.text { b { (excerpt(&faults.join(", "), MESSAGE)) } } }
             td.text { (numbers.join(", ")) @if rounds.len() > MOST_NUMBERS { ", …" } }
             td.text { @if let Some((cause, detail)) = failure { (excerpt(&format!("{cause}: {detail}"), MESSAGE)) } }
-            td { (count(latencies.len())) }
-            td { (count(rounds.len() - latencies.len())) }
-            td { (optional_millis(Latency::of(&latencies).p50)) }
+            td { (count(rounds.len() - latency.failed)) }
+            td { (count(latency.failed)) }
+            td { (latency.text(latency.figures.p50)) }
         }
     }
 }

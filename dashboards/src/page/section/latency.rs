@@ -2,8 +2,9 @@
 
 use maud::{Markup, html};
 
-use crate::page::frame::{interval, optional_millis, tile};
-use crate::record::Latency;
+use crate::format::ABSENT;
+use crate::page::frame::tile;
+use crate::stats::CensoredLatency;
 
 pub const HEADINGS: [&str; 8] = [
     "Min",
@@ -16,45 +17,57 @@ pub const HEADINGS: [&str; 8] = [
     "Std dev",
 ];
 
-fn is_weak(latency: &Latency, name: &str) -> bool {
-    latency.p50.is_some() && latency.unsupported.iter().any(|weak| weak == name)
-}
-
 /// `name` is `p50`, `p95` or `p99`.
-pub fn percentile(latency: &Latency, name: &str) -> Markup {
-    let value = optional_millis(match name {
-        "p50" => latency.p50,
-        "p95" => latency.p95,
-        _ => latency.p99,
+pub fn percentile(latency: &CensoredLatency, name: &str) -> Markup {
+    let value = latency.text(match name {
+        "p50" => latency.figures.p50,
+        "p95" => latency.figures.p95,
+        _ => latency.figures.p99,
     });
     html! {
-        @if is_weak(latency, name) {
+        @if latency.is_unsupported(name) {
             span.weak title="Too few samples support this percentile" { (value) "†" }
         } @else { (value) }
     }
 }
 
-/// The cells under [`HEADINGS`].
-pub fn cells(latency: &Latency) -> Markup {
-    html! {
-        td { (optional_millis(latency.min)) }
-        td { (percentile(latency, "p50")) }
-        td { (interval(latency.p50_ci95)) }
-        td { (percentile(latency, "p95")) }
-        td { (percentile(latency, "p99")) }
-        td { (optional_millis(latency.max)) }
-        td { (optional_millis(latency.mean)) }
-        td { (optional_millis(latency.stddev)) }
+/// The median's confidence interval.
+pub fn interval(latency: &CensoredLatency) -> String {
+    let Some(ends) = latency.figures.p50_ci95 else {
+        return ABSENT.into();
+    };
+    let [low, high] = ends.map(|ms| latency.text(Some(ms)));
+    match low.split_once(' ') {
+        _ if ends[0].is_infinite() => low,
+        Some((number, unit)) if ends[1].is_finite() && high.ends_with(&format!(" {unit}")) => {
+            format!("{number}–{high}")
+        }
+        _ => format!("{low} – {high}"),
     }
 }
 
-pub fn tiles(latency: &Latency) -> Markup {
-    let remark = |name, otherwise: &str| match latency.p50 {
+/// The cells under [`HEADINGS`].
+pub fn cells(latency: &CensoredLatency) -> Markup {
+    let figures = &latency.figures;
+    html! {
+        td { (latency.text(figures.min)) }
+        td { (percentile(latency, "p50")) }
+        td { (interval(latency)) }
+        td { (percentile(latency, "p95")) }
+        td { (percentile(latency, "p99")) }
+        td { (latency.text(figures.max)) }
+        td { (latency.text(figures.mean)) }
+        td { (latency.text(figures.stddev)) }
+    }
+}
+
+pub fn tiles(latency: &CensoredLatency) -> Markup {
+    let remark = |name, otherwise: &str| match latency.figures.p50 {
         None => "nothing measured".into(),
-        _ if is_weak(latency, name) => "† too few samples".into(),
+        _ if latency.is_unsupported(name) => "† too few samples".into(),
         _ => otherwise.to_owned(),
     };
-    let confidence = format!("95% CI {}", interval(latency.p50_ci95));
+    let confidence = format!("95% CI {}", interval(latency));
     html! {
         (tile("Median latency", percentile(latency, "p50"), &remark("p50", &confidence)))
         (tile("p95", percentile(latency, "p95"), &remark("p95", "1 in 20 is slower")))
@@ -62,10 +75,17 @@ pub fn tiles(latency: &Latency) -> Markup {
     }
 }
 
-/// Explains the dagger, if any of these shows one.
-pub fn footnote<'a>(latencies: impl IntoIterator<Item = &'a Latency>) -> Markup {
+/// Explains the dagger and the word "over", if any of these shows them. `failure` is what one is
+/// called.
+pub fn footnote(latencies: &[CensoredLatency], failure: &str) -> Markup {
     html! {
-        @if latencies.into_iter().any(|latency| is_weak(latency, "p99")) {
+        @if latencies.iter().any(|latency| latency.failed > 0) {
+            p.note {
+                "A " (failure) " counts as slower than any delivery. A figure that falls among \
+                 them is only known to be over the timeout, and they leave no mean."
+            }
+        }
+        @if latencies.iter().any(|latency| latency.is_unsupported("p99")) {
             p.note {
                 "† Too few samples to bound this percentile with 95% confidence. The median takes 6, \
                  p95 takes 72 and p99 takes 368."

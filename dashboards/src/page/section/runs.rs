@@ -4,8 +4,8 @@ use maud::{Markup, html};
 
 use super::latency;
 use crate::format::{ABSENT, count, decimal, excerpt, percent};
-use crate::page::figure::{Figure, distribution};
-use crate::page::frame::{MESSAGE, interval, omitted, optional_millis, table, tile};
+use crate::page::figure::{Figure, Timeouts, distribution};
+use crate::page::frame::{MESSAGE, omitted, table, tile};
 use crate::page::labels::Named;
 use crate::record::Resources;
 
@@ -16,7 +16,7 @@ pub fn overview(runs: &[Named], noun: &str) -> Markup {
     let shown = &runs[..runs.len().min(MOST_ROWS)];
     let latencies: Vec<_> = shown
         .iter()
-        .map(|(_, run)| run.sorted_latencies().latency())
+        .map(|(_, run)| run.censored_latency())
         .collect();
     let rows = html! {
         @for (number, ((label, run), stats)) in (1..).zip(shown.iter().zip(&latencies)) {
@@ -26,10 +26,10 @@ pub fn overview(runs: &[Named], noun: &str) -> Markup {
                 td { (count(run.delivered_rounds().count())) }
                 td.flag[run.failed_rounds() > 0] { (count(run.failed_rounds())) }
                 td { b { (latency::percentile(stats, "p50")) } }
-                td { (interval(stats.p50_ci95)) }
+                td { (latency::interval(stats)) }
                 td { (latency::percentile(stats, "p95")) }
                 td { (latency::percentile(stats, "p99")) }
-                td { (optional_millis(stats.max)) }
+                td { (stats.text(stats.figures.max)) }
                 td { (cpu(&run.resources)) }
                 td { (memory(&run.resources)) }
             }
@@ -51,19 +51,20 @@ pub fn overview(runs: &[Named], noun: &str) -> Markup {
     html! {
         (table(&headings, 2, rows))
         (omitted(runs.len(), MOST_ROWS, "runs"))
-        (latency::footnote(&latencies))
+        (latency::footnote(&latencies, "failed round"))
     }
 }
 
 pub fn percentile_curves(runs: &[Named]) -> Figure {
-    let samples: Vec<_> = runs.iter().map(|(_, run)| run.sorted_latencies()).collect();
+    let samples: Vec<_> = runs.iter().map(|(_, run)| run.samples()).collect();
     // The table's number tells runs apart when the legend cuts their labels short.
     let labels: Vec<_> = (1..)
         .zip(runs)
         .map(|(number, (label, _))| format!("{number}: {label}"))
         .collect();
     let series: Vec<_> = labels.iter().map(String::as_str).zip(&samples).collect();
-    distribution::percentiles(&series, false)
+    let timeouts = Timeouts::of(runs.iter().map(|(_, run)| *run));
+    distribution::percentiles(&series, timeouts, false)
 }
 
 pub fn delivered_tile(rounds: usize, failed: usize) -> Markup {

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use rand_chacha::ChaCha8Rng;
 
 use super::{Adversary, Move, View, best};
-use crate::rig::Submission;
+use crate::injection::Submission;
 
 /// For each receiver. A random byte is the same in all of them once in 16 million.
 const REHEARSALS: usize = 4;
@@ -146,7 +146,7 @@ mod tests {
     use rand::{Rng, RngCore, SeedableRng};
 
     use super::*;
-    use crate::rig::{Blob, SenderState};
+    use crate::injection::{Blob, SenderState};
 
     /// Each tactic's wins in 40 trials, where `mark` alters a receiver's submission and its offer.
     fn wins(mark: impl Fn(u8, &mut Submission, &[u8])) -> Vec<usize> {

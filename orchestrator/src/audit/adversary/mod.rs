@@ -1,4 +1,5 @@
-//! The adversaries. Each gets a [`View`] and nothing else: no type in here leads to the truth.
+//! The adversaries. Each guesses from a [`View`] alone: no type in here leads to the truth. It is
+//! told a round's answer only after its guesses have been marked.
 
 mod confidentiality;
 mod fairness;
@@ -15,7 +16,7 @@ use rand_chacha::ChaCha8Rng;
 
 pub(super) use self::view::View;
 use super::Rules;
-use crate::rig::Holds;
+use crate::injection::HoldTimes;
 
 const SMALL_MESSAGE: usize = 256;
 
@@ -46,6 +47,9 @@ pub(super) trait Adversary {
 
     /// For each tactic: the receiver that was picked, or else which of two messages was sent.
     fn guess(&mut self, played: &Move, view: &View, rng: &mut ChaCha8Rng) -> Vec<usize>;
+
+    /// Tells it the right answer to its latest guesses.
+    fn learn(&mut self, _answer: usize) {}
 }
 
 /// The adversary's choices for one round.
@@ -59,7 +63,7 @@ pub(super) struct Move {
     pub corrupts_sender: bool,
     pub corrupt: Vec<usize>,
     /// By receiver.
-    pub holds: Vec<Holds>,
+    pub holds: Vec<HoldTimes>,
     /// The step between those holds.
     pub delay: Option<Duration>,
     pub probing: Duration,
@@ -83,20 +87,24 @@ impl Move {
 impl Name {
     pub(super) fn enter(self, rules: &Rules) -> Box<dyn Adversary> {
         let receivers = rules.receivers;
-        let delayer = |hold: fn(Duration) -> Holds| order::Delayer {
+        let delayer = |hold: fn(Duration) -> HoldTimes| order::Delayer {
             receivers,
             delays: rules.delays.clone(),
             hold,
+            orders: order::Orders::new(receivers),
         };
         match self {
-            Self::Timing => Box::new(order::Watcher { receivers }),
-            Self::DelayRing => Box::new(delayer(|ring| Holds {
+            Self::Timing => Box::new(order::Watcher {
+                receivers,
+                orders: order::Orders::new(receivers),
+            }),
+            Self::DelayRing => Box::new(delayer(|ring| HoldTimes {
                 ring,
-                ..Holds::default()
+                ..HoldTimes::default()
             })),
-            Self::DelayUplink => Box::new(delayer(|uplink| Holds {
+            Self::DelayUplink => Box::new(delayer(|uplink| HoldTimes {
                 uplink,
-                ..Holds::default()
+                ..HoldTimes::default()
             })),
             Self::Metadata => Box::new(metadata::Linker::new(receivers)),
             Self::Reaction => Box::new(reaction::Prober::new(

@@ -7,7 +7,7 @@ use std::{collections::HashMap, time::Duration};
 use rand_chacha::ChaCha8Rng;
 
 use super::{Adversary, Move, SMALL_MESSAGE, View, best};
-use crate::rig::Link;
+use crate::injection::Link;
 
 /// Receivers are probed for this long, and for as long as their copies take at that many bytes a second.
 const LEAST_PROBING: Duration = Duration::from_millis(15);
@@ -135,7 +135,7 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
-    use crate::rig::Flight;
+    use crate::injection::Flight;
 
     /// Each tactic's wins in 100 trials. Later receivers are much slower, picked or not.
     fn wins(react: impl Fn(&mut Link)) -> Vec<usize> {

@@ -7,7 +7,7 @@ use panini_protocol::{
     testbed::{self, Distribution, Message},
 };
 
-use crate::rig::{Blob, Departure, Link, ReceiverState, SenderState, Submission};
+use crate::injection::{Blob, Departure, Link, ReceiverState, SenderState, Submission};
 
 #[derive(Default)]
 pub(in crate::audit) struct View {

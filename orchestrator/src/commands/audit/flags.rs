@@ -116,6 +116,11 @@ impl Flags {
         if self.panini.is_none() && self.size > MAX_MESSAGE {
             return Err("--size is over the limit of 16 MiB for the testbed's nodes; lower it, or use --panini".into());
         }
+        if matches!(self.plant, Some(Plant::Reversed | Plant::Rotated))
+            && !self.channels().contains(&Channel::Shuffle)
+        {
+            return Err("that --plant is a leak in the shuffle; add --channel shuffle".into());
+        }
         // The processes run in a folder of their own, where a relative path would lead nowhere.
         let absolute = |path: &PathBuf| {
             path.canonicalize().map_err(|error| {

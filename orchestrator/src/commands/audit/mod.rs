@@ -5,7 +5,7 @@ mod repeat;
 
 use jiff::Timestamp;
 use panini_dashboards::{
-    record::{AUDIT_FORMAT, AuditResult, Game, Verdict},
+    record::{AUDIT_FORMAT, AuditResult, Conclusion, Game},
     stats::games::FALSE_ALARM_RATE,
 };
 
@@ -33,13 +33,11 @@ pub async fn execute(flags: Flags) -> Outcome {
     let saved = results::save_audit(&folder.path, &result);
     saved.and(terminal::show(flags.json, &result, screen::audit(&result)))?;
     folder.announce("");
-    let leaks = result
-        .games
-        .iter()
-        .any(|game| game.verdict == Verdict::Leak);
+    let mut games = result.games.iter();
+    let passed = games.all(|game| game.conclusion() == Conclusion::NoneFound);
     Ok(match ending {
         Ending::Interrupted => Status::Interrupted,
-        Ending::Finished if !leaks => Status::Success,
+        Ending::Finished if passed => Status::Success,
         _ => Status::Failed,
     })
 }

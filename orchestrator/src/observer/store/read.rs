@@ -113,11 +113,13 @@ impl Reader {
     }
 
     fn gaps(&self) -> anyhow::Result<Vec<Gap>> {
+        // An invocation lasted until its last heartbeat, or a probe just after that. A probe that
+        // is far later was stamped by a clock that has since been set back.
         let sql = "
-            WITH last_probes AS (SELECT invocation, max(at_ms) AS at_ms FROM probes GROUP BY invocation),
+            WITH last_probes AS (SELECT invocation, max(id) AS probe, at_ms FROM probes GROUP BY invocation),
             spans AS (
                 SELECT id, stopped_cleanly, lead(started_ms) OVER (ORDER BY id) AS next_ms,
-                       max(alive_until_ms, coalesce(last_probes.at_ms, 0)) AS until_ms
+                       iif(at_ms - alive_until_ms BETWEEN 0 AND 20000, at_ms, alive_until_ms) AS until_ms
                 FROM invocations LEFT JOIN last_probes ON invocation = id
             )
             SELECT 'not-running', until_ms, next_ms,

@@ -30,6 +30,10 @@ impl Store {
     }
 
     fn try_open(path: &Path, network: &Network) -> anyhow::Result<Self> {
+        ensure!(
+            !panini_cli::output::is_stdout(path),
+            "a database cannot go to standard output; name a file, and print it with `report --csv`"
+        );
         let is_new = || {
             path.metadata()
                 .map_or(true, |file| file.is_file() && file.len() == 0)
@@ -164,6 +168,14 @@ impl Store {
         self.execute(
             "INSERT INTO outages VALUES (NULL, ?, ?, ?, NULL, ?)",
             params![self.invocation, kind, from_ms, detail],
+        )
+    }
+
+    /// Moves the start of an outage that is going on, so that setting the clock keeps its length.
+    pub fn shift_outage(&self, step_ms: i64) -> Result<()> {
+        self.execute(
+            "UPDATE outages SET from_ms = from_ms + ? WHERE to_ms IS NULL AND invocation = ?",
+            [step_ms, self.invocation],
         )
     }
 

@@ -1,23 +1,27 @@
 //! The checks' outcomes as JUnit XML and as Markdown.
 
-use maud::html;
-use panini_dashboards::{format::millis, record::RunResult};
+use std::time::Duration;
 
-use super::Check;
+use maud::html;
+use panini_dashboards::record::RunResult;
+
+use super::thresholds::Check;
 use crate::results::screen::title;
 
 const XML_HEAD: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
 const LISTED_FAILURES: usize = 10;
 
-pub(super) fn junit(result: &RunResult, checks: &[Check]) -> String {
+/// Viewers add up the cases' times. So the first, which is the run itself, has all of `took`.
+pub(super) fn junit(result: &RunResult, checks: &[Check], took: Duration) -> String {
     let failures = checks.iter().filter(|check| !check.is_met).count();
     let started = result.started_at.strftime("%Y-%m-%dT%H:%M:%S");
+    let seconds = format!("{:.3}", took.as_secs_f64());
     let document = html! {
-        testsuites {
-            testsuite name=(title(&result.config)) tests=(checks.len()) failures=(failures) errors="0" timestamp=(started) {
-                @for check in checks {
-                    testcase classname="panini" name=(check.name) {
-                        @if !check.is_met { failure message=(check.sentence) {} }
+        testsuites name="Panini" tests=(checks.len()) failures=(failures) errors="0" time=(seconds) {
+            testsuite name=(title(&result.config)) tests=(checks.len()) failures=(failures) errors="0" skipped="0" time=(seconds) timestamp=(started) {
+                @for (index, check) in checks.iter().enumerate() {
+                    testcase classname="panini" time=(if index == 0 { &seconds } else { "0.000" }) name=(check.name) {
+                        @if !check.is_met { failure type="threshold" message=(check.sentence) {} }
                         system-out { (check.sentence) }
                     }
                 }
@@ -29,21 +33,18 @@ pub(super) fn junit(result: &RunResult, checks: &[Check]) -> String {
 }
 
 pub(super) fn markdown(result: &RunResult, checks: &[Check]) -> String {
-    let latency = &result.latency_ms;
-    let shown = |name: &str, ms: Option<f64>| match ms {
-        Some(ms) if latency.unsupported.iter().any(|few| few == name) => {
-            format!("{} (too few rounds)", millis(ms))
-        }
-        Some(ms) => millis(ms),
-        None => "–".into(),
+    let latency = result.censored_latency();
+    let shown = |name: &str, ms: Option<f64>| match latency.is_unsupported(name) {
+        true => format!("{} (too few rounds)", latency.text(ms)),
+        false => latency.text(ms),
     };
     let mut text = format!(
         "### {}\n\n| Delivered | Failed | Median | p95 |\n|---|---|---|---|\n| {} | {} | {} | {} |\n\n| Check | Outcome | |\n|---|---|---|\n",
         title(&result.config),
         result.delivered,
         result.failed,
-        shown("p50", latency.p50),
-        shown("p95", latency.p95),
+        shown("p50", latency.figures.p50),
+        shown("p95", latency.figures.p95),
     );
     for Check {
         name,

@@ -1,24 +1,32 @@
 //! A run's thresholds, how they came out, and the files that tell a CI system so.
 
 mod documents;
+mod thresholds;
 
 use std::{
-    fs::File,
-    io::{self, Write},
     path::{Path, PathBuf},
     time::Duration,
 };
 
 use clap::Args;
-use panini_dashboards::{format::millis, record::RunResult};
+use panini_cli::output::{self, IfExists};
+use panini_dashboards::record::RunResult;
 
-use self::documents::{junit, markdown};
-use super::disk::{folder_of, is_replaceable, write_whole};
+use self::{
+    documents::{junit, markdown},
+    thresholds::{Check, Thresholds},
+};
+use super::Folder;
 use crate::{exit::Failure, settings::values};
+
+const JUNIT: IfExists = IfExists::ReplaceOwn {
+    kind: "JUnit XML",
+    marks: &["<testsuite"],
+};
 
 #[derive(Args)]
 pub struct CheckFlags {
-    /// Exit with 1 if the median latency is above this
+    /// Exit with 1 if the median latency is above this. A failed round counts as slower than any delivery
     #[arg(long, value_name = "T", value_parser = values::timeout)]
     max_p50: Option<Duration>,
     /// Exit with 1 if the 95th percentile is above this
@@ -27,30 +35,32 @@ pub struct CheckFlags {
     /// Exit with 1 if more rounds than this fail
     #[arg(long, value_name = "K", default_value = "0", value_parser = |text: &str| values::count(text, 0..=values::MAX_ROUNDS))]
     max_failed: usize,
-    /// Write the thresholds' outcomes here, as JUnit XML
+    /// Write the thresholds' outcomes here, as JUnit XML; - is standard output
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
-    /// Append a summary in Markdown to this file, such as $GITHUB_STEP_SUMMARY
+    /// Append a summary in Markdown to this file, such as $GITHUB_STEP_SUMMARY; - is standard output
     #[arg(long, value_name = "FILE")]
     summary: Option<PathBuf>,
 }
 
-struct Check {
-    name: &'static str,
-    is_met: bool,
-    sentence: String,
-}
-
 impl CheckFlags {
+    /// Whether one of the files is `-`. The run's own summary must then go elsewhere.
+    pub fn takes_stdout(&self) -> bool {
+        self.files().any(|(_, path, _)| output::is_stdout(path))
+    }
+
     /// Says before the run what would stand in the way of the files after it.
-    pub fn check_paths(&self) -> Result<(), Failure> {
-        for (flag, path) in [("--junit", &self.junit), ("--summary", &self.summary)] {
-            let Some(path) = path else { continue };
-            let problem = if path.is_dir() {
-                "it is a folder".into()
-            } else if flag == "--junit" && !is_replaceable(path, &["<testsuite"]).unwrap_or(true) {
-                "it exists and is not JUnit XML, so it is not overwritten".into()
-            } else if let Err(error) = try_writing(path) {
+    pub fn check_paths(&self, folder: &Folder, prints_json: bool) -> Result<(), Failure> {
+        let is_shared = (self.junit.as_deref().zip(self.summary.as_deref()))
+            .is_some_and(|(junit, summary)| output::is_same_file(junit, summary));
+        for (flag, path, if_exists) in self.files() {
+            let problem = if is_shared {
+                "--junit and --summary both name it".into()
+            } else if prints_json && output::is_stdout(path) {
+                "--json takes standard output already".into()
+            } else if folder.will_hold(path) {
+                "it is one of the run's own results".into()
+            } else if let Err(error) = output::check(path, if_exists) {
                 error.to_string()
             } else {
                 continue;
@@ -65,76 +75,43 @@ impl CheckFlags {
 
     /// One sentence for each threshold that the run missed.
     pub fn missed_by(&self, result: &RunResult) -> Vec<String> {
-        let missed = self
-            .thresholds(result)
-            .into_iter()
-            .filter(|check| !check.is_met);
+        let checks = self.thresholds().check(result);
+        let missed = checks.into_iter().filter(|check| !check.is_met);
         missed.map(|check| check.sentence).collect()
     }
 
-    pub fn write(&self, result: &RunResult) -> Result<(), Failure> {
-        let mut checks = vec![Check {
-            name: "all rounds run",
-            is_met: !result.partial,
-            sentence: format!(
-                "{} of {} rounds were run.",
-                result.rounds.len(),
-                result.config.rounds
-            ),
-        }];
-        checks.extend(self.thresholds(result));
-        let failed = |path: &Path, error: io::Error| {
-            Failure::running(format!("cannot write {}: {error}", path.display()))
+    /// Writes both files, even if one of them fails. `took` is the whole run's time.
+    pub fn write(&self, result: &RunResult, took: Duration) -> Result<(), Failure> {
+        let mut checks = vec![Check::all_rounds_run(result)];
+        checks.extend(self.thresholds().check(result));
+        let write = |path: &Option<PathBuf>, if_exists, text: String| {
+            let Some(path) = path else { return Ok(()) };
+            output::write_bytes(path, if_exists, text.as_bytes()).map_err(|error| {
+                Failure::running(format!("cannot write {}: {error}", path.display()))
+            })
         };
-        if let Some(path) = &self.junit {
-            write_whole(path, junit(result, &checks).as_bytes())
-                .map_err(|error| failed(path, error))?;
-        }
-        if let Some(path) = &self.summary {
-            let file = File::options().create(true).append(true).open(path);
-            file.and_then(|mut file| file.write_all(markdown(result, &checks).as_bytes()))
-                .map_err(|error| failed(path, error))?;
-        }
-        Ok(())
+        let first = write(&self.junit, JUNIT, junit(result, &checks, took));
+        first.and(write(
+            &self.summary,
+            IfExists::Append,
+            markdown(result, &checks),
+        ))
     }
 
-    fn thresholds(&self, result: &RunResult) -> Vec<Check> {
-        let mut checks = vec![Check {
-            name: "failed rounds",
-            is_met: result.failed <= self.max_failed,
-            sentence: format!(
-                "{} of the rounds failed, and --max-failed is {}.",
-                result.failed, self.max_failed
-            ),
-        }];
-        for (name, limit, measured) in [
-            ("p50", self.max_p50, result.latency_ms.p50),
-            ("p95", self.max_p95, result.latency_ms.p95),
-        ] {
-            checks.extend(
-                limit
-                    .map(|limit| limit.as_secs_f64() * 1e3)
-                    .map(|limit| Check {
-                        name,
-                        is_met: measured.is_some_and(|ms| ms <= limit),
-                        sentence: match measured {
-                            Some(ms) => format!(
-                                "{name} is {}, and --max-{name} is {}.",
-                                millis(ms),
-                                millis(limit)
-                            ),
-                            None => format!("no round was delivered, so --max-{name} is not met."),
-                        },
-                    }),
-            );
-        }
-        checks
+    fn files(&self) -> impl Iterator<Item = (&'static str, &Path, IfExists<'static>)> {
+        [
+            ("--junit", &self.junit, JUNIT),
+            ("--summary", &self.summary, IfExists::Append),
+        ]
+        .into_iter()
+        .filter_map(|(flag, path, if_exists)| Some((flag, path.as_deref()?, if_exists)))
     }
-}
 
-fn try_writing(path: &Path) -> io::Result<()> {
-    if path.exists() {
-        return File::options().append(true).open(path).map(drop);
+    fn thresholds(&self) -> Thresholds {
+        Thresholds {
+            max_p50: self.max_p50,
+            max_p95: self.max_p95,
+            max_failed: self.max_failed,
+        }
     }
-    tempfile::tempfile_in(folder_of(path)).map(drop)
 }

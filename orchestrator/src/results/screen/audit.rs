@@ -2,15 +2,16 @@
 
 use panini_dashboards::{
     format::percent,
-    record::{AuditResult, Game, Verdict},
+    record::{AuditResult, Conclusion, Game},
 };
 
 use crate::terminal::table;
 
-const HEADINGS: [&str; 9] = [
+const HEADINGS: [&str; 10] = [
     "adversary",
     "channel",
     "trials",
+    "failed",
     "wins",
     "won",
     "chance",
@@ -42,8 +43,11 @@ pub fn audit(audit: &AuditResult) -> String {
         audit
             .games
             .iter()
-            .filter(|game| game.verdict == Verdict::Leak)
-            .map(leak),
+            .filter_map(|game| match game.conclusion() {
+                Conclusion::Leak => Some(leak(game)),
+                Conclusion::Inconclusive => Some(inconclusive(game)),
+                _ => None,
+            }),
     );
     lines.extend(
         audit
@@ -59,18 +63,29 @@ fn row(game: &Game) -> Vec<String> {
         game.adversary.clone(),
         game.channel.clone(),
         game.trials.to_string(),
+        game.failed_rounds.to_string(),
         game.wins.to_string(),
         percent(game.wins as f64 / game.trials as f64),
         percent(game.chance),
         game.interval.map(percent).join(" to "),
         game.detectable_advantage
             .map_or("nothing".into(), |share| format!("+{}", percent(share))),
-        match game.verdict {
-            Verdict::Leak => "LEAK",
-            Verdict::NoneFound => "none found",
+        match game.conclusion() {
+            Conclusion::Leak => "LEAK",
+            other => other.label(),
         }
         .into(),
     ]
+}
+
+fn inconclusive(game: &Game) -> String {
+    format!(
+        "\nInconclusive: {} on {}. {} of its {} rounds failed, and they could hide a leak. Raise --timeout, or use a network that loses less.",
+        game.adversary,
+        game.channel,
+        game.failed_rounds,
+        game.failed_rounds.saturating_add(game.trials)
+    )
 }
 
 fn leak(game: &Game) -> String {

@@ -3,6 +3,7 @@
 mod audit;
 mod latency;
 mod observation;
+mod paper;
 mod placement;
 mod run;
 mod sweep;

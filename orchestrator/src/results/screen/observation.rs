@@ -3,8 +3,10 @@
 use panini_dashboards::stats::Summary;
 
 use super::latency::latency;
+use crate::results::series::SeriesSummary;
 
-pub fn observation(summary: &Summary) -> String {
+pub fn observation(series: &SeriesSummary) -> String {
+    let (summary, censored) = (&series.counts, &series.censored_latency_ms);
     let Summary {
         sent,
         received,
@@ -34,10 +36,10 @@ pub fn observation(summary: &Summary) -> String {
         "  The series mixes probes of different --size or --cover; the CSV tells them apart.".into()
     }));
     lines.extend(
-        summary
-            .latency_ms
+        censored
+            .figures
             .p50
-            .map(|_| format!("\n{}", latency(&summary.latency_ms))),
+            .map(|_| format!("\n{}", latency(censored, "lost probe", &summary.latency_ms))),
     );
     lines.join("\n")
 }

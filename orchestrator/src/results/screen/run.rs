@@ -68,19 +68,27 @@ pub fn run(result: &RunResult) -> String {
             .take(3)
             .map(|(number, cause, detail)| format!("  round {number}, {cause}: {detail}")),
     );
+    let censored = result.censored_latency();
+    if !result.rounds.is_empty() {
+        let table = latency(&censored, "failed round", &result.latency_ms);
+        lines.extend([String::new(), table]);
+    }
     if let Some(phases) = result.mean_phases() {
-        lines.extend([
-            String::new(),
-            latency(&result.latency_ms),
-            String::new(),
-            histogram(&result.latencies_ms()),
-        ]);
+        lines.extend([String::new(), histogram(&result.latencies_ms(), &censored)]);
         let phases: Vec<String> = phases
             .named()
             .iter()
             .map(|(name, ms)| format!("{name} {}", millis(*ms)))
             .collect();
-        lines.push(format!("\nMean by phase: {}", phases.join(", ")));
+        lines.push(format!(
+            "\nMean by phase{}: {}",
+            if censored.failed > 0 {
+                ", of the delivered rounds"
+            } else {
+                ""
+            },
+            phases.join(", ")
+        ));
     }
     lines.extend(
         result

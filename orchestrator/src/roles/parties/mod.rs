@@ -18,7 +18,7 @@ use tokio::{net::TcpListener, sync::mpsc::UnboundedReceiver};
 use super::Events;
 use crate::{
     control::{Aborted, Command, Contact, Event, Sent, Workload, digest},
-    rig::{Rig, Rigging},
+    injection::{InjectionSettings, Injector},
     settings::Channel,
 };
 
@@ -32,13 +32,14 @@ pub struct Party {
     pub copies: usize,
     /// Its Nym client is to run at the lowest priority.
     pub yields: bool,
-    pub rigging: Option<Rigging>,
+    #[serde(rename = "rigging")]
+    pub injection: Option<InjectionSettings>,
 }
 
 struct Player<'a> {
     identity: Arc<Identity>,
     channel: Option<Arc<dyn AnonymousChannel>>,
-    rig: Option<Arc<Rig>>,
+    injector: Option<Arc<Injector>>,
     commands: UnboundedReceiver<Command>,
     events: &'a Events,
 }
@@ -55,10 +56,13 @@ pub async fn play(
         None => None,
     };
     let identity = Arc::new(Identity::generate(&mut OsRng));
-    let (channel, rig) = match party.rigging {
-        Some(rigging) => {
-            let rig = Rig::new(identity.clone(), party.sender.is_none());
-            (rig.channel(rigging, client, own_ip).await?, Some(rig))
+    let (channel, injector) = match party.injection {
+        Some(injection) => {
+            let injector = Injector::new(identity.clone(), party.sender.is_none());
+            (
+                injector.channel(injection, client, own_ip).await?,
+                Some(injector),
+            )
         }
         None => (client.map(|client| client as _), None),
     };
@@ -66,7 +70,7 @@ pub async fn play(
     let player = Player {
         identity,
         channel: channel.clone(),
-        rig,
+        injector,
         commands,
         events,
     };
@@ -84,16 +88,19 @@ pub async fn play(
 
 impl Player<'_> {
     fn instruments(&self) -> Instruments {
-        self.rig.as_ref().map(Rig::instruments).unwrap_or_default()
+        self.injector
+            .as_ref()
+            .map(Injector::instruments)
+            .unwrap_or_default()
     }
 
-    /// The next command that is not for the rig.
+    /// The next command that is not for the injector.
     async fn command(&mut self) -> Option<Command> {
         loop {
-            match (self.commands.recv().await?, &self.rig) {
-                (Command::Rig(order), Some(rig)) => {
-                    self.events.send(Event::Rig(rig.obey(order).await))
-                }
+            match (self.commands.recv().await?, &self.injector) {
+                (Command::Injection(request), Some(injector)) => self
+                    .events
+                    .send(Event::Injection(injector.handle(request).await)),
                 (command, _) => return Some(command),
             }
         }
@@ -117,8 +124,8 @@ impl Player<'_> {
                         })
                     };
                     peers = contacts.into_iter().map(peer).collect::<Result<_, _>>()?;
-                    if let Some(rig) = &self.rig {
-                        peers = rig.interpose(peers)?;
+                    if let Some(injector) = &self.injector {
+                        peers = injector.interpose(peers)?;
                     }
                 }
                 Command::Anycast(workload) => {
@@ -144,12 +151,12 @@ impl Player<'_> {
             channel: self.channel.clone(),
             copies,
         };
-        let (reports, rig) = (self.events.clone(), self.rig.clone());
-        let deliver = move |delivery: Delivery| {
-            if let Some(rig) = &rig {
-                rig.after_delivery(delivery.message.is_some());
+        let (reports, injector) = (self.events.clone(), self.injector.clone());
+        let deliver = move |mut delivery: Delivery| {
+            if let Some(injector) = &injector {
+                injector.after_delivery(&mut delivery);
             }
-            reports.send(opened(&delivery, rig.is_some()));
+            reports.send(opened(&delivery, injector.is_some()));
         };
         let socket = TcpListener::bind((own_ip, 0)).await?;
         let receiver = Receiver::start_with(socket, settings, self.instruments(), deliver)?;

@@ -7,15 +7,17 @@
 use anyhow::{Context, ensure};
 use bollard::{
     errors::Error,
-    models::{NetworkCreateRequest, NetworkDisconnectRequest},
+    models::{NetworkCreateRequest, NetworkDisconnectRequest, NetworkInspect},
 };
 
-use super::{Containers, Engine, RUN_LABEL, engine::found};
+use super::{Containers, Engine, RUN_LABEL};
 use crate::terminal::list;
 
-/// Whether this is why a network was not removed. Other refusals have the same status code.
+/// Whether this is why a network was not removed, in Docker's words or in Podman's. Other refusals
+/// have the same status codes.
 pub fn has_endpoints(error: &Error) -> bool {
-    matches!(error, Error::DockerResponseServerError { message, .. } if message.contains("has active endpoints"))
+    matches!(error, Error::DockerResponseServerError { message, .. }
+        if message.contains("has active endpoints") || message.contains("has associated containers"))
 }
 
 impl Containers {
@@ -46,7 +48,7 @@ impl Engine {
     /// Deletes the endpoints that a run's vanished containers left on its bridge. If there are
     /// none, returns what else holds the bridge, with the fix.
     pub(super) async fn release_bridge(&self, id: &str) -> Result<Option<String>, Error> {
-        let network = self.docker.inspect_network(id, None).await?;
+        let network: NetworkInspect = self.connection.inspect(&format!("/networks/{id}")).await?;
         let name = network.name.unwrap_or_default();
         let endpoints = network.containers.unwrap_or_default().into_values();
         let (mut released, mut strangers) = (false, Vec::new());
@@ -54,7 +56,7 @@ impl Engine {
             // An endpoint has no labels, only its container's name. A container that still goes by
             // that name lacks the run's label, and the request would cut it off.
             let is_stale = endpoint.starts_with(&format!("{name}-"))
-                && found(self.docker.inspect_container(&endpoint, None).await)?.is_none();
+                && self.container(&endpoint).await?.is_none();
             if is_stale {
                 let request = NetworkDisconnectRequest {
                     container: endpoint,

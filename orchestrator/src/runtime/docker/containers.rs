@@ -11,9 +11,7 @@ use bollard::{
 use futures::{FutureExt, StreamExt, channel::mpsc, future::BoxFuture};
 use tokio_util::{io::StreamReader, task::TaskTracker};
 
-use super::{
-    Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, engine::found, image::USER, neighbours, owner,
-};
+use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, image::USER, neighbours, owner};
 use crate::{
     control::HUB,
     runtime::{
@@ -87,6 +85,9 @@ impl Containers {
             env: Some(self.environment.clone()),
             user: Some(format!("{USER}:{USER}")),
             labels: Some(labels),
+            // Where Docker kills a container to remove it, Podman stops it. As process 1 a node
+            // ignores SIGTERM, so that would take ten seconds.
+            stop_signal: Some("SIGKILL".into()),
             // The hub's input closes with our connection, however this process ends.
             open_stdin: Some(is_hub),
             stdin_once: Some(is_hub),
@@ -133,18 +134,14 @@ impl Containers {
 
     /// The network must exist.
     pub(super) async fn launch_hub(self) -> anyhow::Result<Hub> {
-        let docker = &self.engine.docker;
         let arguments = ["hub", "--listen", &format!("0.0.0.0:{HUB_PORT}")].map(String::from);
         let (id, attached) = self
             .launch(HUB, arguments.into())
             .await
             .context("the hub's container did not start")?;
         // A hub that died at once has no address. Its log then says why, so that is no error here.
-        let settings = docker
-            .inspect_container(&id, None)
-            .await
-            .ok()
-            .and_then(|container| container.network_settings);
+        let container = self.engine.container(&id).await.ok().flatten();
+        let settings = container.and_then(|container| container.network_settings);
         let host = settings
             .and_then(|settings| settings.networks?.remove(&self.network())?.ip_address)
             .unwrap_or_default();
@@ -183,7 +180,7 @@ impl Runtime for Containers {
             );
         }
         let limits = Limits::here();
-        limits.check_files(nodes, capacity::FILES_PER_CONTAINER)?;
+        limits.check_files(nodes, self.engine.connection.files_per_container())?;
         let bytes_each = bytes_each + capacity::CONTAINER_BYTES;
         if self.engine.is_local {
             limits.check_containers(nodes, bytes_each)
@@ -240,10 +237,7 @@ impl Runtime for Containers {
                     // The container removes itself too, and whichever removal comes second fails.
                     self.engine.remove_container(&container).await.ok();
                     let gone = async {
-                        while !matches!(
-                            found(docker.inspect_container(&container, None).await),
-                            Ok(None)
-                        ) {
+                        while !matches!(self.engine.container(&container).await, Ok(None)) {
                             tokio::time::sleep(Duration::from_millis(50)).await;
                         }
                     };

@@ -1,17 +1,24 @@
 //! A connection to a Docker engine, at an API version that both sides speak.
 
-use std::{io, os::unix::net::UnixStream, time::Duration};
+use std::sync::Arc;
 
-use anyhow::{Context, bail, ensure};
-use bollard::{API_DEFAULT_VERSION, Docker, errors::Error, models::SwarmInfo};
+use anyhow::{Context, ensure};
+use bollard::{
+    API_DEFAULT_VERSION, BollardRequest, Docker,
+    models::{SwarmInfo, SystemInfo, SystemVersion},
+};
 
-use super::endpoint::Endpoint;
-
-const REQUEST_TIMEOUT_SECONDS: u64 = 120;
-const FIRST_ANSWER_TIMEOUT: Duration = Duration::from_secs(8);
+use super::{
+    connection::{Connection, Version},
+    endpoint::Endpoint,
+    queries::REQUEST_TIMEOUT,
+};
 
 pub struct Engine {
+    /// For requests that change something, and for streams.
     pub(super) docker: Docker,
+    /// For questions.
+    pub(super) connection: Arc<Connection>,
     pub version: String,
     pub cores: usize,
     pub(super) memory: u64,
@@ -29,20 +36,22 @@ pub struct Engine {
 impl Engine {
     pub async fn connect() -> anyhow::Result<Self> {
         let endpoint = Endpoint::find()?;
-        let docker = client(&endpoint)?;
+        let connection = Arc::new(Connection::to(&endpoint)?);
         let silent = || {
             format!(
                 "the Docker engine at {} ({}) does not answer; start it, or correct its address",
                 endpoint.host, endpoint.source
             )
         };
-        let greeting =
-            tokio::time::timeout(FIRST_ANSWER_TIMEOUT, Self::greet(docker, &endpoint)).await;
-        greeting.with_context(silent)?.with_context(silent)
+        let timeout = connection.first_answer_timeout();
+        let greeting = tokio::time::timeout(timeout, Self::greet(connection, &endpoint)).await;
+        // bollard's errors repeat their causes, so the chain is cut after the first.
+        let greeting = greeting.with_context(silent)?;
+        greeting.map_err(|error| anyhow::anyhow!("{}: {error}", silent()))
     }
 
-    async fn greet(docker: Docker, endpoint: &Endpoint) -> anyhow::Result<Self> {
-        let about = docker.version().await?;
+    async fn greet(connection: Arc<Connection>, endpoint: &Endpoint) -> anyhow::Result<Self> {
+        let about: SystemVersion = connection.inspect("/version").await?;
         let newest = about
             .api_version
             .as_deref()
@@ -52,21 +61,14 @@ impl Engine {
             about.min_api_version.as_deref().and_then(parse_version),
             newest,
         );
-        // bollard drops the version from every path, which would leave the choice to the engine.
-        let docker = docker.with_request_modifier(move |mut request| {
-            let mut parts = request.uri().clone().into_parts();
-            parts.path_and_query = parts
-                .path_and_query
-                .and_then(|path| format!("/v{major}.{minor}{path}").parse().ok());
-            if let Ok(uri) = parts.try_into() {
-                *request.uri_mut() = uri;
-            }
-            request
-        });
-        let info = docker.info().await?;
+        connection.settle_on((major, minor));
+        let info: SystemInfo = connection.inspect("/info").await?;
+        let mut components = about.components.iter().flatten();
+        let is_podman = components.any(|component| component.name.starts_with("Podman"));
         Ok(Self {
             version: format!(
-                "{} (API {major}.{minor})",
+                "{}{} (API {major}.{minor})",
+                if is_podman { "Podman " } else { "" },
                 about.version.unwrap_or_default()
             ),
             cores: info
@@ -88,7 +90,8 @@ impl Engine {
                 .filter_map(|pool| pool.size?.try_into().ok())
                 .min(),
             swarm: info.swarm.unwrap_or_default(),
-            docker,
+            docker: client(connection.clone())?,
+            connection,
         })
     }
 
@@ -106,56 +109,14 @@ impl Engine {
     }
 }
 
-/// Tells the engine's word that there is no such thing from a request that failed.
-pub(super) fn found<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
-    match answer {
-        Err(Error::DockerResponseServerError {
-            status_code: 404, ..
-        }) => Ok(None),
-        answer => answer.map(Some),
-    }
-}
-
-fn client(
-    Endpoint {
-        host,
-        certificates,
-        source,
-    }: &Endpoint,
-) -> anyhow::Result<Docker> {
-    let (timeout, version) = (REQUEST_TIMEOUT_SECONDS, API_DEFAULT_VERSION);
-    let client = match (host.split_once("://").unwrap_or_default(), certificates) {
-        (("unix", path), _) => {
-            match UnixStream::connect(path).map_err(|error| error.kind()) {
-                Ok(_) => {}
-                Err(io::ErrorKind::PermissionDenied) => {
-                    bail!(
-                        "this user has no permission to use the Docker socket {path}; join the docker group and log in again"
-                    )
-                }
-                Err(_) => {
-                    bail!("no Docker engine listens at {host} ({source}); install or start one")
-                }
-            }
-            Docker::connect_with_unix(path, timeout, version)
-        }
-        (("tcp" | "http" | "https", _), Some(folder)) => Docker::connect_with_ssl(
-            host,
-            &folder.join("key.pem"),
-            &folder.join("cert.pem"),
-            &folder.join("ca.pem"),
-            timeout,
-            version,
-        ),
-        (("tcp" | "http", _), None) => Docker::connect_with_http(host, timeout, version),
-        ((scheme, _), _) => bail!(
-            "a Docker engine cannot be reached by {scheme}:// ({source}); forward its socket, as with `ssh -L /tmp/docker.sock:/var/run/docker.sock HOST`, and set DOCKER_HOST=unix:///tmp/docker.sock"
-        ),
+fn client(connection: Arc<Connection>) -> Result<Docker, bollard::errors::Error> {
+    let transport = move |request: BollardRequest| {
+        let connection = connection.clone();
+        async move { connection.send(request).await }
     };
-    client.with_context(|| format!("the Docker engine at {host} ({source}) cannot be used"))
+    let (address, timeout) = (Some("http://docker"), REQUEST_TIMEOUT.as_secs());
+    Docker::connect_with_custom_transport(transport, address, timeout, API_DEFAULT_VERSION)
 }
-
-type Version = (usize, usize);
 
 fn parse_version(text: &str) -> Option<Version> {
     let (major, minor) = text.split_once('.')?;

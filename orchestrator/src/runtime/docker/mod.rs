@@ -2,12 +2,14 @@
 
 mod bridge;
 mod clean;
+mod connection;
 mod containers;
 mod endpoint;
 mod engine;
 pub mod image;
 mod neighbours;
 mod owner;
+mod queries;
 mod remains;
 pub mod swarm;
 

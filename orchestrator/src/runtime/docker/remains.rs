@@ -5,15 +5,13 @@ use std::{collections::HashMap, time::Duration};
 use anyhow::bail;
 use bollard::{
     errors::Error,
-    models::{ContainerSummary, Network, Service},
-    query_parameters::{
-        ListContainersOptions, ListNetworksOptions, ListServicesOptions, RemoveContainerOptions,
-    },
+    models::{ContainerInspectResponse, ContainerSummary, Network, Service},
+    query_parameters::RemoveContainerOptions,
 };
 use futures::{FutureExt, StreamExt};
 use tokio::time::Instant;
 
-use super::{Engine, RUN_LABEL, bridge};
+use super::{Engine, RUN_LABEL, bridge, queries::found};
 
 /// How long removal may go without one thing less being left.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -36,10 +34,6 @@ pub struct Remains {
 
 pub fn label<'a>(labels: &'a Option<HashMap<String, String>>, key: &str) -> Option<&'a str> {
     labels.as_ref()?.get(key).map(String::as_str)
-}
-
-fn filter(label: &str) -> Option<HashMap<String, Vec<String>>> {
-    Some([("label".into(), vec![label.into()])].into())
 }
 
 fn is_overlay(network: &Network) -> bool {
@@ -119,32 +113,37 @@ impl Engine {
     }
 
     pub(super) async fn labelled_networks(&self, label: &str) -> Result<Vec<Network>, Error> {
-        let filters = filter(label);
-        self.docker
-            .list_networks(Some(ListNetworksOptions { filters }))
-            .await
+        self.connection.list("/networks", &[("label", label)]).await
+    }
+
+    /// `name` is an id or a name that an engine accepts, so it needs no escaping.
+    pub(super) async fn container(
+        &self,
+        name: &str,
+    ) -> Result<Option<ContainerInspectResponse>, Error> {
+        found(
+            self.connection
+                .inspect(&format!("/containers/{name}/json"))
+                .await,
+        )
     }
 
     pub(super) async fn labelled(&self, label: &str) -> Result<Remains, Error> {
         // Networks come first: a run that starts between the calls is then seen with its hub.
         let mut networks = self.labelled_networks(label).await?;
         let services = if self.manages_swarm() {
-            let options = ListServicesOptions {
-                filters: filter(label),
-                status: None,
-            };
-            self.docker.list_services(Some(options)).await?
+            self.connection
+                .list("/services", &[("label", label)])
+                .await?
         } else {
             // A worker cannot tell whether a Swarm's run lives.
             networks.retain(|network| !is_overlay(network));
             Vec::new()
         };
-        let options = ListContainersOptions {
-            all: true,
-            filters: filter(label),
-            ..Default::default()
-        };
-        let mut containers = self.docker.list_containers(Some(options)).await?;
+        let mut containers: Vec<ContainerSummary> = self
+            .connection
+            .list("/containers/json", &[("label", label)])
+            .await?;
         // A task's container goes with its service.
         containers.retain(|container| self::label(&container.labels, TASK_LABEL).is_none());
         Ok(Remains {

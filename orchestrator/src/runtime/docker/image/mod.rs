@@ -6,9 +6,10 @@ mod libraries;
 mod store;
 
 use std::{
+    collections::BTreeSet,
     fs::File,
     io::{self, Seek, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
 use anyhow::{Context, ensure};
@@ -123,6 +124,16 @@ impl Image {
 
 fn write_layer(files: &[(PathBuf, File)], sink: impl Write) -> io::Result<()> {
     let mut layer = tar::Builder::new(sink);
+    // An engine may make a folder that has no entry with a mode that keeps our user out.
+    let folders = files.iter().flat_map(|(path, _)| path.ancestors().skip(1));
+    let folders: BTreeSet<&Path> = folders.filter(|folder| *folder != Path::new("")).collect();
+    for folder in folders {
+        layer.append_data(
+            &mut header(tar::EntryType::Directory, 0, 0),
+            folder,
+            io::empty(),
+        )?;
+    }
     for (path, file) in files {
         let mut file: &File = file;
         file.rewind()?;

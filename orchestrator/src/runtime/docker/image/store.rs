@@ -3,13 +3,16 @@
 use std::io;
 
 use anyhow::{Context, bail, ensure};
-use bollard::query_parameters::{ImportImageOptions, TagImageOptions};
+use bollard::{
+    models::ImageInspect,
+    query_parameters::{ImportImageOptions, TagImageOptions},
+};
 use futures::TryStreamExt;
 use tokio_util::io::ReaderStream;
 
 use super::{Image, REPOSITORY};
 use crate::{
-    runtime::docker::{Engine, engine::found},
+    runtime::docker::{Engine, queries::found},
     terminal,
 };
 
@@ -18,14 +21,14 @@ impl Engine {
     pub async fn provide_image(&self, users: Option<&str>) -> anyhow::Result<String> {
         if let Some(name) = users {
             ensure!(
-                self.has_image(name).await?,
+                self.image(name).await?.is_some(),
                 "the engine has no image {name:?}; build or load it first, or leave --image out"
             );
             return Ok(name.into());
         }
         let image = Image::assemble()?;
         let name = image.name();
-        if !self.has_image(&name).await? {
+        if self.image(&name).await?.is_none() {
             terminal::note(format!("Building the image {name}."));
             let (reader, writer) = io::pipe()?;
             let names = [name.clone()];
@@ -61,7 +64,7 @@ impl Engine {
         Ok(self.docker.tag_image(name, Some(options)).await?)
     }
 
-    async fn has_image(&self, name: &str) -> anyhow::Result<bool> {
+    pub async fn image(&self, name: &str) -> anyhow::Result<Option<ImageInspect>> {
         // The name becomes part of a request's path.
         let is_name = !name.contains("..")
             && name
@@ -71,6 +74,10 @@ impl Engine {
             is_name,
             "{name:?} is not an image's name; give one as in {REPOSITORY}:latest"
         );
-        Ok(found(self.docker.inspect_image(name).await)?.is_some())
+        Ok(found(
+            self.connection
+                .inspect(&format!("/images/{name}/json"))
+                .await,
+        )?)
     }
 }

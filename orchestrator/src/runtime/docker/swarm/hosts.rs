@@ -27,6 +27,10 @@ pub struct Hosts {
 }
 
 impl Engine {
+    pub(super) async fn swarm_nodes(&self) -> Result<Vec<Node>, bollard::errors::Error> {
+        self.connection.list("/nodes", &[]).await
+    }
+
     pub async fn swarm_hosts(&self) -> anyhow::Result<Hosts> {
         match self.swarm.local_node_state {
             _ if self.manages_swarm() => {}
@@ -43,7 +47,7 @@ impl Engine {
                 "the engine is in no Swarm. Make one with `docker swarm init`, and run the `docker swarm join` command that it prints on each further host; or use --runtime docker"
             ),
         }
-        let nodes = self.docker.list_nodes(None).await;
+        let nodes = self.swarm_nodes().await;
         Hosts::of(
             &nodes.context("the Swarm does not list its hosts")?,
             self.swarm.node_id.as_deref().unwrap_or_default(),

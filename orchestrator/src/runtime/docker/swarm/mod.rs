@@ -239,7 +239,8 @@ impl Runtime for Services {
     fn check_capacity(&self, nodes: usize, bytes_each: u64) -> anyhow::Result<()> {
         self.nodes.store(nodes, Ordering::Relaxed);
         Pool::of(&self.engine).subnet(self.addresses(), &[])?;
-        capacity::Limits::here().check_files(nodes, capacity::FILES_PER_CONTAINER)?;
+        capacity::Limits::here()
+            .check_files(nodes, self.engine.connection.files_per_container())?;
         let hosts = self.spread().hosts.clone();
         hosts.usable.iter().try_for_each(|host| {
             let share = (nodes * host.cores).div_ceil(hosts.cores());

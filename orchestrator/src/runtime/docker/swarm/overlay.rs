@@ -3,7 +3,7 @@
 use std::{collections::HashMap, time::Duration};
 
 use anyhow::{Context, bail};
-use bollard::models::{Ipam, IpamConfig, NetworkCreateRequest};
+use bollard::models::{Ipam, IpamConfig, Network, NetworkCreateRequest};
 use ipnet::Ipv4Net;
 use rand::seq::IteratorRandom;
 
@@ -94,7 +94,7 @@ impl Engine {
             let id = created.context("the Swarm could not make a network")?.id;
             for _ in 0..ALLOCATION_POLLS {
                 // Asked for the network alone, Docker 29 fails for as long as it has no addresses.
-                let networks = self.docker.list_networks(None).await?;
+                let networks: Vec<Network> = self.connection.list("/networks", &[]).await?;
                 let created = networks
                     .into_iter()
                     .find(|network| network.id.as_ref() == Some(&id));
@@ -115,13 +115,13 @@ impl Engine {
 
     /// The subnets of all networks, and the hosts' own addresses.
     async fn taken_addresses(&self) -> anyhow::Result<Vec<Ipv4Net>> {
-        let networks = self.docker.list_networks(None).await?;
+        let networks: Vec<Network> = self.connection.list("/networks", &[]).await?;
         let subnets = networks
             .into_iter()
             .filter_map(|network| network.ipam?.config)
             .flatten()
             .filter_map(|config| config.subnet);
-        let nodes = self.docker.list_nodes(None).await?;
+        let nodes = self.swarm_nodes().await?;
         let hosts = nodes
             .into_iter()
             .filter_map(|node| Some(node.status?.addr? + "/32"));

@@ -5,7 +5,6 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 use bollard::{
     errors::Error,
     models::{Task, TaskState},
-    query_parameters::ListTasksOptions,
 };
 use tokio::sync::watch;
 
@@ -48,13 +47,7 @@ impl Fate {
 
 impl Engine {
     pub(super) async fn tasks(&self, filters: &[(&str, &str)]) -> Result<Vec<Task>, Error> {
-        let filters = filters
-            .iter()
-            .map(|(name, value)| (name.to_string(), vec![value.to_string()]));
-        let options = ListTasksOptions {
-            filters: Some(filters.collect()),
-        };
-        self.docker.list_tasks(Some(options)).await
+        self.connection.list("/tasks", filters).await
     }
 
     /// How many of the run's tasks may have a live process, on hosts that are not known to be down.
@@ -68,7 +61,7 @@ impl Engine {
         let tasks = self
             .tasks(&[("label", &format!("{RUN_LABEL}={run}"))])
             .await?;
-        let mut up = self.docker.list_nodes(None).await?;
+        let mut up = self.swarm_nodes().await?;
         up.retain(hosts::is_up);
         let is_unfinished = |task: &&Task| {
             use TaskState::{ACCEPTED, ASSIGNED, PREPARING, READY, RUNNING, STARTING};

@@ -1,4 +1,4 @@
-//! What a rigged node notes of itself during a round, and the state that follows from it.
+//! What an injector records of its node during a round, and the state that follows from it.
 //!
 //! Frames are kept as they are and parsed afterwards, so that watching costs the round little.
 
@@ -10,29 +10,45 @@ use panini_protocol::{
     testbed::{self, Message, Secret},
 };
 
-use super::{Blob, Departure, ReceiverState, SenderState, Submission};
+use super::{
+    capture::{Blob, Departure, ReceiverState, SenderState, Submission},
+    script::Script,
+};
 
 /// A receiver's offer and its onion come before its turn in the shuffle.
 const FRAMES_BEFORE_THE_SHUFFLE: usize = 2;
 
+/// What an injector and its end of the anonymous channel share during a round.
 #[derive(Default)]
-pub(super) struct Notes {
+pub(super) struct RoundState {
+    pub(super) script: Script,
+    pub(super) recording: Recording,
+    /// A submission that the sender got in an earlier round, kept for a replay.
+    pub(super) earlier: Option<Vec<u8>>,
+}
+
+/// What a node has sent, received and drawn in this round.
+#[derive(Default)]
+pub(super) struct Recording {
     pub(super) frames: Vec<Frame>,
     pub(super) secrets: Vec<(Secret, SecretBytes)>,
     pub(super) departures: Vec<Departure>,
-    /// What the anonymous channel brought, with its tag.
+    /// Whether a receiver's key opened the message, once it has been tried.
+    pub(super) was_picked: Option<bool>,
+    /// What the anonymous channel brought, each with its tag.
     pub(super) arrivals: Vec<(Vec<u8>, Option<String>)>,
     /// When the submission may leave, and what leaves in its place. Copies share both.
     pub(super) outgoing: Option<(Duration, Vec<SecretBytes>)>,
 }
 
+/// A signed frame that the node sent or received.
 pub(super) struct Frame {
     pub(super) author: PublicIdentity,
     pub(super) bytes: Bytes,
 }
 
-impl Notes {
-    /// What `find` makes of the latest message that it accepts.
+impl Recording {
+    /// Tries `find` on each message, the latest first, and returns its first result.
     pub(super) fn latest<T>(
         &self,
         mut find: impl FnMut(&PublicIdentity, AnycastId, Message) -> Option<T>,
@@ -43,15 +59,18 @@ impl Notes {
         })
     }
 
+    /// The latest secret of this kind that the node drew.
     pub(super) fn secret(&self, kind: Secret) -> Option<&[u8]> {
         let found = self.secrets.iter().rfind(|secret| secret.0 == kind);
         found.map(|secret| secret.1.as_slice())
     }
 
+    /// The first submission that the anonymous channel brought.
     pub(super) fn first_arrival(self) -> Option<Vec<u8>> {
         self.arrivals.into_iter().next().map(|arrival| arrival.0)
     }
 
+    /// The node's state as a sender, with frames in the order of `receivers`.
     pub(super) fn of_sender(&self, receivers: &[PublicIdentity]) -> SenderState {
         let frames_of = |receiver: &PublicIdentity| {
             let own = self.frames.iter().filter(|frame| frame.author == *receiver);
@@ -97,6 +116,7 @@ impl Notes {
         Some(submissions)
     }
 
+    /// The node's state as a receiver.
     pub(super) fn of_receiver(&self) -> ReceiverState {
         let secret = |kind: Secret| self.secret(kind).map(|bytes| Blob(bytes.into()));
         let frame = |frame: &Frame| (frame.author.to_string(), Blob(frame.bytes.to_vec()));

@@ -1,4 +1,6 @@
-//! The adversary's seat on one TCP link. It cannot read TLS, so it knows messages by whose turn it is.
+//! A TCP proxy on one link, which watches, delays and alters what passes.
+//!
+//! It cannot read TLS, so it tells the messages apart by whose turn it is to speak.
 
 use std::{
     io,
@@ -19,19 +21,19 @@ use tokio::{
 };
 use tokio_util::task::{AbortOnDropHandle, TaskTracker};
 
-use super::{Flight, Holds, Link, lock};
-
-/// The flights before the ring: two hellos, the key request and the offer. In a shuffle, the onion
-/// follows the ring.
-const RING_FLIGHT: usize = 4;
+use super::{
+    capture::{Flight, Link, RING_FLIGHT},
+    lock::lock,
+    script::HoldTimes,
+};
 
 const CHUNK: usize = 64 << 10;
 
-/// How much is kept of a flight, and of a stream for its replay.
+/// This many bytes are kept of each flight, and of each stream for its replay.
 const KEPT: usize = 4 << 10;
 
-/// For a receiver to close its side, and to answer a probe or a replay.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// A receiver has this long to close its side, and to answer a probe or a replay.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
 
 const PROBE_PAUSE: Duration = Duration::from_millis(1);
 
@@ -49,30 +51,35 @@ static THREAD: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
 
 /// What the relay does to the next round.
 #[derive(Clone, Copy, Default)]
-pub struct Meddling {
-    pub holds: Holds,
+pub struct RelaySettings {
+    /// How long the ring and the submission are held back.
+    pub holds: HoldTimes,
+    /// How long the receiver's port is probed once it has closed the link.
     pub probing: Duration,
+    /// The first bytes of each flight are recorded.
     pub keeps_bytes: bool,
+    /// A bit is flipped in all that goes to the receiver.
     pub tampers: bool,
 }
 
+/// A proxy in front of one receiver. It stops listening when it is dropped.
 pub struct Relay {
     address: SocketAddr,
-    seat: Arc<Seat>,
+    forwarder: Arc<Forwarder>,
     _accepting: AbortOnDropHandle<()>,
 }
 
-struct Seat {
+struct Forwarder {
     receiver: Mutex<String>,
     thread: &'static Runtime,
     tasks: TaskTracker,
-    round: Mutex<Round>,
+    round: Mutex<RelayRound>,
 }
 
 #[derive(Default)]
-struct Round {
-    meddling: Meddling,
-    looks_away: bool,
+struct RelayRound {
+    settings: RelaySettings,
+    is_unwatched: bool,
     link: Link,
     /// What the sender has written, in this round and in the one before.
     streams: [Vec<u8>; 2],
@@ -86,15 +93,15 @@ impl Relay {
         let socket = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
         socket.set_nonblocking(true)?;
         let socket = TcpListener::from_std(socket)?;
-        let seat = Arc::new(Seat {
+        let forwarder = Arc::new(Forwarder {
             receiver: Mutex::new(receiver),
             thread,
             tasks: TaskTracker::new(),
             round: Mutex::default(),
         });
-        // Closed from the start, so that waiting on it ends whenever it is empty.
-        seat.tasks.close();
-        let (address, serving) = (socket.local_addr()?, seat.clone());
+        // The tracker is closed from the start, so that waiting on it ends whenever it is empty.
+        forwarder.tasks.close();
+        let (address, serving) = (socket.local_addr()?, forwarder.clone());
         let accepting = thread.spawn(async move {
             while let Ok((stream, _)) = socket.accept().await {
                 serving.tasks.spawn(serving.clone().carry(stream));
@@ -102,66 +109,71 @@ impl Relay {
         });
         Ok(Self {
             address,
-            seat,
+            forwarder,
             _accepting: AbortOnDropHandle::new(accepting),
         })
     }
 
+    /// The address that the sender is to dial.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
 
+    /// Passes further connections on to another address.
     pub fn redirect(&self, receiver: String) {
-        *lock(&self.seat.receiver) = receiver;
+        *lock(&self.forwarder.receiver) = receiver;
     }
 
-    /// Until the next briefing, new connections pass unwatched.
-    pub fn look_away(&self) {
-        lock(&self.seat.round).looks_away = true;
+    /// Lets new connections pass unwatched until the next round begins.
+    pub fn stop_watching(&self) {
+        lock(&self.forwarder.round).is_unwatched = true;
     }
 
-    pub fn brief(&self, meddling: Meddling) {
-        let mut round = lock(&self.seat.round);
+    /// Forgets the last round, and treats the next one as `settings` say.
+    pub fn begin_round(&self, settings: RelaySettings) {
+        let mut round = lock(&self.forwarder.round);
         let earlier = std::mem::take(&mut round.streams[0]);
-        *round = Round {
-            meddling,
-            looks_away: false,
+        *round = RelayRound {
+            settings,
+            is_unwatched: false,
             link: Link::default(),
             streams: [Vec::new(), earlier],
         };
     }
 
-    /// What it saw since it was briefed, once the link has closed and the probes are done.
-    pub async fn debrief(&self) -> Link {
-        let probing = lock(&self.seat.round).meddling.probing;
-        timeout(probing + PATIENCE, self.seat.tasks.wait())
+    /// Waits until the link has closed and the probes are done, and returns what this round showed.
+    pub async fn capture(&self) -> Link {
+        let probing = lock(&self.forwarder.round).settings.probing;
+        timeout(probing + ANSWER_TIMEOUT, self.forwarder.tasks.wait())
             .await
             .ok();
-        lock(&self.seat.round).link.clone()
+        lock(&self.forwarder.round).link.clone()
     }
 
-    /// From now until the next briefing, flips one bit in all that goes to the receiver.
+    /// Flips one bit in all that goes to the receiver, until the next round begins.
     pub(super) fn tamper(&self) {
         tracing::info!("fault: flipping a bit of the ciphertext on TCP");
-        lock(&self.seat.round).meddling.tampers = true;
+        lock(&self.forwarder.round).settings.tampers = true;
     }
 
     /// Sends the receiver what the sender has written, on connections of its own.
     pub(super) fn replay(&self) {
-        let streams = lock(&self.seat.round).streams.clone();
+        let streams = lock(&self.forwarder.round).streams.clone();
         for (stream, which) in streams.into_iter().zip(["this", "an earlier"]) {
-            let seat = self.seat.clone();
+            let forwarder = self.forwarder.clone();
             let replay = async move {
-                if !stream.is_empty() && seat.knock(&stream).await.is_some() {
+                if !stream.is_empty() && forwarder.time_refusal(&stream).await.is_some() {
                     tracing::info!("fault: replayed the TCP stream of {which} round");
                 }
             };
-            self.seat.tasks.spawn_on(replay, self.seat.thread.handle());
+            self.forwarder
+                .tasks
+                .spawn_on(replay, self.forwarder.thread.handle());
         }
     }
 }
 
-impl Seat {
+impl Forwarder {
     async fn dial(&self) -> io::Result<TcpStream> {
         let address = lock(&self.receiver).clone();
         let stream = TcpStream::connect(address).await?;
@@ -171,7 +183,7 @@ impl Seat {
     async fn carry(self: Arc<Self>, mut sender: TcpStream) -> io::Result<()> {
         let mut receiver = self.dial().await?;
         sender.set_nodelay(true)?;
-        if lock(&self.round).looks_away {
+        if lock(&self.round).is_unwatched {
             return tokio::io::copy_bidirectional(&mut sender, &mut receiver)
                 .await
                 .map(drop);
@@ -203,16 +215,16 @@ impl Seat {
     }
 
     async fn probe(&self) {
-        let end = Instant::now() + lock(&self.round).meddling.probing;
+        let end = Instant::now() + lock(&self.round).settings.probing;
         while Instant::now() < end {
-            let took = self.knock(&PROBE).await.unwrap_or(PATIENCE);
+            let took = self.time_refusal(&PROBE).await.unwrap_or(ANSWER_TIMEOUT);
             lock(&self.round).link.probes.push(took);
             sleep(PROBE_PAUSE).await;
         }
     }
 
     /// How long the receiver takes to turn away a stranger who says `bytes`.
-    async fn knock(&self, bytes: &[u8]) -> Option<Duration> {
+    async fn time_refusal(&self, bytes: &[u8]) -> Option<Duration> {
         let began = Instant::now();
         let exchange = async {
             let mut stream = self.dial().await?;
@@ -221,11 +233,11 @@ impl Seat {
             stream.read_to_end(&mut Vec::new()).await.ok();
             io::Result::Ok(began.elapsed())
         };
-        timeout(PATIENCE, exchange).await.ok()?.ok()
+        timeout(ANSWER_TIMEOUT, exchange).await.ok()?.ok()
     }
 }
 
-impl Round {
+impl RelayRound {
     fn begins_flight(&self, to_receiver: bool) -> bool {
         let last = self.link.flights.last();
         last.is_none_or(|flight| flight.to_receiver != to_receiver)
@@ -234,8 +246,8 @@ impl Round {
     fn hold(&self, to_receiver: bool) -> Duration {
         match self.link.flights.len() {
             _ if !self.begins_flight(to_receiver) => Duration::ZERO,
-            RING_FLIGHT => self.meddling.holds.ring,
-            flights if flights == RING_FLIGHT + 1 => self.meddling.holds.uplink,
+            RING_FLIGHT => self.settings.holds.ring,
+            flights if flights == RING_FLIGHT + 1 => self.settings.holds.uplink,
             _ => Duration::ZERO,
         }
     }
@@ -252,22 +264,13 @@ impl Round {
         let keep = |kept: &mut Vec<u8>| kept.extend(chunk.iter().take(KEPT - kept.len()));
         if let Some(flight) = self.link.flights.last_mut() {
             (flight.last, flight.size) = (now, flight.size + chunk.len());
-            if self.meddling.keeps_bytes {
+            if self.settings.keeps_bytes {
                 keep(&mut flight.head.0);
             }
         }
         if to_receiver {
             keep(&mut self.streams[0]);
-            chunk[chunk.len() / 2] ^= u8::from(self.meddling.tampers);
+            chunk[chunk.len() / 2] ^= u8::from(self.settings.tampers);
         }
-    }
-}
-
-impl Link {
-    /// When the receiver's onion went out, if the anycast used the shuffle.
-    pub fn onion_sent(&self) -> Option<Duration> {
-        // Without the shuffle, this flight is the acknowledgement, and the last.
-        self.flights.get(RING_FLIGHT + 2)?;
-        Some(self.flights[RING_FLIGHT + 1].first)
     }
 }

@@ -7,7 +7,11 @@ use panini_protocol::{
 };
 use rand::rngs::OsRng;
 
-use super::{Cheat, Script, relay::Relay, state::Notes};
+use super::{
+    recording::Recording,
+    relay::Relay,
+    script::{Cheat, Script},
+};
 
 type PublicKey = [u8; 32];
 
@@ -19,10 +23,10 @@ struct Ring {
     layer_keys: Vec<PublicKey>,
 }
 
-/// The frame for `victim`, if it is not to be `frame`.
+/// The frame that a cheating sender gives `victim` in place of `frame`, if there is one.
 pub(super) fn as_sender(
     script: &Script,
-    notes: &Notes,
+    recording: &Recording,
     identity: &Identity,
     frame: &Bytes,
     victim: &PublicIdentity,
@@ -37,7 +41,7 @@ pub(super) fn as_sender(
                 layer_keys,
             },
         ) if script.has(Cheat::WrongRing) => {
-            let offered = notes.latest(|author, _, message| match message {
+            let offered = recording.latest(|author, _, message| match message {
                 Message::KeyOffer { ring_key, .. } if author == victim => Some(ring_key),
                 _ => None,
             })?;
@@ -68,30 +72,34 @@ pub(super) fn as_sender(
 }
 
 /// What a receiver puts on the anonymous channel, given its honest submission.
-pub(super) fn submissions(script: &Script, notes: &Notes, honest: &[u8]) -> Vec<SecretBytes> {
+pub(super) fn submissions(
+    script: &Script,
+    recording: &Recording,
+    honest: &[u8],
+) -> Vec<SecretBytes> {
     if script.has(Cheat::Withhold) {
         tracing::info!("fault: dropped this receiver's submission");
         return Vec::new();
     }
-    let ring = script.looks_inside().then(|| ring(notes)).flatten();
+    let ring = script.records_state().then(|| ring(recording)).flatten();
     let cheat = |cheat: Cheat| ring.as_ref().filter(|_| script.has(cheat));
     let first = cheat(Cheat::ForgeKey).and_then(forged);
-    let second = cheat(Cheat::DoubleSubmit).and_then(|ring| second(ring, notes));
+    let second = cheat(Cheat::DoubleSubmit).and_then(|ring| second(ring, recording));
     let first = first.unwrap_or_else(|| honest.to_vec().into());
     std::iter::once(first).chain(second).collect()
 }
 
-/// A receiver's frame in the shuffle, if it is not to be `frame`.
+/// The frame that a cheating receiver sends in the shuffle in place of `frame`, if there is one.
 pub(super) fn in_shuffle(
     script: &Script,
-    notes: &Notes,
+    recording: &Recording,
     identity: &Identity,
     frame: &Bytes,
 ) -> Option<Bytes> {
-    let layer = notes.secret(Secret::Layer)?;
+    let layer = recording.secret(Secret::Layer)?;
     let (id, honest) = Message::verify(frame, &identity.public()).ok()?;
-    let ring = ring(notes)?;
-    let innermost = notes.latest(|_, _, message| match message {
+    let ring = ring(recording)?;
+    let innermost = recording.latest(|_, _, message| match message {
         Message::KeyRequest {
             route: Route::Shuffle(key),
             ..
@@ -108,27 +116,38 @@ pub(super) fn in_shuffle(
         }
         // The first to peel can tell its own onion from the others, and overwrite one of those.
         Message::Peeled(mut batch) if script.has(Cheat::DoubleSubmit) => {
-            let own = notes.latest(|_, _, message| match message {
+            let own = recording.latest(|_, _, message| match message {
                 Message::Onion(onion) => peel(&onion),
                 _ => None,
             })?;
             let other = batch.iter_mut().find(|onion| **onion != own)?;
-            *other = wrap(second(&ring, notes)?, ring.layer_keys.get(1..)?)?;
+            *other = wrap(second(&ring, recording)?, ring.layer_keys.get(1..)?)?;
             Message::Peeled(batch)
         }
-        Message::Peeled(_) if script.has(Cheat::Unshuffled) => {
-            Message::Peeled(notes.latest(|_, _, message| match message {
+        Message::Peeled(_)
+            if [Cheat::Unshuffled, Cheat::Reverse, Cheat::Rotate]
+                .iter()
+                .any(|cheat| script.has(*cheat)) =>
+        {
+            let mut batch: Vec<Vec<u8>> = recording.latest(|_, _, message| match message {
                 Message::Batch(batch) => batch.iter().map(peel).collect(),
                 _ => None,
-            })?)
+            })?;
+            if script.has(Cheat::Reverse) {
+                batch.reverse();
+            }
+            if script.has(Cheat::Rotate) {
+                batch.rotate_left(1);
+            }
+            Message::Peeled(batch)
         }
         _ => return None,
     };
     Some(message.sign(id, identity))
 }
 
-fn ring(notes: &Notes) -> Option<Ring> {
-    notes.latest(|_, id, message| match message {
+fn ring(recording: &Recording) -> Option<Ring> {
+    recording.latest(|_, id, message| match message {
         Message::Ring {
             timestamp,
             ring_keys,
@@ -143,16 +162,16 @@ fn ring(notes: &Notes) -> Option<Ring> {
     })
 }
 
-/// An outsider's best: a valid signature, for a ring in which it took a member's place.
+/// The best that an outsider can forge: a valid signature for a ring in which it replaces a member.
 fn forged(ring: &Ring) -> Option<SecretBytes> {
     tracing::info!("fault: submitted a key that an outsider signed");
     let (secret, ring_keys) = with_outsider(ring.ring_keys.clone(), ring.ring_keys.first()?);
     testbed::submit(ring.id, ring.timestamp, ring_keys, &secret, &mut OsRng)
 }
 
-fn second(ring: &Ring, notes: &Notes) -> Option<SecretBytes> {
+fn second(ring: &Ring, recording: &Recording) -> Option<SecretBytes> {
     tracing::info!("fault: submitted a second key");
-    let (keys, secret) = (ring.ring_keys.clone(), notes.secret(Secret::Ring)?);
+    let (keys, secret) = (ring.ring_keys.clone(), recording.secret(Secret::Ring)?);
     testbed::submit(ring.id, ring.timestamp, keys, secret, &mut OsRng)
 }
 

@@ -1,52 +1,81 @@
-//! What a rigged node tells the orchestrator: its links, and its state if it is corrupt.
+//! What an injector reports after a round: the node's traffic, and its state if it is corrupt.
 //!
-//! Nothing in here says who was picked. Times are readings of the node's own clock.
+//! Times are readings of the node's own clock.
 
 use std::{fmt, ops::Deref, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
+/// The number of flights before the ring: two TLS hellos, the key request and the offer. In a
+/// shuffle, the receiver's onion is the flight after the ring.
+pub(super) const RING_FLIGHT: usize = 4;
+
+/// All that one node captured in one round.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Sight {
-    /// The sender's links, in the order of the anycast.
+pub struct Capture {
+    /// Whether a receiver's key opened the message, if it was tried. This is for the scorer alone.
+    #[serde(default)]
+    pub was_picked: Option<bool>,
+    /// The sender's links, in the order in which it lists the receivers.
     pub links: Vec<Link>,
+    /// The packets that a receiver put on the anonymous channel.
     pub departures: Vec<Departure>,
+    /// The node's state, if it is a corrupt sender.
     pub sender: Option<SenderState>,
+    /// The node's state, if it is a corrupt receiver.
     pub receiver: Option<ReceiverState>,
 }
 
-/// The TCP traffic between the sender and one receiver, from outside TLS.
+/// The TCP traffic between the sender and one receiver, seen from outside TLS.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Link {
+    /// The traffic in both directions, in order.
     pub flights: Vec<Flight>,
     /// When the receiver closed its side.
     pub closed: Option<Duration>,
-    /// How long its port took to answer each probe.
+    /// How long the receiver's port took to answer each probe.
     pub probes: Vec<Duration>,
 }
 
-/// Bytes that go one way, until some go the other.
+impl Link {
+    /// When the receiver's onion went out, if the anycast used the shuffle.
+    pub fn onion_sent(&self) -> Option<Duration> {
+        // Without the shuffle, the flight after the ring is the acknowledgement, and the last.
+        self.flights.get(RING_FLIGHT + 2)?;
+        Some(self.flights[RING_FLIGHT + 1].first)
+    }
+}
+
+/// A run of bytes in one direction. It ends when bytes go the other way.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Flight {
+    /// Whether the bytes went from the sender to the receiver.
     pub to_receiver: bool,
+    /// When the first byte passed.
     pub first: Duration,
+    /// When the last byte passed.
     pub last: Duration,
+    /// The number of bytes.
     pub size: usize,
-    /// The first of its bytes, if they were asked for.
+    /// The first few thousand bytes, if the script asked for them.
     pub head: Blob,
 }
 
 /// A packet that a receiver put on the anonymous channel.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Departure {
+    /// When it left.
     pub at: Duration,
-    /// Empty over Nym, whose packets are encrypted and all of one size.
+    /// What a watcher can read of it. That is nothing over Nym, whose packets are encrypted and all
+    /// of one size.
     pub bytes: Blob,
 }
 
+/// What the sender knows after a round.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct SenderState {
-    /// In the order in which the anonymous channel gave them up, without copies.
+    /// The submissions in their order of arrival, without copies. It is empty if the round ended
+    /// before the draw.
     pub submissions: Vec<Submission>,
     /// For each receiver, its frames up to the one that holds its onion.
     pub frames: Vec<Vec<Blob>>,
@@ -54,21 +83,25 @@ pub struct SenderState {
     pub layer: Option<Blob>,
 }
 
+/// A signed key, as the anonymous channel brought it to the sender.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Submission {
+    /// The key with its ring signature.
     pub bytes: Blob,
     /// What the channel says of its author: Nym's sender tag, or a source address.
     pub tag: Option<String>,
+    /// Whether this key opens the ciphertext.
     pub drawn: bool,
 }
 
+/// What a receiver knows after a round.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ReceiverState {
-    /// Every frame that it got or sent, with its author's key.
+    /// Every frame that it got or sent, with its author's public key.
     pub frames: Vec<(String, Blob)>,
     /// The secret for its layer of the shuffle.
     pub layer: Option<Blob>,
-    /// Its ring secret and its key.
+    /// Its ring secret and the key that it submitted.
     pub secrets: Vec<Blob>,
 }
 

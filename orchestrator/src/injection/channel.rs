@@ -1,4 +1,4 @@
-//! A rigged node's end of the anonymous channel, where submissions are watched, held and swapped.
+//! An injector's end of the anonymous channel, where submissions are watched, held and swapped.
 
 use std::{
     collections::VecDeque,
@@ -11,25 +11,35 @@ use panini_node::{AnonymousChannel, ChannelError, clock, nym};
 use panini_protocol::limits::MAX_SUBMISSION;
 use tokio::net::UdpSocket;
 
-use super::{Blob, Cheat, Departure, Rig, Round, cheat, lock};
+use super::{
+    capture::{Blob, Departure},
+    cheat,
+    lock::lock,
+    recording::RoundState,
+    script::Cheat,
+};
 
+/// What really carries the submissions.
 pub(super) enum Carrier {
+    /// The node's own Nym client.
     Nym(Arc<nym::Client>),
     /// The audit's control: plain datagrams, which hide nothing.
     Direct(UdpSocket),
 }
 
-pub(super) struct RiggedChannel {
+/// An anonymous channel that follows the round's script.
+pub(super) struct InjectedChannel {
     carrier: Carrier,
-    rig: Arc<Rig>,
+    round: Arc<Mutex<RoundState>>,
     replays: Mutex<VecDeque<Vec<u8>>>,
 }
 
-impl RiggedChannel {
-    pub(super) fn new(carrier: Carrier, rig: Arc<Rig>) -> Self {
+impl InjectedChannel {
+    /// Wraps `carrier`.
+    pub(super) fn new(carrier: Carrier, round: Arc<Mutex<RoundState>>) -> Self {
         Self {
             carrier,
-            rig,
+            round,
             replays: Mutex::default(),
         }
     }
@@ -63,7 +73,7 @@ impl Carrier {
     }
 }
 
-impl AnonymousChannel for RiggedChannel {
+impl AnonymousChannel for InjectedChannel {
     fn address(&self) -> String {
         match &self.carrier {
             Carrier::Nym(client) => client.address(),
@@ -80,15 +90,17 @@ impl AnonymousChannel for RiggedChannel {
         message: &'a [u8],
     ) -> BoxFuture<'a, Result<(), ChannelError>> {
         let (release, submissions) = {
-            let Round { script, notes, .. } = &mut *lock(&self.rig.round);
-            let outgoing = notes.outgoing.take().unwrap_or_else(|| {
-                let hold = script.holds.first().copied().unwrap_or_default().uplink;
+            let RoundState {
+                script, recording, ..
+            } = &mut *lock(&self.round);
+            let outgoing = recording.outgoing.take().unwrap_or_else(|| {
+                let hold = script.holds_at(0).uplink;
                 (
                     clock::now() + hold,
-                    cheat::submissions(script, notes, message),
+                    cheat::submissions(script, recording, message),
                 )
             });
-            notes.outgoing.insert(outgoing).clone()
+            recording.outgoing.insert(outgoing).clone()
         };
         async move {
             if let Some(hold) = release.checked_sub(clock::now()) {
@@ -97,7 +109,7 @@ impl AnonymousChannel for RiggedChannel {
             for submission in submissions {
                 let at = clock::now();
                 let bytes = self.carrier.send(to, &submission).await?;
-                let departures = &mut lock(&self.rig.round).notes.departures;
+                let departures = &mut lock(&self.round).recording.departures;
                 departures.push(Departure { at, bytes });
             }
             Ok(())
@@ -111,8 +123,8 @@ impl AnonymousChannel for RiggedChannel {
                 return Some(replay);
             }
             let (bytes, tag) = self.carrier.receive().await?;
-            let mut round = lock(&self.rig.round);
-            // Played here rather than sent, so that they are sure to come while keys are awaited.
+            let mut round = lock(&self.round);
+            // Replays are queued here rather than sent, so they surely come while keys are awaited.
             if round.script.has(Cheat::Replay) {
                 lock(&self.replays).push_back(bytes.clone());
                 tracing::info!("fault: replayed a submission of this round");
@@ -121,7 +133,7 @@ impl AnonymousChannel for RiggedChannel {
                     tracing::info!("fault: replayed a submission of an earlier round");
                 }
             }
-            round.notes.arrivals.push((bytes.clone(), tag));
+            round.recording.arrivals.push((bytes.clone(), tag));
             Some(bytes)
         }
         .boxed()

@@ -1,0 +1,11 @@
+//! The figures that Coijanovic, Kuhn and Strufe published (ESORICS 2023), and ours beside them.
+
+mod figures;
+mod reproduction;
+mod verdict;
+
+pub(crate) use figures::END_TO_END;
+pub use figures::{EndToEnd, NYM_ALONE, NymAlone, computation, end_to_end};
+pub use reproduction::{Reproduction, TOLERANCE, reproduction};
+pub(crate) use reproduction::{reproduce, same_protocol};
+pub use verdict::{Finding, Verdict, findings};

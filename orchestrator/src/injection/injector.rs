@@ -1,0 +1,195 @@
+//! The part of a node that follows a script: it taps the links, records secrets, and cheats.
+
+use std::{
+    collections::BTreeMap,
+    io,
+    net::IpAddr,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use panini_node::{
+    AnonymousChannel, Delivery, Peer,
+    instruments::{Instruments, Tap},
+    nym,
+};
+use panini_protocol::{Identity, PublicIdentity, testbed::Secret};
+use tokio::runtime::Handle;
+
+use super::{
+    capture::Capture,
+    channel::{Carrier, InjectedChannel},
+    cheat,
+    lock::lock,
+    recording::{Frame, Recording, RoundState},
+    relay::{Relay, RelaySettings},
+    script::{Cheat, InjectionSettings, Request, Response},
+};
+
+/// How long a receiver that reacts keeps its sockets waiting.
+const REACTION: Duration = Duration::from_millis(40);
+
+/// Injects faults into one sender or receiver, and captures what it sees.
+pub struct Injector {
+    identity: Arc<Identity>,
+    is_sender: bool,
+    round: Arc<Mutex<RoundState>>,
+    /// The sender has a relay in front of each receiver, in the order of its list.
+    relays: Mutex<Vec<(PublicIdentity, Arc<Relay>)>>,
+    sockets: Handle,
+}
+
+impl Injector {
+    /// It must be called within the runtime that serves the node's sockets.
+    pub fn new(identity: Arc<Identity>, is_sender: bool) -> Arc<Self> {
+        Arc::new(Self {
+            identity,
+            is_sender,
+            round: Arc::default(),
+            relays: Mutex::default(),
+            sockets: Handle::current(),
+        })
+    }
+
+    /// The hooks that the node's actor is to be started with.
+    pub fn instruments(self: &Arc<Self>) -> Instruments {
+        let injector = self.clone();
+        let record_secret = move |kind: Secret, bytes: &[u8]| {
+            let mut round = lock(&injector.round);
+            if round.script.records_state() {
+                round.recording.secrets.push((kind, bytes.to_vec().into()));
+            }
+        };
+        Instruments {
+            tap: Some(self.clone()),
+            witness: Some(Arc::new(record_secret)),
+        }
+    }
+
+    /// The anonymous channel that the actor is to use, if the node has one.
+    pub async fn channel(
+        &self,
+        injection: InjectionSettings,
+        nym: Option<Arc<nym::Client>>,
+        own_ip: IpAddr,
+    ) -> io::Result<Option<Arc<dyn AnonymousChannel>>> {
+        let carrier = match nym {
+            _ if injection.direct => {
+                Carrier::Direct(tokio::net::UdpSocket::bind((own_ip, 0)).await?)
+            }
+            Some(client) => Carrier::Nym(client),
+            None => return Ok(None),
+        };
+        Ok(Some(Arc::new(InjectedChannel::new(
+            carrier,
+            self.round.clone(),
+        ))))
+    }
+
+    /// Puts a relay before each receiver, and returns the peers that the sender is to dial.
+    pub fn interpose(&self, peers: Vec<Peer>) -> io::Result<Vec<Peer>> {
+        let mut relays = lock(&self.relays);
+        let mut earlier: BTreeMap<_, _> = relays.drain(..).collect();
+        let reroute = |Peer { identity, address }: Peer| {
+            let relay = match earlier.remove(&identity) {
+                Some(relay) => relay,
+                None => Arc::new(Relay::start(address)?),
+            };
+            let address = relay.address().to_string();
+            relays.push((identity, relay));
+            Ok(Peer { identity, address })
+        };
+        peers.into_iter().map(reroute).collect()
+    }
+
+    /// Answers a request from the orchestrator.
+    pub async fn handle(&self, request: Request) -> Response {
+        let relays: Vec<(PublicIdentity, Arc<Relay>)> = lock(&self.relays).clone();
+        match request {
+            Request::Load(script) => {
+                for (position, (_, relay)) in relays.iter().enumerate() {
+                    relay.begin_round(RelaySettings {
+                        holds: script.holds_at(position),
+                        probing: script.probing,
+                        keeps_bytes: script.keeps_bytes,
+                        tampers: false,
+                    });
+                }
+                let mut round = lock(&self.round);
+                let recording = std::mem::take(&mut round.recording);
+                round.earlier = recording.first_arrival().or(round.earlier.take());
+                round.script = script;
+                Response::Loaded
+            }
+            Request::Collect => {
+                let links = relays.iter().map(|(_, relay)| relay.capture());
+                let links = futures::future::join_all(links).await;
+                let receivers: Vec<PublicIdentity> = relays.iter().map(|relay| relay.0).collect();
+                let RoundState {
+                    script, recording, ..
+                } = &*lock(&self.round);
+                let corrupt = script.corrupt.then_some(recording);
+                Response::Captured(Box::new(Capture {
+                    links,
+                    was_picked: recording.was_picked,
+                    departures: recording.departures.clone(),
+                    sender: corrupt
+                        .filter(|_| self.is_sender)
+                        .map(|recording| recording.of_sender(&receivers)),
+                    receiver: corrupt
+                        .filter(|_| !self.is_sender)
+                        .map(Recording::of_receiver),
+                }))
+            }
+        }
+    }
+
+    /// A receiver calls this once it has tried its key on the ciphertext.
+    pub fn after_delivery(&self, delivery: &mut Delivery) {
+        let (mut round, picked) = (lock(&self.round), delivery.message.is_some());
+        round.recording.was_picked = Some(picked);
+        if picked && round.script.has(Cheat::React) {
+            self.sockets.spawn(async { std::thread::sleep(REACTION) });
+        }
+        if picked && round.script.has(Cheat::FailIfPicked) {
+            delivery.at = Duration::ZERO;
+        }
+    }
+
+    fn record(&self, author: PublicIdentity, bytes: &Bytes) {
+        let mut round = lock(&self.round);
+        if round.script.records_state() {
+            round.recording.frames.push(Frame {
+                author,
+                bytes: bytes.clone(),
+            });
+        }
+    }
+}
+
+impl Tap for Injector {
+    fn inbound(&self, from: &PublicIdentity, frame: &Bytes) {
+        self.record(*from, frame);
+    }
+
+    fn outbound(&self, to: &PublicIdentity, frame: Bytes) -> Bytes {
+        self.record(self.identity.public(), &frame);
+        let RoundState {
+            script, recording, ..
+        } = &*lock(&self.round);
+        if script.cheats.is_empty() {
+            return frame;
+        }
+        let altered = if self.is_sender {
+            let relays = lock(&self.relays);
+            let victim = relays.first().filter(|(victim, _)| victim == to);
+            victim.and_then(|(victim, relay)| {
+                cheat::as_sender(script, recording, &self.identity, &frame, victim, relay)
+            })
+        } else {
+            cheat::in_shuffle(script, recording, &self.identity, &frame)
+        };
+        altered.unwrap_or(frame)
+    }
+}

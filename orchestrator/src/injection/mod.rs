@@ -1,0 +1,24 @@
+//! Fault injection and traffic capture: the real actors, with the testbed on their links and
+//! inside them.
+//!
+//! Faults and the audit both work this way. Before a round, the orchestrator gives each node's
+//! [`Injector`] a [`Script`]. Afterwards it collects a [`Capture`] from each. All misbehaviour lives
+//! here, so that none of it is built into `panini`.
+
+mod capture;
+mod channel;
+mod cheat;
+mod injector;
+mod lock;
+mod recording;
+mod relay;
+mod script;
+
+pub use self::{
+    capture::{Blob, Capture, Departure, Link, ReceiverState, SenderState, Submission},
+    injector::Injector,
+    relay::{Relay, RelaySettings},
+    script::{Cheat, HoldTimes, InjectionSettings, Request, Response, Script},
+};
+#[cfg(test)]
+pub use capture::Flight;
