@@ -4,7 +4,7 @@
 
 #[path = "../protocol/benches/ratio/mod.rs"]
 mod ratio;
-#[path = "../src/link/tls.rs"]
+#[path = "../src/transport/tls.rs"]
 mod tls;
 
 use std::{
@@ -38,13 +38,13 @@ fn main() -> Result<()> {
         return Ok(());
     }
     let folder = tempfile::tempdir()?;
-    let town = Town::start(folder.path())?;
+    let homes = TestHomes::start(folder.path())?;
     let message = write_message(folder.path(), 256)?;
     let mut times = [const { Vec::new() }; 3];
     for _ in 0..TRIALS {
         times[0].push(copy_over_tls(&message, true)?);
         times[1].push(copy_over_tls(&message, false)?);
-        times[2].push(town.send(&message)?.0);
+        times[2].push(homes.send(&message)?.0);
     }
     let times = times.map(|times| Vec::from_iter(times.iter().map(Duration::as_secs_f64)));
     println!(
@@ -68,8 +68,8 @@ fn main() -> Result<()> {
          decrypts at each receiver into a second synced file. The copies read the file once for each \
          receiver, and neither read ahead nor write behind."
     );
-    let (took, senders_peak) = town.send(&write_message(folder.path(), 1024)?)?;
-    let peaks: Vec<_> = town
+    let (took, senders_peak) = homes.send(&write_message(folder.path(), 1024)?)?;
+    let peaks: Vec<_> = homes
         .listeners
         .iter()
         .map(peak_mib)
@@ -154,43 +154,43 @@ fn settle() {
     rustix::fs::sync();
 }
 
-struct Town<'a> {
+struct TestHomes<'a> {
     folder: &'a Path,
     listeners: Vec<Child>,
 }
 
-impl<'a> Town<'a> {
+impl<'a> TestHomes<'a> {
     fn start(folder: &'a Path) -> Result<Self> {
-        let mut town = Self {
+        let mut homes = Self {
             folder,
             listeners: Vec::new(),
         };
         fs::write(
             folder.join("senders"),
-            town.panini("init --home s --name s").output()?.stdout,
+            homes.panini("init --home s --name s").output()?.stdout,
         )?;
         let mut group = File::create(folder.join("group"))?;
         for name in 0..RECEIVERS {
             let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
             group.write_all(
-                &town
+                &homes
                     .panini(&format!(
                         "init --home {name} --name {name} --address {address}"
                     ))
                     .output()?
                     .stdout,
             )?;
-            let mut listener = town
+            let mut listener = homes
                 .panini(&format!(
                     "listen --home {name} --trust senders --inbox {name}/inbox"
                 ))
                 .stderr(Stdio::piped())
                 .spawn()?;
             let log = listener.stderr.take();
-            town.listeners.push(listener);
+            homes.listeners.push(listener);
             BufReader::new(log.ok_or("no log")?).read_line(&mut String::new())?;
         }
-        Ok(town)
+        Ok(homes)
     }
 
     /// The time from the command's start until every receiver has its message or its filler on the
@@ -251,7 +251,7 @@ impl<'a> Town<'a> {
     }
 }
 
-impl Drop for Town<'_> {
+impl Drop for TestHomes<'_> {
     fn drop(&mut self) {
         for listener in &mut self.listeners {
             listener.kill().and_then(|()| listener.wait()).ok();

@@ -25,7 +25,9 @@ pub enum Abort {
     DuplicateKey,
     #[error("two ring signatures link, so one receiver submitted twice")]
     LinkedSignatures,
-    #[error("the shuffle returned something other than the submissions")]
+    /// A layer did not open, a receiver left during its turn, or the last batch was wrong. Any
+    /// receiver can cause each of these at another's turn, so nobody is named.
+    #[error("the shuffle broke down, and it cannot show which receiver caused that")]
     ShuffleFailed,
     #[error("a receiver would not keep its key: {refusal}")]
     Refused { receiver: usize, refusal: Refusal },

@@ -12,8 +12,8 @@ use zeroize::Zeroizing;
 
 use crate::{
     AnycastId, SecretBytes, SecureRng, domain,
-    errand::{Body, Errand, MessageId, Task, WrappedKey, random_message_id},
     keys::KeySet,
+    request::{Body, MessageId, PeerRequest, RequestKind, WrappedKey, random_message_id},
     stream::Checksum,
     submission::Key,
 };
@@ -63,12 +63,12 @@ impl Distribution {
         }
     }
 
-    /// The same delivery as an errand with its body, which is how a disk takes it.
-    pub(crate) fn into_errand(self, anycast: AnycastId) -> (Errand, Bytes) {
+    /// The same delivery as a request with its body, which is how a disk takes it.
+    pub(crate) fn into_request(self, anycast: AnycastId) -> (PeerRequest, Bytes) {
         let ciphertext = [&self.body[..], &self.tag].concat();
         let mut checksum = Checksum::default();
         checksum.update(&ciphertext);
-        let task = Task::Deliver {
+        let kind = RequestKind::Deliver {
             body: Body {
                 size: self.body.len() as u64,
                 digest: checksum.finish(),
@@ -77,10 +77,10 @@ impl Distribution {
             wrapped_keys: self.wrapped_keys,
         };
         (
-            Errand {
+            PeerRequest {
                 anycast,
                 message: self.message_id,
-                task,
+                kind,
             },
             ciphertext.into(),
         )

@@ -6,7 +6,7 @@
 use crate::{
     AnycastId, SecretBytes, SecureRng,
     distribution::{self, header},
-    errand::{MessageId, WrappedKey},
+    request::{MessageId, WrappedKey},
     submission::{Key, VerifiedKeys},
 };
 

@@ -10,8 +10,6 @@ mod abort;
 mod cores;
 mod distribution;
 mod domain;
-#[doc(hidden)]
-pub mod errand;
 mod identity;
 #[doc(hidden)]
 pub mod keys;
@@ -20,6 +18,8 @@ mod message;
 #[doc(hidden)]
 pub mod passphrase;
 pub mod receiver;
+#[doc(hidden)]
+pub mod request;
 mod ring;
 pub mod sender;
 mod shuffle;

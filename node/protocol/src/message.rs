@@ -11,9 +11,9 @@ use crate::{
     Identity, PublicIdentity, Rejection, SecureRng,
     distribution::Distribution,
     domain::VERSION,
-    errand::{Answer, MessageId, Task},
     identity::SIGNATURE_LENGTH,
     limits::{MAX_ADDRESS, MAX_MESSAGE, MAX_RECEIVERS, MAX_SHUFFLE_RECEIVERS, MAX_TIMEOUT},
+    request::{Answer, MessageId, RequestKind},
     ring::RingKey,
     shuffle::{LayerKey, MAX_ONION},
     wire::{Reader, put_arrays, put_bytes, put_count},
@@ -89,7 +89,7 @@ pub enum Message {
     Peeled(Vec<Vec<u8>>),
     Distribution(Distribution),
     Acknowledgement(MessageId),
-    Errand(MessageId, Task),
+    PeerRequest(MessageId, RequestKind),
     Answer(MessageId, Answer),
 }
 
@@ -136,7 +136,7 @@ impl Message {
             Self::Onion(_) => 6,
             Self::Batch(_) => 7,
             Self::Peeled(_) => 8,
-            Self::Errand(..) => 9,
+            Self::PeerRequest(..) => 9,
             Self::Answer(..) => 10,
         }
     }
@@ -195,9 +195,9 @@ impl Message {
                 put_bytes(out, &distribution.body);
             }
             Self::Acknowledgement(message_id) => out.extend(message_id),
-            Self::Errand(message_id, task) => {
+            Self::PeerRequest(message_id, kind) => {
                 out.extend(message_id);
-                task.write(out);
+                kind.write(out);
             }
             Self::Answer(message_id, answer) => {
                 out.extend(message_id);
@@ -228,7 +228,7 @@ impl Message {
             6 => Self::Onion(reader.bytes(MAX_ONION)?.to_vec()),
             7 => Self::Batch(read_onions(reader)?),
             8 => Self::Peeled(read_onions(reader)?),
-            9 => Self::Errand(reader.array()?, Task::read(reader)?),
+            9 => Self::PeerRequest(reader.array()?, RequestKind::read(reader)?),
             10 => Self::Answer(reader.array()?, Answer::read(reader)?),
             _ => return Err(Rejection::Malformed),
         })

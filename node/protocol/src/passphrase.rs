@@ -9,7 +9,7 @@ use argon2::{Algorithm, Argon2, Block, Params, Version};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use crate::{domain, errand::Digest};
+use crate::{domain, request::Digest};
 
 pub type Salt = [u8; 16];
 

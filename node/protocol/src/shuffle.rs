@@ -28,6 +28,13 @@ pub(crate) type LayerKey = [u8; 32];
 /// Each layer adds an encapsulated key and a tag.
 pub(crate) const MAX_ONION: usize = MAX_SUBMISSION + (MAX_SHUFFLE_RECEIVERS + 1) * (32 + 16);
 
+/// HPKE refuses to seal for a point of small order, whose shared secret would be zero.
+pub(crate) fn is_layer_key(key: &LayerKey) -> bool {
+    let eight = [true, false, false, false];
+    let multiple = curve25519_dalek::MontgomeryPoint(*key).mul_bits_be(eight.into_iter());
+    multiple.to_bytes() != [0; 32]
+}
+
 /// One party's HPKE key pair for one anycast.
 pub(crate) struct LayerSecret {
     secret: Box<<Kem as hpke::Kem>::PrivateKey>,

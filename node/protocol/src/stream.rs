@@ -14,8 +14,8 @@ use subtle::ConditionallySelectable;
 use crate::{
     AnycastId, SecretBytes, SecureRng,
     distribution::{header, unwrap},
-    errand::{Body, Digest, MessageId, WrappedKey},
     keys::{ContentKey, OpeningKey},
+    request::{Body, Digest, MessageId, WrappedKey},
     submission::Key,
 };
 
@@ -61,7 +61,7 @@ impl Encryptor {
     pub fn new(rng: &mut impl SecureRng) -> Self {
         let key = Key::random(rng);
         Self {
-            message: crate::errand::random_message_id(rng),
+            message: crate::request::random_message_id(rng),
             stream: stream(&key),
             key,
             size: 0,

@@ -24,7 +24,7 @@ pub enum Secret {
 }
 
 /// Is shown each secret of a corrupted party.
-pub type Witness = Arc<dyn Fn(Secret, &[u8]) + Send + Sync>;
+pub type SecretTap = Arc<dyn Fn(Secret, &[u8]) + Send + Sync>;
 
 /// A fresh ring secret, and its public key.
 pub fn ring_key_pair(rng: &mut impl SecureRng) -> (SecretBytes, [u8; 32]) {

@@ -24,7 +24,7 @@ pub struct Card {
 }
 
 impl Card {
-    pub(super) fn new(
+    pub(crate) fn new(
         identity: PublicIdentity,
         name: &str,
         address: Option<&str>,
@@ -38,6 +38,7 @@ impl Card {
         })
     }
 
+    /// The public key. Two cards with one key are the same node, whatever their addresses.
     pub fn identity(&self) -> PublicIdentity {
         self.identity
     }
@@ -58,10 +59,10 @@ impl Card {
         self
     }
 
-    pub(super) fn peer(&self) -> Result<Peer> {
+    pub(crate) fn peer(&self) -> Result<Peer> {
         let address = self.address.clone().ok_or_else(|| {
             Error::input(format!(
-                "the card of {} has no address, so it cannot receive; that takes `panini init --address`",
+                "the card of {} has no address, so it cannot receive; its owner can add one with `panini card --address`",
                 self.name
             ))
         })?;
@@ -72,12 +73,22 @@ impl Card {
     }
 
     /// How messages name this node.
-    pub(super) fn label(&self) -> String {
+    pub(crate) fn label(&self) -> String {
         format!(
             "{} at {}",
             self.name,
             self.address().unwrap_or("no address")
         )
+    }
+
+    /// Becomes the one of `newer` that has this card's key and an address, if there is one.
+    pub(crate) fn update_from(&mut self, newer: &[Self]) -> bool {
+        let same = |card: &&Self| card.identity == self.identity && card.address.is_some();
+        newer
+            .iter()
+            .find(same)
+            .map(|card| *self = card.clone())
+            .is_some()
     }
 
     /// It catches accidents, not forgers. What mail and chat do to a name's encoding does not count.
@@ -136,7 +147,7 @@ impl fmt::Display for Card {
 
 /// The text without byte-order marks, direction marks and the like, which chat programs add and
 /// which could reorder a terminal's line.
-pub(super) fn visible(text: &str) -> String {
+pub(crate) fn visible(text: &str) -> String {
     let is_invisible = |c: &char| matches!(c, '\u{ad}' | '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}');
     text.chars().filter(|c| !is_invisible(c)).collect()
 }
@@ -181,7 +192,7 @@ fn checked_address(text: &str) -> Result<String> {
 }
 
 /// An address as someone typed it, in the form for a new card. A name in any script becomes ASCII.
-pub(super) fn typed_address(text: &str) -> Result<String> {
+pub(crate) fn typed_address(text: &str) -> Result<String> {
     let (host, port) = text.trim().rsplit_once(':').ok_or_else(bad_address)?;
     let port: u16 = port.parse().map_err(|_| bad_address())?;
     let host = match host.parse::<Ipv6Addr>() {

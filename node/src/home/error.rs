@@ -30,11 +30,11 @@ impl Error {
         self.kind
     }
 
-    pub(super) fn input(text: impl ToString) -> Self {
+    pub(crate) fn input(text: impl ToString) -> Self {
         Self::of(ErrorKind::Input, text)
     }
 
-    pub(super) fn peer(text: impl ToString) -> Self {
+    pub(crate) fn peer(text: impl ToString) -> Self {
         Self::of(ErrorKind::Peer, text)
     }
 

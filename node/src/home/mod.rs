@@ -20,50 +20,35 @@
 
 mod card;
 mod card_file;
-mod disk;
 mod error;
 mod identity;
-mod listening;
-mod outbox;
-mod record;
+mod receiving;
+mod sending;
+mod storage;
 mod switch;
-mod vault;
 
-use std::{path::PathBuf, sync::Arc};
-
-pub use panini_protocol::errand::Standing;
-use panini_protocol::{AnycastId, Identity};
+use panini_protocol::AnycastId;
+pub use panini_protocol::request::Standing;
 
 pub use self::{
     card::Card,
     error::{Error, ErrorKind, Result},
-    listening::{ListenSettings, Listening},
-    outbox::{Keeper, Message, Outbox, Progress, SendSettings, Sent, SentState},
-    switch::{Switch, Switches},
-    vault::Holding,
+    identity::Home,
+    receiving::{Holding, ListenSettings, Listening},
+    sending::{Keeper, Message, Outbox, Progress, SendSettings, Sent, SentState},
+    switch::{BodyCheck, Switch, Switches},
 };
-
-/// A node's identity and state, in one folder.
-#[derive(Clone)]
-pub struct Home {
-    folder: PathBuf,
-    pub(crate) identity: Arc<Identity>,
-    card: Card,
-}
+use self::{receiving::ReceiverStore, sending::SenderStore};
 
 impl Home {
-    pub fn card(&self) -> &Card {
-        &self.card
-    }
-
     /// The anycasts that this home has prepared or sent, and still has keys or a ciphertext of.
     pub fn sent(&self) -> Result<Vec<Sent>> {
-        Ok(outbox::Shelf::of(self).summaries()?)
+        Ok(SenderStore::of(self).summaries()?)
     }
 
     /// What this home holds for each sender, as a possible receiver.
     pub fn holdings(&self) -> Result<Vec<Holding>> {
-        Ok(vault::Vault::of(self).holdings()?)
+        Ok(ReceiverStore::of(self).holdings()?)
     }
 
     /// Erases for good what this home holds of an anycast, as its sender or as a possible
@@ -71,8 +56,23 @@ impl Home {
     /// It refuses a switch of this home's that may be armed.
     pub fn erase(&self, id: AnycastId) -> Result<bool> {
         let _lock = self.switches().keep_unarmed(id)?;
-        let received = vault::Vault::of(self).erase(id)?;
-        Ok(outbox::Shelf::of(self).forget(id)? || received)
+        let received = ReceiverStore::of(self).erase(id)?;
+        Ok(SenderStore::of(self).forget(id)? || received)
+    }
+
+    /// Takes newer cards for nodes that have moved, in everything that this home stores: prepared
+    /// keys, follow-ups, unfinished sends and switches. Returns the cards whose keys it found.
+    ///
+    /// A switch's keeper learns of a receiver's new address at the next check-in.
+    pub fn update_cards(&self, cards: &[Card]) -> Result<Vec<Card>> {
+        let (store, switches) = (SenderStore::of(self), self.switches());
+        let mut found = Vec::new();
+        for sent in store.summaries()? {
+            found.extend(store.update_cards(sent.id, cards)?);
+        }
+        found.extend(switches.update_all_cards(cards)?);
+        let is_found = |card: &&Card| found.contains(&card.identity());
+        Ok(cards.iter().filter(is_found).cloned().collect())
     }
 
     /// Drops the filler that stands in for messages that this home was not picked for, and gives
@@ -80,6 +80,6 @@ impl Home {
     ///
     /// Move the inbox's files to another disk first, or free space would differ by the pick.
     pub fn tidy(&self) -> Result<u64> {
-        Ok(vault::Vault::of(self).tidy()?)
+        Ok(ReceiverStore::of(self).tidy()?)
     }
 }

@@ -3,11 +3,11 @@
 use futures::future::select_all;
 use panini_protocol::{
     Refusal,
-    errand::{Answer, Body, Errand, Task},
+    request::{Answer, Body, PeerRequest, RequestKind},
 };
 
 use super::homes::Node;
-use crate::link::{Credentials, Link};
+use crate::transport::{Credentials, Link};
 
 #[tokio::test]
 async fn only_a_stored_deposits_keeper_gets_in_and_with_two_links() {
@@ -17,7 +17,7 @@ async fn only_a_stored_deposits_keeper_gets_in_and_with_two_links() {
     let outbox = owner.outbox();
     let id = outbox.prepare(&[receiver.card()]).await.unwrap();
     for keeper in [&first, &second] {
-        let deposit = Task::Deposit {
+        let deposit = RequestKind::Deposit {
             body: Body {
                 size: 1,
                 digest: [0; 32],
@@ -30,15 +30,15 @@ async fn only_a_stored_deposits_keeper_gets_in_and_with_two_links() {
         let mut answer = Some(Answer::Refused(Refusal::Busy));
         while answer == Some(Answer::Refused(Refusal::Busy)) {
             answer = owner
-                .ask(&receiver, Errand::about(id, deposit.clone()))
+                .ask(&receiver, PeerRequest::about(id, deposit.clone()))
                 .await;
         }
         assert_eq!(answer, Some(Answer::SendFrom(0)));
     }
     let withdraw = || {
-        Errand::about(
+        PeerRequest::about(
             id,
-            Task::Withdraw {
+            RequestKind::Withdraw {
                 owner: owner.peer.identity,
             },
         )

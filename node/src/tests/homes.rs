@@ -1,10 +1,10 @@
-//! Prepared sets in memory, homes among nodes without a disk, and errands that a home must refuse.
+//! Prepared sets in memory, homes among nodes without a disk, and requests that a home must refuse.
 
 use std::{fs, path::PathBuf, time::Duration};
 
 use panini_protocol::{
     AnycastId, Refusal,
-    errand::{Answer, Errand, SwitchTask, Task, Trigger},
+    request::{Answer, PeerRequest, RequestKind, SwitchRequest, Trigger},
 };
 use tempfile::TempDir;
 use tokio::{net::TcpListener, sync::mpsc};
@@ -15,7 +15,7 @@ use crate::{
     home::{
         Card, Home, Keeper, ListenSettings, Listening, Message, Outbox, SendSettings, Standing,
     },
-    sender::Courier,
+    transport::RequestClient,
 };
 
 pub(super) struct Node {
@@ -62,10 +62,10 @@ impl Node {
         self.folder.path().join("inbox")
     }
 
-    pub(super) async fn ask(&self, other: &Self, errand: Errand) -> Option<Answer> {
-        let courier = Courier::new(self.home.identity.clone(), T).unwrap();
-        courier
-            .carry(&other.peer, &courier.sign(errand), None)
+    pub(super) async fn ask(&self, other: &Self, request: PeerRequest) -> Option<Answer> {
+        let client = RequestClient::new(self.home.identity.clone(), T).unwrap();
+        client
+            .send(&other.peer, &client.sign(request), None)
             .await
             .ok()
     }
@@ -215,13 +215,13 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
     };
     let record: serde_json::Value = serde_json::from_slice(&kept("json")).unwrap();
     let message = hex::FromHex::from_hex(record["message"].as_str().unwrap()).unwrap();
-    let errand = |task| Errand {
+    let request = |kind| PeerRequest {
         anycast,
         message,
-        task,
+        kind,
     };
     let release = |key: [u8; 48]| {
-        errand(Task::Release {
+        request(RequestKind::Release {
             owner: owner.peer.identity,
             wrapped_keys: vec![key],
         })
@@ -232,14 +232,14 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
     );
 
     assert_eq!(
-        owner.ask(&receiver, errand(Task::Erase)).await,
+        owner.ask(&receiver, request(RequestKind::Erase)).await,
         Some(Answer::Done)
     );
     assert_eq!(
         owner
             .ask(
                 &receiver,
-                errand(Task::Withdraw {
+                request(RequestKind::Withdraw {
                     owner: owner.peer.identity
                 })
             )
@@ -254,18 +254,21 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
         wrapped_keys: vec![[0; 48]],
     };
     let answer = owner
-        .ask(&keeper, errand(Task::Switch(SwitchTask::Entrust(later))))
+        .ask(
+            &keeper,
+            request(RequestKind::Switch(SwitchRequest::Entrust(later))),
+        )
         .await;
     assert!(matches!(answer, Some(Answer::Standing(Standing::Armed { left })) if left <= T * 60));
 
     let fresh = AnycastId::random(&mut rand::rngs::OsRng);
-    for task in [
-        Task::Check { size: 0 },
-        Task::Erase,
-        Task::Switch(SwitchTask::Ask),
+    for kind in [
+        RequestKind::Check { size: 0 },
+        RequestKind::Erase,
+        RequestKind::Switch(SwitchRequest::Ask),
     ] {
         assert_eq!(
-            keeper.ask(&receiver, Errand::about(fresh, task)).await,
+            keeper.ask(&receiver, PeerRequest::about(fresh, kind)).await,
             None
         );
     }

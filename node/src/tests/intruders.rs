@@ -16,7 +16,7 @@ use tokio::{
 };
 
 use super::group::{Group, T, identity};
-use crate::link::{Credentials, Link};
+use crate::transport::{Credentials, Link};
 
 /// Shorter than the listener's patience, so a link that merely idles out does not pass.
 const AT_ONCE: Duration = Duration::from_secs(8);

@@ -5,4 +5,5 @@ mod homes;
 mod intruders;
 mod old_listeners;
 mod over_nym;
+mod simulation;
 mod wire;

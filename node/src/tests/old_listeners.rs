@@ -3,7 +3,7 @@
 use super::homes::Node;
 use crate::{
     home::Message,
-    link::{Credentials, Link},
+    transport::{Credentials, Link},
 };
 
 #[tokio::test]
@@ -15,7 +15,7 @@ async fn a_receiver_that_hangs_up_at_the_first_frame_is_said_to_need_upgrading()
         .unwrap();
     tokio::spawn(async move {
         while let Ok((stream, _)) = socket.accept().await {
-            let (mut link, _) = Link::accept(&acceptor, stream).await.unwrap();
+            let (mut link, _) = Link::accept(&acceptor, Box::new(stream)).await.unwrap();
             link.reader.frame().await.unwrap();
         }
     });

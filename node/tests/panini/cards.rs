@@ -5,16 +5,16 @@ use std::os::unix::fs::PermissionsExt;
 use panini_node::home::{Card, Home};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::town::Town;
+use crate::test_homes::TestHomes;
 
-fn cards(town: &Town) -> Vec<Card> {
+fn cards(homes: &TestHomes) -> Vec<Card> {
     let names = [
         ("café crème", "[::1]:7001"),
         ("接收 者 #2", "localhost:7002"),
         ("نامه\u{200c}ها", "127.0.0.1:7003"),
     ];
     let card = |(name, address): (&str, &str)| {
-        Home::create(&town.path(address), name, Some(address))
+        Home::create(&homes.path(address), name, Some(address))
             .unwrap()
             .card()
             .clone()
@@ -24,21 +24,22 @@ fn cards(town: &Town) -> Vec<Card> {
 
 #[test]
 fn an_identity_is_private_and_never_overwritten() {
-    let town = Town::asleep(&[]);
-    let card = town.run("init --home h --name first").ok();
-    town.run("init --home h --name second")
+    let homes = TestHomes::asleep(&[]);
+    let card = homes.run("init --home h --name first").ok();
+    homes
+        .run("init --home h --name second")
         .fails(2, "never overwritten");
-    assert_eq!(town.run("card --home h").ok(), card);
-    assert_eq!(town.json("card --home h")["card"], card);
-    let mode = |name| town.path(name).metadata().unwrap().permissions().mode() & 0o777;
+    assert_eq!(homes.run("card --home h").ok(), card);
+    assert_eq!(homes.json("card --home h")["card"], card);
+    let mode = |name| homes.path(name).metadata().unwrap().permissions().mode() & 0o777;
     assert_eq!((mode("h"), mode("h/identity.json")), (0o700, 0o600));
 }
 
 #[test]
 fn an_address_is_a_host_name_or_either_kind_of_ip_address() {
-    let town = Town::asleep(&[]);
+    let homes = TestHomes::asleep(&[]);
     let address = |home: usize, typed| {
-        let home = Home::create(&town.path(&home.to_string()), "n", Some(typed)).ok()?;
+        let home = Home::create(&homes.path(&home.to_string()), "n", Some(typed)).ok()?;
         home.card().address().map(String::from)
     };
     let good = [
@@ -69,8 +70,8 @@ fn an_address_is_a_host_name_or_either_kind_of_ip_address() {
 
 #[test]
 fn how_a_card_file_was_saved_makes_no_difference() {
-    let town = Town::asleep(&[]);
-    let cards = cards(&town);
+    let homes = TestHomes::asleep(&[]);
+    let cards = cards(&homes);
     let plain: String = cards.iter().map(|card| format!("{card}\n")).collect();
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
         text.encode_utf16().flat_map(bytes).collect::<Vec<_>>()
@@ -99,27 +100,30 @@ fn how_a_card_file_was_saved_makes_no_difference() {
             .collect::<Vec<_>>()
     };
     for form in forms {
-        town.write("cards", form);
+        homes.write("cards", form);
         assert_eq!(
-            contacts(&Card::read_file(&town.path("cards")).unwrap()),
+            contacts(&Card::read_file(&homes.path("cards")).unwrap()),
             contacts(&cards)
         );
     }
-    town.write(
+    homes.write(
         "cards",
         encoding_rs::WINDOWS_1252.encode(&cards[0].to_string()).0,
     );
-    assert_eq!(Card::read_file(&town.path("cards")).unwrap(), cards[..1]);
-    town.write(
+    assert_eq!(Card::read_file(&homes.path("cards")).unwrap(), cards[..1]);
+    homes.write(
         "cards",
         [b"# one line in a code page: \xe9\n", plain.as_bytes()].concat(),
     );
-    assert_eq!(Card::read_file(&town.path("cards")).unwrap(), cards);
+    assert_eq!(Card::read_file(&homes.path("cards")).unwrap(), cards);
 }
 
 #[test]
 fn no_lost_or_changed_character_passes() {
-    let line: Vec<char> = cards(&Town::asleep(&[]))[0].to_string().chars().collect();
+    let line: Vec<char> = cards(&TestHomes::asleep(&[]))[0]
+        .to_string()
+        .chars()
+        .collect();
     for at in 0..line.len() {
         let (before, after) = (
             String::from_iter(&line[..at]),
@@ -138,11 +142,11 @@ fn no_lost_or_changed_character_passes() {
 
 #[test]
 fn a_bad_card_is_refused_with_its_line_and_is_not_echoed() {
-    let town = Town::asleep(&["a"]);
-    let card = town.run("card --home a").ok();
+    let homes = TestHomes::asleep(&["a"]);
+    let card = homes.run("card --home a").ok();
     let refuses = |second: &str, words| {
-        town.write("cards", format!("{card}\r\n\r\n{second}"));
-        let ran = town
+        homes.write("cards", format!("{card}\r\n\r\n{second}"));
+        let ran = homes
             .run("send --home s --to cards senders")
             .fails(2, "cards:3: ")
             .fails(2, words);
@@ -152,5 +156,5 @@ fn a_bad_card_is_refused_with_its_line_and_is_not_echoed() {
     refuses(&card.replace("friend", "\x1b[2J"), "damaged");
     refuses("Dear \x1b[2J", "not a card");
     refuses(&card, "listed twice, here and on line 1");
-    refuses(&town.run("card --home s").ok(), "no address");
+    refuses(&homes.run("card --home s").ok(), "no address");
 }

@@ -9,7 +9,7 @@ use std::{
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use crate::town::{PANINI, Process, Town, files_under, wait_until};
+use crate::test_homes::{PANINI, Process, TestHomes, files_under, wait_until};
 
 fn blocks(page: &str, language: &str) -> Vec<String> {
     let page = fs::read_to_string(
@@ -35,15 +35,15 @@ impl Drop for Group {
 
 #[test]
 fn the_guide_takes_four_homes_from_init_to_a_fired_switch() {
-    let town = Town::asleep(&[]);
-    let (folder, programs) = (town.path(""), Path::new(PANINI).parent().unwrap());
+    let homes = TestHomes::asleep(&[]);
+    let (folder, programs) = (homes.path(""), Path::new(PANINI).parent().unwrap());
     // The guide's ports may be taken, and a busy machine may miss its deadlines.
     let script = blocks("panini.md", "sh")
         .concat()
-        .replace("127.0.0.1", &town.host.to_string())
+        .replace("127.0.0.1", &homes.host.to_string())
         .replace("--after 10s", "--after 7d")
         .replace(" --to ", " --timeout 100s --to ");
-    let transcript = File::create(town.path("guide.log")).unwrap();
+    let transcript = File::create(homes.path("guide.log")).unwrap();
     let shell = Command::new("sh")
         .args(["-eux", "-c", &script])
         .env(
@@ -58,12 +58,12 @@ fn the_guide_takes_four_homes_from_init_to_a_fired_switch() {
     let mut shell = Group(Process(shell.unwrap()));
     let mut has_ended = || shell.0.0.try_wait().unwrap().is_some();
     wait_until("the sender has checked in", || {
-        assert!(!has_ended(), "{}", town.log("guide"));
-        town.log("guide").contains("switch status")
+        assert!(!has_ended(), "{}", homes.log("guide"));
+        homes.log("guide").contains("switch status")
     });
-    town.let_the_deadline_pass("keeper");
+    homes.let_the_deadline_pass("keeper");
     wait_until("the guide ends", has_ended);
-    let transcript = town.log("guide");
+    let transcript = homes.log("guide");
     assert!(shell.0.0.wait().unwrap().success(), "{transcript}");
     let [first, second, keeper] = ["friend-1", "friend-2", "keeper"].map(|name| {
         let files = files_under(&folder.join(format!("{name}-inbox")));
@@ -85,8 +85,8 @@ fn the_guide_takes_four_homes_from_init_to_a_fired_switch() {
 
 #[test]
 fn the_systemd_units_start_commands_that_exist() {
-    let (town, units) = (
-        Town::asleep(&[]),
+    let (homes, units) = (
+        TestHomes::asleep(&[]),
         blocks("panini-reference.md", "ini").concat(),
     );
     let commands: Vec<&str> = units
@@ -95,7 +95,8 @@ fn the_systemd_units_start_commands_that_exist() {
         .collect();
     assert_eq!(commands.len(), 2);
     for command in commands {
-        town.run(&format!("{command} --home absent"))
+        homes
+            .run(&format!("{command} --home absent"))
             .fails(2, "run `panini init`");
     }
 }

@@ -2,33 +2,33 @@
 
 use std::process::Command;
 
-use crate::{skip::skip, town::Town};
+use crate::{skip::skip, test_homes::TestHomes};
 
 /// The words that lead to `command` and to each command beneath it, with the help of each.
-fn pages(town: &Town, command: &str) -> Vec<(String, String)> {
-    let help = town.run(&format!("{command} --help")).ok();
+fn pages(homes: &TestHomes, command: &str) -> Vec<(String, String)> {
+    let help = homes.run(&format!("{command} --help")).ok();
     let listing = help.lines().skip_while(|line| *line != "Commands:").skip(1);
     let beneath: Vec<_> = listing
         .take_while(|line| !line.is_empty())
         // A description that was wrapped goes on with a deeper indent.
         .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())
         .filter(|name| !["", "help"].contains(name))
-        .flat_map(|name| pages(town, format!("{command} {name}").trim()))
+        .flat_map(|name| pages(homes, format!("{command} {name}").trim()))
         .collect();
     [vec![(command.to_owned(), help)], beneath].concat()
 }
 
 #[test]
 fn every_command_has_an_example_that_parses() {
-    let town = Town::asleep(&[]);
-    let pages = pages(&town, "");
+    let homes = TestHomes::asleep(&[]);
+    let pages = pages(&homes, "");
     assert!(pages.iter().any(|page| page.0 == "switch check-in"));
     for (command, help) in pages {
         let (_, example) = help.split_once("Example: panini ").expect(&help);
         assert!(example.starts_with(&command), "{help}");
         let arguments = example.split('>').next().unwrap();
         // Without a home, a command stops right after its arguments are parsed.
-        let ran = town.run(&format!(
+        let ran = homes.run(&format!(
             "{arguments} --home new-{}",
             command.replace(' ', "-")
         ));
@@ -42,17 +42,17 @@ fn every_command_has_an_example_that_parses() {
 #[test]
 fn the_version_is_the_crates() {
     assert_eq!(
-        Town::asleep(&[]).run("--version").ok(),
+        TestHomes::asleep(&[]).run("--version").ok(),
         concat!("panini ", env!("CARGO_PKG_VERSION"))
     );
 }
 
 #[test]
 fn each_shells_completions_name_every_command() {
-    let town = Town::asleep(&[]);
-    let pages = pages(&town, "");
+    let homes = TestHomes::asleep(&[]);
+    let pages = pages(&homes, "");
     for shell in ["bash", "elvish", "fish", "powershell", "zsh"] {
-        let script = town.run(&format!("completions {shell}")).ok();
+        let script = homes.run(&format!("completions {shell}")).ok();
         for name in pages.iter().flat_map(|page| page.0.split_whitespace()) {
             assert!(script.contains(name), "{shell} lacks {name}");
         }
@@ -65,8 +65,8 @@ fn bash_completes_commands_and_flags() {
     if !can_complete.is_ok_and(|output| output.status.success()) {
         return skip("bash, with programmable completion");
     }
-    let town = Town::asleep(&[]);
-    town.write("script", town.run("completions bash").ok());
+    let homes = TestHomes::asleep(&[]);
+    homes.write("script", homes.run("completions bash").ok());
     let press_tab = r#". ./script; COMP_WORDS=(panini "$@"); COMP_CWORD=$#
         _panini panini "${COMP_WORDS[$#]}" "${COMP_WORDS[$# - 1]}"; echo "${COMPREPLY[@]}""#;
     for (typed, offered) in [
@@ -77,7 +77,7 @@ fn bash_completes_commands_and_flags() {
         let output = Command::new("bash")
             .args(["-c", press_tab, "bash"])
             .args(typed.split(' '))
-            .current_dir(town.path(""))
+            .current_dir(homes.path(""))
             .output()
             .unwrap();
         assert_eq!(String::from_utf8_lossy(&output.stdout).trim(), offered);

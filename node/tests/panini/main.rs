@@ -2,13 +2,16 @@
 #![allow(clippy::unwrap_used)]
 
 mod cards;
+mod cheats;
 mod crashes;
 mod disks;
 mod guide;
 mod help;
+mod inputs;
+mod moves;
 mod relay;
 mod sending;
 mod skip;
 mod stored_formats;
 mod switches;
-mod town;
+mod test_homes;

@@ -10,7 +10,7 @@ use std::{
     thread,
 };
 
-use crate::town::Town;
+use crate::test_homes::TestHomes;
 
 /// More than any step but a body takes.
 pub const BEFORE_THE_BODY: usize = 200_000;
@@ -24,13 +24,13 @@ pub struct Relay {
 }
 
 impl Relay {
-    /// Starts home `name`, the first in town, on another port, and forwards its card's port there.
-    pub fn before(town: &mut Town, name: &str, cut_after: usize) -> Arc<Self> {
+    /// Starts home `name`, the first of the homes, on another port, and forwards its card's port there.
+    pub fn before(homes: &mut TestHomes, name: &str, cut_after: usize) -> Arc<Self> {
         let (socket, target) = (
-            TcpListener::bind((town.host, 7001)).unwrap(),
-            (town.host, 8001),
+            TcpListener::bind((homes.host, 7001)).unwrap(),
+            (homes.host, 8001),
         );
-        town.listen(name, &format!("--bind {}:8001", town.host));
+        homes.listen(name, &format!("--bind {}:8001", homes.host));
         let relay = Arc::new(Self {
             cut_after: cut_after.into(),
             ..Self::default()

@@ -6,7 +6,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{
     relay::{BEFORE_THE_BODY, Relay},
-    town::{Process, Town, copy_folder, files_ending, files_under, noise, wait_until},
+    test_homes::{Process, TestHomes, copy_folder, files_ending, files_under, noise, wait_until},
 };
 
 #[test]
@@ -20,43 +20,45 @@ fn two_of_three_listeners_get_the_file_by_the_shuffle_and_over_nym() {
         ))
         .unwrap();
     let network = format!("--network {}", mixnet.url());
-    let mut town = Town::asleep(&["a", "b", "c"]);
+    let mut homes = TestHomes::asleep(&["a", "b", "c"]);
     ["a", "b", "c"]
         .iter()
-        .for_each(|name| town.listen(name, &network));
+        .for_each(|name| homes.listen(name, &network));
     for flags in ["", &network] {
         let message = format!("\0exactly these bytes\r\n{flags}");
         let line = format!("send --home s --to group --actual 2 {flags} -");
-        let ran = town.run_with(&line, message.as_bytes());
+        let ran = homes.run_with(&line, message.as_bytes());
         assert_eq!(
             ran.err.contains("Nym does not hide delays"),
             !flags.is_empty()
         );
         let id = ran.ok();
-        let readers = town.readers_of(message.as_bytes());
+        let readers = homes.readers_of(message.as_bytes());
         assert_eq!(readers.len(), 2);
         let name = format!(
             "{id}-from-{}",
-            town.json("card --home s")["key"].as_str().unwrap()
+            homes.json("card --home s")["key"].as_str().unwrap()
         );
         assert!(
-            town.path(&format!("{}-inbox", readers[0]))
+            homes
+                .path(&format!("{}-inbox", readers[0]))
                 .join(name)
                 .exists()
         );
     }
-    town.listen("c", "");
-    town.run(&format!(
-        "send --home s --to group --channel NYM {network} group"
-    ))
-    .fails(1, "your --network\n    friend-c");
-    assert_eq!(town.received().len(), 4);
+    homes.listen("c", "");
+    homes
+        .run(&format!(
+            "send --home s --to group --channel NYM {network} group"
+        ))
+        .fails(1, "your --network\n    friend-c");
+    assert_eq!(homes.received().len(), 4);
 }
 
 #[test]
 fn a_bad_order_is_refused_before_anyone_is_dialled() {
-    let town = Town::asleep(&["a", "b"]);
-    fs::File::create(town.path("huge"))
+    let homes = TestHomes::asleep(&["a", "b"]);
+    fs::File::create(homes.path("huge"))
         .unwrap()
         .set_len((64 << 30) + 1)
         .unwrap();
@@ -69,27 +71,30 @@ fn a_bad_order_is_refused_before_anyone_is_dialled() {
         ("a", "is a folder"),
         ("huge", "64 GiB"),
     ] {
-        town.run(&format!("send --home s --to group {flags}"))
+        homes
+            .run(&format!("send --home s --to group {flags}"))
             .fails(2, words);
     }
-    town.run(&format!(
-        "send --home s --follow-up {} group",
-        "0".repeat(32)
-    ))
-    .fails(2, "no drawn keys");
-    town.run("send --home s --to group --actual 2 group")
+    homes
+        .run(&format!(
+            "send --home s --follow-up {} group",
+            "0".repeat(32)
+        ))
+        .fails(2, "no drawn keys");
+    homes
+        .run("send --home s --to group --actual 2 group")
         .fails(1, "hides nothing");
 }
 
 #[test]
 fn everyone_who_cannot_take_part_is_named_and_nothing_is_sent() {
-    let mut town = Town::listening(&["a", "b", "c", "d"]);
-    town.run("prepare --home s --to group").ok();
-    town.kill("b");
-    town.listen("d", "--quota 10");
-    town.write("senders", town.run("card --home a").ok());
-    town.listen("c", "");
-    let ran = town
+    let mut homes = TestHomes::listening(&["a", "b", "c", "d"]);
+    homes.run("prepare --home s --to group").ok();
+    homes.kill("b");
+    homes.listen("d", "--quota 10");
+    homes.write("senders", homes.run("card --home a").ok());
+    homes.listen("c", "");
+    let ran = homes
         .run("send --home s --to group group")
         .fails(1, "nothing was sent");
     for (name, why) in [
@@ -106,45 +111,48 @@ fn everyone_who_cannot_take_part_is_named_and_nothing_is_sent() {
         );
     }
     assert!(!ran.err.contains("friend-a"));
-    assert_eq!(town.json("list --home s")["sent"][0]["state"], "prepared");
-    assert!(files_ending(&town.path(""), "body").is_empty());
+    assert_eq!(homes.json("list --home s")["sent"][0]["state"], "prepared");
+    assert!(files_ending(&homes.path(""), "body").is_empty());
 }
 
 #[test]
 fn a_broken_off_send_resumes_the_same_draw_where_it_stopped() {
-    let mut town = Town::asleep(&["a", "b"]);
-    let relay = Relay::before(&mut town, "a", 2_000_000);
-    town.listen("b", "");
+    let mut homes = TestHomes::asleep(&["a", "b"]);
+    let relay = Relay::before(&mut homes, "a", 2_000_000);
+    homes.listen("b", "");
     let message = noise(3_000_000, 1);
-    town.write("message", &message);
+    homes.write("message", &message);
     let line = "send --home s --to group --retry-for 0s message";
-    town.run(line)
+    homes
+        .run(line)
         .fails(1, "friend-a")
         .fails(1, "panini resume");
-    let id = town.json("list --home s")["sent"][0]["id"].clone();
-    town.run(&format!("{line} --actual 2"))
+    let id = homes.json("list --home s")["sent"][0]["id"].clone();
+    homes
+        .run(&format!("{line} --actual 2"))
         .fails(2, "drawn for this group already");
     // The one that has acknowledged is not needed again.
-    town.received();
-    town.kill("b");
-    assert_eq!(town.json(&line.replace("0s", "1m"))["id"], id);
+    homes.received();
+    homes.kill("b");
+    assert_eq!(homes.json(&line.replace("0s", "1m"))["id"], id);
     assert!(relay.carried.load(SeqCst) < 4_000_000);
     assert_eq!(
-        (town.readers_of(&message).len(), town.received().len()),
+        (homes.readers_of(&message).len(), homes.received().len()),
         (1, 1)
     );
-    assert!(files_ending(&town.path(""), "body").is_empty());
+    assert!(files_ending(&homes.path(""), "body").is_empty());
 }
 
 #[test]
 fn an_altered_or_truncated_ciphertext_reaches_no_inbox() {
-    let mut town = Town::asleep(&["a"]);
-    let relay = Relay::before(&mut town, "a", BEFORE_THE_BODY);
-    town.write("message", noise(1_000_000, 1));
-    town.run("send --home s --to group --retry-for 0s message")
+    let mut homes = TestHomes::asleep(&["a"]);
+    let relay = Relay::before(&mut homes, "a", BEFORE_THE_BODY);
+    homes.write("message", noise(1_000_000, 1));
+    homes
+        .run("send --home s --to group --retry-for 0s message")
         .fails(1, "panini resume");
     relay.cut_after.store(usize::MAX, SeqCst);
-    let spool = &files_ending(&town.path("s"), "body")[0];
+    let spool = &files_ending(&homes.path("s"), "body")[0];
     let intact = fs::read(spool).unwrap();
     let mut altered = intact.clone();
     altered[900_000] ^= 1;
@@ -154,30 +162,32 @@ fn an_altered_or_truncated_ciphertext_reaches_no_inbox() {
     ] {
         fs::write(spool, bytes).unwrap();
         wait_until("the cut link is noticed", || {
-            town.run("resume --home s --retry-for 0s")
+            homes
+                .run("resume --home s --retry-for 0s")
                 .fails(1, "friend-a")
                 .err
                 .contains(words)
         });
-        assert!(town.received().is_empty());
+        assert!(homes.received().is_empty());
     }
     fs::write(spool, intact).unwrap();
-    town.run("resume --home s").ok();
-    assert_eq!(town.readers_of(&noise(1_000_000, 1)), ["a"]);
+    homes.run("resume --home s").ok();
+    assert_eq!(homes.readers_of(&noise(1_000_000, 1)), ["a"]);
 }
 
 #[test]
 fn prepared_sets_outlast_restarts_and_each_is_spent_once() {
-    let mut town = Town::listening(&["a", "b", "c"]);
-    let prepared = town.run("prepare --home s --to group --count 2").ok();
+    let mut homes = TestHomes::listening(&["a", "b", "c"]);
+    let prepared = homes.run("prepare --home s --to group --count 2").ok();
     ["a", "b", "c"]
         .iter()
-        .for_each(|name| town.listen(name, ""));
-    let cards = fs::read_to_string(town.path("group")).unwrap();
-    town.write("group", cards.lines().rev().collect::<Vec<_>>().join("\n"));
-    let town = &town;
+        .for_each(|name| homes.listen(name, ""));
+    let cards = fs::read_to_string(homes.path("group")).unwrap();
+    homes.write("group", cards.lines().rev().collect::<Vec<_>>().join("\n"));
+    let homes = &homes;
     let sends = thread::scope(|scope| {
-        let send = |byte| scope.spawn(move || town.run_with("send --home s --to group -", &[byte]));
+        let send =
+            |byte| scope.spawn(move || homes.run_with("send --home s --to group -", &[byte]));
         [0, 1, 2, 3].map(send).map(|send| send.join().unwrap())
     });
     for ran in &sends {
@@ -190,37 +200,38 @@ fn prepared_sets_outlast_restarts_and_each_is_spent_once() {
     ids.sort();
     assert!(ids.windows(2).all(|pair| pair[0] != pair[1]));
     assert!(prepared.lines().all(|id| ids.contains(&id.into())));
-    assert!((0..4).all(|byte| town.readers_of(&[byte]).len() == 1));
+    assert!((0..4).all(|byte| homes.readers_of(&[byte]).len() == 1));
 }
 
 #[test]
 fn a_set_whose_key_one_receiver_has_erased_is_passed_over() {
-    let town = Town::listening(&["a", "b"]);
-    let stale = town.run("prepare --home s --to group").ok();
-    town.run(&format!("erase --home a {stale}")).ok();
-    let id = town.run_with("send --home s --to group -", b"").ok();
-    assert_eq!(town.readers_of(b"").len(), 1);
+    let homes = TestHomes::listening(&["a", "b"]);
+    let stale = homes.run("prepare --home s --to group").ok();
+    homes.run(&format!("erase --home a {stale}")).ok();
+    let id = homes.run_with("send --home s --to group -", b"").ok();
+    assert_eq!(homes.readers_of(b"").len(), 1);
     assert_eq!(
-        town.json("list --home b")["held"][0]["keys"],
+        homes.json("list --home b")["held"][0]["keys"],
         serde_json::json!([id])
     );
 }
 
 #[test]
 fn a_home_restored_from_a_backup_does_not_spend_a_set_again() {
-    let town = Town::listening(&["a", "b"]);
-    let id = town.run("prepare --home s --to group").ok();
-    copy_folder(&town.path("s"), &town.path("backup"));
-    assert_eq!(town.run("send --home s --to group group").ok(), id);
-    assert_ne!(town.run("send --home backup --to group senders").ok(), id);
-    town.run(&format!("send --home s --follow-up {id} group"))
+    let homes = TestHomes::listening(&["a", "b"]);
+    let id = homes.run("prepare --home s --to group").ok();
+    copy_folder(&homes.path("s"), &homes.path("backup"));
+    assert_eq!(homes.run("send --home s --to group group").ok(), id);
+    assert_ne!(homes.run("send --home backup --to group senders").ok(), id);
+    homes
+        .run(&format!("send --home s --follow-up {id} group"))
         .ok();
 }
 
 #[test]
 fn an_interrupted_send_leaves_no_ciphertext_behind() {
-    let town = Town::asleep(&["a", "b"]);
-    let mut command = town.command("send --home s --to group -");
+    let homes = TestHomes::asleep(&["a", "b"]);
+    let mut command = homes.command("send --home s --to group -");
     let mut sender = Process(
         command
             .stdin(Stdio::piped())
@@ -235,63 +246,70 @@ fn an_interrupted_send_leaves_no_ciphertext_behind() {
         .unwrap()
         .write_all(&noise(1 << 20, 1))
         .unwrap();
-    assert_eq!(files_ending(&town.path("s"), "spool").len(), 1);
+    assert_eq!(files_ending(&homes.path("s"), "spool").len(), 1);
     kill_process(Pid::from_child(&sender.0), Signal::INT).unwrap();
     wait_until("it ends", || sender.0.try_wait().unwrap().is_some());
     assert_eq!(sender.0.wait().unwrap().code(), Some(130));
-    assert!(files_under(&town.path("s/sender")).is_empty());
+    assert!(files_under(&homes.path("s/sender")).is_empty());
 }
 
 #[test]
 fn follow_ups_reach_the_same_receivers_until_either_side_erases() {
-    let mut town = Town::listening(&["a", "b", "c", "d"]);
-    let id = town
+    let mut homes = TestHomes::listening(&["a", "b", "c", "d"]);
+    let id = homes
         .run_with("send --home s --to group --actual 2 -", b"first")
         .ok();
     let (readers, follow_up) = (
-        town.readers_of(b"first"),
+        homes.readers_of(b"first"),
         format!("send --home s --follow-up {id} -"),
     );
     ["a", "b", "c", "d"]
         .iter()
-        .for_each(|name| town.listen(name, ""));
+        .for_each(|name| homes.listen(name, ""));
     for message in [b"second", b"third!"] {
-        assert_eq!(town.run_with(&follow_up, message).ok(), id);
-        assert_eq!(town.readers_of(message), readers);
+        assert_eq!(homes.run_with(&follow_up, message).ok(), id);
+        assert_eq!(homes.readers_of(message), readers);
     }
-    let held = town.json("list --home a");
+    let held = homes.json("list --home a");
     assert!(
         ["b", "c", "d"]
             .iter()
-            .all(|name| town.json(&format!("list --home {name}")) == held)
+            .all(|name| homes.json(&format!("list --home {name}")) == held)
     );
-    town.run(&format!("erase --home {} {id}", readers[0])).ok();
-    town.run_with(&follow_up, b"fourth")
+    homes.run(&format!("erase --home {} {id}", readers[0])).ok();
+    homes
+        .run_with(&follow_up, b"fourth")
         .fails(1, &format!("friend-{}", readers[0]));
-    assert_eq!(town.readers_of(b"fourth"), readers[1..]);
+    assert_eq!(homes.readers_of(b"fourth"), readers[1..]);
 
     // A second name for the file shows that its bytes are overwritten, and not just unlinked.
-    fs::hard_link(&files_ending(&town.path("s"), "keys")[0], town.path("link")).unwrap();
-    town.kill("d");
-    town.run(&format!("erase --home s {id}"))
+    fs::hard_link(
+        &files_ending(&homes.path("s"), "keys")[0],
+        homes.path("link"),
+    )
+    .unwrap();
+    homes.kill("d");
+    homes
+        .run(&format!("erase --home s {id}"))
         .fails(1, "friend-d");
-    assert_eq!(fs::read(town.path("link")).unwrap(), [0; 65]);
-    town.run_with(&follow_up, b"fifth")
+    assert_eq!(fs::read(homes.path("link")).unwrap(), [0; 65]);
+    homes
+        .run_with(&follow_up, b"fifth")
         .fails(2, "no drawn keys");
-    town.listen("d", "");
-    town.run(&format!("erase --home s {id}")).ok();
+    homes.listen("d", "");
+    homes.run(&format!("erase --home s {id}")).ok();
     assert!(
-        files_under(&town.path("s/sender")).is_empty()
-            && files_ending(&town.path(""), "key").is_empty()
+        files_under(&homes.path("s/sender")).is_empty()
+            && files_ending(&homes.path(""), "key").is_empty()
     );
-    assert_eq!(town.received().len(), 7);
+    assert_eq!(homes.received().len(), 7);
 }
 
 #[test]
 fn a_large_file_is_streamed_in_little_memory() {
-    let town = Town::listening(&["a"]);
+    let homes = TestHomes::listening(&["a"]);
     let message = noise(100 << 20, 1);
-    town.write("message", &message);
+    homes.write("message", &message);
     let peak = |id: u32| {
         let status = fs::read_to_string(format!("/proc/{id}/status")).unwrap_or_default();
         status.lines().find_map(|line| {
@@ -303,44 +321,45 @@ fn a_large_file_is_streamed_in_little_memory() {
         })
     };
     let (mut sender, mut senders_peak) =
-        (town.spawn("send --home s --to group message", "s"), None);
+        (homes.spawn("send --home s --to group message", "s"), None);
     wait_until("it is sent", || {
         senders_peak = peak(sender.0.id()).or(senders_peak);
         sender.0.try_wait().unwrap().is_some()
     });
-    assert_eq!(town.readers_of(&message), ["a"]);
-    for kib in [senders_peak, peak(town.listeners["a"].0.id())] {
+    assert_eq!(homes.readers_of(&message), ["a"]);
+    for kib in [senders_peak, peak(homes.listeners["a"].0.id())] {
         assert!(kib.unwrap() < 64 << 10, "{kib:?}");
     }
 }
 
 #[test]
 fn the_same_send_gets_no_second_draw_while_the_first_still_runs() {
-    let mut town = Town::asleep(&["a", "b"]);
+    let mut homes = TestHomes::asleep(&["a", "b"]);
     // No piece of the body gets through, so the first send keeps trying.
-    Relay::before(&mut town, "a", BEFORE_THE_BODY);
-    town.write("message", noise(500_000, 1));
-    town.listen("b", "");
+    Relay::before(&mut homes, "a", BEFORE_THE_BODY);
+    homes.write("message", noise(500_000, 1));
+    homes.listen("b", "");
     let line = "send --home s --to group message";
     // Both start before either has drawn, and the third after.
-    let mut sends = ["first", "second"].map(|log| town.spawn(line, log));
+    let mut sends = ["first", "second"].map(|log| homes.spawn(line, log));
     wait_until("one has given way", || {
         sends
             .iter_mut()
             .any(|send| send.0.try_wait().unwrap().is_some())
     });
-    let logs = town.log("first") + &town.log("second");
+    let logs = homes.log("first") + &homes.log("second");
     assert_eq!(
         logs.matches("another panini is sending").count(),
         1,
         "{logs}"
     );
-    let listed = town.run("list --home s").ok();
+    let listed = homes.run("list --home s").ok();
     let drawn: Vec<_> = listed
         .lines()
         .filter(|line| line.contains("unfinished"))
         .collect();
     assert_eq!(drawn.len(), 1);
-    town.run(line)
+    homes
+        .run(line)
         .fails(1, &format!("already, as anycast {}", &drawn[0][..32]));
 }

@@ -6,7 +6,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::town::{Town, copy_folder, files_ending, files_under, wait_until, wait_until_tried};
+use crate::test_homes::{
+    TestHomes, copy_folder, files_ending, files_under, wait_until, wait_until_tried,
+};
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -16,15 +18,16 @@ fn fixture(name: &str) -> PathBuf {
 
 #[test]
 fn an_identity_of_format_1_prints_its_card_as_before_or_with_a_checksum() {
-    let town = Town::asleep(&[]);
-    copy_folder(&fixture("home-1"), &town.path("h"));
+    let homes = TestHomes::asleep(&[]);
+    copy_folder(&fixture("home-1"), &homes.path("h"));
     for (flag, card) in [("", "card-1.txt"), ("--checksum", "card-2.txt")] {
         assert_eq!(
-            town.run(&format!("card --home h {flag}")).out,
+            homes.run(&format!("card --home h {flag}")).out,
             fs::read_to_string(fixture(card)).unwrap()
         );
-        fs::copy(fixture(card), town.path("cards")).unwrap();
-        town.run("send --home h --to cards --actual 2 cards")
+        fs::copy(fixture(card), homes.path("cards")).unwrap();
+        homes
+            .run("send --home h --to cards --actual 2 cards")
             .fails(2, "ask for 1 to 1");
     }
 }
@@ -39,41 +42,44 @@ fn homes_with_every_kind_of_state_of_format_1_go_on_where_they_stopped() {
         turn = TcpListener::bind("127.77.0.1:7000").ok();
         turn.is_some()
     });
-    let mut town = Town::asleep(&[]);
-    copy_folder(&fixture("state-1"), &town.path(""));
-    town.write("senders", town.run("card --home s").ok());
-    town.write("group", town.run("card --home a").ok());
-    town.listen("a", "");
-    town.listen("k", "");
-    let listed = town.run("list --home s").ok();
+    let mut homes = TestHomes::asleep(&[]);
+    copy_folder(&fixture("state-1"), &homes.path(""));
+    homes.write("senders", homes.run("card --home s").ok());
+    homes.write("group", homes.run("card --home a").ok());
+    homes.listen("a", "");
+    homes.listen("k", "");
+    let listed = homes.run("list --home s").ok();
     let id = |state| listed.lines().find(|line| line.contains(state)).unwrap()[..32].to_owned();
     assert_eq!(
-        town.run_with("send --home s --to group -", b"prepared")
+        homes
+            .run_with("send --home s --to group -", b"prepared")
             .ok(),
         id("prepared")
     );
-    let resumed = town.run_with(
+    let resumed = homes.run_with(
         "switch arm --home s --to group --after 1s -",
         b"unfinished switch",
     );
     assert!(resumed.err.contains("resuming"), "{}", resumed.err);
-    let first = town.run("resume --home s").ok();
-    town.run_with(
-        &format!("send --home s --follow-up {first} -"),
-        b"new follow-up",
-    )
-    .ok();
-    town.run("switch run --home s").ok();
+    let first = homes.run("resume --home s").ok();
+    homes
+        .run_with(
+            &format!("send --home s --follow-up {first} -"),
+            b"new follow-up",
+        )
+        .ok();
+    homes.run("switch run --home s").ok();
     wait_until("the keeper has fired", || {
-        files_ending(&town.path("k"), "trigger").is_empty()
+        files_ending(&homes.path("k"), "trigger").is_empty()
     });
     // The keeper answers a passphrase that is right with where the switch stands.
-    town.run_with("switch check-in --home s", b"a public test passphrase")
+    homes
+        .run_with("switch check-in --home s", b"a public test passphrase")
         .fails(1, "too late");
     ["a", "k"]
         .iter()
-        .for_each(|name| wait_until_tried(&town.path(name)));
-    let files = files_under(&town.path("a-inbox"));
+        .for_each(|name| wait_until_tried(&homes.path(name)));
+    let files = files_under(&homes.path("a-inbox"));
     let mut received: Vec<String> = files
         .iter()
         .map(|file| fs::read_to_string(file).unwrap())

@@ -63,7 +63,7 @@ impl Injector {
         };
         Instruments {
             tap: Some(self.clone()),
-            witness: Some(Arc::new(record_secret)),
+            secret_tap: Some(Arc::new(record_secret)),
         }
     }
 

@@ -3,7 +3,7 @@
 //! State belongs to a sender and an anycast id, not to a link, so a distribution that breaks off
 //! can be resumed on a new one. Nothing in here knows whether the receiver was picked.
 
-mod errands;
+mod requests;
 
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -15,16 +15,16 @@ use std::{
 use bytes::Bytes;
 
 #[doc(hidden)]
-pub use self::errands::{Job, Step};
+pub use self::requests::{Job, Step};
 use crate::{
     AnycastId, Identity, PublicIdentity, Rejection, Sealed, SecretBytes, SecureRng,
-    errand::{Errand, MessageId},
     limits::REMEMBERED_ANYCASTS,
     message::{Message, Route},
+    request::{MessageId, PeerRequest},
     ring::{Ring, RingKey, RingSecret},
     shuffle::{self, LayerKey, LayerSecret},
     submission::{Context, Key},
-    testbed::{Secret, Witness},
+    testbed::{Secret, SecretTap},
 };
 
 /// How long beyond 2 T a key is kept, since a large message to many receivers is slow to go round.
@@ -77,10 +77,10 @@ pub struct Receiver {
     /// For each sender, oldest first.
     anycasts: BTreeMap<PublicIdentity, VecDeque<Entry>>,
     has_disk: bool,
-    witness: Option<Witness>,
+    secret_tap: Option<SecretTap>,
 }
 
-// An audit's witness is a closure, which would take these from every caller's receiver.
+// An audit's secret_tap is a closure, which would take these from every caller's receiver.
 impl std::panic::UnwindSafe for Receiver {}
 impl std::panic::RefUnwindSafe for Receiver {}
 
@@ -90,14 +90,14 @@ impl Receiver {
             identity,
             anycasts: BTreeMap::new(),
             has_disk: false,
-            witness: None,
+            secret_tap: None,
         }
     }
 
     /// Corrupts this receiver, for an audit.
     #[doc(hidden)]
-    pub fn expose_to(&mut self, witness: Option<Witness>) {
-        self.witness = witness;
+    pub fn expose_to(&mut self, secret_tap: Option<SecretTap>) {
+        self.secret_tap = secret_tap;
     }
 
     /// A frame arrived from `sender`, whom the driver has authenticated and trusts.
@@ -116,7 +116,7 @@ impl Receiver {
         }
     }
 
-    /// Like [`Self::on_frame`], for a driver that also carries errands out.
+    /// Like [`Self::on_frame`], for a driver that also carries requests out.
     #[doc(hidden)]
     pub fn accept(
         &mut self,
@@ -130,18 +130,18 @@ impl Receiver {
             entry.expire(now);
         }
         match message {
-            Message::Errand(message, task) => Ok(self.on_errand(
+            Message::PeerRequest(message, kind) => Ok(self.on_request(
                 sender,
-                Errand {
+                PeerRequest {
                     anycast,
                     message,
-                    task,
+                    kind,
                 },
                 None,
             )),
             Message::Distribution(distribution) if self.has_disk => {
-                let (errand, body) = distribution.into_errand(anycast);
-                Ok(self.on_errand(sender, errand, Some(body)))
+                let (request, body) = distribution.into_request(anycast);
+                Ok(self.on_request(sender, request, Some(body)))
             }
             message => self
                 .on_message(sender, anycast, message, now, rng)
@@ -159,7 +159,7 @@ impl Receiver {
     ) -> Result<Response, Rejection> {
         let entries = self.anycasts.entry(*sender).or_default();
         if let Some(entry) = entries.iter_mut().rfind(|entry| entry.id == id) {
-            return entry.advance(message, &self.identity, self.witness.as_ref(), rng);
+            return entry.advance(message, &self.identity, self.secret_tap.as_ref(), rng);
         }
         let Message::KeyRequest {
             receivers,
@@ -171,11 +171,11 @@ impl Receiver {
         };
         let secret = RingSecret::generate(rng);
         let layer = matches!(route, Route::Shuffle(_)).then(|| LayerSecret::generate(rng));
-        if let Some(witness) = &self.witness {
-            witness(Secret::Ring, &secret.expose());
+        if let Some(secret_tap) = &self.secret_tap {
+            secret_tap(Secret::Ring, &secret.expose());
             layer
                 .iter()
-                .for_each(|layer| witness(Secret::Layer, &layer.expose()));
+                .for_each(|layer| secret_tap(Secret::Layer, &layer.expose()));
         }
         let offer = Message::KeyOffer {
             ring_key: secret.public(),
@@ -221,7 +221,7 @@ impl Entry {
         &mut self,
         message: Message,
         identity: &Identity,
-        witness: Option<&Witness>,
+        secret_tap: Option<&SecretTap>,
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
         match (mem::replace(&mut self.state, State::Abandoned), message) {
@@ -245,7 +245,7 @@ impl Entry {
                     ring: Ring::new(ring_keys)?,
                 };
                 let key = Key::random(rng);
-                witness.inspect(|witness| witness(Secret::Key, key.expose()));
+                secret_tap.inspect(|secret_tap| secret_tap(Secret::Key, key.expose()));
                 let submission = context.submit(&secret, &key, rng)?;
                 match (route, layer) {
                     (Route::Shuffle(sender), Some(layer)) => {

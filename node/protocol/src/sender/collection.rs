@@ -4,7 +4,7 @@ use std::{mem, time::Duration};
 
 use subtle::ConstantTimeEq;
 
-use super::{Action, Anycast, Milestone, State, roll::Roll};
+use super::{Action, Anycast, Milestone, State, replies::Replies};
 use crate::{
     Abort, AnycastId, SecretBytes,
     limits::MAX_SUBMISSION,
@@ -67,7 +67,7 @@ impl Anycast {
             ring,
         };
         self.state = match self.layer {
-            Some(_) => State::AwaitingOnions(context, Roll::new(offers.len())),
+            Some(_) => State::AwaitingOnions(context, Replies::new(offers.len())),
             None => State::AwaitingSubmissions(context, Submissions::default()),
         };
     }

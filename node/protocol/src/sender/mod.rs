@@ -6,24 +6,24 @@
 mod collection;
 mod order;
 mod prepared;
-mod roll;
+mod replies;
 
 use std::{collections::VecDeque, mem, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 
 pub use self::order::{Channel, Order, OrderError};
-use self::roll::Roll;
+use self::replies::Replies;
 use crate::{
     Abort, AnycastId, Identity, Rejection, SecureRng,
     distribution::Distribution,
-    errand::MessageId,
     keys::KeySet,
     message::{Message, Route},
+    request::MessageId,
     ring::{RingKey, is_ring_key},
-    shuffle::{LayerKey, LayerSecret},
+    shuffle::{self, LayerKey, LayerSecret},
     submission::{Context, Submissions},
-    testbed::{Secret, Witness},
+    testbed::{Secret, SecretTap},
 };
 
 /// Bytes a second. All links are written at once, so no acknowledgement comes until nearly all
@@ -58,20 +58,20 @@ pub enum Milestone {
 }
 
 enum State {
-    AwaitingOffers(Roll<(RingKey, Option<LayerKey>)>),
+    AwaitingOffers(Replies<(RingKey, Option<LayerKey>)>),
     AwaitingSubmissions(Context, Submissions),
-    AwaitingOnions(Context, Roll<Vec<u8>>),
+    AwaitingOnions(Context, Replies<Vec<u8>>),
     AwaitingPeel {
         context: Context,
         turn: usize,
     },
     ReadyToVerify(Context, Submissions),
     ReadyToDraw(KeySet),
-    AwaitingKept(KeySet, Roll<()>),
+    AwaitingKept(KeySet, Replies<()>),
     AwaitingAcknowledgements {
         frame: Bytes,
         message_id: MessageId,
-        roll: Roll<()>,
+        replies: Replies<()>,
     },
     Finished,
 }
@@ -113,7 +113,7 @@ impl Anycast {
         };
         Ok(Self {
             actions: [Action::Broadcast(request.sign(id, &identity))].into(),
-            state: State::AwaitingOffers(Roll::new(receivers)),
+            state: State::AwaitingOffers(Replies::new(receivers)),
             deadline: now + order.timeout,
             id,
             identity,
@@ -126,10 +126,10 @@ impl Anycast {
 
     /// Corrupts this sender, for an audit.
     #[doc(hidden)]
-    pub fn expose_to(&self, witness: &Witness) {
+    pub fn expose_to(&self, secret_tap: &SecretTap) {
         self.layer
             .iter()
-            .for_each(|layer| witness(Secret::Layer, &layer.expose()));
+            .for_each(|layer| secret_tap(Secret::Layer, &layer.expose()));
     }
 
     pub fn id(&self) -> AnycastId {
@@ -168,14 +168,18 @@ impl Anycast {
     /// The link to `receiver` could not be made, or broke.
     pub fn on_link_lost(&mut self, receiver: usize, reason: String) {
         match &self.state {
-            State::AwaitingAcknowledgements { frame, roll, .. } if roll.awaits(receiver) => {
+            State::AwaitingAcknowledgements { frame, replies, .. } if replies.awaits(receiver) => {
                 self.actions.push_back(Action::Redial {
                     to: receiver,
                     frame: frame.clone(),
                 });
             }
-            State::AwaitingKept(_, roll) if !roll.awaits(receiver) => {}
+            State::AwaitingKept(_, replies) if !replies.awaits(receiver) => {}
             State::AwaitingAcknowledgements { .. } | State::Finished => {}
+            // An honest receiver hangs up too, when someone else has spoilt the batch.
+            State::AwaitingPeel { turn, .. } if *turn == receiver => {
+                self.finish(Err(Abort::ShuffleFailed))
+            }
             _ => self.finish(Err(Abort::LinkLost { receiver, reason })),
         }
     }
@@ -203,21 +207,24 @@ impl Anycast {
     ) -> Result<(), Rejection> {
         match (&mut self.state, message) {
             (
-                State::AwaitingOffers(roll),
+                State::AwaitingOffers(replies),
                 Message::KeyOffer {
                     ring_key,
                     layer_key,
                 },
             ) => {
-                if !is_ring_key(&ring_key) || layer_key.is_some() != self.layer.is_some() {
+                // A key that nobody can seal for would make the others drop out, and be named.
+                let has_usable_layer = layer_key.as_ref().map(shuffle::is_layer_key);
+                if !is_ring_key(&ring_key) || has_usable_layer != self.layer.as_ref().map(|_| true)
+                {
                     return Err(Rejection::Malformed);
                 }
-                if let Some(offers) = roll.answer(from, (ring_key, layer_key))? {
+                if let Some(offers) = replies.answer(from, (ring_key, layer_key))? {
                     self.send_ring(&offers);
                 }
             }
-            (State::AwaitingOnions(_, roll), Message::Onion(onion)) => {
-                if let Some(batch) = roll.answer(from, onion)? {
+            (State::AwaitingOnions(_, replies), Message::Onion(onion)) => {
+                if let Some(batch) = replies.answer(from, onion)? {
                     self.relay(0, batch);
                 }
             }
@@ -229,11 +236,13 @@ impl Anycast {
             }
             (
                 State::AwaitingAcknowledgements {
-                    message_id, roll, ..
+                    message_id,
+                    replies,
+                    ..
                 },
                 Message::Acknowledgement(got),
             ) if got == *message_id => {
-                let complete = roll.answer(from, ())?.is_some();
+                let complete = replies.answer(from, ())?.is_some();
                 self.deadline = self.deadline.max(now + self.order.timeout);
                 if complete {
                     self.finish(Ok(()));
@@ -253,11 +262,11 @@ impl Anycast {
         self.actions.push_back(Action::Broadcast(frame.clone()));
         let transfer = frame.len() as f64 * self.order.receivers.len() as f64 / SLOWEST_UPLINK;
         self.deadline = now + self.order.timeout + Duration::from_secs_f64(transfer);
-        let roll = Roll::new(self.order.receivers.len());
+        let replies = Replies::new(self.order.receivers.len());
         self.state = State::AwaitingAcknowledgements {
             frame,
             message_id,
-            roll,
+            replies,
         };
     }
 
@@ -277,14 +286,14 @@ impl Anycast {
             return;
         }
         let abort = match &self.state {
-            State::AwaitingOffers(roll) => Abort::Silent {
-                receivers: roll.missing(),
+            State::AwaitingOffers(replies) => Abort::Silent {
+                receivers: replies.missing(),
             },
-            State::AwaitingOnions(_, roll) => Abort::Silent {
-                receivers: roll.missing(),
+            State::AwaitingOnions(_, replies) => Abort::Silent {
+                receivers: replies.missing(),
             },
-            State::AwaitingKept(_, roll) => Abort::Silent {
-                receivers: roll.missing(),
+            State::AwaitingKept(_, replies) => Abort::Silent {
+                receivers: replies.missing(),
             },
             State::AwaitingPeel { turn, .. } => Abort::Silent {
                 receivers: vec![*turn],
@@ -293,8 +302,8 @@ impl Anycast {
                 arrived: submissions.arrived().len(),
                 expected: self.order.receivers.len(),
             },
-            State::AwaitingAcknowledgements { roll, .. } => Abort::Unacknowledged {
-                receivers: roll.missing(),
+            State::AwaitingAcknowledgements { replies, .. } => Abort::Unacknowledged {
+                receivers: replies.missing(),
             },
             State::ReadyToVerify(..) | State::ReadyToDraw(_) | State::Finished => return,
         };

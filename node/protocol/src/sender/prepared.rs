@@ -3,11 +3,11 @@
 
 use std::{collections::VecDeque, mem, sync::Arc, time::Duration};
 
-use super::{Action, Anycast, Order, OrderError, State, roll::Roll};
+use super::{Action, Anycast, Order, OrderError, State, replies::Replies};
 use crate::{
     Abort, AnycastId, Identity, Rejection, SecureRng,
-    errand::{Answer, Errand, Task},
     keys::KeySet,
+    request::{Answer, PeerRequest, RequestKind},
 };
 
 #[doc(hidden)]
@@ -54,16 +54,16 @@ impl Anycast {
     }
 
     pub(super) fn ask_to_keep(&mut self, keys: KeySet, now: Duration) {
-        let frame = Errand::about(self.id, Task::Keep).sign(&self.identity);
+        let frame = PeerRequest::about(self.id, RequestKind::Keep).sign(&self.identity);
         self.actions.push_back(Action::Broadcast(frame));
         self.deadline = now + self.order.timeout;
-        self.state = State::AwaitingKept(keys, Roll::new(self.order.receivers.len()));
+        self.state = State::AwaitingKept(keys, Replies::new(self.order.receivers.len()));
     }
 
     pub(super) fn on_kept(&mut self, receiver: usize, answer: Answer) -> Result<(), Rejection> {
         match (&mut self.state, answer) {
-            (State::AwaitingKept(keys, roll), Answer::Done) => {
-                if roll.answer(receiver, ())?.is_some() {
+            (State::AwaitingKept(keys, replies), Answer::Done) => {
+                if replies.answer(receiver, ())?.is_some() {
                     self.prepared = Some(KeySet(mem::take(&mut keys.0)));
                     self.finish(Ok(()));
                 }

@@ -1,4 +1,5 @@
 mod aborts;
+mod blame;
 mod draw;
 mod frames;
 mod fuzz;

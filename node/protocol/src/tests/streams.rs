@@ -1,4 +1,4 @@
-//! Streamed bodies, stored keys, and the errands that carry them.
+//! Streamed bodies, stored keys, and the requests that carry them.
 
 use std::time::Duration;
 
@@ -8,10 +8,12 @@ use rand::{Rng, RngCore};
 use super::simulation::rng;
 use crate::{
     AnycastId, Identity, Refusal, Rejection,
-    errand::{Answer, Body, Errand, Standing, SwitchTask, Task, Trigger, WrappedKey},
     keys::{DrawnKeys, HeldKey, KeySet},
     message::Message,
     passphrase::Proof,
+    request::{
+        Answer, Body, PeerRequest, RequestKind, Standing, SwitchRequest, Trigger, WrappedKey,
+    },
     stream::{CHUNK, Encrypted, Encryptor, Opener, TAG},
     submission::Key,
 };
@@ -138,7 +140,7 @@ fn a_proof_opens_only_the_lock_of_its_passphrase_and_salt() {
 }
 
 #[test]
-fn every_errand_and_answer_has_one_encoding_and_an_address_holds_no_escape() {
+fn every_request_and_answer_has_one_encoding_and_an_address_holds_no_escape() {
     let mut rng = rng(4);
     let identity = Identity::generate(&mut rng);
     let (owner, wrapped_keys) = (identity.public(), vec![[3; 48]; 2]);
@@ -149,7 +151,7 @@ fn every_errand_and_answer_has_one_encoding_and_an_address_holds_no_escape() {
     };
     let entrust = |address: &str| {
         let (after, receivers) = (Duration::from_secs(5), vec![(owner, address.into())]);
-        Task::Switch(SwitchTask::Entrust(Trigger {
+        RequestKind::Switch(SwitchRequest::Entrust(Trigger {
             after,
             lock: [6; 32],
             receivers,
@@ -157,25 +159,25 @@ fn every_errand_and_answer_has_one_encoding_and_an_address_holds_no_escape() {
         }))
     };
     let tasks = [
-        Task::Keep,
-        Task::Check { size: 9 },
-        Task::Deliver {
+        RequestKind::Keep,
+        RequestKind::Check { size: 9 },
+        RequestKind::Deliver {
             body,
             wrapped_keys: wrapped_keys.clone(),
         },
-        Task::Deposit {
+        RequestKind::Deposit {
             body,
             commitment: [5; 32],
             keeper: owner,
         },
-        Task::Release {
+        RequestKind::Release {
             owner,
             wrapped_keys,
         },
-        Task::Withdraw { owner },
-        Task::Erase,
+        RequestKind::Withdraw { owner },
+        RequestKind::Erase,
         entrust("host:1"),
-        Task::Switch(SwitchTask::Disarm(Proof([7; 32].into()))),
+        RequestKind::Switch(SwitchRequest::Disarm(Proof([7; 32].into()))),
     ];
     let answers = [
         Answer::Done,
@@ -184,7 +186,7 @@ fn every_errand_and_answer_has_one_encoding_and_an_address_holds_no_escape() {
         Answer::Standing(Standing::Fired { missed: 2 }),
     ];
     let messages = tasks
-        .map(|task| Message::Errand([2; 16], task))
+        .map(|kind| Message::PeerRequest([2; 16], kind))
         .into_iter()
         .chain(answers.map(|answer| Message::Answer([2; 16], answer)));
     for message in messages {
@@ -201,8 +203,11 @@ fn every_errand_and_answer_has_one_encoding_and_an_address_holds_no_escape() {
             }
         }
     }
-    for task in [entrust("\x1b[2J:1"), Task::Check { size: u64::MAX }] {
-        let frame = Errand::about(ID, task).sign(&identity);
-        assert_eq!(Errand::verify(&frame, &owner), Err(Rejection::Malformed));
+    for kind in [entrust("\x1b[2J:1"), RequestKind::Check { size: u64::MAX }] {
+        let frame = PeerRequest::about(ID, kind).sign(&identity);
+        assert_eq!(
+            PeerRequest::verify(&frame, &owner),
+            Err(Rejection::Malformed)
+        );
     }
 }

@@ -3,11 +3,12 @@
 use std::{path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
-use panini_node::nym;
 use panini_protocol::{
     AnycastId,
     limits::{MAX_SWITCH_DELAY, MAX_TIMEOUT},
 };
+
+use crate::{mixnet::Network, terminal::span};
 
 /// Sends a message to some of the receivers that you name. Nobody learns which, you included.
 #[derive(Parser)]
@@ -41,12 +42,21 @@ pub enum Command {
         #[arg(long, value_name = "HOST:PORT")]
         address: Option<String>,
     },
-    /// Print the card again
-    #[command(after_help = "Example: panini card > ada.card")]
+    /// Print the card again, or make one with a new address
+    #[command(after_help = "Example: panini card --address new.example.org:7401 > ada.card")]
     Card {
         /// Add the checksum to a card that was made without one
         #[arg(long)]
         checksum: bool,
+        /// Store this as your address. Your keys stay the same, so others can take the new card
+        #[arg(long, value_name = "HOST:PORT")]
+        address: Option<String>,
+    },
+    /// Take the new cards of people who have moved, in everything that this home stores
+    #[command(after_help = "Example: panini update-cards friends.cards")]
+    UpdateCards {
+        /// The new cards. Only those with known keys are taken
+        file: PathBuf,
     },
     /// Be a possible receiver, and the keeper of your senders' switches
     #[command(after_help = "Example: panini listen --trust senders.cards --inbox received")]
@@ -66,7 +76,7 @@ pub enum Command {
         #[command(flatten)]
         collection: Collection,
         #[command(flatten)]
-        patience: Patience,
+        timeouts: Timeouts,
     },
     /// Go on with sends that broke off after the draw
     #[command(after_help = "Example: panini resume --retry-for 10m")]
@@ -75,7 +85,7 @@ pub enum Command {
         #[arg(value_parser = id)]
         id: Option<AnycastId>,
         #[command(flatten)]
-        patience: Patience,
+        timeouts: Timeouts,
     },
     /// Show the anycasts that this home holds keys of
     #[command(after_help = "Example: panini list --json")]
@@ -85,7 +95,7 @@ pub enum Command {
     Erase {
         #[arg(required = true, value_name = "ID", value_parser = id)]
         ids: Vec<AnycastId>,
-        /// Tell no receiver
+        /// Tell no receiver. This also gives up an armed switch whose keeper does not answer
         #[arg(long)]
         local: bool,
     },
@@ -116,7 +126,7 @@ pub struct Listen {
     pub bind: Option<String>,
     /// Also join this Nym network: mainnet, sandbox or a directory's URL
     #[arg(long)]
-    pub network: Option<nym::Network>,
+    pub network: Option<Network>,
     /// The bytes that each sender may leave here until `panini tidy`, picked or not
     #[arg(long, value_name = "BYTES", default_value = "64GiB", value_parser = size)]
     pub quota: u64,
@@ -127,19 +137,25 @@ pub struct Listen {
 
 #[derive(Args)]
 pub struct Send {
-    /// The cards of the possible receivers
+    /// The cards of the possible receivers. With --follow-up: new cards of those who have moved
     #[arg(long, value_name = "FILE", required_unless_present = "follow_up")]
     pub to: Option<PathBuf>,
     /// How many of them get the message
     #[arg(long, value_name = "N", default_value = "1")]
     pub actual: usize,
     /// Reach the same unknown receivers as this anycast did
-    #[arg(long, value_name = "ID", value_parser = id, conflicts_with_all = ["to", "actual"])]
+    #[arg(long, value_name = "ID", value_parser = id, conflicts_with_all = ["actual", "once", "redraw"])]
     pub follow_up: Option<AnycastId>,
+    /// Keep no key, so that nobody can follow up, not even with this machine
+    #[arg(long)]
+    pub once: bool,
+    /// Draw again for a message whose earlier draw went out. That may add readers
+    #[arg(long)]
+    pub redraw: bool,
     #[command(flatten)]
     pub collection: Collection,
     #[command(flatten)]
-    pub patience: Patience,
+    pub timeouts: Timeouts,
     /// Up to 64 GiB; - reads standard input
     pub message_file: PathBuf,
 }
@@ -151,7 +167,7 @@ pub struct Collection {
     pub channel: Option<Channel>,
     /// The Nym network: mainnet, sandbox or a directory's URL
     #[arg(long)]
-    pub network: Option<nym::Network>,
+    pub network: Option<Network>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -163,7 +179,7 @@ pub enum Channel {
 }
 
 #[derive(Args)]
-pub struct Patience {
+pub struct Timeouts {
     /// The protocol's timeout T
     #[arg(long, value_name = "T", default_value = "10s", value_parser = |text: &str| duration(text, Duration::from_millis(1), MAX_TIMEOUT))]
     pub timeout: Duration,
@@ -181,8 +197,14 @@ pub enum SwitchCommand {
     Arm(Box<Arm>),
     /// Move the deadline to a whole period from now
     #[command(after_help = "Example: panini switch check-in")]
-    CheckIn(Tend),
-    /// Show every switch and its deadline
+    CheckIn {
+        #[command(flatten)]
+        tend: Tend,
+        /// New cards of receivers who have moved
+        #[arg(long, value_name = "FILE")]
+        to: Option<PathBuf>,
+    },
+    /// Show every switch, its deadline, and which receivers still hold its body
     #[command(after_help = "Example: panini switch status --json")]
     Status,
     /// Cancel a switch
@@ -217,7 +239,7 @@ pub struct Arm {
     #[command(flatten)]
     pub collection: Collection,
     #[command(flatten)]
-    pub patience: Patience,
+    pub timeouts: Timeouts,
     /// Up to 64 GiB; - reads standard input
     pub message_file: PathBuf,
 }
@@ -227,6 +249,9 @@ pub struct Tend {
     /// The switch. Without it, check-in takes all, and disarm the only one
     #[arg(value_parser = id)]
     pub id: Option<AnycastId>,
+    /// The new card of a keeper that has moved, or a file with that card
+    #[arg(long, value_name = "CARD")]
+    pub keeper: Option<PathBuf>,
     /// Read the keeper's passphrase from this file [default: ask, or read standard input]
     #[arg(long, value_name = "FILE")]
     pub passphrase_file: Option<PathBuf>,
@@ -251,10 +276,7 @@ fn duration(text: &str, least: Duration, most: Duration) -> Result<Duration, Str
     given
         .filter(|given| (least..=most).contains(given))
         .ok_or_else(|| {
-            let (least, most) = (
-                humantime::format_duration(least),
-                crate::terminal::span(most),
-            );
+            let (least, most) = (humantime::format_duration(least), span(most));
             format!(
                 "it must be from {least} to {most}, with its unit, such as 500ms, 10s, 2h or 30d"
             )

@@ -1,45 +1,47 @@
-//! Errors, each with its exit status.
+//! The exit status of each error.
 
 use std::{fmt::Display, io};
 
+use panini_cli::exit::{self, Status};
 use panini_node::home::{Error, ErrorKind};
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 
-pub struct Failure {
-    pub status: u8,
-    pub text: String,
-}
+/// The failure that both programs share, in a type that a home's errors can turn into.
+pub struct Failure(pub exit::Failure);
 
 impl Failure {
     pub fn failed(text: impl Display) -> Self {
-        Self::with_status(1, text)
+        Self(exit::Failure::running(text))
     }
 
     pub fn bad_input(text: impl Display) -> Self {
-        Self::with_status(2, text)
+        Self(exit::Failure::input(text))
     }
 
     pub fn could_not_start(text: impl Display) -> Self {
-        Self::with_status(3, text)
+        Self(exit::Failure::start(text))
     }
 
     pub fn interrupted(text: impl Display) -> Self {
-        Self::with_status(130, text)
+        Self(exit::Failure::new(Status::Interrupted, text))
+    }
+
+    /// The same failure, with `context` before its text.
+    pub fn after(self, context: impl Display) -> Self {
+        Self(exit::Failure::new(
+            self.0.status,
+            format!("{context}{}", self.0.message),
+        ))
     }
 
     /// One failure for several steps that were all tried: the first one's status, and every text.
     pub fn join(failures: Vec<Self>) -> Outcome {
-        let joined = failures.into_iter().reduce(|first, next| Self {
-            text: format!("{}\nerror: {}", first.text, next.text),
-            ..first
+        let joined = failures.into_iter().reduce(|mut first, next| {
+            first.0.message += &format!("\nerror: {}", next.0.message);
+            first
         });
         joined.map_or(Ok(()), Err)
-    }
-
-    fn with_status(status: u8, text: impl Display) -> Self {
-        let text = text.to_string();
-        Self { status, text }
     }
 }
 

@@ -6,7 +6,7 @@ use tokio::net::TcpListener;
 use crate::{
     arguments::Listen,
     failure::{Failure, Outcome},
-    mixnet::Membership,
+    mixnet,
 };
 
 pub async fn listen(home: &Home, arguments: Listen) -> Outcome {
@@ -14,13 +14,11 @@ pub async fn listen(home: &Home, arguments: Listen) -> Outcome {
     settings.quota = arguments.quota;
     settings.max_switches = arguments.max_switches.into();
     let address = arguments.bind.as_deref().or(home.card().address()).ok_or_else(|| {
-        Failure::bad_input("this home's card has no address, so it cannot receive; that takes `panini init --address`")
+        Failure::bad_input("this home's card has no address, so it cannot receive; add one with `panini card --address`")
     })?;
-    let membership = match arguments.network {
-        Some(network) => Some(Membership::join(network).await?),
-        None => None,
-    };
-    settings.channel = membership.clone().map(|membership| membership as _);
+    if let Some(network) = arguments.network {
+        settings.channel = Some(mixnet::join(network, true).await?);
+    }
     let socket = TcpListener::bind(address).await.map_err(|error| {
         Failure::could_not_start(format!(
             "cannot listen at {address}: {error}; stop what uses the port, or give --bind an address of this machine"
@@ -33,8 +31,5 @@ pub async fn listen(home: &Home, arguments: Listen) -> Outcome {
             _ => Failure::could_not_start(error),
         })?;
     tracing::info!("listening at {}", listening.address());
-    if let Some(membership) = membership {
-        membership.keep_up().await;
-    }
     std::future::pending().await
 }

@@ -2,29 +2,25 @@
 
 mod arguments;
 mod failure;
+mod inputs;
 mod listen;
+#[cfg_attr(not(feature = "nym"), path = "no_mixnet.rs")]
 mod mixnet;
+mod outbox;
 mod passphrase;
 mod send;
 mod stores;
 mod switch;
 mod terminal;
 
-use std::{
-    io::{self, Write},
-    path::PathBuf,
-    process::ExitCode,
-    time::Duration,
-};
+use std::{io, path::PathBuf, process::ExitCode, time::Duration};
 
 use clap::{CommandFactory, Parser};
+use panini_cli::{exit::Status, signals::Interrupt};
 use panini_node::home::{Card, Home};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use serde_json::json;
-use tokio::{
-    signal::unix::{SignalKind, signal},
-    sync::oneshot,
-};
+use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 use tracing_subscriber::{filter::Targets, prelude::*};
 
@@ -48,11 +44,8 @@ fn main() -> ExitCode {
             runtime.shutdown_background();
             outcome
         });
-    let Err(Failure { status, text }) = outcome else {
-        return ExitCode::SUCCESS;
-    };
-    terminal::note(format_args!("error: {text}"));
-    status.into()
+    let status = outcome.map_or_else(|failure| failure.0.report(), |()| Status::Success);
+    ExitCode::from(status as u8)
 }
 
 fn set_up_process() {
@@ -64,7 +57,11 @@ fn set_up_process() {
         .log_internal_errors(false);
     let levels = Targets::new()
         .with_default(Level::ERROR)
-        .with_target(panini_node::nym::DROPPED_MESSAGES, Level::WARN)
+        .with_targets(
+            mixnet::LOG_TARGETS
+                .iter()
+                .map(|target| (*target, Level::WARN)),
+        )
         .with_target("panini", Level::INFO);
     tracing_subscriber::registry().with(log).with(levels).init();
     rustls::crypto::aws_lc_rs::default_provider()
@@ -85,10 +82,7 @@ fn set_up_process() {
 }
 
 async fn until_interrupted(arguments: Arguments) -> Outcome {
-    let (mut interrupt, mut terminate) = (
-        signal(SignalKind::interrupt())?,
-        signal(SignalKind::terminate())?,
-    );
+    let interrupt = Interrupt::listen().map_err(Failure)?;
     // With a handler, a limit on the size of files fails a write instead of ending the process.
     let _file_size = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
     let advice = match arguments.command {
@@ -99,21 +93,15 @@ async fn until_interrupted(arguments: Arguments) -> Outcome {
         }
         _ => "",
     };
-    let (stop, stopped) = oneshot::channel();
+    let stuck = interrupt.clone();
     tokio::spawn(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-        stop.send(()).ok();
+        stuck.wait().await;
         // The command may be stuck in a call that blocks, such as the opening of a pipe.
         tokio::time::sleep(GRACE).await;
-        std::process::exit(130);
+        std::process::exit(Status::Interrupted as i32);
     });
-    tokio::select! {
-        outcome = execute(arguments) => outcome,
-        _ = stopped => Err(Failure::interrupted(format!("interrupted{advice}"))),
-    }
+    let outcome = interrupt.or(execute(arguments)).await;
+    outcome.unwrap_or_else(|| Err(Failure::interrupted(format!("interrupted{advice}"))))
 }
 
 async fn execute(
@@ -132,19 +120,29 @@ async fn execute(
             Home::create(&folder()?, &name, address.as_deref())?.card(),
             output,
         ),
-        Command::Card { checksum: false } => show_card(home()?.card(), output),
-        Command::Card { checksum: true } => {
-            show_card(&home()?.card().clone().with_checksum(), output)
+        Command::Card { checksum, address } => {
+            let mut home = home()?;
+            if let Some(address) = address {
+                home.set_address(&address)?;
+                terminal::note(
+                    "start `panini listen` again, and give this card to everyone who sends to you or whose switch you keep",
+                );
+            }
+            match checksum {
+                true => show_card(&home.card().clone().with_checksum(), output),
+                false => show_card(home.card(), output),
+            }
         }
+        Command::UpdateCards { file } => stores::update_cards(&home()?, &file, output),
         Command::Listen(arguments) => listen::listen(&home()?, arguments).await,
         Command::Send(arguments) => send::send(&home()?, arguments, output).await,
         Command::Prepare {
             to,
             count,
             collection,
-            patience,
-        } => send::prepare(&home()?, &to, count, collection, &patience, output).await,
-        Command::Resume { id, patience } => send::resume(&home()?, id, &patience, output).await,
+            timeouts,
+        } => send::prepare(&home()?, &to, count, collection, &timeouts, output).await,
+        Command::Resume { id, timeouts } => send::resume(&home()?, id, &timeouts, output).await,
         Command::List => stores::list(&home()?, output),
         Command::Erase { ids, local } => stores::erase(&home()?, &ids, local, output).await,
         Command::Tidy => stores::tidy(&home()?, output),
@@ -153,7 +151,9 @@ async fn execute(
             // The generator panics if its writer fails.
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "panini", &mut script);
-            Ok(io::stdout().write_all(&script)?)
+            Ok(panini_cli::terminal::to_stdout(|out| {
+                out.write_all(&script)
+            })?)
         }
     }
 }

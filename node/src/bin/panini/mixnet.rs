@@ -6,6 +6,7 @@ use std::{
 };
 
 use futures::{FutureExt, future::BoxFuture};
+pub use panini_node::nym::Network;
 use panini_node::{AnonymousChannel, ChannelError, nym};
 
 use crate::failure::{Failure, Outcome};
@@ -13,27 +14,32 @@ use crate::failure::{Failure, Outcome};
 const JOIN_TIMEOUT: Duration = Duration::from_secs(25);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 
+/// The SDK's warnings that are worth showing.
+pub const LOG_TARGETS: [&str; 1] = [nym::DROPPED_MESSAGES];
+
+/// Joins a network. A node that `stays` joins again whenever it loses its gateway.
+pub async fn join(network: Network, stays: bool) -> Outcome<Arc<dyn AnonymousChannel>> {
+    tracing::info!(
+        "joining {network}; the cover stream moves about {} GB a day",
+        nym::COVER_GB_PER_DAY
+    );
+    let client = RwLock::new(connect(&network).await.map_err(Failure::could_not_start)?);
+    let membership = Arc::new(Membership { network, client });
+    if stays {
+        tokio::spawn(membership.clone().keep_up());
+    }
+    Ok(membership)
+}
+
 /// A place in a Nym network, through one client after another.
-pub struct Membership {
-    network: nym::Network,
+struct Membership {
+    network: Network,
     client: RwLock<Arc<nym::Client>>,
 }
 
 impl Membership {
-    pub async fn join(network: nym::Network) -> Outcome<Arc<Self>> {
-        tracing::info!(
-            "joining {network}; the cover stream moves about {} GB a day",
-            nym::COVER_GB_PER_DAY
-        );
-        let client = connect(&network).await.map_err(Failure::could_not_start)?;
-        Ok(Arc::new(Self {
-            network,
-            client: RwLock::new(client),
-        }))
-    }
-
     /// Replaces each client that loses its gateway. Anycasts by the shuffle go on meanwhile.
-    pub async fn keep_up(self: Arc<Self>) {
+    async fn keep_up(self: Arc<Self>) {
         loop {
             self.client().closed().await;
             tracing::warn!("the Nym client lost its gateway; joining again");
@@ -84,13 +90,12 @@ async fn connect(network: &nym::Network) -> Result<Arc<nym::Client>, String> {
         cover: true,
         mix_delay: None,
     };
-    let patience = network.time_to_join(JOIN_TIMEOUT);
-    let reason =
-        match tokio::time::timeout(patience, nym::Client::join(&settings, patience / 3)).await {
-            Ok(Ok(client)) => return Ok(Arc::new(client)),
-            Ok(Err(error)) => error.to_string(),
-            Err(_) => format!("no answer within {} s", patience.as_secs()),
-        };
+    let limit = network.time_to_join(JOIN_TIMEOUT);
+    let reason = match tokio::time::timeout(limit, nym::Client::join(&settings, limit / 3)).await {
+        Ok(Ok(client)) => return Ok(Arc::new(client)),
+        Ok(Err(error)) => error.to_string(),
+        Err(_) => format!("no answer within {} s", limit.as_secs()),
+    };
     Err(format!(
         "cannot reach the Nym network whose directory is at {}: {reason}",
         network.directory()

@@ -1,16 +1,18 @@
 //! `panini send`, `prepare` and `resume`.
 
-use std::{path::Path, sync::Arc};
+use std::path::Path;
 
-use panini_node::home::{Card, Home, Message, Outbox, SendSettings, SentState};
-use panini_protocol::{AnycastId, limits::MAX_SHUFFLE_RECEIVERS};
+use panini_node::home::{Home, SentState};
+use panini_protocol::AnycastId;
 use serde_json::json;
 
 use crate::{
-    arguments::{Channel, Collection, Patience, Send},
+    arguments::{Collection, Send, Timeouts},
     failure::{Failure, Outcome},
-    mixnet::Membership,
-    terminal::{Meter, Output, note, warn},
+    inputs,
+    outbox::{self, group},
+    switch,
+    terminal::{Output, note, warn},
 };
 
 pub async fn send(home: &Home, arguments: Send, output: Output) -> Outcome {
@@ -18,26 +20,36 @@ pub async fn send(home: &Home, arguments: Send, output: Output) -> Outcome {
         to,
         actual,
         follow_up,
+        once,
+        redraw,
         collection,
-        patience,
+        timeouts,
         message_file,
     } = arguments;
-    let id = if let Some(id) = follow_up {
-        let message = message(&message_file)?;
-        outbox(home, Collection::default(), &patience)
-            .await?
-            .follow_up(id, message)
-            .await?;
-        id
+    inputs::require_distinct(&[
+        ("--to", to.as_deref()),
+        ("the message", Some(&message_file)),
+    ])?;
+    if let Some(id) = follow_up {
+        let (moved, message) = (
+            to.as_deref().map(inputs::cards).transpose()?,
+            inputs::message(&message_file)?,
+        );
+        let settings = outbox::settings(Collection::default(), &timeouts, Some(output)).await?;
+        let outbox = outbox::open(home, settings)?;
+        if let Some(cards) = moved {
+            outbox.update_cards(id, &cards).await?;
+        }
+        outbox.follow_up(id, message).await?;
     } else {
         let group = group(&to.unwrap_or_default(), Some(actual), &collection)?;
-        let message = message(&message_file)?;
-        outbox(home, collection, &patience)
-            .await?
+        let message = inputs::message(&message_file)?;
+        let mut settings = outbox::settings(collection, &timeouts, Some(output)).await?;
+        (settings.once, settings.redraw) = (once, redraw);
+        outbox::open(home, settings)?
             .send(&group, actual, message)
-            .await?
-    };
-    output.result(&id.to_string(), json!({ "id": id.to_string() }))?;
+            .await?;
+    }
     for id in unfinished(home).unwrap_or_default() {
         warn(format_args!(
             "anycast {id} is unfinished; `panini resume` goes on with it"
@@ -51,11 +63,12 @@ pub async fn prepare(
     to: &Path,
     count: u16,
     collection: Collection,
-    patience: &Patience,
+    timeouts: &Timeouts,
     output: Output,
 ) -> Outcome {
     let group = group(to, None, &collection)?;
-    let (outbox, mut ids) = (outbox(home, collection, patience).await?, Vec::new());
+    let settings = outbox::settings(collection, timeouts, None).await?;
+    let (outbox, mut ids) = (outbox::open(home, settings)?, Vec::new());
     for done in 0..count {
         let id = outbox.prepare(&group).await;
         ids.push(
@@ -69,86 +82,28 @@ pub async fn prepare(
 pub async fn resume(
     home: &Home,
     id: Option<AnycastId>,
-    patience: &Patience,
+    timeouts: &Timeouts,
     output: Output,
 ) -> Outcome {
     let ids = id.map_or_else(|| unfinished(home), |id| Ok(vec![id]))?;
     if ids.is_empty() {
         note("nothing is unfinished");
     }
-    let outbox = outbox(home, Collection::default(), patience).await?;
+    let settings = outbox::settings(Collection::default(), timeouts, None).await?;
+    let outbox = outbox::open(home, settings)?;
     let (mut finished, mut failures) = (Vec::new(), Vec::new());
     for id in ids {
         match outbox.resume(id).await {
-            Ok(()) => finished.push(id.to_string()),
+            Ok(()) => {
+                switch::announce(home, id);
+                finished.push(id.to_string());
+            }
             Err(error) => failures.push(error.into()),
         }
     }
     output.result(&finished.join("\n"), json!({ "finished": finished }))?;
-    crate::switch::warn_if_unattended(home, &home.switches().known()?);
+    switch::warn_if_unattended(home, &home.switches().known().unwrap_or_default());
     Failure::join(failures)
-}
-
-/// Reads the possible receivers, and says what is wrong with the order before any network is joined.
-pub fn group(file: &Path, actual: Option<usize>, collection: &Collection) -> Outcome<Vec<Card>> {
-    let group = Card::read_receivers(file)?;
-    let (file, count) = (file.display(), group.len());
-    if collection.network.is_none()
-        && collection
-            .channel
-            .is_none_or(|channel| channel == Channel::Shuffle)
-        && count > MAX_SHUFFLE_RECEIVERS
-    {
-        return Err(Failure::bad_input(format!(
-            "{file} has {count} cards, and the shuffle takes up to {MAX_SHUFFLE_RECEIVERS}; name fewer, or use --channel nym"
-        )));
-    }
-    match actual {
-        Some(actual) if !(1..=count).contains(&actual) => {
-            return Err(Failure::bad_input(format!(
-                "--actual is {actual}, and {file} has {count} cards; ask for 1 to {count}"
-            )));
-        }
-        Some(actual) if actual == count => {
-            warn("every possible receiver gets the message, so this hides nothing about who has it")
-        }
-        _ => {}
-    }
-    Ok(group)
-}
-
-pub fn message(path: &Path) -> Outcome<Message> {
-    if path != Path::new("-") {
-        return Ok(Message::open(path)?);
-    }
-    Ok(Message::from_reader(crate::passphrase::standard_input()?))
-}
-
-pub async fn outbox(home: &Home, collection: Collection, patience: &Patience) -> Outcome<Outbox> {
-    let mut settings = SendSettings::default();
-    (settings.timeout, settings.retry_for) = (patience.timeout, patience.retry_for);
-    settings.channel = match (collection.channel, collection.network) {
-        (None | Some(Channel::Shuffle), None) => None,
-        (Some(Channel::Shuffle), Some(_)) => {
-            return Err(Failure::bad_input(
-                "the shuffle uses no Nym network; drop --network, or use --channel nym",
-            ));
-        }
-        (Some(Channel::Nym), None) => {
-            return Err(Failure::bad_input(
-                "--channel nym needs --network: mainnet, sandbox or a directory's URL",
-            ));
-        }
-        (None | Some(Channel::Nym), Some(network)) => {
-            warn(
-                "Nym does not hide delays: whoever can hold one receiver's traffic back, and sees when keys reach you, learns which key is theirs. The shuffle has no such leak",
-            );
-            Some(Membership::join(network).await?)
-        }
-    };
-    let meter = Meter::default();
-    settings.progress = Arc::new(move |progress| meter.show(progress));
-    home.outbox(settings).map_err(Failure::could_not_start)
 }
 
 fn unfinished(home: &Home) -> Outcome<Vec<AnycastId>> {

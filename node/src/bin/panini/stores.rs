@@ -1,4 +1,6 @@
-//! `panini list`, `erase` and `tidy`.
+//! `panini list`, `erase`, `tidy` and `update-cards`.
+
+use std::path::Path;
 
 use bytesize::ByteSize;
 use panini_node::home::{Card, Home, SendSettings, Sent, SentState};
@@ -7,7 +9,9 @@ use serde_json::json;
 
 use crate::{
     failure::{Failure, Outcome},
-    terminal::{Output, note},
+    inputs,
+    switch::is_live,
+    terminal::{Output, note, warn},
 };
 
 pub fn list(home: &Home, output: Output) -> Outcome {
@@ -53,30 +57,88 @@ pub fn list(home: &Home, output: Output) -> Outcome {
 }
 
 pub async fn erase(home: &Home, ids: &[AnycastId], local: bool, output: Output) -> Outcome {
-    let (sent, switches) = (home.sent()?, home.switches().known()?);
-    let outbox = home.outbox(SendSettings::default())?;
     let (mut erased, mut failures) = (Vec::new(), Vec::new());
     for &id in ids {
-        let outcome = match !local && sent.iter().any(|sent| sent.id == id) {
-            true => outbox.erase(id).await.map(|()| true),
-            false => home.erase(id),
-        };
-        match outcome {
-            Ok(true) => erased.push(id.to_string()),
-            Ok(false) if switches.iter().any(|switch| switch.id == id) => {
-                failures.push(Failure::bad_input(format!(
-                    "{id} is a switch, and has no keys here; `panini switch disarm` cancels it"
-                )));
-            }
-            Ok(false) => failures.push(Failure::bad_input(format!(
-                "this home holds nothing of anycast {id}; see `panini list`"
-            ))),
-            Err(error) => failures.push(error.into()),
+        match erase_one(home, id, local).await {
+            Ok(()) => erased.push(id.to_string()),
+            Err(failure) => failures.push(failure),
         }
     }
     let lines: Vec<String> = erased.iter().map(|id| format!("erased {id}")).collect();
     output.result(&lines.join("\n"), json!({ "erased": erased }))?;
     Failure::join(failures)
+}
+
+async fn erase_one(home: &Home, id: AnycastId, local: bool) -> Outcome {
+    let (switches, is_sent) = (
+        home.switches(),
+        home.sent()?.iter().any(|sent| sent.id == id),
+    );
+    let switch = switches.known()?.into_iter().find(|switch| switch.id == id);
+    let keeper = switch
+        .as_ref()
+        .filter(|switch| is_live(switch))
+        .and_then(|switch| switch.keeper.as_ref());
+    // A switch that is armed in full is given up only on request: its keeper may just be away.
+    let gives_up = keeper.filter(|_| is_sent || local);
+    if let Some(keeper) = gives_up {
+        switches.give_up(id).await?;
+        if switches.find(id).is_ok_and(|switch| is_live(&switch)) {
+            warn(format_args!(
+                "switch {id} may still fire: its keeper, {}, did not answer for it, but may hold the trigger, and the receivers hold the body. To be safe, ask each receiver to run `panini erase {id}`. If the keeper comes back, `panini switch disarm {id}` still works",
+                keeper.name()
+            ));
+        }
+    }
+    if is_sent && !local {
+        return Ok(home.outbox(SendSettings::default())?.erase(id).await?);
+    }
+    match (home.erase(id)? || gives_up.is_some(), switch) {
+        (true, _) => Ok(()),
+        (false, Some(_)) => Err(Failure::bad_input(format!(
+            "{id} is a switch, and has no keys here; `panini switch disarm` cancels it"
+        ))),
+        (false, None) => Err(Failure::bad_input(format!(
+            "this home holds nothing of anycast {id}; see `panini list`"
+        ))),
+    }
+}
+
+pub fn update_cards(home: &Home, file: &Path, output: Output) -> Outcome {
+    let cards = inputs::cards(file)?;
+    let taken = home.update_cards(&cards)?;
+    for card in cards.iter().filter(|card| !taken.contains(card)) {
+        warn(format_args!(
+            "nothing here has the keys on the card of {}, so it was not taken",
+            card.name()
+        ));
+    }
+    if home
+        .switches()
+        .known()?
+        .iter()
+        .any(|switch| switch.untold_addresses > 0)
+    {
+        warn(
+            "a keeper does not know the new addresses yet; run `panini switch check-in` now to tell it",
+        );
+    }
+    let line = |card: &Card| {
+        format!(
+            "{} is now at {}",
+            card.name(),
+            card.address().unwrap_or_default()
+        )
+    };
+    let lines: Vec<String> = taken.iter().map(line).collect();
+    let updated: Vec<String> = taken.iter().map(Card::to_string).collect();
+    output.result(&lines.join("\n"), json!({ "updated": updated }))?;
+    match taken.is_empty() {
+        true => Err(Failure::bad_input(
+            "no card was taken; someone who has moved keeps their keys with `panini card --address`",
+        )),
+        false => Ok(()),
+    }
 }
 
 pub fn tidy(home: &Home, output: Output) -> Outcome {

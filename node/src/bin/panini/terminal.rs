@@ -2,13 +2,15 @@
 //! a line for each step.
 
 use std::{
-    io::{self, IsTerminal, Write},
+    io::{self, IsTerminal},
     sync::{Mutex, PoisonError},
     time::{Duration, Instant},
 };
 
 use bytesize::ByteSize;
 use indicatif::{ProgressBar, ProgressStyle};
+pub use panini_cli::terminal::note;
+use panini_cli::terminal::{show_bar, to_stdout};
 use panini_node::home::Progress;
 use serde_json::Value;
 
@@ -22,17 +24,12 @@ pub struct Output {
 
 impl Output {
     pub fn result(self, text: &str, json: Value) -> io::Result<()> {
-        match self.json {
-            true => writeln!(io::stdout(), "{json:#}"),
+        to_stdout(|out| match self.json {
+            true => writeln!(out, "{json:#}"),
             false if text.is_empty() => Ok(()),
-            false => writeln!(io::stdout(), "{text}"),
-        }
+            false => writeln!(out, "{text}"),
+        })
     }
-}
-
-/// A closed standard error is no reason to stop a send.
-pub fn note(text: impl std::fmt::Display) {
-    writeln!(io::stderr(), "{text}").ok();
 }
 
 pub fn warn(text: impl std::fmt::Display) {
@@ -60,6 +57,15 @@ pub fn span(duration: Duration) -> String {
     }
 }
 
+/// The exact number, and for a large one also a round figure.
+pub fn bytes(size: u64) -> String {
+    match size {
+        1 => "1 byte".into(),
+        ..10_240 => format!("{size} bytes"),
+        _ => format!("{size} bytes ({})", ByteSize(size)),
+    }
+}
+
 /// Shows one send's progress.
 #[derive(Default)]
 pub struct Meter(Mutex<Option<Transfer>>);
@@ -81,6 +87,10 @@ impl Meter {
         let line = match progress {
             Progress::Encrypting { done, total } => return self.advance("encrypting", done, total),
             Progress::Sending { done, total } => return self.advance("sending", done, Some(total)),
+            Progress::Encrypted { size: 0 } => {
+                "warning: the message is empty (0 bytes); if it came through a pipe, the command before may have failed".into()
+            }
+            Progress::Encrypted { size } => format!("the message has {}", bytes(size)),
             Progress::Collecting => "collecting keys".into(),
             Progress::UsingPrepared => "using a prepared set of keys".into(),
             Progress::Drawn(id) => format!("distributing {id}"),
@@ -101,7 +111,7 @@ impl Meter {
         note(line);
     }
 
-    fn clear(&self) {
+    pub fn clear(&self) {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
     }
 
@@ -135,5 +145,5 @@ fn bar(verb: &'static str, done: u64, total: Option<u64>) -> ProgressBar {
     };
     let style =
         ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    bar.with_style(style).with_message(verb).with_position(done)
+    show_bar(bar.with_style(style).with_message(verb).with_position(done))
 }

@@ -1,166 +1,234 @@
-//! Watches deadlines, and tells every receiver of a switch that it has fired or was disarmed.
+//! Watches the countdowns, and tells every receiver of a switch that it has fired or was disarmed.
 //!
-//! All state is in the cabinet, and receivers ignore repeats. So a crash costs nothing, and several
-//! processes may do this at once.
+//! All that matters is on the disk, and receivers ignore repeats. So a crash costs nothing, and
+//! several processes may do this at once.
 
 use std::{
     collections::{BTreeSet, HashSet},
     io,
+    sync::Arc,
     time::Duration,
 };
 
 use futures::{StreamExt, future::join_all, stream::FuturesUnordered};
 use panini_protocol::{
     AnycastId, PublicIdentity, Refusal,
-    errand::{Answer, Errand, Standing, Task},
+    request::{Answer, PeerRequest, RequestKind, Standing},
 };
 
 use super::{
-    cabinet::Cabinet,
-    kept::{Kept, Stage},
+    kept::KeptSwitches,
+    kept_switch::{KeptSwitch, Stage},
 };
 use crate::{
     Peer,
-    home::{Home, disk::blocking},
-    sender::{Courier, reason},
+    home::{Home, storage::disk},
+    system::blocking,
+    transport::{RequestClient, reason},
 };
 
-/// How often deadlines are read. A sleep until the deadline would miss check-ins and suspensions.
+/// How often countdowns are read. A sleep until the deadline would miss check-ins and suspensions.
 const TICK: Duration = Duration::from_millis(500);
 
-const PATIENCE: Duration = Duration::from_secs(30);
+/// For each step of a request to a receiver.
+const TIMEOUT: Duration = Duration::from_secs(30);
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
 /// How long receivers are asked to drop the body of a disarmed switch.
 const WITHDRAWAL: Duration = Duration::from_secs(30 * 24 * 3600);
 
-pub(in crate::home) struct Firing {
-    cabinet: Cabinet,
-    courier: Courier,
+pub(crate) struct Firing {
+    kept: KeptSwitches,
+    client: RequestClient,
     own: PublicIdentity,
 }
 
-/// One receiver of one switch.
-struct Target {
+/// Something that is tried until it is done: firing a switch, or telling one of its receivers.
+#[derive(Clone, Copy)]
+struct Job {
     owner: PublicIdentity,
     id: AnycastId,
-    peer: Peer,
+    receiver: Option<PublicIdentity>,
 }
 
 impl Firing {
-    pub(in crate::home) fn of(home: &Home) -> io::Result<Self> {
-        Self::with_patience(home, PATIENCE)
+    pub(crate) fn new(home: &Home, kept: KeptSwitches) -> io::Result<Self> {
+        Self::with_timeout(home, kept, TIMEOUT)
     }
 
-    pub(super) fn with_patience(home: &Home, patience: Duration) -> io::Result<Self> {
+    pub(super) fn with_timeout(
+        home: &Home,
+        kept: KeptSwitches,
+        timeout: Duration,
+    ) -> io::Result<Self> {
         Ok(Self {
-            cabinet: Cabinet::of(home),
-            courier: Courier::new(home.identity.clone(), patience)?,
+            kept,
+            client: RequestClient::new(home.identity.clone(), timeout)?,
             own: home.card.identity(),
         })
     }
 
     /// Tends the switches that others have entrusted to this home, for ever.
-    pub(in crate::home) async fn serve_others(self) {
-        self.serve(|kept| kept.owner.0 != self.own, true).await;
+    pub(crate) async fn serve_others(self) {
+        let own = self.own;
+        self.serve(move |switch| switch.owner.0 != own, true).await;
     }
 
     /// Tends the chosen switches: for ever, or until none is armed or firing.
-    pub(super) async fn serve(&self, is_chosen: impl Fn(&Kept) -> bool, forever: bool) {
-        let (mut pursuits, mut pursued, mut told) =
-            (FuturesUnordered::new(), HashSet::new(), BTreeSet::new());
+    pub(super) async fn serve(
+        &self,
+        is_chosen: impl Fn(&KeptSwitch) -> bool + Send + Sync + 'static,
+        forever: bool,
+    ) {
+        let (mut running, mut started) = (FuturesUnordered::new(), HashSet::new());
+        let (is_chosen, mut told) = (Arc::new(is_chosen), BTreeSet::new());
         let mut complain = |error: io::Error| {
             if told.insert(error.to_string()) {
                 tracing::error!("a switch cannot be tended: {error}");
             }
         };
-        self.in_cabinet(Cabinet::sweep)
+        self.in_store(KeptSwitches::sweep)
             .await
             .unwrap_or_else(&mut complain);
         let mut tick = tokio::time::interval(TICK);
         tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
             tokio::select! {
-                Some(key) = pursuits.next() => {
-                    pursued.remove(&key);
+                biased;
+                Some(name) = running.next() => {
+                    started.remove(&name);
                     continue;
                 }
                 _ = tick.tick() => {}
             }
-            let mut is_any_live = false;
-            for kept in self
-                .in_cabinet(|cabinet| Ok(cabinet.each()))
-                .await
-                .unwrap_or_default()
-            {
-                let Some(kept) = kept.map_err(&mut complain).ok().filter(&is_chosen) else {
-                    continue;
-                };
-                is_any_live |= kept.is_live();
-                for target in targets(&kept) {
-                    let key = (
-                        target.owner.to_string(),
-                        target.id,
-                        target.peer.identity.to_string(),
+            let is_chosen = is_chosen.clone();
+            let switches = self.in_store(move |kept| Ok(kept.tick(&*is_chosen))).await;
+            let mut may_be_live = false;
+            for switch in switches.unwrap_or_default() {
+                // A damaged record stays so. Any other failure may be hiding a live switch.
+                may_be_live |= switch.as_ref().map_or_else(
+                    |error| error.kind() != io::ErrorKind::InvalidData,
+                    KeptSwitch::is_live,
+                );
+                for job in switch.map_err(&mut complain).iter().flat_map(jobs) {
+                    let name = (
+                        job.id,
+                        job.owner.to_string(),
+                        job.receiver.map(|key| key.to_string()),
                     );
-                    if pursued.insert(key.clone()) {
-                        pursuits.push(async move {
-                            self.pursue(&target).await;
-                            key
+                    if started.insert(name.clone()) {
+                        running.push(async move {
+                            self.insist(job).await;
+                            name
                         });
                     }
                 }
             }
-            if !is_any_live && !forever {
+            if !may_be_live && !forever {
                 return;
             }
         }
     }
 
     /// Tries each receiver of a switch once.
-    pub(super) async fn try_once(&self, kept: &Kept) {
-        join_all(targets(kept).iter().map(|target| self.tell(target))).await;
+    pub(super) async fn try_once(&self, switch: &KeptSwitch) {
+        join_all(jobs(switch).into_iter().map(|job| self.attempt(job, false))).await;
     }
 
-    async fn pursue(&self, target: &Target) {
-        let (mut pause, mut told) = (TICK, false);
-        while let Err(error) = self.tell(target).await {
-            if !std::mem::replace(&mut told, true) {
-                tracing::warn!(
-                    "switch {}: will keep trying {}: {error}",
-                    target.id,
-                    target.peer.address
-                );
+    async fn insist(&self, job: Job) {
+        let (mut pause, mut has_failed) = (TICK, false);
+        while let Err(error) = self.attempt(job, has_failed).await {
+            if !std::mem::replace(&mut has_failed, true) {
+                tracing::warn!("switch {}: will keep trying {error}", job.id);
             }
             tokio::time::sleep(pause).await;
             pause = LONGEST_PAUSE.min(pause * 2);
         }
     }
 
-    async fn tell(&self, target: &Target) -> io::Result<()> {
-        let (owner, id, receiver) = (target.owner, target.id, target.peer.identity);
-        let Some(errand) = self
-            .in_cabinet(move |cabinet| errand_for(cabinet, owner, id, receiver))
-            .await?
-        else {
+    /// The record is read anew each time, since it may have ended, or have new addresses.
+    async fn attempt(&self, job: Job, has_failed: bool) -> io::Result<()> {
+        let stored = self
+            .in_store(move |kept| kept.read(job.owner, job.id))
+            .await?;
+        let is_owed = |switch: &KeptSwitch| {
+            jobs(switch)
+                .iter()
+                .any(|owed| owed.receiver == job.receiver)
+        };
+        let Some(switch) = stored.filter(is_owed) else {
             return Ok(());
         };
-        let had_the_body = match self
-            .courier
-            .carry(&target.peer, &self.courier.sign(errand), None)
+        let peer = peers(&switch).find(|peer| Some(peer.identity) == job.receiver);
+        match peer {
+            Some(peer) => self.tell(switch, &peer).await,
+            None => self.fire(&switch, has_failed).await,
+        }
+    }
+
+    /// A keeper that reaches no receiver is probably cut off from the owner too. So it does not fire
+    /// then, and takes that for an outage once it is over.
+    async fn fire(&self, switch: &KeptSwitch, was_cut_off: bool) -> io::Result<()> {
+        let (owner, id) = (switch.owner.0, switch.anycast.0);
+        let mut trials: FuturesUnordered<_> = peers(switch)
+            .map(|peer| async move { self.client.reaches(&peer).await })
+            .collect();
+        while !trials
+            .next()
             .await
+            .ok_or_else(|| io::Error::other("to reach a receiver: it is due, and none answers"))?
         {
+        }
+        drop(trials);
+        if was_cut_off {
+            self.kept.grant_grace(switch);
+        }
+        if self
+            .in_store(move |kept| kept.begin_firing(owner, id))
+            .await?
+        {
+            tracing::info!("switch {id} is due, and fires");
+        }
+        Ok(())
+    }
+
+    async fn tell(&self, switch: KeptSwitch, peer: &Peer) -> io::Result<()> {
+        let (owner, id, receiver) = (switch.owner.0, switch.anycast.0, peer.identity);
+        let request = self.in_store(move |kept| {
+            let kind = match switch.is_live() {
+                true => RequestKind::Release {
+                    owner,
+                    wrapped_keys: kept.wrapped_keys(&switch)?,
+                },
+                // A power cut must not bring a switch back whose body has been dropped.
+                false => {
+                    disk::sync_folder(&kept.folder).map(|()| RequestKind::Withdraw { owner })?
+                }
+            };
+            Ok(PeerRequest {
+                anycast: id,
+                message: switch.message.0,
+                kind,
+            })
+        });
+        let had_the_body = match self.client.ask(peer, request.await?).await {
             Ok(Answer::Done) => true,
             Ok(Answer::Refused(Refusal::NoKey)) => false,
-            failure => return Err(io::Error::other(reason(&failure))),
+            failure => {
+                return Err(io::Error::other(format!(
+                    "{}: {}",
+                    peer.address,
+                    reason(&failure)
+                )));
+            }
         };
-        let note = move |kept: &mut Kept| {
-            let was_live = kept.is_live();
-            kept.note_answer(receiver, had_the_body);
-            was_live.then(|| kept.standing())
+        let note = move |switch: &mut KeptSwitch| {
+            let was_live = switch.is_live();
+            switch.note_answer(receiver, had_the_body);
+            was_live.then(|| switch.standing())
         };
         match self
-            .in_cabinet(move |cabinet| cabinet.change(owner, id, note))
+            .in_store(move |kept| kept.change(owner, id, note))
             .await?
             .flatten()
         {
@@ -175,73 +243,32 @@ impl Firing {
         Ok(())
     }
 
-    async fn in_cabinet<T: Send + 'static>(
+    async fn in_store<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Cabinet) -> io::Result<T> + Send + 'static,
+        work: impl FnOnce(&KeptSwitches) -> io::Result<T> + Send + 'static,
     ) -> io::Result<T> {
-        let cabinet = self.cabinet.clone();
-        blocking(move || work(&cabinet)).await
+        let kept = self.kept.clone();
+        blocking(move || work(&kept)).await
     }
 }
 
-/// The receivers that are owed a release or a withdrawal now.
-fn targets(kept: &Kept) -> Vec<Target> {
-    let is_withdrawn = !kept.is_live() && kept.deadline.age() < WITHDRAWAL;
-    let owed = kept
-        .waiting
-        .iter()
-        .filter(|_| kept.is_due() || is_withdrawn);
-    owed.map(|(key, address)| Target {
-        owner: kept.owner.0,
-        id: kept.anycast.0,
-        peer: Peer {
-            identity: key.0,
-            address: address.clone(),
-        },
+/// What a switch needs done now.
+fn jobs(switch: &KeptSwitch) -> Vec<Job> {
+    let job = |receiver: Option<PublicIdentity>| Job {
+        owner: switch.owner.0,
+        id: switch.anycast.0,
+        receiver,
+    };
+    match switch.stage {
+        Stage::Armed => switch.is_due().then(|| job(None)).into_iter().collect(),
+        _ if !switch.is_live() && switch.deadline.age() >= WITHDRAWAL => Vec::new(),
+        _ => peers(switch).map(|peer| job(Some(peer.identity))).collect(),
+    }
+}
+
+fn peers(switch: &KeptSwitch) -> impl Iterator<Item = Peer> {
+    switch.waiting.iter().map(|(key, address)| Peer {
+        identity: key.0,
+        address: address.clone(),
     })
-    .collect()
-}
-
-/// What a receiver is owed. The switch is marked as firing before any release leaves, so that a
-/// check-in either comes in time or is told that it did not.
-fn errand_for(
-    cabinet: &Cabinet,
-    owner: PublicIdentity,
-    id: AnycastId,
-    receiver: PublicIdentity,
-) -> io::Result<Option<Errand>> {
-    let is_turning = |kept: &Kept| kept.stage == Stage::Armed && kept.is_due();
-    if cabinet
-        .read(owner, id)?
-        .is_some_and(|kept| is_turning(&kept))
-    {
-        let fire = |kept: &mut Kept| {
-            if is_turning(kept) {
-                tracing::info!("switch {id} is due, and fires");
-            }
-            kept.fire();
-        };
-        // A full disk must not defuse a switch. It fails check-ins too.
-        cabinet.change(owner, id, fire).ok();
-    }
-    let is_owed = |kept: &Kept| {
-        targets(kept)
-            .iter()
-            .any(|target| target.peer.identity == receiver)
-    };
-    let Some(kept) = cabinet.read(owner, id)?.filter(is_owed) else {
-        return Ok(None);
-    };
-    let task = match kept.is_live() {
-        true => Task::Release {
-            owner,
-            wrapped_keys: cabinet.wrapped_keys(&kept)?,
-        },
-        false => Task::Withdraw { owner },
-    };
-    Ok(Some(Errand {
-        anycast: id,
-        message: kept.message.0,
-        task,
-    }))
 }

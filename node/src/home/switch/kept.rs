@@ -1,144 +1,269 @@
-//! The record of a switch whose trigger is in this home, and how it goes from stage to stage.
+//! The switches whose trigger is in this home: its own, and those that it keeps for others. Every
+//! change is made under the lock of their folder.
 
-use std::time::Duration;
-
-use panini_protocol::{
-    AnycastId, PublicIdentity, Refusal,
-    errand::{Errand, Standing, Trigger},
-    passphrase::Proof,
+use std::{
+    collections::HashMap,
+    io,
+    path::PathBuf,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
 };
-use serde::{Deserialize, Serialize};
 
-use crate::home::record::{Hex, Moment, Text};
+use panini_protocol::{AnycastId, PublicIdentity, SecretBytes, request::WrappedKey};
 
-/// After this many wrong passphrases in a row, there is one try a minute.
-const FREE_GUESSES: u32 = 5;
-const GUESS_PAUSE: Duration = Duration::from_secs(60);
+use super::{
+    countdown::Countdown,
+    kept_switch::{KeptSwitch, Stage},
+};
+use crate::{
+    home::{
+        Home,
+        storage::{StoreFolder, disk, record},
+    },
+    system::{self, Uptime},
+};
 
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Kept {
-    pub(super) owner: Text<PublicIdentity>,
-    pub(super) anycast: Text<AnycastId>,
-    pub(super) message: Hex<16>,
-    pub(super) stage: Stage,
-    after: Duration,
-    /// Once it has ended, when that was.
-    pub(super) deadline: Moment,
-    lock: Hex<32>,
-    wrong_guesses: u32,
-    last_guess: Moment,
-    /// Those who have not yet answered the release or the withdrawal, with their addresses.
-    pub(super) waiting: Vec<(Text<PublicIdentity>, String)>,
-    missed: usize,
+/// A trigger's file is this byte, and then the wrapped keys.
+const TRIGGER_FORMAT: u8 = 1;
+
+/// The extension of a trigger's file, and the one that it gets when it fires on a full disk.
+const TRIGGER: &str = "trigger";
+const FIRING: &str = "firing";
+
+/// Ended switches that are remembered for each owner.
+const REMEMBERED: usize = 16;
+
+/// A longer gap between two ticks was an outage, such as a suspension.
+const LONGEST_TICK: Duration = Duration::from_secs(5);
+
+/// A countdown is saved 16 times in its period, and at least this often. A power cut makes a switch
+/// later by no more than that.
+const SAVE_EVERY: Duration = Duration::from_secs(600);
+
+/// Copies share what the process has watched.
+#[derive(Clone)]
+pub(crate) struct KeptSwitches {
+    pub(super) folder: StoreFolder,
+    watch: Arc<Mutex<Watch>>,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Stage {
-    Armed,
-    Firing,
-    Fired,
-    Disarmed,
-    Stopped,
+#[derive(Default)]
+struct Watch {
+    /// Absent in a process that fires nothing.
+    last_tick: Option<Uptime>,
+    /// By record: the countdown on the disk, and the later one that follows from it. With these, a
+    /// switch goes on counting while its disk is full.
+    countdowns: HashMap<PathBuf, (Option<Countdown>, Countdown)>,
 }
 
-impl Stage {
-    pub(super) fn standing(self, deadline: Moment, waiting: usize, missed: usize) -> Standing {
-        match self {
-            Self::Armed => Standing::Armed {
-                left: deadline.time_left(),
-            },
-            Self::Firing => Standing::Firing { waiting },
-            Self::Fired => Standing::Fired { missed },
-            Self::Disarmed => Standing::Disarmed,
-            Self::Stopped => Standing::Stopped,
-        }
-    }
-
-    pub(super) fn is_live(self) -> bool {
-        matches!(self, Self::Armed | Self::Firing)
-    }
-}
-
-impl Kept {
-    pub(super) fn armed(owner: PublicIdentity, errand: &Errand, trigger: &Trigger) -> Self {
+impl KeptSwitches {
+    pub(crate) fn of(home: &Home) -> Self {
         Self {
-            owner: Text(owner),
-            anycast: Text(errand.anycast),
-            message: Hex(errand.message),
-            stage: Stage::Armed,
-            after: trigger.after,
-            deadline: Moment::now().after(trigger.after),
-            lock: Hex(trigger.lock),
-            wrong_guesses: 0,
-            last_guess: Moment::default(),
-            waiting: trigger
-                .receivers
-                .iter()
-                .map(|(key, address)| (Text(*key), address.clone()))
-                .collect(),
-            missed: 0,
+            folder: home.store_folder("switches/kept"),
+            watch: Arc::default(),
         }
     }
 
-    pub(super) fn standing(&self) -> Standing {
-        self.stage
-            .standing(self.deadline, self.waiting.len(), self.missed)
+    pub(crate) fn all(&self) -> io::Result<Vec<KeptSwitch>> {
+        self.folder.require_home()?;
+        let stored = record::read_all(&self.folder)?.into_iter();
+        stored.map(|switch| self.as_of_now(switch)).collect()
     }
 
-    pub(super) fn is_live(&self) -> bool {
-        self.stage.is_live()
+    pub(crate) fn read(
+        &self,
+        owner: PublicIdentity,
+        id: AnycastId,
+    ) -> io::Result<Option<KeptSwitch>> {
+        self.folder.require_home()?;
+        let stored = record::read(&self.file(owner, id, "json"))?;
+        stored.map(|switch| self.as_of_now(switch)).transpose()
     }
 
-    pub(super) fn is_due(&self) -> bool {
-        self.stage == Stage::Firing || self.stage == Stage::Armed && self.deadline <= Moment::now()
+    /// A switch that has ended loses its trigger.
+    pub(crate) fn change<T>(
+        &self,
+        owner: PublicIdentity,
+        id: AnycastId,
+        change: impl FnOnce(&mut KeptSwitch) -> T,
+    ) -> io::Result<Option<T>> {
+        let _lock = self.folder.lock()?;
+        let Some(mut switch) = self.read(owner, id)? else {
+            return Ok(None);
+        };
+        let outcome = change(&mut switch);
+        self.write(&switch)?;
+        if !switch.is_live() {
+            for extension in [TRIGGER, FIRING] {
+                disk::shred(&self.file(owner, id, extension))?;
+            }
+        }
+        Ok(Some(outcome))
     }
 
-    /// It is in time for as long as the switch has not begun to fire.
-    pub(super) fn check_in(&mut self) {
-        if self.stage == Stage::Armed {
-            self.deadline = Moment::now().after(self.after);
+    /// Stores a new switch. The caller holds the lock.
+    pub(super) fn add(&self, switch: &KeptSwitch, wrapped_keys: &[WrappedKey]) -> io::Result<()> {
+        let owner = switch.owner.0;
+        let mut ended = self.all()?;
+        ended.retain(|old| old.owner.0 == owner && !old.is_live());
+        ended.sort_by_key(|old| std::cmp::Reverse(old.deadline));
+        for old in ended.iter().skip(REMEMBERED) {
+            disk::remove(&self.file(owner, old.anycast.0, "json"))?;
+        }
+        if switch.is_live() {
+            let trigger =
+                SecretBytes::new([&[TRIGGER_FORMAT], wrapped_keys.as_flattened()].concat());
+            disk::write(&self.file(owner, switch.anycast.0, TRIGGER), &trigger)?;
+        }
+        self.write(switch)
+    }
+
+    /// Counts the chosen switches down to now, and returns them. Whoever fires switches calls this
+    /// all the time. One damaged record does not keep the others from firing.
+    pub(crate) fn tick(
+        &self,
+        is_chosen: impl Fn(&KeptSwitch) -> bool,
+    ) -> Vec<io::Result<KeptSwitch>> {
+        let locked = self
+            .folder
+            .lock()
+            .and_then(|lock| Ok((lock, disk::list(&self.folder)?)));
+        let (_lock, mut paths) = match locked {
+            Ok(locked) => locked,
+            Err(error) => return vec![Err(error)],
+        };
+        paths.retain(|path| disk::has_extension(path, "json"));
+        let now = system::current().uptime();
+        let is_steady = self.watch().is_steady(now) == Some(true);
+        let count_down = |path: &PathBuf| {
+            let Some(stored) = record::read::<KeptSwitch>(path)?.filter(&is_chosen) else {
+                return Ok(None);
+            };
+            let (mut saved, mut switch) = (stored.countdown, self.as_of_now(stored)?);
+            if switch.stage == Stage::Armed {
+                let countdown = switch.countdown_at(now, is_steady);
+                switch.set_countdown(countdown);
+                let age = saved.and_then(|saved| saved.age(now)).filter(|_| is_steady);
+                if age.is_none_or(|age| age >= SAVE_EVERY.min(switch.after / 16))
+                    && self.write(&switch).is_ok()
+                {
+                    saved = Some(countdown);
+                }
+                self.watch()
+                    .countdowns
+                    .insert(path.clone(), (saved, countdown));
+            }
+            Ok(Some(switch))
+        };
+        let switches = paths
+            .iter()
+            .map(count_down)
+            .filter_map(Result::transpose)
+            .collect();
+        let mut watch = self.watch();
+        watch
+            .countdowns
+            .retain(|path, _| paths.binary_search(path).is_ok());
+        watch.last_tick = Some(now);
+        switches
+    }
+
+    /// Gives a switch its grace after an outage that only the caller has seen, unless it has had one.
+    pub(super) fn grant_grace(&self, switch: &KeptSwitch) {
+        let path = self.file(switch.owner.0, switch.anycast.0, "json");
+        if let Some((_, countdown)) = self.watch().countdowns.get_mut(&path) {
+            *countdown = countdown.with_grace(switch.after);
         }
     }
 
-    pub(super) fn disarm(&mut self) {
-        match self.stage {
-            Stage::Armed => self.end(Stage::Disarmed),
-            Stage::Firing => self.end(Stage::Stopped),
-            _ => {}
+    /// Marks a switch as firing, if it is still due. No release leaves before this is on the disk,
+    /// so a check-in either comes in time or is told that it did not.
+    pub(super) fn begin_firing(&self, owner: PublicIdentity, id: AnycastId) -> io::Result<bool> {
+        let _lock = self.folder.lock()?;
+        let is_turning = |switch: &KeptSwitch| switch.stage == Stage::Armed && switch.is_due();
+        let Some(mut switch) = self.read(owner, id)?.filter(is_turning) else {
+            return Ok(false);
+        };
+        switch.stage = Stage::Firing;
+        if self.write(&switch).is_err() {
+            // A full disk must not defuse a switch, and a new name takes no room.
+            disk::rename(
+                &self.file(owner, id, TRIGGER),
+                &self.file(owner, id, FIRING),
+            )?;
+        }
+        Ok(true)
+    }
+
+    /// The trigger of a switch that is firing.
+    pub(super) fn wrapped_keys(&self, switch: &KeptSwitch) -> io::Result<Vec<WrappedKey>> {
+        disk::sync_folder(&self.folder)?;
+        let [path, renamed] =
+            [TRIGGER, FIRING].map(|end| self.file(switch.owner.0, switch.anycast.0, end));
+        let parse = |bytes: &[u8]| match bytes.strip_prefix(&[TRIGGER_FORMAT])?.as_chunks() {
+            (keys, []) => Some(keys.to_vec()),
+            _ => None,
+        };
+        match disk::load_secret(&path, parse)? {
+            Some(keys) => Ok(keys),
+            None => disk::load_secret(&renamed, parse)?.ok_or_else(|| disk::damaged(&path)),
         }
     }
 
-    pub(super) fn fire(&mut self) {
-        if self.is_due() {
-            self.stage = Stage::Firing;
+    /// Shreds the triggers that a crash left without a live switch.
+    pub(super) fn sweep(&self) -> io::Result<()> {
+        let _lock = self.folder.lock()?;
+        disk::sync_folder(&self.folder)?;
+        for path in disk::list(&self.folder)? {
+            if disk::has_extension(&path, "json") {
+                continue;
+            }
+            let switch = record::read::<KeptSwitch>(&path.with_extension("json"));
+            if switch.is_ok_and(|switch| !switch.is_some_and(|switch| switch.is_live())) {
+                disk::shred(&path)?;
+            }
         }
-    }
-
-    pub(super) fn note_answer(&mut self, receiver: PublicIdentity, had_the_body: bool) {
-        self.fire();
-        let waited_for = self.waiting.len();
-        self.waiting.retain(|(key, _)| key.0 != receiver);
-        self.missed += usize::from(!had_the_body && self.waiting.len() < waited_for);
-        if self.waiting.is_empty() && self.stage == Stage::Firing {
-            self.end(Stage::Fired);
-        }
-    }
-
-    fn end(&mut self, stage: Stage) {
-        (self.stage, self.deadline) = (stage, Moment::now());
-    }
-
-    pub(super) fn unlock(&mut self, proof: &Proof) -> Result<(), Refusal> {
-        if self.wrong_guesses >= FREE_GUESSES && self.last_guess.age() < GUESS_PAUSE {
-            return Err(Refusal::TooManyGuesses);
-        }
-        if !proof.opens(&self.lock.0) {
-            (self.wrong_guesses, self.last_guess) =
-                (self.wrong_guesses.saturating_add(1), Moment::now());
-            return Err(Refusal::WrongPassphrase);
-        }
-        self.wrong_guesses = 0;
         Ok(())
+    }
+
+    /// Adds to a record what is not in it: a mark of firing, and the time that has passed.
+    fn as_of_now(&self, mut switch: KeptSwitch) -> io::Result<KeptSwitch> {
+        let (owner, id) = (switch.owner.0, switch.anycast.0);
+        if switch.stage == Stage::Armed && disk::exists(&self.file(owner, id, FIRING))? {
+            switch.stage = Stage::Firing;
+        }
+        let (watch, now) = (self.watch(), system::current().uptime());
+        if let Some((saved, later)) = watch.countdowns.get(&self.file(owner, id, "json"))
+            && *saved == switch.countdown
+        {
+            switch.countdown = Some(*later);
+        }
+        // A process that only looks cannot tell an outage. It shows the least time that can be left.
+        switch.left = switch
+            .countdown_at(now, watch.is_steady(now).unwrap_or(true))
+            .left;
+        Ok(switch)
+    }
+
+    fn write(&self, switch: &KeptSwitch) -> io::Result<()> {
+        record::write(&self.file(switch.owner.0, switch.anycast.0, "json"), switch)
+    }
+
+    fn watch(&self) -> MutexGuard<'_, Watch> {
+        self.watch.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn file(&self, owner: PublicIdentity, id: AnycastId, extension: &str) -> PathBuf {
+        self.folder.join(format!("{owner}-{id}.{extension}"))
+    }
+}
+
+impl Watch {
+    /// Whether the ticks have gone on without an outage, if this process ticks at all.
+    fn is_steady(&self, now: Uptime) -> Option<bool> {
+        Some(
+            now.since(self.last_tick?)
+                .is_some_and(|gap| gap <= LONGEST_TICK),
+        )
     }
 }

@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::cast::{ROUNDS, SENDER, record};
 use crate::{
     AnycastId, Refusal,
-    errand::{Answer, Body, Standing, SwitchTask, Task, Trigger},
     message::Message,
     passphrase::Proof,
+    request::{Answer, Body, RequestKind, Standing, SwitchRequest, Trigger},
     tests::simulation::Path,
 };
 
@@ -32,18 +32,19 @@ pub fn seeds() -> Vec<Vec<u8>> {
         Answer::Standing(Standing::Fired { missed: 2 }),
         Answer::Standing(Standing::Disarmed),
         Answer::Standing(Standing::Stopped),
+        Answer::Receivers([1; 16], vec![(somebody(), "example.org:1".into())]),
     ];
-    let errands = tasks().map(|task| Message::Errand([2; 16], task));
+    let requests = tasks().map(|kind| Message::PeerRequest([2; 16], kind));
     let answers = answers.map(|answer| Message::Answer([2; 16], answer));
     (ROUNDS.into_iter().flat_map(record))
         .filter(|(path, _)| matches!(path, Path::ToReceiver(0) | Path::ToSender(0)))
         .map(|(_, frame)| frame)
-        .chain((errands.iter().chain(&answers)).map(|message| message.encode(AnycastId([1; 16]))))
+        .chain((requests.iter().chain(&answers)).map(|message| message.encode(AnycastId([1; 16]))))
         .collect()
 }
 
 /// One of each kind.
-pub fn tasks() -> [Task; 12] {
+pub fn tasks() -> [RequestKind; 14] {
     let (owner, keys) = (SENDER.public, || vec![[3; 48]; 2]);
     let proof = || Proof([7; 32].into());
     let body = Body {
@@ -52,32 +53,41 @@ pub fn tasks() -> [Task; 12] {
         chunked: true,
     };
     [
-        Task::Keep,
-        Task::Check { size: 9 },
-        Task::Deliver {
+        RequestKind::Keep,
+        RequestKind::Check { size: 9 },
+        RequestKind::Deliver {
             body,
             wrapped_keys: keys(),
         },
-        Task::Deposit {
+        RequestKind::Deposit {
             body,
             commitment: [5; 32],
             keeper: owner,
         },
-        Task::Release {
+        RequestKind::Release {
             owner,
             wrapped_keys: keys(),
         },
-        Task::Withdraw { owner },
-        Task::Switch(SwitchTask::Ask),
-        Task::Switch(SwitchTask::Entrust(Trigger {
+        RequestKind::Withdraw { owner },
+        RequestKind::Switch(SwitchRequest::Ask),
+        RequestKind::Switch(SwitchRequest::Entrust(Trigger {
             after: Duration::from_secs(5),
             lock: [6; 32],
             receivers: vec![(owner, "host:1".into())],
             wrapped_keys: keys(),
         })),
-        Task::Switch(SwitchTask::Status),
-        Task::Switch(SwitchTask::CheckIn(proof())),
-        Task::Switch(SwitchTask::Disarm(proof())),
-        Task::Erase,
+        RequestKind::Switch(SwitchRequest::Status),
+        RequestKind::Switch(SwitchRequest::CheckIn(proof())),
+        RequestKind::Switch(SwitchRequest::Disarm(proof())),
+        RequestKind::Switch(SwitchRequest::Receivers),
+        RequestKind::Switch(SwitchRequest::Readdress(
+            proof(),
+            vec![(somebody(), "[::1]:2".into())],
+        )),
+        RequestKind::Erase,
     ]
+}
+
+fn somebody() -> crate::PublicIdentity {
+    crate::Identity::generate(&mut crate::tests::simulation::rng(1)).public()
 }

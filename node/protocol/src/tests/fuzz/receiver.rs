@@ -46,7 +46,7 @@ pub fn run(input: &[u8]) -> bool {
                 continue;
             }
             Ok(Step::Carry(job)) => {
-                receiver.retire(&SENDER.public, job.errand.anycast, job.errand.message);
+                receiver.retire(&SENDER.public, job.request.anycast, job.request.message);
                 continue;
             }
             Err(_) => {
@@ -66,12 +66,12 @@ pub fn seeds() -> Vec<Vec<u8>> {
         record(round).into_iter().filter_map(to_first)
     };
     let id = start(2, &mut SENDER.rng()).id();
-    let errands = tasks().map(|task| (1, Message::Errand([2; 16], task).encode(id)));
+    let requests = tasks().map(|kind| (1, Message::PeerRequest([2; 16], kind).encode(id)));
     let mut seeds = Vec::new();
     for disk in [0, 1] {
         let first = || [(disk, Vec::new())].into_iter();
         seeds.extend(ROUNDS.map(|round| script(first().chain(frames(round)))));
-        seeds.push(script(first().chain(frames(2)).chain(errands.clone())));
+        seeds.push(script(first().chain(frames(2)).chain(requests.clone())));
     }
     seeds
 }

@@ -1,15 +1,12 @@
 //! `panini switch arm`.
 
-use std::path::Path;
+use panini_node::home::{Home, Keeper};
 
-use panini_node::home::{Card, Home, Keeper};
-use serde_json::json;
-
-use super::warn_if_unattended;
+use super::listing::{announce, warn_if_unattended};
 use crate::{
     arguments::Arm,
-    failure::{Failure, Outcome},
-    passphrase, send,
+    failure::Outcome,
+    inputs, outbox, passphrase,
     terminal::{Output, note, span, warn},
 };
 
@@ -21,38 +18,42 @@ pub(super) async fn arm(home: &Home, arguments: Arm, output: Output) -> Outcome 
         keeper,
         passphrase_file,
         collection,
-        patience,
+        timeouts,
         message_file,
     } = arguments;
-    let group = send::group(&to, Some(actual), &collection)?;
-    let message = send::message(&message_file)?;
-    let is_piped = message_file == Path::new("-");
+    let passphrase_file = passphrase_file.as_deref();
+    inputs::require_distinct(&[
+        ("--to", Some(&to)),
+        ("--keeper", keeper.as_deref()),
+        ("the message", Some(&message_file)),
+        (
+            "the passphrase",
+            keeper.as_ref().map(|_| passphrase::source(passphrase_file)),
+        ),
+    ])?;
+    let group = outbox::group(&to, Some(actual), &collection)?;
+    let message = inputs::message(&message_file)?;
     let keeper = match keeper {
-        Some(_)
-            if is_piped
-                && passphrase_file
-                    .as_ref()
-                    .is_none_or(|file| file == Path::new("-")) =>
-        {
-            return Err(Failure::bad_input(
-                "the message takes standard input, so the passphrase needs --passphrase-file",
-            ));
-        }
         Some(given) => Some(Keeper {
-            card: keeper_card(&given)?,
-            passphrase: passphrase::read(passphrase_file.as_deref(), true).await?,
+            card: inputs::keeper_card(&given)?,
+            passphrase: passphrase::read(passphrase_file, true).await?,
         }),
         None => None,
     };
     let has_keeper = keeper.is_some();
-    let outbox = send::outbox(home, collection, &patience).await?;
-    let id = outbox.arm(&group, actual, message, after, keeper).await?;
-    output.result(&id.to_string(), json!({ "id": id.to_string() }))?;
+    let outbox = outbox::open(
+        home,
+        outbox::settings(collection, &timeouts, Some(output)).await?,
+    )?;
+    announce(
+        home,
+        outbox.arm(&group, actual, message, after, keeper).await?,
+    );
     note(format_args!(
-        "armed: it fires unless you run `panini switch check-in` every {}",
+        "it fires unless you run `panini switch check-in` by then, and then every {}",
         span(after)
     ));
-    if !is_piped {
+    if message_file.is_file() {
         note(format_args!(
             "now delete {} and every copy of it; this home holds neither the message nor a key to it",
             message_file.display()
@@ -63,24 +64,6 @@ pub(super) async fn arm(home: &Home, arguments: Arm, output: Output) -> Outcome 
             "this switch has no keeper, so whoever seizes this machine can stop it; --keeper hands the trigger to another",
         );
     }
-    warn_if_unattended(home, &home.switches().known()?);
+    warn_if_unattended(home, &home.switches().known().unwrap_or_default());
     Ok(())
-}
-
-fn keeper_card(given: &Path) -> Outcome<Card> {
-    if let Some(line) = given
-        .to_str()
-        .filter(|text| text.contains("panini-card-") && !given.exists())
-    {
-        return line
-            .parse()
-            .map_err(|error| Failure::bad_input(format!("--keeper: {error}")));
-    }
-    match <[Card; 1]>::try_from(Card::read_receivers(given)?) {
-        Ok([card]) => Ok(card),
-        Err(_) => Err(Failure::bad_input(format!(
-            "{} has several cards; give --keeper a file with one",
-            given.display()
-        ))),
-    }
 }

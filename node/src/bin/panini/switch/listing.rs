@@ -2,30 +2,104 @@
 
 use std::time::Duration;
 
+use futures::future::join_all;
 use jiff::{Timestamp, Unit};
-use panini_node::home::{Card, Home, Standing, Switch};
+use panini_node::home::{BodyCheck, Card, Home, Standing, Switch};
+use panini_protocol::AnycastId;
 use serde_json::{Value, json};
 
 use crate::{
     failure::Outcome,
-    terminal::{Output, span},
+    terminal::{Output, note, span, warn},
 };
 
-pub(super) fn show(home: &Home, switches: &[Switch], output: Output) -> Outcome {
-    let line = |switch: &Switch| {
+/// Prints the switches. The receivers of each armed one of this home's own are asked first.
+pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Outcome {
+    let (own, tended) = (home.card().identity(), home.switches());
+    let health = async |switch: &Switch| match switch.standing {
+        Standing::Armed { .. } if switch.owner == own => Some(tended.health(switch.id).await),
+        _ => None,
+    };
+    let (mut lines, mut documents, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
+    for (switch, health) in switches
+        .iter()
+        .zip(join_all(switches.iter().map(health)).await)
+    {
+        let (id, mut json) = (switch.id, as_json(switch));
         let place = match &switch.keeper {
             Some(keeper) => format!("kept by {}", keeper.name()),
-            None if switch.owner == home.card().identity() => "no keeper".into(),
+            None if switch.owner == own => "no keeper".into(),
             None => format!("kept here for {}", switch.owner),
         };
-        format!("{}  {} ({place})", switch.id, describe(switch.standing))
-    };
-    let lines: Vec<String> = switches.iter().map(line).collect();
-    let switches: Vec<Value> = switches.iter().map(as_json).collect();
-    Ok(output.result(&lines.join("\n"), json!({ "switches": switches }))?)
+        lines.push(format!("{id}  {} ({place})", describe(switch.standing)));
+        match health {
+            Some(Ok(checks)) => {
+                lines.extend(checks.iter().map(check_in_words));
+                let risk = risk(id, &checks);
+                json["receivers"] = checks.iter().map(check_as_json).collect();
+                json["at_risk"] = risk.is_some().into();
+                warnings.extend(risk);
+            }
+            Some(Err(error)) => warnings.push(format!(
+                "cannot tell who holds the body of switch {id}: {error}"
+            )),
+            None => {}
+        }
+        if switch.untold_addresses > 0 {
+            warnings.push(format!("the keeper of switch {id} has not been told a receiver's new address; `panini switch check-in` tells it"));
+        }
+        documents.push(json);
+    }
+    output.result(&lines.join("\n"), json!({ "switches": documents }))?;
+    warnings.iter().for_each(warn);
+    Ok(())
 }
 
-pub(super) fn describe(standing: Standing) -> String {
+/// Says where a switch stands after its arming. An arming that was taken up again may have less than
+/// a whole period left.
+pub fn announce(home: &Home, id: AnycastId) {
+    if let Ok(switch) = home.switches().find(id) {
+        note(format_args!("switch {id} is {}", describe(switch.standing)));
+    }
+}
+
+fn name_of(check: &BodyCheck) -> String {
+    let name = check
+        .name
+        .clone()
+        .unwrap_or_else(|| check.receiver.to_string());
+    format!("{name} at {}", check.address)
+}
+
+fn check_in_words(check: &BodyCheck) -> String {
+    let state = check.problem.as_deref().unwrap_or("holds the body");
+    format!("    {}: {state}", name_of(check))
+}
+
+fn check_as_json(check: &BodyCheck) -> Value {
+    json!({
+        "key": check.receiver.to_string(),
+        "name": check.name,
+        "address": check.address,
+        "holds_body": check.holds_body,
+        "problem": check.problem,
+    })
+}
+
+fn risk(id: AnycastId, checks: &[BodyCheck]) -> Option<String> {
+    let failing = checks.iter().filter(|check| check.problem.is_some());
+    let names: Vec<String> = failing.map(name_of).collect();
+    (!names.is_empty()).then(|| {
+        format!(
+            "the secret of switch {id} could be lost: {} of its {} receivers did not show that they hold the body, and the pick may fall on any ({}). If one has moved, give its new card to `panini switch check-in --to FILE`. If one has lost the body, disarm and arm again",
+            names.len(),
+            checks.len(),
+            names.join(", ")
+        )
+    })
+}
+
+pub(crate) fn describe(standing: Standing) -> String {
     match standing {
         Standing::Armed { left } if left.is_zero() => "armed, and its deadline has passed".into(),
         Standing::Armed { left } => {
@@ -63,4 +137,22 @@ fn deadline(left: Duration) -> String {
         .checked_add(left)
         .and_then(|at| at.round(Unit::Second));
     at.unwrap_or(Timestamp::MAX).to_string()
+}
+
+pub fn warn_if_unattended(home: &Home, switches: &[Switch]) {
+    let needs_run = |switch: &Switch| {
+        switch.keeper.is_none() && switch.owner == home.card().identity() && is_live(switch)
+    };
+    if switches.iter().any(needs_run) && !home.switches().is_running() {
+        warn(
+            "a switch without a keeper fires only while `panini switch run` runs, and that is not running",
+        );
+    }
+}
+
+pub fn is_live(switch: &Switch) -> bool {
+    matches!(
+        switch.standing,
+        Standing::Armed { .. } | Standing::Firing { .. }
+    )
 }

@@ -2,92 +2,28 @@
 
 mod arming;
 mod listing;
+mod tending;
 
-use panini_node::home::{Home, Standing, Switch};
+use panini_node::home::{Home, Standing};
 
-use self::{
-    arming::arm,
-    listing::{describe, show},
-};
+pub use self::listing::{announce, is_live, warn_if_unattended};
+use self::{arming::arm, listing::show};
 use crate::{
-    arguments::{SwitchCommand, Tend},
+    arguments::SwitchCommand,
     failure::{Failure, Outcome},
-    passphrase,
     terminal::{Output, note, warn},
 };
 
 pub async fn execute(home: &Home, command: SwitchCommand, output: Output) -> Outcome {
     match command {
         SwitchCommand::Arm(arguments) => arm(home, *arguments, output).await,
-        SwitchCommand::CheckIn(arguments) => tend(home, arguments, false, output).await,
-        SwitchCommand::Disarm(arguments) => tend(home, arguments, true, output).await,
+        SwitchCommand::CheckIn { tend, to } => {
+            tending::check_in(home, tend, to.as_deref(), output).await
+        }
+        SwitchCommand::Disarm(arguments) => tending::disarm(home, arguments, output).await,
         SwitchCommand::Status => status(home, output).await,
         SwitchCommand::Run { forever } => run(home, forever, output).await,
     }
-}
-
-/// Checks in or disarms.
-async fn tend(home: &Home, arguments: Tend, disarms: bool, output: Output) -> Outcome {
-    let switches = home.switches();
-    let mut chosen = switches.known()?;
-    chosen.retain(|switch| {
-        switch.owner == home.card().identity()
-            && arguments.id.map_or(is_live(switch), |id| id == switch.id)
-    });
-    match (chosen.len(), arguments.id) {
-        (0, Some(id)) => {
-            return Err(Failure::bad_input(format!(
-                "this home has armed no switch {id}; see `panini switch status`"
-            )));
-        }
-        (0, None) => {
-            return Err(Failure::failed(
-                "no switch is armed; `panini switch status` shows those that have ended",
-            ));
-        }
-        (2.., _) if disarms => {
-            return Err(Failure::bad_input(
-                "several switches are armed; give the id of one from `panini switch status`",
-            ));
-        }
-        _ => {}
-    }
-    let passphrase = match chosen
-        .iter()
-        .any(|switch| switch.keeper.is_some() && is_live(switch))
-    {
-        true => Some(passphrase::read(arguments.passphrase_file.as_deref(), false).await?),
-        false => None,
-    };
-    let passphrase = passphrase.as_ref().map(|text| text.as_str());
-    let (mut tended, mut failures) = (Vec::new(), Vec::new());
-    for mut switch in chosen {
-        let id = switch.id;
-        let outcome = match disarms {
-            true => switches.disarm(id, passphrase).await,
-            false => switches.check_in(id, passphrase).await,
-        };
-        switch.standing = match outcome {
-            Ok(standing) => standing,
-            Err(error) => {
-                let failure = Failure::from(error);
-                let text = format!("switch {id} is unchanged: {}", failure.text);
-                failures.push(Failure { text, ..failure });
-                continue;
-            }
-        };
-        match (switch.standing, disarms) {
-            (Standing::Armed { .. }, false) | (Standing::Disarmed, true) => {}
-            _ => failures.push(Failure::failed(format!(
-                "too late for switch {id}: {}",
-                describe(switch.standing)
-            ))),
-        }
-        tended.push(switch);
-    }
-    show(home, &tended, output)?;
-    warn_if_unattended(home, &tended);
-    Failure::join(failures)
 }
 
 async fn status(home: &Home, output: Output) -> Outcome {
@@ -95,7 +31,7 @@ async fn status(home: &Home, output: Output) -> Outcome {
     if switches.is_empty() {
         note("no switch is armed");
     }
-    show(home, &switches, output)?;
+    show(home, &switches, output).await?;
     warn_if_unattended(home, &switches);
     for id in home
         .sent()?
@@ -141,7 +77,7 @@ async fn run(home: &Home, forever: bool, output: Output) -> Outcome {
     switches.run(forever).await?;
     let mut ended = switches.known()?;
     ended.retain(|switch| watched.iter().any(|watched| watched.id == switch.id));
-    show(home, &ended, output)?;
+    show(home, &ended, output).await?;
     match ended
         .iter()
         .any(|switch| matches!(switch.standing, Standing::Fired { missed: 1.. }))
@@ -151,22 +87,4 @@ async fn run(home: &Home, forever: bool, output: Output) -> Outcome {
         )),
         false => Ok(()),
     }
-}
-
-pub fn warn_if_unattended(home: &Home, switches: &[Switch]) {
-    let needs_run = |switch: &Switch| {
-        switch.keeper.is_none() && switch.owner == home.card().identity() && is_live(switch)
-    };
-    if switches.iter().any(needs_run) && !home.switches().is_running() {
-        warn(
-            "a switch without a keeper fires only while `panini switch run` runs, and that is not running",
-        );
-    }
-}
-
-fn is_live(switch: &Switch) -> bool {
-    matches!(
-        switch.standing,
-        Standing::Armed { .. } | Standing::Firing { .. }
-    )
 }

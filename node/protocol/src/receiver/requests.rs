@@ -1,0 +1,113 @@
+//! A receiver's requests. It answers from memory those that it can, and hands the others to its
+//! driver. For `panini-node`: not a stable interface.
+
+use std::{sync::Arc, time::Duration};
+
+use bytes::Bytes;
+
+use super::{Entry, Receiver, Response, State};
+use crate::{
+    AnycastId, Identity, PublicIdentity, Refusal,
+    keys::HeldKey,
+    limits::MAX_MESSAGE,
+    request::{Answer, MessageId, PeerRequest, RequestKind},
+    submission::Key,
+};
+
+/// What the driver must do with a frame that was accepted.
+pub enum Step {
+    Respond(Response),
+    Carry(Job),
+}
+
+/// A request that needs a disk, or a body from the link.
+pub struct Job {
+    pub request: PeerRequest,
+    /// The anycast's key, if it is in memory.
+    pub key: Option<HeldKey>,
+    /// The whole body, if it came in the same frame.
+    pub body: Option<Bytes>,
+}
+
+impl Receiver {
+    /// A receiver that acknowledges nothing by itself, because its driver first writes to disk.
+    #[doc(hidden)]
+    pub fn with_disk(identity: Arc<Identity>) -> Self {
+        Self {
+            has_disk: true,
+            ..Self::new(identity)
+        }
+    }
+
+    /// The driver is done with this key. Returns whether it was still here.
+    #[doc(hidden)]
+    pub fn retire(&mut self, sender: &PublicIdentity, id: AnycastId, message: MessageId) -> bool {
+        let holder = self
+            .entry(sender, id)
+            .filter(|entry| matches!(entry.state, State::AwaitingDistribution(_)));
+        holder
+            .map(|entry| entry.state = State::Acknowledged(message))
+            .is_some()
+    }
+
+    pub(super) fn on_request(
+        &mut self,
+        sender: &PublicIdentity,
+        request: PeerRequest,
+        body: Option<Bytes>,
+    ) -> Step {
+        let has_disk = self.has_disk;
+        let entry = self.entry(sender, request.anycast);
+        let key = entry.as_ref().and_then(|entry| match &entry.state {
+            State::AwaitingDistribution(key) => Some(HeldKey(Key::copy_of(key.expose()))),
+            _ => None,
+        });
+        let answer = match (&request.kind, entry) {
+            _ if has_disk => return Step::Carry(Job { request, key, body }),
+            (RequestKind::Check { size }, _) if *size > MAX_MESSAGE as u64 => {
+                Answer::Refused(Refusal::TooLarge)
+            }
+            (RequestKind::Deliver { body, .. }, _) if body.size > MAX_MESSAGE as u64 => {
+                Answer::Refused(Refusal::TooLarge)
+            }
+            (RequestKind::Deliver { .. }, _) if key.is_some() => {
+                return Step::Carry(Job { request, key, body });
+            }
+            (RequestKind::Deliver { .. }, Some(entry))
+                if entry.has_acknowledged(request.message) =>
+            {
+                Answer::Done
+            }
+            (RequestKind::Check { .. }, _) if key.is_some() => Answer::Done,
+            (RequestKind::Keep, Some(entry)) if key.is_some() => {
+                entry.expires = Duration::MAX;
+                Answer::Done
+            }
+            (RequestKind::Keep | RequestKind::Check { .. } | RequestKind::Deliver { .. }, _) => {
+                Answer::Refused(Refusal::NoKey)
+            }
+            (RequestKind::Erase, entry) => {
+                entry
+                    .into_iter()
+                    .for_each(|entry| entry.state = State::Abandoned);
+                Answer::Done
+            }
+            _ => Answer::Refused(Refusal::NotAllowed),
+        };
+        Step::Respond(Response::Close {
+            frame: request.answer(answer, &self.identity),
+            sealed: None,
+        })
+    }
+
+    pub(super) fn entry(&mut self, sender: &PublicIdentity, id: AnycastId) -> Option<&mut Entry> {
+        let entries = self.anycasts.get_mut(sender)?;
+        entries.iter_mut().rfind(|entry| entry.id == id)
+    }
+}
+
+impl Entry {
+    fn has_acknowledged(&self, message: MessageId) -> bool {
+        matches!(self.state, State::Acknowledged(known) if known == message)
+    }
+}

@@ -1,0 +1,69 @@
+//! The receiver actor: it owns the state machine, and answers each frame that a link brings.
+
+use crate::system::Random;
+use actix::{Actor, Context, Handler, Message};
+use bytes::Bytes;
+use panini_protocol::{
+    AnycastId, PublicIdentity, Rejection,
+    receiver::{Receiver, Step},
+    request::MessageId,
+};
+
+use crate::clock;
+
+pub(super) struct ReceiverActor(pub(super) Receiver);
+
+pub(super) struct Frame {
+    pub(super) sender: PublicIdentity,
+    pub(super) frame: Bytes,
+}
+
+/// The store has taken an anycast's key over. The reply says whether the key was still here.
+pub(super) struct Retire {
+    pub(super) sender: PublicIdentity,
+    pub(super) anycast: AnycastId,
+    pub(super) message: MessageId,
+}
+
+/// Time to wipe the keys of abandoned anycasts.
+pub(super) struct Expire;
+
+impl Message for Frame {
+    type Result = Result<Step, Rejection>;
+}
+
+impl Message for Retire {
+    type Result = bool;
+}
+
+impl Message for Expire {
+    type Result = ();
+}
+
+impl Actor for ReceiverActor {
+    type Context = Context<Self>;
+}
+
+impl Handler<Frame> for ReceiverActor {
+    type Result = Result<Step, Rejection>;
+
+    fn handle(&mut self, Frame { sender, frame }: Frame, _: &mut Context<Self>) -> Self::Result {
+        self.0.accept(&sender, &frame, clock::now(), &mut Random)
+    }
+}
+
+impl Handler<Retire> for ReceiverActor {
+    type Result = bool;
+
+    fn handle(&mut self, key: Retire, _: &mut Context<Self>) -> bool {
+        self.0.retire(&key.sender, key.anycast, key.message)
+    }
+}
+
+impl Handler<Expire> for ReceiverActor {
+    type Result = ();
+
+    fn handle(&mut self, _: Expire, _: &mut Context<Self>) {
+        self.0.expire(clock::now());
+    }
+}

@@ -1,0 +1,216 @@
+//! The exchange of frames on one link to a receiver.
+
+use std::{collections::BTreeSet, io, sync::Arc, time::Duration};
+
+use actix::Addr;
+use bytes::Bytes;
+use futures::future::join;
+use panini_protocol::{
+    Identity, PublicIdentity, Rejection,
+    receiver::{Job, Response, Step},
+    request::{Answer, PeerRequest, RequestKind},
+};
+use tokio::time::timeout;
+
+use super::{
+    actor::{Frame, ReceiverActor, Retire},
+    store::{Afterwards, Begun, Intake, Store},
+};
+use crate::{
+    AnonymousChannel,
+    actors::instruments::Instruments,
+    system::{blocking, detach},
+    transport::Link,
+};
+
+/// For the handshake, for the first frame, and for a write.
+pub(super) const STEP_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// For the next byte of a body.
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// What all links to one receiver share.
+pub(super) struct Service {
+    pub(super) actor: Addr<ReceiverActor>,
+    pub(super) channel: Option<Arc<dyn AnonymousChannel>>,
+    pub(super) copies: usize,
+    pub(super) instruments: Instruments,
+    pub(super) identity: Arc<Identity>,
+    pub(super) trusted: BTreeSet<PublicIdentity>,
+    pub(super) store: Arc<dyn Store>,
+}
+
+pub(super) struct Conversation {
+    pub(super) service: Arc<Service>,
+    pub(super) link: Link,
+    pub(super) peer: PublicIdentity,
+}
+
+/// Tries a key. It neither logs nor touches the network.
+type Opening = Box<dyn FnOnce() + Send>;
+
+impl Conversation {
+    pub(super) async fn hold(self) {
+        match self.converse().await {
+            // The link is closed by now.
+            Ok(Some(opening)) => detach(opening),
+            Ok(None) => {}
+            Err(error) => tracing::warn!("dropped the link to a sender: {error}"),
+        }
+    }
+
+    async fn converse(mut self) -> io::Result<Option<Opening>> {
+        let mut silence = STEP_TIMEOUT;
+        loop {
+            let frame = self.link.reader.frame_unless_silent_for(silence).await?;
+            let step = self.accept(frame).await?;
+            let step = step.map_err(|rejection| {
+                io::Error::other(format!("a frame was refused: {rejection}"))
+            })?;
+            match step {
+                Step::Respond(Response::Reply { frame, patience }) => {
+                    self.write(frame).await?;
+                    silence = patience;
+                }
+                Step::Respond(Response::Submit {
+                    address,
+                    submission,
+                }) => {
+                    let channel = self.service.channel.as_ref().ok_or_else(|| {
+                        io::Error::other("it asked for Nym, which this receiver has not joined")
+                    })?;
+                    for _ in 0..self.service.copies {
+                        timeout(silence, channel.send(&address, &submission))
+                            .await?
+                            .map_err(io::Error::other)?;
+                    }
+                }
+                Step::Respond(Response::Close { frame, sealed }) => {
+                    let (store, sender) = (self.service.store.clone(), self.peer);
+                    self.close_with(frame).await;
+                    return Ok(
+                        sealed.map(|sealed| Box::new(move || store.open(sender, sealed)) as _)
+                    );
+                }
+                Step::Carry(job) => return self.carry_out(job).await,
+            }
+        }
+    }
+
+    /// A guest never reaches the state machine.
+    async fn accept(&self, frame: Bytes) -> io::Result<Result<Step, Rejection>> {
+        let (service, sender) = (&self.service, self.peer);
+        let frame = service.instruments.inbound(&sender, frame);
+        if service.trusted.contains(&sender) {
+            return service
+                .actor
+                .send(Frame { sender, frame })
+                .await
+                .map_err(io::Error::other);
+        }
+        Ok(
+            PeerRequest::verify(&frame, &sender).and_then(|request| match request.kind {
+                RequestKind::Release { .. } | RequestKind::Withdraw { .. } => {
+                    Ok(Step::Carry(Job {
+                        request,
+                        key: None,
+                        body: None,
+                    }))
+                }
+                _ => Err(Rejection::OutOfTurn),
+            }),
+        )
+    }
+
+    async fn carry_out(mut self, Job { request, key, body }: Job) -> io::Result<Option<Opening>> {
+        let (service, sender, request) = (self.service.clone(), self.peer, Arc::new(request));
+        let (store, asked) = (service.store.clone(), request.clone());
+        let begun = blocking(move || io::Result::Ok(store.begin(sender, &asked, key))).await?;
+        let (answer, afterwards) = match (begun, body) {
+            (Begun::Answered(answer, afterwards), _) => (answer, afterwards),
+            (Begun::Wants(intake), Some(body)) => {
+                let rest = body.slice(body.len().min(intake.missing().start as usize)..);
+                finish(intake, rest).await?
+            }
+            (Begun::Wants(intake), None) => self.read_body(&request, intake).await?,
+        };
+        let mut is_first = false;
+        if answer == Answer::Done
+            && matches!(
+                request.kind,
+                RequestKind::Keep | RequestKind::Deliver { .. } | RequestKind::Erase
+            )
+        {
+            let (anycast, message) = (request.anycast, request.message);
+            is_first = service
+                .actor
+                .send(Retire {
+                    sender,
+                    anycast,
+                    message,
+                })
+                .await
+                .map_err(io::Error::other)?;
+        }
+        self.close_with(request.answer(answer, &service.identity))
+            .await;
+        Ok(afterwards.map(|afterwards| Box::new(move || afterwards(is_first)) as _))
+    }
+
+    async fn read_body(
+        &mut self,
+        request: &PeerRequest,
+        mut intake: Box<dyn Intake>,
+    ) -> io::Result<(Answer, Option<Afterwards>)> {
+        let missing = intake.missing();
+        self.write(request.answer(Answer::SendFrom(missing.start), &self.service.identity))
+            .await?;
+        let (mut left, mut piece) = (missing.end - missing.start, Bytes::new());
+        self.link.reader.expect_pieces();
+        while left > 0 {
+            // The disk takes one piece while the link brings the next. A body that ends early is
+            // left as it is, to be resumed.
+            let writing = blocking(move || io::Result::Ok(intake.write(&piece).map(|()| intake)));
+            let reading = self.link.reader.frame_unless_silent_for(BODY_TIMEOUT);
+            let (written, next) = join(writing, reading).await;
+            intake = match written? {
+                Ok(intake) => intake,
+                Err(refusal) => return Ok((refusal, None)),
+            };
+            piece = next?;
+            left = left
+                .checked_sub(piece.len() as u64)
+                .filter(|_| !piece.is_empty())
+                .ok_or_else(|| {
+                    io::Error::other("a body does not have the length that was announced")
+                })?;
+        }
+        finish(intake, piece).await
+    }
+
+    async fn write(&mut self, frame: Bytes) -> io::Result<()> {
+        let frame = self.service.instruments.outbound(&self.peer, frame);
+        timeout(STEP_TIMEOUT, self.link.writer.frame(frame)).await?
+    }
+
+    /// A ciphertext that is whole is opened even if the sender never hears so.
+    async fn close_with(self, frame: Bytes) {
+        let frame = self.service.instruments.outbound(&self.peer, frame);
+        timeout(STEP_TIMEOUT, self.link.writer.close_with(frame))
+            .await
+            .ok();
+    }
+}
+
+/// Writes the last piece of a body, and has the store check the whole.
+async fn finish(
+    mut intake: Box<dyn Intake>,
+    last: Bytes,
+) -> io::Result<(Answer, Option<Afterwards>)> {
+    blocking(move || match intake.write(&last) {
+        Err(refusal) => Ok((refusal, None)),
+        Ok(()) if intake.missing().is_empty() => Ok(intake.finish()),
+        Ok(()) => Err(io::ErrorKind::UnexpectedEof.into()),
+    })
+    .await
+}

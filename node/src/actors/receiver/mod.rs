@@ -1,0 +1,99 @@
+//! A possible receiver: it listens for trusted senders, and hands over what it is sent.
+
+mod actor;
+mod conversation;
+mod delivery;
+mod listener;
+mod memory;
+mod store;
+
+use std::{collections::BTreeSet, io, net::SocketAddr, sync::Arc};
+
+use panini_protocol::{Identity, PublicIdentity, receiver::Receiver as Machine};
+use tokio::net::TcpListener;
+use tokio_util::task::AbortOnDropHandle;
+
+pub use self::delivery::Delivery;
+pub(crate) use self::store::{Afterwards, Begun, Intake, Store};
+use self::{actor::ReceiverActor, conversation::Service, memory::Memory};
+use crate::{
+    AnonymousChannel,
+    actors::instruments::Instruments,
+    actors::thread,
+    system,
+    transport::{Acceptor, Credentials},
+};
+
+pub struct ReceiverSettings {
+    pub identity: Arc<Identity>,
+    /// The senders who may connect.
+    pub trusted: BTreeSet<PublicIdentity>,
+    /// Without one, the receiver takes part only in anycasts that use the shuffle.
+    pub channel: Option<Arc<dyn AnonymousChannel>>,
+    /// How many times each submission is sent, by separate routes. All receivers of an anycast must
+    /// use one number, or the count of copies tells their keys apart.
+    pub copies: usize,
+}
+
+/// A handle to a running receiver actor. Dropping it closes the port and every link.
+pub struct Receiver {
+    address: SocketAddr,
+    _listener: AbortOnDropHandle<()>,
+}
+
+impl Receiver {
+    /// `deliver` is called once for each anycast, picked or not, on a thread that may block.
+    pub fn start(
+        socket: TcpListener,
+        settings: ReceiverSettings,
+        deliver: impl Fn(Delivery) + Send + Sync + 'static,
+    ) -> io::Result<Self> {
+        Self::start_with(socket, settings, Instruments::default(), deliver)
+    }
+
+    #[doc(hidden)]
+    pub fn start_with(
+        socket: TcpListener,
+        settings: ReceiverSettings,
+        instruments: Instruments,
+        deliver: impl Fn(Delivery) + Send + Sync + 'static,
+    ) -> io::Result<Self> {
+        let (address, store) = (socket.local_addr()?, Arc::new(Memory(Arc::new(deliver))));
+        Ok(Self {
+            address,
+            _listener: Self::serve(Box::new(socket), settings, instruments, store)?,
+        })
+    }
+
+    /// Serves the connections that come in, until the handle is dropped.
+    pub(crate) fn serve(
+        socket: Box<dyn Acceptor>,
+        settings: ReceiverSettings,
+        instruments: Instruments,
+        store: Arc<dyn Store>,
+    ) -> io::Result<AbortOnDropHandle<()>> {
+        let (trusted, host) = (settings.trusted.clone(), store.clone());
+        let acceptor = Credentials::new(&settings.identity)?
+            .acceptor(move |key| trusted.contains(key) || host.expects(key))?;
+        let mut machine = match store.is_disk() {
+            true => Machine::with_disk(settings.identity.clone()),
+            false => Machine::new(settings.identity.clone()),
+        };
+        machine.expose_to(instruments.secret_tap.clone());
+        let service = Arc::new(Service {
+            actor: thread::spawn("receiver", ReceiverActor(machine))?,
+            channel: settings.channel,
+            copies: settings.copies.max(1),
+            identity: settings.identity,
+            trusted: settings.trusted,
+            store,
+            instruments,
+        });
+        let listening = listener::run(socket, acceptor, service);
+        Ok(AbortOnDropHandle::new(system::spawn(listening)))
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+}

@@ -1,0 +1,44 @@
+//! Where a receiver puts what outlasts a frame: in memory, or on a disk.
+
+use std::ops::Range;
+
+use panini_protocol::{
+    PublicIdentity, Sealed,
+    keys::HeldKey,
+    request::{Answer, PeerRequest},
+};
+
+/// Runs once the link is closed, on a thread that may block. It is told whether this link used up
+/// the key in memory, which only one link can.
+pub(crate) type Afterwards = Box<dyn FnOnce(bool) + Send>;
+
+pub(crate) trait Store: Send + Sync {
+    /// If so, it gets every request and every distribution before they are acknowledged.
+    fn is_disk(&self) -> bool;
+
+    /// Whether someone who is not a trusted sender may connect, to fire or withdraw a switch.
+    fn expects(&self, _guest: &PublicIdentity) -> bool {
+        false
+    }
+
+    /// May block. `key` is the anycast's, if the state machine has it.
+    fn begin(&self, peer: PublicIdentity, request: &PeerRequest, key: Option<HeldKey>) -> Begun;
+
+    /// Takes a distribution that the state machine has acknowledged. May block.
+    fn open(&self, _sender: PublicIdentity, _sealed: Sealed) {}
+}
+
+pub(crate) enum Begun {
+    Answered(Answer, Option<Afterwards>),
+    Wants(Box<dyn Intake>),
+}
+
+/// Takes one body, piece by piece. Its methods may block.
+pub(crate) trait Intake: Send {
+    /// The bytes that it does not have yet.
+    fn missing(&self) -> Range<u64>;
+
+    fn write(&mut self, piece: &[u8]) -> Result<(), Answer>;
+
+    fn finish(self: Box<Self>) -> (Answer, Option<Afterwards>);
+}

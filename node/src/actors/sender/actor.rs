@@ -1,0 +1,248 @@
+//! The sender actor: it owns the state machine of every open anycast, and carries out its actions.
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use crate::system::{self, Random};
+use actix::{Actor, AsyncContext, Context, Handler, Message, SpawnHandle};
+use panini_protocol::{
+    AnycastId, Identity, SecretBytes,
+    keys::KeySet,
+    sender::{Action, Anycast, Channel, Milestone, Order},
+};
+use tokio::{runtime::Handle, sync::oneshot};
+
+use super::{
+    connection::{Connection, Dialler, LinkEvent},
+    request::{Carrier, MAX_OPEN, Report, Request, SendError},
+};
+use crate::{actors::instruments::Instruments, clock, transport::Credentials};
+
+const REDIAL_PAUSE: Duration = Duration::from_millis(200);
+
+pub(super) struct SenderActor {
+    identity: Arc<Identity>,
+    credentials: Credentials,
+    anonymous_address: Option<String>,
+    network: Handle,
+    instruments: Instruments,
+    open: HashMap<AnycastId, Open>,
+}
+
+struct Open {
+    machine: Anycast,
+    dialler: Dialler,
+    connections: Vec<Connection>,
+    timer: Option<SpawnHandle>,
+    report: Report,
+    done: oneshot::Sender<(Report, Option<KeySet>)>,
+}
+
+/// How much of an anycast to run.
+pub(super) enum Part {
+    Whole,
+    Collection,
+    Distribution(AnycastId, KeySet),
+}
+
+pub(super) struct Start {
+    pub(super) request: Request,
+    pub(super) part: Part,
+    pub(super) done: oneshot::Sender<(Report, Option<KeySet>)>,
+}
+
+/// Bytes from the anonymous channel.
+pub(super) struct Submitted(pub(super) SecretBytes);
+
+impl Message for Start {
+    type Result = Result<(), SendError>;
+}
+
+impl Message for Submitted {
+    type Result = ();
+}
+
+impl Actor for SenderActor {
+    type Context = Context<Self>;
+}
+
+impl Handler<Start> for SenderActor {
+    type Result = Result<(), SendError>;
+
+    fn handle(
+        &mut self,
+        Start {
+            request,
+            part,
+            done,
+        }: Start,
+        context: &mut Context<Self>,
+    ) -> Self::Result {
+        let started = clock::now();
+        if self.open.len() == MAX_OPEN {
+            return Err(SendError::Busy);
+        }
+        let is_prepared = matches!(part, Part::Distribution(..));
+        let order = Order {
+            message: request.message,
+            receivers: request.receivers.iter().map(|peer| peer.identity).collect(),
+            actual: request.actual,
+            timeout: request.timeout,
+            channel: match request.carrier {
+                Carrier::Channel if is_prepared => Channel::Address(String::new()),
+                Carrier::Channel => {
+                    Channel::Address(self.anonymous_address.clone().ok_or(SendError::NoChannel)?)
+                }
+                Carrier::Shuffle => Channel::Shuffle,
+            },
+            timestamp: system::current().wall_clock().as_secs(),
+        };
+        let identity = self.identity.clone();
+        let machine = match part {
+            Part::Whole => Anycast::start(identity, order, started, &mut Random),
+            Part::Collection => Anycast::prepare(identity, order, started, &mut Random),
+            Part::Distribution(id, keys) => Anycast::distribute(identity, order, id, keys, started),
+        }?;
+        if let Some(secret_tap) = &self.instruments.secret_tap {
+            machine.expose_to(secret_tap);
+        }
+        let id = machine.id();
+        let dialler = Dialler {
+            anycast: id,
+            peers: request.receivers,
+            credentials: self.credentials.clone(),
+            actor: context.address().recipient(),
+            network: self.network.clone(),
+            instruments: self.instruments.clone(),
+        };
+        let connections = (0..dialler.peers.len())
+            .map(|receiver| dialler.dial(receiver, Duration::ZERO))
+            .collect();
+        let skipped = is_prepared.then_some(started);
+        let report = Report {
+            id,
+            started,
+            ring_sent: skipped,
+            keys_arrived: skipped,
+            keys_verified: skipped,
+            outcome: Ok(()),
+        };
+        self.open.insert(
+            id,
+            Open {
+                machine,
+                dialler,
+                connections,
+                timer: None,
+                report,
+                done,
+            },
+        );
+        self.drive(id, context, |_| ());
+        Ok(())
+    }
+}
+
+impl Handler<LinkEvent> for SenderActor {
+    type Result = ();
+
+    fn handle(
+        &mut self,
+        LinkEvent {
+            anycast,
+            receiver,
+            event,
+        }: LinkEvent,
+        context: &mut Context<Self>,
+    ) {
+        self.drive(anycast, context, |open| match event {
+            Ok(frame) => open.machine.on_frame(receiver, &frame, clock::now()),
+            Err(reason) => open.machine.on_link_lost(receiver, reason),
+        });
+    }
+}
+
+impl Handler<Submitted> for SenderActor {
+    type Result = ();
+
+    fn handle(&mut self, Submitted(bytes): Submitted, context: &mut Context<Self>) {
+        if let Some(id) = AnycastId::of_submission(&bytes) {
+            self.drive(id, context, |open| {
+                open.machine.on_submission(bytes, clock::now())
+            });
+        }
+    }
+}
+
+impl SenderActor {
+    pub(super) fn new(
+        identity: Arc<Identity>,
+        credentials: Credentials,
+        anonymous_address: Option<String>,
+        network: Handle,
+        instruments: Instruments,
+    ) -> Self {
+        Self {
+            identity,
+            credentials,
+            anonymous_address,
+            network,
+            instruments,
+            open: HashMap::new(),
+        }
+    }
+
+    /// Applies an event to an anycast, if that is still open, and does all that follows from it.
+    fn drive(&mut self, id: AnycastId, context: &mut Context<Self>, event: impl FnOnce(&mut Open)) {
+        let Some(open) = self.open.get_mut(&id) else {
+            return;
+        };
+        event(open);
+        if open.act() {
+            if let Some(mut open) = self.open.remove(&id) {
+                open.timer.map(|timer| context.cancel_future(timer));
+                // The caller may have stopped waiting.
+                open.done.send((open.report, open.machine.take_keys())).ok();
+            }
+        } else if open.timer.is_none() {
+            let left = open.machine.deadline().saturating_sub(clock::now());
+            open.timer = Some(context.run_later(left, move |actor, context| {
+                actor.drive(id, context, Open::forget_timer);
+            }));
+        }
+    }
+}
+
+impl Open {
+    fn forget_timer(&mut self) {
+        self.timer = None;
+    }
+
+    /// Returns whether the anycast has finished.
+    fn act(&mut self) -> bool {
+        while let Some(action) = self.machine.poll(clock::now(), &mut Random) {
+            match action {
+                Action::Broadcast(frame) => self
+                    .connections
+                    .iter()
+                    .for_each(|link| link.send(frame.clone())),
+                Action::Send { to, frame } => self.connections[to].send(frame),
+                Action::Redial { to, frame } => {
+                    self.connections[to] = self.dialler.dial(to, REDIAL_PAUSE);
+                    self.connections[to].send(frame);
+                }
+                Action::Reached(Milestone::RingSent) => self.report.ring_sent = Some(clock::now()),
+                Action::Reached(Milestone::KeysArrived) => {
+                    self.report.keys_arrived = Some(clock::now())
+                }
+                Action::Reached(Milestone::KeysVerified) => {
+                    self.report.keys_verified = Some(clock::now())
+                }
+                Action::Finished(outcome) => {
+                    self.report.outcome = outcome;
+                    return true;
+                }
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,102 @@
+//! The sender's link to one receiver, for one anycast.
+
+use std::{io, time::Duration};
+
+use actix::{Message, Recipient};
+use bytes::Bytes;
+use panini_protocol::AnycastId;
+use tokio::{runtime::Handle, sync::mpsc};
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::{
+    actors::instruments::Instruments,
+    system,
+    transport::{Credentials, Link, Peer},
+};
+
+/// A frame from a receiver, or the reason why its link ended.
+pub(super) struct LinkEvent {
+    pub(super) anycast: AnycastId,
+    pub(super) receiver: usize,
+    pub(super) event: Result<Bytes, String>,
+}
+
+impl Message for LinkEvent {
+    type Result = ();
+}
+
+/// All that it takes to dial the receivers of one anycast.
+pub(super) struct Dialler {
+    pub(super) anycast: AnycastId,
+    pub(super) peers: Vec<Peer>,
+    pub(super) credentials: Credentials,
+    pub(super) actor: Recipient<LinkEvent>,
+    pub(super) network: Handle,
+    pub(super) instruments: Instruments,
+}
+
+/// Dropping it closes the link.
+pub(super) struct Connection {
+    outbox: mpsc::UnboundedSender<Bytes>,
+    _task: AbortOnDropHandle<()>,
+}
+
+impl Dialler {
+    pub(super) fn dial(&self, receiver: usize, after: Duration) -> Connection {
+        let (outbox, mut frames) = mpsc::unbounded_channel();
+        let (anycast, peer) = (self.anycast, self.peers[receiver].clone());
+        let (credentials, actor) = (self.credentials.clone(), self.actor.clone());
+        let instruments = self.instruments.clone();
+        let task = self.network.spawn(system::inherit(async move {
+            let report = |event: Result<Bytes, String>| {
+                actor.send(LinkEvent {
+                    anycast,
+                    receiver,
+                    event,
+                })
+            };
+            let talk = async {
+                if !after.is_zero() {
+                    tokio::time::sleep(after).await;
+                }
+                let Link {
+                    mut reader,
+                    mut writer,
+                } = Link::dial(&credentials, &peer).await?;
+                let write = async {
+                    while let Some(frame) = frames.recv().await {
+                        writer
+                            .frame(instruments.outbound(&peer.identity, frame))
+                            .await?;
+                    }
+                    Ok(())
+                };
+                let read = async {
+                    while report(Ok(
+                        instruments.inbound(&peer.identity, reader.frame().await?)
+                    ))
+                    .await
+                    .is_ok()
+                    {}
+                    Ok::<(), io::Error>(())
+                };
+                futures::future::try_join(write, read).await
+            };
+            if let Err(error) = talk.await {
+                // An actor that has stopped needs no telling.
+                report(Err(error.to_string())).await.ok();
+            }
+        }));
+        Connection {
+            outbox,
+            _task: AbortOnDropHandle::new(task),
+        }
+    }
+}
+
+impl Connection {
+    /// A link that has failed reports that by itself, so nothing is returned here.
+    pub(super) fn send(&self, frame: Bytes) {
+        self.outbox.send(frame).ok();
+    }
+}

@@ -1,0 +1,139 @@
+//! The sender: it takes requests, and reports how and when each ended.
+
+mod actor;
+mod connection;
+mod request;
+
+use std::{io, sync::Arc, time::Duration};
+
+use actix::Addr;
+use panini_protocol::{Identity, SecretBytes, keys::KeySet};
+use tokio::sync::oneshot;
+use tokio_util::task::AbortOnDropHandle;
+
+use self::actor::{Part, SenderActor, Start, Submitted};
+pub use self::request::{Carrier, Preparation, Prepared, Report, Request, SendError};
+use crate::{
+    AnonymousChannel,
+    actors::instruments::Instruments,
+    actors::thread,
+    system,
+    transport::{Credentials, Peer},
+};
+
+/// A handle to a running sender actor.
+pub struct Sender {
+    actor: Addr<SenderActor>,
+    _submissions: Option<AbortOnDropHandle<()>>,
+}
+
+impl Sender {
+    /// Must be called within a tokio runtime, which then serves the sockets.
+    pub fn start(
+        identity: Arc<Identity>,
+        channel: Option<Arc<dyn AnonymousChannel>>,
+    ) -> io::Result<Self> {
+        Self::start_with(identity, channel, Instruments::default())
+    }
+
+    #[doc(hidden)]
+    pub fn start_with(
+        identity: Arc<Identity>,
+        channel: Option<Arc<dyn AnonymousChannel>>,
+        instruments: Instruments,
+    ) -> io::Result<Self> {
+        let network = tokio::runtime::Handle::try_current().map_err(io::Error::other)?;
+        let credentials = Credentials::new(&identity)?;
+        let address = channel.as_ref().map(|channel| channel.address());
+        let actor = thread::spawn(
+            "sender",
+            SenderActor::new(identity, credentials, address, network, instruments),
+        )?;
+        let submissions = channel.map(|channel| {
+            let actor = actor.clone();
+            AbortOnDropHandle::new(system::spawn(async move {
+                while let Some(bytes) = channel.receive().await {
+                    if actor.send(Submitted(bytes.into())).await.is_err() {
+                        break;
+                    }
+                }
+            }))
+        });
+        Ok(Self {
+            actor,
+            _submissions: submissions,
+        })
+    }
+
+    /// Runs one anycast to its end. Several may run at once.
+    pub async fn anycast(&self, request: Request) -> Result<Report, SendError> {
+        Ok(self.run(request, Part::Whole).await?.0)
+    }
+
+    /// Collects keys now, for an anycast that later only distributes. A receiver without a disk
+    /// keeps its key until this sender has begun 1,024 more anycasts with it.
+    pub async fn prepare(
+        &self,
+        receivers: Vec<Peer>,
+        timeout: Duration,
+        carrier: Carrier,
+    ) -> Result<Preparation, SendError> {
+        let request = Request {
+            message: SecretBytes::default(),
+            receivers: receivers.clone(),
+            actual: 1,
+            timeout,
+            carrier,
+        };
+        let (report, keys) = self.run(request, Part::Collection).await?;
+        let prepared = keys.map(|keys| Prepared {
+            id: report.id,
+            keys,
+            receivers,
+            timeout,
+        });
+        Ok(Preparation { report, prepared })
+    }
+
+    /// Draws `actual` of the prepared keys, and sends everyone the ciphertext, over new links. In
+    /// the report, the phases before distribution take no time.
+    pub async fn distribute(
+        &self,
+        prepared: Prepared,
+        message: SecretBytes,
+        actual: usize,
+    ) -> Result<Report, SendError> {
+        let Prepared {
+            id,
+            keys,
+            receivers,
+            timeout,
+        } = prepared;
+        // No key is left to carry. Of the two carriers, this one limits the group least.
+        let request = Request {
+            message,
+            receivers,
+            actual,
+            timeout,
+            carrier: Carrier::Channel,
+        };
+        Ok(self.run(request, Part::Distribution(id, keys)).await?.0)
+    }
+
+    async fn run(
+        &self,
+        request: Request,
+        part: Part,
+    ) -> Result<(Report, Option<KeySet>), SendError> {
+        let (done, outcome) = oneshot::channel();
+        self.actor
+            .send(Start {
+                request,
+                part,
+                done,
+            })
+            .await
+            .map_err(|_| SendError::Stopped)??;
+        outcome.await.map_err(|_| SendError::Stopped)
+    }
+}

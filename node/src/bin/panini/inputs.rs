@@ -1,0 +1,88 @@
+//! The files and streams that a command reads.
+
+use std::{
+    fs::{File, Metadata},
+    io,
+    os::{fd::AsFd, unix::fs::MetadataExt},
+    path::Path,
+};
+
+use panini_node::home::{Card, Message};
+
+use crate::failure::{Failure, Outcome};
+
+/// Stands for standard input wherever a file is read.
+pub const STANDARD_INPUT: &str = "-";
+
+/// Standard input as a file, because its usual handle keeps a copy in a buffer.
+pub fn standard_input() -> io::Result<File> {
+    Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
+}
+
+/// Refuses two inputs that are one stream or file, by whatever names. Each reader would take bytes
+/// from the other, and a message would arrive cut short. It opens nothing, so it comes first.
+/// The names of inputs that hold cards are their flags.
+pub fn require_distinct(inputs: &[(&str, Option<&Path>)]) -> Outcome {
+    let mut seen: Vec<(&str, (u64, u64))> = Vec::new();
+    for (name, path) in inputs {
+        // One that cannot be found is reported when it is read.
+        let Some(Ok(facts)) = path.map(facts_of) else {
+            continue;
+        };
+        // Cards in a regular file are read whole and by themselves, so they may be the message too.
+        if name.starts_with("--") && facts.is_file() && *path != Some(STANDARD_INPUT.as_ref()) {
+            continue;
+        }
+        let identity = (facts.dev(), facts.ino());
+        if let Some((first, _)) = seen.iter().find(|earlier| earlier.1 == identity) {
+            return Err(Failure::bad_input(format!(
+                "{first} and {name} are read from the same stream or file, so nothing was done; give each its own. A passphrase is read from standard input unless you give --passphrase-file"
+            )));
+        }
+        seen.push((name, identity));
+    }
+    Ok(())
+}
+
+fn facts_of(path: &Path) -> io::Result<Metadata> {
+    match path == STANDARD_INPUT {
+        true => standard_input()?.metadata(),
+        false => path.metadata(),
+    }
+}
+
+pub fn message(path: &Path) -> Outcome<Message> {
+    Ok(match path == STANDARD_INPUT {
+        true => Message::from_file(standard_input()?, "standard input")?,
+        false => Message::open(path)?,
+    })
+}
+
+/// Cards that each have an address.
+pub fn cards(path: &Path) -> Outcome<Vec<Card>> {
+    let is_standard = path == STANDARD_INPUT && !path.exists();
+    Ok(Card::read_receivers(if is_standard {
+        "/dev/stdin".as_ref()
+    } else {
+        path
+    })?)
+}
+
+/// A keeper's card, given as such or as a file.
+pub fn keeper_card(given: &Path) -> Outcome<Card> {
+    let line = given
+        .to_str()
+        .filter(|text| text.contains("panini-card-") && !given.exists());
+    if let Some(line) = line {
+        return line
+            .parse()
+            .map_err(|error| Failure::bad_input(format!("--keeper: {error}")));
+    }
+    match <[Card; 1]>::try_from(cards(given)?) {
+        Ok([card]) => Ok(card),
+        Err(_) => Err(Failure::bad_input(format!(
+            "{} has several cards; give --keeper a file with one",
+            given.display()
+        ))),
+    }
+}

@@ -1,0 +1,95 @@
+//! What the commands that send have in common.
+
+use std::{path::Path, sync::Arc};
+
+use panini_node::home::{Card, Home, Outbox, Progress, SendSettings};
+use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
+use serde_json::json;
+
+use crate::{
+    arguments::{Channel, Collection, Timeouts},
+    failure::{Failure, Outcome},
+    inputs, mixnet,
+    terminal::{Meter, Output, bytes, note, warn},
+};
+
+/// Reads the possible receivers, and says what is wrong with the order before any network is joined.
+pub fn group(file: &Path, actual: Option<usize>, collection: &Collection) -> Outcome<Vec<Card>> {
+    let group = inputs::cards(file)?;
+    let (file, count) = (file.display(), group.len());
+    if collection.network.is_none()
+        && collection
+            .channel
+            .is_none_or(|channel| channel == Channel::Shuffle)
+        && count > MAX_SHUFFLE_RECEIVERS
+    {
+        return Err(Failure::bad_input(format!(
+            "{file} has {count} cards, and the shuffle takes up to {MAX_SHUFFLE_RECEIVERS}; name fewer, or use --channel nym"
+        )));
+    }
+    match actual {
+        Some(actual) if !(1..=count).contains(&actual) => {
+            return Err(Failure::bad_input(format!(
+                "--actual is {actual}, and {file} has {count} cards; ask for 1 to {count}"
+            )));
+        }
+        Some(actual) if actual == count => {
+            warn("every possible receiver gets the message, so this hides nothing about who has it")
+        }
+        _ => {}
+    }
+    Ok(group)
+}
+
+/// The settings that the flags ask for. With an `output`, the result is printed the moment it is
+/// certain, which is before the home forgets the draw.
+pub async fn settings(
+    collection: Collection,
+    timeouts: &Timeouts,
+    output: Option<Output>,
+) -> Outcome<SendSettings> {
+    let mut settings = SendSettings::default();
+    (settings.timeout, settings.retry_for) = (timeouts.timeout, timeouts.retry_for);
+    settings.channel = match (collection.channel, collection.network) {
+        (None | Some(Channel::Shuffle), None) => None,
+        (Some(Channel::Shuffle), Some(_)) => {
+            return Err(Failure::bad_input(
+                "the shuffle uses no Nym network; drop --network, or use --channel nym",
+            ));
+        }
+        (Some(Channel::Nym), None) => {
+            return Err(Failure::bad_input(
+                "--channel nym needs --network: mainnet, sandbox or a directory's URL",
+            ));
+        }
+        (None | Some(Channel::Nym), Some(network)) => {
+            warn(
+                "Nym does not hide delays: whoever can hold one receiver's traffic back, and sees when keys reach you, learns which key is theirs. The shuffle has no such leak",
+            );
+            Some(mixnet::join(network, false).await?)
+        }
+    };
+    let meter = Meter::default();
+    settings.progress = Arc::new(move |progress| {
+        let Progress::Succeeded { id, size } = progress else {
+            return meter.show(progress);
+        };
+        meter.clear();
+        note(format_args!(
+            "every receiver has the ciphertext of {}",
+            bytes(size)
+        ));
+        let result = json!({ "id": id.to_string(), "size": size });
+        // A failure here would have the user send again, and so draw again.
+        if let Some(Err(error)) = output.map(|output| output.result(&id.to_string(), result)) {
+            warn(format_args!(
+                "{id} succeeded, but its id could not be printed: {error}"
+            ));
+        }
+    });
+    Ok(settings)
+}
+
+pub fn open(home: &Home, settings: SendSettings) -> Outcome<Outbox> {
+    home.outbox(settings).map_err(Failure::could_not_start)
+}

@@ -1,0 +1,10 @@
+//! Anonymous channels, which carry submissions from the receivers to the sender.
+//!
+//! To add one, implement [`AnonymousChannel`] in a module beside `nym`, and hand it to the sender and
+//! the receivers when they start.
+
+mod interface;
+#[cfg(feature = "nym")]
+pub mod nym;
+
+pub use self::interface::{AnonymousChannel, ChannelError};

@@ -1,0 +1,264 @@
+//! Taking a ciphertext in: the limits, the reservation of space, and the writing before the
+//! acknowledgement. No key has been tried at any point in here.
+
+use std::{io, ops::Range};
+
+use panini_protocol::{
+    AnycastId, PublicIdentity, Refusal,
+    keys::HeldKey,
+    request::{Answer, Body, PeerRequest, RequestKind},
+    stream::{CHUNK, Checksum},
+};
+
+use super::{
+    inbox::Inbox,
+    receipt::{Deposit, PARTIAL, Receipt, Slot, Stage},
+    store::{MAX_MESSAGES, ReceiverStore},
+};
+use crate::{
+    home::storage::{
+        disk::{self, At, SPARE, space},
+        record::{Hex, Moment, Text},
+    },
+    system::File,
+};
+
+pub(crate) struct Admission {
+    pub(crate) store: ReceiverStore,
+    pub(crate) inbox: Inbox,
+    pub(crate) quota: u64,
+}
+
+impl Admission {
+    /// Whether a sender can reach the disk's limit within its quota, and so measure the free space.
+    pub(crate) fn shows_free_space(&self) -> io::Result<bool> {
+        let free = space(&self.store.0)?.1.min(space(&self.inbox.work)?.1);
+        Ok(free.saturating_sub(SPARE) / 2 < self.quota)
+    }
+
+    pub(crate) fn check(
+        &self,
+        sender: PublicIdentity,
+        id: AnycastId,
+        size: u64,
+    ) -> io::Result<Answer> {
+        let _lock = self.store.lock()?;
+        self.inbox.require_drive()?;
+        let body = Body {
+            size,
+            digest: Default::default(),
+            chunked: true,
+        };
+        let receipts = self.store.receipts(sender)?;
+        let is_spent = receipts.iter().any(|(_, receipt)| receipt.anycast.0 == id);
+        Ok(match self.refusal(&receipts, &body)? {
+            Some(refusal) => Answer::Refused(refusal),
+            None if is_spent => Answer::Refused(Refusal::Spent),
+            None if self.store.key(sender, id)?.is_some() => Answer::Done,
+            None if self.store.has_all_keys(sender)? => Answer::Refused(Refusal::TooManyKeys),
+            None => Answer::Refused(Refusal::NoKey),
+        })
+    }
+
+    /// Where the body goes, or the answer if none is wanted.
+    pub(crate) fn admit(
+        &self,
+        sender: PublicIdentity,
+        request: &PeerRequest,
+        key: Option<HeldKey>,
+    ) -> io::Result<Result<Arrival, Answer>> {
+        let slot = self.store.slot(sender, request.anycast, request.message);
+        let lock = self.store.lock()?;
+        self.inbox.require_drive()?;
+        let receipt = match slot.read()? {
+            Some(receipt) => receipt,
+            None => match self.record(&slot, request, key)? {
+                Ok(receipt) => receipt,
+                Err(refusal) => return Ok(Err(Answer::Refused(refusal))),
+            },
+        };
+        match receipt.stage {
+            Stage::Arriving => {}
+            Stage::Withdrawn => return Ok(Err(Answer::Refused(Refusal::NoKey))),
+            // A switch's owner repeats its deposit to learn whether the body is still here.
+            Stage::Deposited if !slot.is_intact(&receipt)? => {
+                return Ok(Err(Answer::Refused(Refusal::NoKey)));
+            }
+            _ => return disk::sync_folder(&slot.folder).map(|()| Err(Answer::Done)),
+        }
+        // A crash may have come between the receipt and its key.
+        if disk::read_secret(&slot.file("key"))?.is_none() {
+            self.store.abandon(&slot)?;
+            return Ok(Err(Answer::Refused(Refusal::Busy)));
+        }
+        let Some(file) = disk::claim(&slot.file("body"))? else {
+            return Ok(Err(Answer::Refused(Refusal::Busy)));
+        };
+        let body = receipt.body();
+        let room = self.inbox.work.join(slot.work_name(PARTIAL));
+        // The space is taken now, so that the disk cannot run out after the acknowledgement.
+        let reserved = file
+            .reserve(body.length())
+            .and_then(|()| disk::open(&room)?.reserve(body.size))
+            .at(&room);
+        if let Err(error) = reserved {
+            self.store.abandon(&slot)?;
+            return Err(error);
+        }
+        drop(lock);
+        Arrival::resume(self.store.clone(), slot, file, body).map(Ok)
+    }
+
+    fn record(
+        &self,
+        slot: &Slot,
+        request: &PeerRequest,
+        key: Option<HeldKey>,
+    ) -> io::Result<Result<Receipt, Refusal>> {
+        let (body, wrapped_keys, deposit) = match &request.kind {
+            RequestKind::Deliver { body, wrapped_keys } => (body, &wrapped_keys[..], None),
+            RequestKind::Deposit {
+                body,
+                commitment,
+                keeper,
+            } => {
+                let (keeper, commitment) = (Text(*keeper), Hex(*commitment));
+                (body, &[][..], Some(Deposit { keeper, commitment }))
+            }
+            _ => return Ok(Err(Refusal::NotAllowed)),
+        };
+        let Some(key) = self.store.key(slot.sender, request.anycast)?.or(key) else {
+            return Ok(Err(Refusal::NoKey));
+        };
+        let receipts = self.store.receipts(slot.sender)?;
+        if let Some(refusal) = self.refusal(&receipts, body)? {
+            return Ok(Err(refusal));
+        }
+        let earlier = receipts
+            .iter()
+            .filter(|(_, receipt)| receipt.anycast.0 == request.anycast);
+        let mut receipt = Receipt {
+            anycast: Text(request.anycast),
+            message: Hex(request.message),
+            ordinal: earlier
+                .map(|(_, receipt)| receipt.ordinal)
+                .max()
+                .unwrap_or(0)
+                + 1,
+            size: body.size,
+            digest: Hex(body.digest),
+            chunked: body.chunked,
+            stage: Stage::Arriving,
+            since: Moment::now(),
+            charged: true,
+            wrapped_keys: wrapped_keys.iter().copied().map(Hex).collect(),
+            deposit,
+            work_folder: None,
+        };
+        disk::make_folder(&slot.folder)?;
+        // The receipt comes first, so that no key lies about which erasing would not find.
+        slot.advance(&mut receipt, Stage::Arriving)?;
+        let key = key.for_message(request.anycast, request.message);
+        disk::write(&slot.file("key"), &key.to_bytes())?;
+        Ok(Ok(receipt))
+    }
+
+    fn refusal(&self, receipts: &[(Slot, Receipt)], body: &Body) -> io::Result<Option<Refusal>> {
+        let charged = receipts.iter().filter(|(_, receipt)| receipt.charged);
+        let charged: u64 = charged.map(|(_, receipt)| receipt.size).sum();
+        if receipts.len() >= MAX_MESSAGES {
+            return Ok(Some(Refusal::TooManyMessages));
+        }
+        if charged + body.size > self.quota {
+            return Ok(Some(Refusal::Quota));
+        }
+        disk::make_folder(&self.inbox.work)?;
+        let ((home, for_ciphertext), (work, for_message)) =
+            (space(&self.store.0)?, space(&self.inbox.work)?);
+        let beside = if home == work { body.size } else { 0 };
+        if for_ciphertext < body.length() + beside + SPARE || for_message < body.size + SPARE {
+            tracing::warn!(
+                "refused a message of {} bytes: the disk has no room for it and its ciphertext",
+                body.size
+            );
+            return Ok(Some(Refusal::Storage));
+        }
+        Ok(None)
+    }
+}
+
+/// A body on its way to the disk. Its file stays locked meanwhile.
+pub(crate) struct Arrival {
+    store: ReceiverStore,
+    slot: Slot,
+    file: File,
+    body: Body,
+    written: u64,
+    checksum: Checksum,
+}
+
+impl Arrival {
+    /// Goes on after what an earlier link brought.
+    fn resume(store: ReceiverStore, slot: Slot, file: File, body: Body) -> io::Result<Self> {
+        let (mut checksum, mut written, mut piece) = (Checksum::default(), 0, vec![0; CHUNK]);
+        let earlier = file.length()?.min(body.length());
+        while written < earlier {
+            let piece = &mut piece[..(earlier - written).min(CHUNK as u64) as usize];
+            file.read_at(piece, written).at(&slot.file("body"))?;
+            checksum.update(piece);
+            written += piece.len() as u64;
+        }
+        Ok(Self {
+            store,
+            slot,
+            file,
+            body,
+            written,
+            checksum,
+        })
+    }
+
+    pub(crate) fn slot(&self) -> &Slot {
+        &self.slot
+    }
+
+    pub(crate) fn missing(&self) -> Range<u64> {
+        self.written..self.body.length()
+    }
+
+    pub(crate) fn write(&mut self, piece: &[u8]) -> io::Result<()> {
+        self.checksum.update(piece);
+        self.file
+            .write_at(piece, self.written)
+            .at(&self.slot.folder)?;
+        self.written += piece.len() as u64;
+        Ok(())
+    }
+
+    pub(crate) fn finish(self) -> io::Result<Answer> {
+        if let Err(error) = self.file.sync() {
+            // The kernel now takes the unwritten pages for written, so a second sync would prove
+            // nothing. The sender must send them again.
+            self.file.set_length(0).at(&self.slot.folder)?;
+            return Err(error).at(&self.slot.folder);
+        }
+        let _lock = self.store.lock()?;
+        // It may have been erased meanwhile, and even begun anew.
+        let is_linked = self.file.is_linked()?;
+        let Some(mut receipt) = self.slot.read()?.filter(|_| is_linked) else {
+            return Ok(Answer::Refused(Refusal::Busy));
+        };
+        if self.checksum.finish() != self.body.digest {
+            self.store.abandon(&self.slot)?;
+            return Ok(Answer::Refused(Refusal::Damaged));
+        }
+        if receipt.deposit.is_none() {
+            self.slot.advance(&mut receipt, Stage::Ready)?;
+        } else {
+            self.slot.advance(&mut receipt, Stage::Deposited)?;
+            // A switch has no follow-ups.
+            disk::shred(&self.store.key_file(self.slot.sender, receipt.anycast.0))?;
+        }
+        Ok(Answer::Done)
+    }
+}

@@ -1,0 +1,107 @@
+//! What a receiver records of one message. None of it says whether the receiver was picked.
+
+use std::{io, path::PathBuf};
+
+use panini_protocol::{AnycastId, PublicIdentity, request::Body};
+use serde::{Deserialize, Serialize};
+
+use crate::home::storage::{
+    disk,
+    record::{self, Hex, Moment, Text},
+};
+
+/// The extensions of a work file: reserved or being written, and then one of the two outcomes.
+pub(crate) const PARTIAL: &str = "partial";
+pub(crate) const OUTCOMES: [&str; 2] = ["filler", "picked"];
+
+/// The folder, within a work folder, that filler is moved to.
+pub(crate) const FILLER: &str = "filler";
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Receipt {
+    pub(crate) anycast: Text<AnycastId>,
+    pub(crate) message: Hex<16>,
+    /// Its place among the anycast's messages, from 1, by this receiver's count.
+    pub(crate) ordinal: u64,
+    pub(crate) size: u64,
+    pub(crate) digest: Hex<32>,
+    pub(crate) chunked: bool,
+    pub(crate) stage: Stage,
+    /// When it reached that stage.
+    pub(crate) since: Moment,
+    /// Whether its size counts against the sender's quota.
+    pub(crate) charged: bool,
+    pub(crate) wrapped_keys: Vec<Hex<48>>,
+    pub(crate) deposit: Option<Deposit>,
+    /// While it is tried, the work folder that its outcome was written to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) work_folder: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Stage {
+    Arriving,
+    /// The body is whole, and its wrapped keys are with the keeper.
+    Deposited,
+    /// Acknowledged, and still to be tried.
+    Ready,
+    /// The message or its filler is written, and still to be moved.
+    Tried,
+    /// It is remembered so that a repeat delivers nothing.
+    Closed,
+    Withdrawn,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Deposit {
+    pub(crate) keeper: Text<PublicIdentity>,
+    pub(crate) commitment: Hex<32>,
+}
+
+impl Receipt {
+    pub(crate) fn body(&self) -> Body {
+        Body {
+            size: self.size,
+            digest: self.digest.0,
+            chunked: self.chunked,
+        }
+    }
+}
+
+/// Where the files of one message lie. Their names are hexadecimal numbers of a fixed length.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Slot {
+    pub(crate) sender: PublicIdentity,
+    /// `<anycast>-<message>`.
+    pub(crate) name: String,
+    pub(crate) folder: PathBuf,
+}
+
+impl Slot {
+    pub(crate) fn file(&self, extension: &str) -> PathBuf {
+        self.folder.join(&self.name).with_extension(extension)
+    }
+
+    /// The name of one of its files in a work folder, which all senders share.
+    pub(crate) fn work_name(&self, extension: &str) -> String {
+        format!("{}-{}.{extension}", self.sender, self.name)
+    }
+
+    pub(crate) fn read(&self) -> io::Result<Option<Receipt>> {
+        record::read(&self.file("json"))
+    }
+
+    /// Whether the ciphertext is here in full, with the key to try on it. No key is tried.
+    pub(crate) fn is_intact(&self, receipt: &Receipt) -> io::Result<bool> {
+        let body = disk::if_present(disk::open_to_read(&self.file("body")))?;
+        let length = body.map(|body| body.length()).transpose()?;
+        Ok(length == Some(receipt.body().length())
+            && disk::read_secret(&self.file("key"))?.is_some())
+    }
+
+    pub(crate) fn advance(&self, receipt: &mut Receipt, stage: Stage) -> io::Result<()> {
+        (receipt.stage, receipt.since) = (stage, Moment::now());
+        record::write(&self.file("json"), receipt)
+    }
+}

@@ -1,0 +1,230 @@
+//! All that a possible receiver stores: for each sender, its keys and its messages.
+//!
+//! One that was not picked stores, syncs and is charged what a picked one is, and keeps filler in
+//! place of the message. Every change is made under the lock of the `receiver` folder.
+
+use std::{io, path::PathBuf};
+
+use panini_protocol::{
+    AnycastId, PublicIdentity, Refusal,
+    keys::HeldKey,
+    request::{self, Answer, MessageId, WrappedKey},
+};
+
+use super::receipt::{PARTIAL, Receipt, Slot, Stage};
+use crate::{
+    home::{
+        Home,
+        storage::{
+            StoreFolder, disk,
+            record::{self, Hex},
+        },
+    },
+    system::File,
+};
+
+/// For each sender: those of prepared sets, and those kept for follow-ups.
+const MAX_KEYS: usize = 4096;
+
+/// Receipts for each sender.
+pub(crate) const MAX_MESSAGES: usize = 4096;
+
+#[derive(Clone)]
+pub(crate) struct ReceiverStore(pub(super) StoreFolder);
+
+impl ReceiverStore {
+    pub(crate) fn of(home: &Home) -> Self {
+        Self(home.store_folder("receiver"))
+    }
+
+    pub(crate) fn slot(&self, sender: PublicIdentity, id: AnycastId, message: MessageId) -> Slot {
+        Slot {
+            sender,
+            name: format!("{id}-{}", hex::encode(message)),
+            folder: self.messages(sender),
+        }
+    }
+
+    pub(crate) fn keep(
+        &self,
+        sender: PublicIdentity,
+        id: AnycastId,
+        key: Option<HeldKey>,
+    ) -> io::Result<Answer> {
+        let _lock = self.lock()?;
+        Ok(match (self.key(sender, id)?, key) {
+            (Some(_), _) => disk::sync_folder(&self.keys(sender)).map(|()| Answer::Done)?,
+            (None, None) => Answer::Refused(Refusal::NoKey),
+            (None, Some(_)) if self.has_all_keys(sender)? => Answer::Refused(Refusal::TooManyKeys),
+            (None, Some(key)) if !disk::can_spare(&self.0, key.to_bytes().len())? => {
+                Answer::Refused(Refusal::Storage)
+            }
+            (None, Some(key)) => {
+                disk::make_folder(&self.keys(sender))?;
+                disk::write(&self.key_file(sender, id), &key.to_bytes())?;
+                Answer::Done
+            }
+        })
+    }
+
+    /// A switch fires.
+    pub(crate) fn release(
+        &self,
+        slot: &Slot,
+        keeper: PublicIdentity,
+        wrapped_keys: &[WrappedKey],
+    ) -> io::Result<Answer> {
+        self.as_keeper(slot, keeper, |receipt| {
+            let committed = receipt.deposit.as_ref().map(|deposit| deposit.commitment.0);
+            Ok(match receipt.stage {
+                _ if committed != Some(request::commitment(wrapped_keys)) => {
+                    Answer::Refused(Refusal::NotAllowed)
+                }
+                Stage::Arriving | Stage::Withdrawn => Answer::Refused(Refusal::NoKey),
+                Stage::Deposited if !slot.is_intact(receipt)? => Answer::Refused(Refusal::NoKey),
+                Stage::Deposited => {
+                    receipt.wrapped_keys = wrapped_keys.iter().copied().map(Hex).collect();
+                    slot.advance(receipt, Stage::Ready)?;
+                    Answer::Done
+                }
+                Stage::Ready | Stage::Tried | Stage::Closed => {
+                    disk::sync_folder(&slot.folder).map(|()| Answer::Done)?
+                }
+            })
+        })
+    }
+
+    /// A switch was disarmed.
+    pub(crate) fn withdraw(&self, slot: &Slot, keeper: PublicIdentity) -> io::Result<Answer> {
+        self.as_keeper(slot, keeper, |receipt| {
+            if matches!(receipt.stage, Stage::Deposited | Stage::Withdrawn) {
+                self.withdraw_now(slot, receipt)?;
+            }
+            Ok(Answer::Done)
+        })
+    }
+
+    /// The sender asks. A deposit with a keeper stays, or whoever seized the sender's machine could
+    /// defuse the switch from here. So does filler, or the free space would show the pick.
+    pub(crate) fn erase_for(&self, sender: PublicIdentity, id: AnycastId) -> io::Result<Answer> {
+        let _lock = self.lock()?;
+        self.erase_where(sender, id, |keeper| keeper == sender)?;
+        Ok(Answer::Done)
+    }
+
+    /// What was acknowledged with its wrapped keys is still tried: it has an opening key of its own.
+    pub(super) fn erase_where(
+        &self,
+        sender: PublicIdentity,
+        id: AnycastId,
+        may_drop_deposit: impl Fn(PublicIdentity) -> bool,
+    ) -> io::Result<bool> {
+        let mut found = disk::shred(&self.key_file(sender, id))?;
+        for (slot, mut receipt) in self.receipts(sender)? {
+            let keeper = receipt.deposit.as_ref().map(|deposit| deposit.keeper.0);
+            match receipt.stage {
+                _ if receipt.anycast.0 != id => continue,
+                Stage::Arriving => self.abandon(&slot)?,
+                Stage::Deposited if keeper.is_some_and(&may_drop_deposit) => {
+                    self.withdraw_now(&slot, &mut receipt)?
+                }
+                _ => continue,
+            }
+            found = true;
+        }
+        Ok(found)
+    }
+
+    fn as_keeper(
+        &self,
+        slot: &Slot,
+        keeper: PublicIdentity,
+        act: impl FnOnce(&mut Receipt) -> io::Result<Answer>,
+    ) -> io::Result<Answer> {
+        let _lock = self.lock()?;
+        let Some(mut receipt) = slot.read()? else {
+            return Ok(Answer::Refused(Refusal::NoKey));
+        };
+        match &receipt.deposit {
+            Some(deposit) if deposit.keeper.0 == keeper => act(&mut receipt),
+            _ => Ok(Answer::Refused(Refusal::NotAllowed)),
+        }
+    }
+
+    fn withdraw_now(&self, slot: &Slot, receipt: &mut Receipt) -> io::Result<()> {
+        // First, so that a full disk has room for the receipt.
+        self.free_reservation(slot)?;
+        receipt.charged = false;
+        slot.advance(receipt, Stage::Withdrawn)?;
+        self.drop_ciphertext(slot)
+    }
+
+    /// Forgets a message that was never acknowledged.
+    pub(super) fn abandon(&self, slot: &Slot) -> io::Result<()> {
+        self.free_reservation(slot)?;
+        self.drop_ciphertext(slot)?;
+        disk::remove(&slot.file("json"))
+    }
+
+    pub(super) fn drop_ciphertext(&self, slot: &Slot) -> io::Result<()> {
+        disk::remove(&slot.file("body"))?;
+        disk::shred(&slot.file("key")).map(drop)
+    }
+
+    pub(super) fn free_reservation(&self, slot: &Slot) -> io::Result<()> {
+        let folders = self.work_folders();
+        folders
+            .iter()
+            .try_for_each(|work| disk::remove(&work.join(slot.work_name(PARTIAL))))
+    }
+
+    pub(super) fn lock(&self) -> io::Result<File> {
+        self.0.lock()
+    }
+
+    pub(super) fn senders(&self) -> io::Result<Vec<PublicIdentity>> {
+        let folders = disk::list(&self.0)?;
+        Ok(folders
+            .iter()
+            .filter_map(|path| path.file_name()?.to_str()?.parse().ok())
+            .collect())
+    }
+
+    pub(super) fn receipts(&self, sender: PublicIdentity) -> io::Result<Vec<(Slot, Receipt)>> {
+        let with_slot = |receipt: Receipt| {
+            (
+                self.slot(sender, receipt.anycast.0, receipt.message.0),
+                receipt,
+            )
+        };
+        Ok(record::read_all(&self.messages(sender))?
+            .into_iter()
+            .map(with_slot)
+            .collect())
+    }
+
+    pub(super) fn key(&self, sender: PublicIdentity, id: AnycastId) -> io::Result<Option<HeldKey>> {
+        disk::load_secret(&self.key_file(sender, id), HeldKey::from_bytes)
+    }
+
+    pub(super) fn has_all_keys(&self, sender: PublicIdentity) -> io::Result<bool> {
+        Ok(disk::list(&self.keys(sender))?.len() >= MAX_KEYS)
+    }
+
+    pub(super) fn key_file(&self, sender: PublicIdentity, id: AnycastId) -> PathBuf {
+        self.keys(sender).join(format!("{id}.key"))
+    }
+
+    pub(super) fn keys(&self, sender: PublicIdentity) -> PathBuf {
+        self.0.join(sender.to_string()).join("keys")
+    }
+
+    pub(super) fn messages(&self, sender: PublicIdentity) -> PathBuf {
+        self.0.join(sender.to_string()).join("messages")
+    }
+
+    /// The one in the home, and a link to the one that an inbox on another disk needs.
+    pub(super) fn work_folders(&self) -> [PathBuf; 2] {
+        [self.0.join("work"), self.0.join("work-elsewhere")]
+    }
+}

@@ -1,0 +1,162 @@
+//! A message's way from its source to a ciphertext on the disk, one chunk at a time.
+
+use std::{
+    fs::{self, Metadata},
+    io::{self, Read},
+    path::{Path, PathBuf},
+};
+
+use panini_protocol::{
+    SecretBytes,
+    limits::MAX_STREAM,
+    stream::{CHUNK, Encrypted, Encryptor, TAG},
+};
+
+use crate::{
+    home::{
+        Error, Result,
+        storage::disk::{self, At},
+    },
+    system::{File, Random},
+};
+
+/// The bytes to send, up to 64 GiB. They are read once, and only their ciphertext is stored.
+pub struct Message {
+    source: Box<dyn Read + Send>,
+    name: String,
+    /// A regular file, and what it was like when it was opened.
+    file: Option<(fs::File, Metadata)>,
+}
+
+/// A ciphertext that belongs to no anycast yet. Dropping it removes the file.
+pub(crate) struct Spool {
+    pub(crate) path: PathBuf,
+    /// Locked, which tells it from one that a crash left behind.
+    pub(crate) file: File,
+}
+
+impl Drop for Spool {
+    fn drop(&mut self) {
+        // The next send clears away what cannot be removed now.
+        disk::remove(&self.path).ok();
+    }
+}
+
+impl Message {
+    /// The contents of a file, or of a named pipe.
+    pub fn open(path: &Path) -> Result<Self> {
+        let name = path.display().to_string();
+        let file = fs::File::open(path).map_err(|error| unreadable(&name, error))?;
+        Self::from_file(file, name)
+    }
+
+    /// What is left to read of an open file or pipe. Errors call it `name`.
+    pub fn from_file(file: fs::File, name: impl Into<String>) -> Result<Self> {
+        let name = name.into();
+        let facts = file.metadata().map_err(|error| unreadable(&name, error))?;
+        if facts.is_dir() {
+            return Err(Error::input(format!(
+                "{name} is a folder; pack it into one file first"
+            )));
+        }
+        if facts.is_file() && facts.len() > MAX_STREAM {
+            return Err(too_large(&name));
+        }
+        Ok(Self {
+            file: facts.is_file().then_some((file.try_clone()?, facts)),
+            source: Box::new(file),
+            name,
+        })
+    }
+
+    /// All that `source` gives until it ends.
+    pub fn from_reader(source: impl Read + Send + 'static) -> Self {
+        Self {
+            source: Box::new(source),
+            name: "the message".into(),
+            file: None,
+        }
+    }
+
+    pub(crate) fn size(&self) -> Option<u64> {
+        self.file.as_ref().map(|(_, facts)| facts.len())
+    }
+
+    /// A file that is written to while it is read would arrive as a mixture, or cut short.
+    fn check_unchanged(&self) -> Result<()> {
+        let Some((file, before)) = &self.file else {
+            return Ok(());
+        };
+        let state = |facts: &Metadata| (facts.len(), facts.modified().ok());
+        match state(&file.metadata()?) == state(before) {
+            true => Ok(()),
+            false => Err(Error::input(format!(
+                "{} changed while it was read, so nothing was sent; send it once it is complete",
+                self.name
+            ))),
+        }
+    }
+
+    pub(crate) fn encrypt(
+        mut self,
+        file: &File,
+        path: &Path,
+        progress: impl Fn(u64),
+    ) -> Result<Encrypted> {
+        let mut encryptor = Encryptor::new(&mut Random);
+        // A buffer that grew would leave pieces of the message behind.
+        let mut chunk = SecretBytes::new(Vec::with_capacity(CHUNK + TAG));
+        let (mut read, mut written) = (0, 0);
+        loop {
+            let length = self
+                .fill(&mut chunk)
+                .map_err(|error| unreadable(&self.name, error))?;
+            read += length as u64;
+            if read > MAX_STREAM {
+                return Err(too_large(&self.name));
+            }
+            encryptor.seal(&mut chunk);
+            file.write_at(&chunk, written).at(path).map_err(no_room)?;
+            written += chunk.len() as u64;
+            progress(read);
+            if length < CHUNK {
+                self.check_unchanged()?;
+                file.sync().at(path).map_err(no_room)?;
+                return Ok(encryptor.finish());
+            }
+        }
+    }
+
+    /// Reads a full chunk, or what is left.
+    fn fill(&mut self, chunk: &mut Vec<u8>) -> io::Result<usize> {
+        chunk.resize(CHUNK, 0);
+        let mut length = 0;
+        while length < CHUNK {
+            match self.source.read(&mut chunk[length..]) {
+                Ok(0) => break,
+                Ok(more) => length += more,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        chunk.truncate(length);
+        Ok(length)
+    }
+}
+
+fn unreadable(name: &str, error: io::Error) -> Error {
+    Error::input(format!("cannot read {name}: {error}"))
+}
+
+fn too_large(name: &str) -> Error {
+    Error::input(format!(
+        "{name} is over the limit of {} GiB; send a smaller file",
+        MAX_STREAM >> 30
+    ))
+}
+
+fn no_room(error: io::Error) -> io::Error {
+    io::Error::other(format!(
+        "cannot write {error}; the home needs room for the ciphertext. Nothing was sent"
+    ))
+}

@@ -1,0 +1,25 @@
+//! A home as a sender.
+//!
+//! Every send takes the same steps. The `message` is encrypted to the disk. `collection` gets a set
+//! of keys. The `store` spends that set on one draw, and records it. `distribution` then brings the
+//! same bytes to every receiver, for as long as that takes.
+
+mod arming;
+mod collection;
+mod distribution;
+mod draw;
+mod message;
+mod outbox;
+mod pending;
+mod send;
+mod settings;
+mod store;
+
+pub(crate) use self::store::SenderStore;
+pub use self::{
+    arming::Keeper,
+    message::Message,
+    outbox::Outbox,
+    settings::{Progress, SendSettings},
+    store::{Sent, SentState},
+};

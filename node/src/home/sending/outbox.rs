@@ -1,0 +1,46 @@
+//! What all steps of a send share.
+
+use super::{
+    settings::{Progress, SendSettings},
+    store::SenderStore,
+};
+use crate::{
+    Sender,
+    home::{Error, Home, Result},
+    system::blocking,
+    transport::RequestClient,
+};
+
+/// Sends from a home. Its calls are safe to cancel: that is no worse than a crash.
+pub struct Outbox {
+    pub(super) home: Home,
+    pub(super) sender: Sender,
+    pub(super) client: RequestClient,
+    pub(super) settings: SendSettings,
+}
+
+impl Home {
+    /// This home as a sender. Must be called within a tokio runtime.
+    pub fn outbox(&self, settings: SendSettings) -> Result<Outbox> {
+        Ok(Outbox {
+            home: self.clone(),
+            sender: Sender::start(self.identity.clone(), settings.channel.clone())?,
+            client: RequestClient::new(self.identity.clone(), settings.timeout)?,
+            settings,
+        })
+    }
+}
+
+impl Outbox {
+    pub(super) async fn in_store<T: Send + 'static, E: Into<Error>>(
+        &self,
+        work: impl FnOnce(&SenderStore) -> std::result::Result<T, E> + Send + 'static,
+    ) -> Result<T> {
+        let store = SenderStore::of(&self.home);
+        blocking(move || work(&store).map_err(Into::into)).await
+    }
+
+    pub(super) fn report(&self, progress: Progress<'_>) {
+        (self.settings.progress)(progress);
+    }
+}

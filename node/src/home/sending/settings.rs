@@ -1,0 +1,94 @@
+//! How patient a sender is, and what it tells of its progress.
+
+use std::{sync::Arc, time::Duration};
+
+use panini_protocol::AnycastId;
+
+use crate::{AnonymousChannel, home::Card};
+
+/// Start from the default, and change the fields that you need to.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct SendSettings {
+    /// The protocol's T, and the wait for any one answer.
+    pub timeout: Duration,
+    /// After the draw, how long a receiver may make no progress before the call gives up.
+    pub retry_for: Duration,
+    /// Keys are collected over this, or by the shuffle without one.
+    pub channel: Option<Arc<dyn AnonymousChannel>>,
+    /// A send keeps no key, so nobody can follow it up: not you, and not whoever seizes this home.
+    pub once: bool,
+    /// A send draws afresh, even if an earlier draw of the same message went out. That may add
+    /// readers.
+    pub redraw: bool,
+    /// Is told of each step.
+    pub progress: Arc<dyn Fn(Progress<'_>) + Send + Sync>,
+}
+
+impl Default for SendSettings {
+    fn default() -> Self {
+        Self {
+            timeout: Duration::from_secs(10),
+            retry_for: Duration::from_secs(60),
+            channel: None,
+            once: false,
+            redraw: false,
+            progress: Arc::new(|_| ()),
+        }
+    }
+}
+
+/// What a send is doing. None of it depends on who was picked.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Progress<'a> {
+    /// The message is being read and encrypted.
+    Encrypting {
+        /// The bytes read so far.
+        done: u64,
+        /// The message's size, unless it comes from a pipe.
+        total: Option<u64>,
+    },
+    /// The whole message has been read.
+    Encrypted {
+        /// Its size in bytes.
+        size: u64,
+    },
+    /// The receivers' keys are being collected.
+    Collecting,
+    /// A prepared set of keys is used instead.
+    UsingPrepared,
+    /// The ciphertext is on the disk. From here on, it can be resumed.
+    Drawn(AnycastId),
+    /// An earlier draw is taken up again.
+    Resuming(AnycastId),
+    /// The ciphertext is on its way to the receivers that still lack it.
+    Sending {
+        /// The bytes sent, to all of them together.
+        done: u64,
+        /// The bytes to send, to all of them together.
+        total: u64,
+    },
+    /// A receiver or the keeper has failed, and will be tried again.
+    Retrying {
+        /// Who it is.
+        peer: &'a Card,
+        /// What went wrong, in words.
+        reason: &'a str,
+    },
+    /// More receivers have the ciphertext on their disks.
+    Acknowledged {
+        /// How many have answered.
+        done: usize,
+        /// How many there are.
+        total: usize,
+    },
+    /// The send or the arming has succeeded. This comes before the home forgets the draw, so a crash
+    /// cannot leave a success unreported and yet open to a second draw.
+    Succeeded {
+        /// The anycast or the switch.
+        id: AnycastId,
+        /// The message's size in bytes.
+        size: u64,
+    },
+}

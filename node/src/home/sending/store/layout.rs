@@ -1,0 +1,111 @@
+//! Where a sender's files lie.
+
+use std::{io, path::PathBuf};
+
+use panini_protocol::{AnycastId, PublicIdentity};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    home::{
+        Card, Home,
+        sending::pending::{Pending, Purpose},
+        storage::{
+            StoreFolder,
+            record::{self, Text},
+        },
+    },
+    system::File,
+};
+
+const GROUP: &str = "group.json";
+pub(super) const PREPARED: &str = "prepared.keys";
+pub(super) const DRAWN: &str = "drawn.keys";
+pub(super) const PENDING: &str = "pending";
+
+/// The fingerprint of a message that went out, and that some receiver then refused.
+pub(super) const WENT_OUT: &str = "went-out.fingerprint";
+
+#[derive(Clone)]
+pub(crate) struct SenderStore(pub(super) StoreFolder);
+
+#[derive(Serialize, Deserialize)]
+struct Group {
+    receivers: Vec<Text<Card>>,
+}
+
+impl SenderStore {
+    pub(crate) fn of(home: &Home) -> Self {
+        Self(home.store_folder("sender"))
+    }
+
+    /// Takes newer cards for an anycast's receivers and its keeper. Returns the keys that it found.
+    pub(crate) fn update_cards(
+        &self,
+        id: AnycastId,
+        cards: &[Card],
+    ) -> io::Result<Vec<PublicIdentity>> {
+        let _lock = self.lock()?;
+        self.update_cards_locked(id, cards)
+    }
+
+    pub(super) fn update_cards_locked(
+        &self,
+        id: AnycastId,
+        cards: &[Card],
+    ) -> io::Result<Vec<PublicIdentity>> {
+        let mut found = Vec::new();
+        let mut has_changed = |card: &mut Card| {
+            let before = card.clone();
+            found.extend(card.update_from(cards).then(|| card.identity()));
+            *card != before
+        };
+        let mut group = self.group(id)?.unwrap_or_default();
+        if group
+            .iter_mut()
+            .map(&mut has_changed)
+            .filter(|changed| *changed)
+            .count()
+            > 0
+        {
+            self.write_group(id, &group)?;
+        }
+        for mut pending in self.pending(id)? {
+            if let Purpose::Switch(plan) = &mut pending.purpose
+                && plan
+                    .keeper
+                    .as_mut()
+                    .is_some_and(|keeper| has_changed(&mut keeper.0))
+            {
+                record::write(&self.file(&pending, "json"), &pending)?;
+            }
+        }
+        Ok(found)
+    }
+
+    pub(super) fn pending(&self, id: AnycastId) -> io::Result<Vec<Pending>> {
+        record::read_all(&self.folder(id).join(PENDING))
+    }
+
+    pub(super) fn group(&self, id: AnycastId) -> io::Result<Option<Vec<Card>>> {
+        let group: Option<Group> = record::read(&self.folder(id).join(GROUP))?;
+        Ok(group.map(|group| group.receivers.into_iter().map(|card| card.0).collect()))
+    }
+
+    pub(super) fn write_group(&self, id: AnycastId, group: &[Card]) -> io::Result<()> {
+        let receivers = group.iter().cloned().map(Text).collect();
+        record::write(&self.folder(id).join(GROUP), &Group { receivers })
+    }
+
+    pub(super) fn file(&self, pending: &Pending, extension: &str) -> PathBuf {
+        let name = format!("{}.{extension}", hex::encode(pending.message.0));
+        self.folder(pending.anycast.0).join(PENDING).join(name)
+    }
+
+    pub(super) fn folder(&self, id: AnycastId) -> PathBuf {
+        self.0.join(id.to_string())
+    }
+
+    pub(super) fn lock(&self) -> io::Result<File> {
+        self.0.lock()
+    }
+}

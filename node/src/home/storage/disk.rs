@@ -1,0 +1,204 @@
+//! Files that survive a crash: each appears whole or not at all, and is on the disk when the call
+//! returns. Only their owner can read them. Every error names its path.
+
+use std::{
+    io::{self, ErrorKind},
+    path::{Path, PathBuf},
+};
+
+use panini_protocol::SecretBytes;
+
+use crate::system::{Access, File, Kind, current};
+
+/// Bytes that nothing new from a sender may take, so that a switch can still fire.
+pub(crate) const SPARE: u64 = 1 << 20;
+
+/// Bytes in the largest file that is read whole. A group of 1,024 cards takes under 1 MB.
+const MAX_WHOLE_FILE: u64 = 16 << 20;
+
+/// Adds the path to an error.
+pub(crate) trait At<T> {
+    fn at(self, path: &Path) -> io::Result<T>;
+}
+
+impl<T> At<T> for io::Result<T> {
+    fn at(self, path: &Path) -> io::Result<T> {
+        self.map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", path.display())))
+    }
+}
+
+/// A disk that fails to answer is an error, and never taken for an absent file.
+pub(crate) fn exists(path: &Path) -> io::Result<bool> {
+    Ok(if_present(current().files().kind(path)).at(path)?.is_some())
+}
+
+fn is_folder(path: &Path) -> bool {
+    matches!(current().files().kind(path), Ok(Kind::Folder))
+}
+
+pub(crate) fn make_folder(path: &Path) -> io::Result<()> {
+    if path.as_os_str().is_empty() || is_folder(path) {
+        return Ok(());
+    }
+    path.parent().map_or(Ok(()), make_folder)?;
+    match current().files().make_folder(path) {
+        Err(_) if is_folder(path) => Ok(()),
+        made => made.at(path).and_then(|()| sync_parent(path)),
+    }
+}
+
+/// A name that can be seen may still be lost in a power cut, if whoever made it failed to sync or
+/// crashed first. So call this before promising anything on the strength of a file that was found.
+pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
+    open_to_read(path)?.sync().at(path)
+}
+
+fn sync_parent(path: &Path) -> io::Result<()> {
+    let parent = path.parent().filter(|path| !path.as_os_str().is_empty());
+    sync_folder(parent.unwrap_or(Path::new(".")))
+}
+
+/// A folder's entries in order. One that does not exist has none.
+pub(crate) fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let paths = if_present(current().files().list(folder)).at(folder)?;
+    let mut paths = paths.unwrap_or_default();
+    paths.sort();
+    Ok(paths)
+}
+
+/// A folder's device, and the bytes that are free on it.
+pub(crate) fn space(folder: &Path) -> io::Result<(u64, u64)> {
+    current().files().space(folder).at(folder)
+}
+
+/// Whether so many more bytes leave [`SPARE`] free.
+pub(crate) fn can_spare(folder: &Path, bytes: usize) -> io::Result<bool> {
+    Ok(space(folder)?.1 >= SPARE + bytes as u64)
+}
+
+pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found == extension)
+}
+
+/// Opens a file to read and write, and makes it if need be.
+pub(crate) fn open(path: &Path) -> io::Result<File> {
+    current().files().open(path, Access::Create).at(path)
+}
+
+pub(crate) fn open_to_read(path: &Path) -> io::Result<File> {
+    current().files().open(path, Access::Read).at(path)
+}
+
+/// Waits for a folder's lock, which holds against threads and processes until it is dropped.
+pub(crate) fn lock(folder: &Path) -> io::Result<File> {
+    make_folder(folder)?;
+    let handle = open_to_read(folder)?;
+    handle.lock().at(folder)?;
+    Ok(handle)
+}
+
+/// The file, locked, unless someone else holds it.
+pub(crate) fn claim(path: &Path) -> io::Result<Option<File>> {
+    let file = open(path)?;
+    Ok(file.try_lock().at(path)?.then_some(file))
+}
+
+/// The caller holds a lock, since the draft has a fixed name.
+pub(crate) fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let draft = draft_of(path);
+    let file = open(&draft)?;
+    let written = file
+        .write_at(bytes, 0)
+        .and_then(|()| file.set_length(bytes.len() as u64))
+        .and_then(|()| file.sync())
+        .and_then(|()| current().files().rename(&draft, path));
+    if written.is_err() {
+        overwrite_and_remove(&draft).ok();
+    }
+    written.at(path)?;
+    sync_parent(path)
+}
+
+/// A whole file, if it exists.
+pub(crate) fn read(path: &Path) -> io::Result<Option<SecretBytes>> {
+    let Some(file) = if_present(open_to_read(path))? else {
+        return Ok(None);
+    };
+    let length = file.length().at(path)?;
+    if length > MAX_WHOLE_FILE {
+        return Err(damaged(path));
+    }
+    let mut bytes = SecretBytes::new(vec![0; length as usize]);
+    file.read_at(&mut bytes, 0).at(path)?;
+    Ok(Some(bytes))
+}
+
+/// Every secret starts with a format byte, so a zero there means that [`shred`] was cut short.
+pub(crate) fn read_secret(path: &Path) -> io::Result<Option<SecretBytes>> {
+    Ok(read(path)?.filter(|bytes| bytes.first() != Some(&0)))
+}
+
+/// Reads a secret with `parse`, which gives nothing for bytes that it does not know.
+pub(crate) fn load_secret<T>(
+    path: &Path,
+    parse: impl FnOnce(&[u8]) -> Option<T>,
+) -> io::Result<Option<T>> {
+    read_secret(path)?
+        .map(|bytes| parse(&bytes).ok_or_else(|| damaged(path)))
+        .transpose()
+}
+
+/// Overwrites a secret and any draft of it, and removes them. Returns whether it was there.
+pub(crate) fn shred(path: &Path) -> io::Result<bool> {
+    let had_draft = overwrite_and_remove(&draft_of(path))?;
+    let existed = overwrite_and_remove(path)?;
+    if existed || had_draft {
+        sync_parent(path)?;
+    }
+    Ok(existed)
+}
+
+pub(crate) fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    current().files().rename(from, to).at(from)
+}
+
+pub(crate) fn remove(path: &Path) -> io::Result<()> {
+    if_present(current().files().remove_file(path))
+        .at(path)
+        .map(drop)
+}
+
+/// Removes a folder with all that is in it. Returns whether it was there.
+pub(crate) fn remove_folder(path: &Path) -> io::Result<bool> {
+    let existed = if_present(current().files().remove_folder(path)).at(path)?;
+    existed.map_or(Ok(false), |()| sync_parent(path).map(|()| true))
+}
+
+pub(crate) fn damaged(path: &Path) -> io::Error {
+    let path = path.display();
+    let text = format!("{path} is damaged, or from a later release; restore it, or upgrade");
+    io::Error::new(ErrorKind::InvalidData, text)
+}
+
+pub(crate) fn if_present<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
+    match outcome {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+fn draft_of(path: &Path) -> PathBuf {
+    path.with_added_extension("draft")
+}
+
+fn overwrite_and_remove(path: &Path) -> io::Result<bool> {
+    let Some(file) = if_present(current().files().open(path, Access::Write)).at(path)? else {
+        return Ok(false);
+    };
+    let zeros = vec![0; file.length().at(path)?.min(MAX_WHOLE_FILE) as usize];
+    match file.write_at(&zeros, 0).and_then(|()| file.sync()) {
+        // A full disk that copies on write cannot overwrite, and must not keep the secret for that.
+        Err(error) if error.kind() != ErrorKind::StorageFull => Err(error).at(path),
+        _ => remove(path).map(|()| true),
+    }
+}

@@ -1,0 +1,210 @@
+//! The record of a switch whose trigger is in this home, and how it goes from stage to stage.
+
+use std::time::Duration;
+
+use panini_protocol::{
+    AnycastId, PublicIdentity, Refusal,
+    passphrase::Proof,
+    request::{Addresses, PeerRequest, Standing, Trigger},
+};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    contact::Contact,
+    countdown::{Countdown, grace},
+};
+use crate::{
+    home::{
+        Card,
+        storage::record::{Hex, Moment, Text},
+    },
+    system::{self, Uptime},
+};
+
+/// After this many wrong passphrases in a row, there is one try a minute.
+const FREE_GUESSES: u32 = 5;
+const GUESS_PAUSE: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct KeptSwitch {
+    pub(crate) owner: Text<PublicIdentity>,
+    pub(crate) anycast: Text<AnycastId>,
+    pub(crate) message: Hex<16>,
+    pub(crate) stage: Stage,
+    pub(crate) after: Duration,
+    /// Absent in a record that an earlier release wrote.
+    #[serde(default)]
+    pub(crate) countdown: Option<Countdown>,
+    /// The time left when the record was read.
+    #[serde(skip)]
+    pub(crate) left: Duration,
+    /// Once it has ended, when that was. Until then it is an estimate, for earlier releases.
+    pub(crate) deadline: Moment,
+    lock: Hex<32>,
+    wrong_guesses: u32,
+    last_guess: Moment,
+    /// Those who have not yet answered the release or the withdrawal, with their addresses.
+    pub(crate) waiting: Vec<(Text<PublicIdentity>, String)>,
+    missed: usize,
+    /// The receivers' names, if the switch is this home's own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    names: Vec<(Text<PublicIdentity>, String)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Stage {
+    Armed,
+    Firing,
+    Fired,
+    Disarmed,
+    Stopped,
+}
+
+impl Stage {
+    pub(crate) fn standing(self, left: Duration, waiting: usize, missed: usize) -> Standing {
+        match self {
+            Self::Armed => Standing::Armed { left },
+            Self::Firing => Standing::Firing { waiting },
+            Self::Fired => Standing::Fired { missed },
+            Self::Disarmed => Standing::Disarmed,
+            Self::Stopped => Standing::Stopped,
+        }
+    }
+
+    pub(crate) fn is_live(self) -> bool {
+        matches!(self, Self::Armed | Self::Firing)
+    }
+}
+
+impl KeptSwitch {
+    pub(crate) fn armed(
+        owner: PublicIdentity,
+        request: &PeerRequest,
+        trigger: &Trigger,
+        cards: &[Card],
+    ) -> Self {
+        Self {
+            owner: Text(owner),
+            anycast: Text(request.anycast),
+            message: Hex(request.message),
+            stage: Stage::Armed,
+            after: trigger.after,
+            countdown: Some(Countdown::start(trigger.after, system::current().uptime())),
+            left: trigger.after,
+            deadline: Moment::now().after(trigger.after),
+            lock: Hex(trigger.lock),
+            wrong_guesses: 0,
+            last_guess: Moment::default(),
+            waiting: trigger
+                .receivers
+                .iter()
+                .map(|(key, address)| (Text(*key), address.clone()))
+                .collect(),
+            missed: 0,
+            names: cards
+                .iter()
+                .map(|card| (Text(card.identity()), card.name().into()))
+                .collect(),
+        }
+    }
+
+    pub(crate) fn standing(&self) -> Standing {
+        self.stage
+            .standing(self.left, self.waiting.len(), self.missed)
+    }
+
+    pub(crate) fn is_live(&self) -> bool {
+        self.stage.is_live()
+    }
+
+    pub(crate) fn is_due(&self) -> bool {
+        self.stage == Stage::Firing || self.stage == Stage::Armed && self.left.is_zero()
+    }
+
+    /// It is in time for as long as the switch has not begun to fire.
+    pub(crate) fn check_in(&mut self) {
+        if self.stage == Stage::Armed {
+            self.set_countdown(Countdown::start(self.after, system::current().uptime()));
+        }
+    }
+
+    /// The countdown as it stands `now`, given whether the keeper has been watching.
+    pub(crate) fn countdown_at(&self, now: Uptime, was_watched: bool) -> Countdown {
+        match self.countdown {
+            Some(countdown) => countdown.advance(now, self.after, was_watched),
+            // Only the wall clock can be asked here, and it may be wrong either way.
+            None => Countdown::start(
+                self.deadline
+                    .time_left()
+                    .clamp(grace(self.after), self.after),
+                now,
+            ),
+        }
+    }
+
+    pub(crate) fn set_countdown(&mut self, countdown: Countdown) {
+        (self.countdown, self.left) = (Some(countdown), countdown.left);
+        self.deadline = Moment::now().after(self.left);
+    }
+
+    /// The receivers that have yet to be reached.
+    pub(crate) fn contacts(&self) -> Vec<Contact> {
+        let contact = |(key, address): &(Text<PublicIdentity>, String)| Contact {
+            key: *key,
+            address: address.clone(),
+            name: self
+                .names
+                .iter()
+                .find(|named| named.0 == *key)
+                .map(|named| named.1.clone()),
+        };
+        self.waiting.iter().map(contact).collect()
+    }
+
+    /// Takes new addresses for keys that are its receivers', and returns those keys.
+    pub(crate) fn readdress(&mut self, addresses: &Addresses) -> Vec<PublicIdentity> {
+        let mut found = Vec::new();
+        for (key, address) in &mut self.waiting {
+            if let Some((_, newer)) = addresses.iter().find(|newer| newer.0 == key.0) {
+                address.clone_from(newer);
+                found.push(key.0);
+            }
+        }
+        found
+    }
+
+    pub(crate) fn disarm(&mut self) {
+        match self.stage {
+            Stage::Armed => self.end(Stage::Disarmed),
+            Stage::Firing => self.end(Stage::Stopped),
+            _ => {}
+        }
+    }
+
+    pub(crate) fn note_answer(&mut self, receiver: PublicIdentity, had_the_body: bool) {
+        let waited_for = self.waiting.len();
+        self.waiting.retain(|(key, _)| key.0 != receiver);
+        self.missed += usize::from(!had_the_body && self.waiting.len() < waited_for);
+        if self.waiting.is_empty() && self.stage == Stage::Firing {
+            self.end(Stage::Fired);
+        }
+    }
+
+    fn end(&mut self, stage: Stage) {
+        (self.stage, self.deadline) = (stage, Moment::now());
+    }
+
+    pub(crate) fn unlock(&mut self, proof: &Proof) -> Result<(), Refusal> {
+        if self.wrong_guesses >= FREE_GUESSES && self.last_guess.is_within_the_last(GUESS_PAUSE) {
+            return Err(Refusal::TooManyGuesses);
+        }
+        if !proof.opens(&self.lock.0) {
+            (self.wrong_guesses, self.last_guess) =
+                (self.wrong_guesses.saturating_add(1), Moment::now());
+            return Err(Refusal::WrongPassphrase);
+        }
+        self.wrong_guesses = 0;
+        Ok(())
+    }
+}

@@ -1,0 +1,92 @@
+//! The operations on files that a home needs.
+
+use std::{
+    io,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+/// An open file or folder. Its lock lasts until the last copy is dropped.
+pub(crate) type File = Arc<dyn OpenFile>;
+
+/// What a path leads to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    File,
+    Folder,
+}
+
+/// How a file is opened.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Access {
+    /// This also opens a folder, to lock or sync it.
+    Read,
+    Write,
+    /// Like `Write`, and a missing file is made, readable by its owner alone.
+    Create,
+}
+
+pub(crate) trait FileSystem: Send + Sync {
+    fn open(&self, path: &Path, access: Access) -> io::Result<File>;
+
+    /// Follows links.
+    fn kind(&self, path: &Path) -> io::Result<Kind>;
+
+    fn list(&self, folder: &Path) -> io::Result<Vec<PathBuf>>;
+
+    /// Only its owner can enter the new folder.
+    fn make_folder(&self, path: &Path) -> io::Result<()>;
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+
+    fn remove_file(&self, path: &Path) -> io::Result<()>;
+
+    /// Removes a folder with all that is in it.
+    fn remove_folder(&self, path: &Path) -> io::Result<()>;
+
+    fn make_link(&self, target: &Path, link: &Path) -> io::Result<()>;
+
+    fn read_link(&self, link: &Path) -> io::Result<PathBuf>;
+
+    /// The absolute path, without links.
+    fn resolve(&self, path: &Path) -> io::Result<PathBuf>;
+
+    /// Fails unless this process may make files in the folder.
+    fn check_writable(&self, folder: &Path) -> io::Result<()>;
+
+    /// A folder's device, and the bytes that are free on it.
+    fn space(&self, folder: &Path) -> io::Result<(u64, u64)>;
+
+    /// Whether a file can be renamed from one folder to the other.
+    fn is_one_mount(&self, one: &Path, other: &Path) -> io::Result<bool>;
+}
+
+pub(crate) trait OpenFile: Send + Sync {
+    /// Fills `buffer`, or fails.
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
+
+    /// Writes all of `bytes`, or fails.
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
+
+    fn length(&self) -> io::Result<u64>;
+
+    fn set_length(&self, length: u64) -> io::Result<()>;
+
+    /// Takes the space for `length` bytes now, where the file system can do that.
+    fn reserve(&self, length: u64) -> io::Result<()>;
+
+    /// Returns once the contents would survive a power cut.
+    fn sync(&self) -> io::Result<()>;
+
+    /// Whether the file still has a name.
+    fn is_linked(&self) -> io::Result<bool>;
+
+    /// Waits for the exclusive lock, which holds against threads and processes.
+    fn lock(&self) -> io::Result<()>;
+
+    /// Waits for a lock that others may share.
+    fn lock_shared(&self) -> io::Result<()>;
+
+    /// Takes the exclusive lock if it is free, and says whether it was.
+    fn try_lock(&self) -> io::Result<bool>;
+}

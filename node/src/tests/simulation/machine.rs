@@ -1,0 +1,246 @@
+//! A simulated machine, and a process on it. The process is the [`System`] of the code that it runs.
+
+use std::{
+    io,
+    sync::{Arc, LazyLock, Mutex, Weak},
+    task::{Context, Poll, Waker},
+    time::Duration,
+};
+
+use futures::{FutureExt, future::BoxFuture};
+use panini_protocol::passphrase::{Proof, Salt};
+use rand::RngCore;
+use tokio_util::sync::CancellationToken;
+
+use super::{
+    disk::Disk,
+    files::{Files, Locks},
+    network::{Endpoint, Network, Sockets, Uplink},
+    world::{World, lock},
+};
+use crate::{
+    system::{self, FileSystem, LocalTask, System, Uptime},
+    transport::{Stream, Transport},
+};
+
+pub const PASSPHRASE: &str = "a simulated passphrase";
+
+/// What happens at a chosen write to the disk, in its place.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Trap {
+    Kill,
+    PowerCut,
+    /// The write or the sync fails.
+    DiskError,
+}
+
+pub struct Machine {
+    pub name: String,
+    pub world: Arc<World>,
+    pub network: Arc<Network>,
+    pub uplink: Arc<Uplink>,
+    pub disk: Arc<Mutex<Disk>>,
+    locks: Arc<Locks>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    boots: u8,
+    booted_at: Duration,
+    wall_clock_at_start: Duration,
+    trap: Option<(u32, Trap)>,
+    /// The tasks that wait for the machine to wake, while it is suspended.
+    asleep: Option<Vec<Waker>>,
+    processes: Vec<Weak<Process>>,
+}
+
+impl Machine {
+    pub fn new(name: &str, world: &Arc<World>, network: &Arc<Network>) -> Arc<Self> {
+        Arc::new(Self {
+            name: name.into(),
+            world: world.clone(),
+            network: network.clone(),
+            uplink: Arc::default(),
+            disk: Arc::new(Disk::new().into()),
+            locks: Arc::default(),
+            state: State {
+                wall_clock_at_start: Duration::from_secs(1_800_000_000),
+                ..State::default()
+            }
+            .into(),
+        })
+    }
+
+    pub fn start(self: &Arc<Self>) -> Arc<Process> {
+        let process = Arc::new_cyclic(|process: &Weak<Process>| {
+            let (death, process) = (CancellationToken::new(), process.clone());
+            let before_write = move || {
+                process
+                    .upgrade()
+                    .map_or(Ok(()), |process| process.spring_trap())
+            };
+            Process {
+                files: Files::new(&self.world, &self.disk, &self.locks, &death, before_write),
+                machine: self.clone(),
+                sockets: Arc::default(),
+                death,
+            }
+        });
+        lock(&self.state).processes.push(Arc::downgrade(&process));
+        process
+    }
+
+    pub fn set_trap(&self, trap: Option<(u32, Trap)>) {
+        lock(&self.state).trap = trap;
+    }
+
+    pub fn cut_power(&self) {
+        let processes = std::mem::take(&mut lock(&self.state).processes);
+        processes
+            .iter()
+            .filter_map(Weak::upgrade)
+            .for_each(|process| process.kill());
+        lock(&self.disk).cut_power(&self.world);
+        let mut state = lock(&self.state);
+        (state.boots, state.booted_at) = (state.boots + 1, self.world.now());
+    }
+
+    pub fn step_clock(&self, step: Duration, is_forward: bool) {
+        let clock = &mut lock(&self.state).wall_clock_at_start;
+        *clock = if is_forward {
+            *clock + step
+        } else {
+            *clock - step
+        };
+    }
+
+    pub fn suspend(&self) {
+        lock(&self.state).asleep.get_or_insert_default();
+    }
+
+    pub fn wake(&self) {
+        let asleep = lock(&self.state).asleep.take();
+        asleep.into_iter().flatten().for_each(Waker::wake);
+    }
+}
+
+pub struct Process {
+    machine: Arc<Machine>,
+    files: Files,
+    sockets: Arc<Sockets>,
+    pub death: CancellationToken,
+}
+
+impl Process {
+    /// Nothing of it runs any more, and its locks and links are let go.
+    pub fn kill(&self) {
+        self.death.cancel();
+        self.sockets.close();
+    }
+
+    pub fn endpoint(&self) -> Endpoint {
+        Endpoint {
+            uplink: self.machine.uplink.clone(),
+            sockets: self.sockets.clone(),
+        }
+    }
+
+    /// Runs `work` as this process, which then exits. There is no outcome if it dies first.
+    pub async fn run<T>(self: Arc<Self>, work: impl Future<Output = T>) -> Option<T> {
+        let work = system::within(&(self.clone() as Arc<dyn System>), || system::inherit(work));
+        let outcome = self.death.run_until_cancelled(work).await;
+        let outcome = outcome.filter(|_| !self.death.is_cancelled());
+        self.kill();
+        outcome
+    }
+
+    fn spring_trap(&self) -> io::Result<()> {
+        let sprung = {
+            let trap = &mut lock(&self.machine.state).trap;
+            let sprung = trap.take_if(|(left, _)| *left == 0);
+            trap.iter_mut().for_each(|(left, _)| *left -= 1);
+            sprung
+        };
+        let Some((_, trap)) = sprung else {
+            return Ok(());
+        };
+        self.machine
+            .world
+            .note(format_args!("{}: [{trap:?} at a write]", self.machine.name));
+        match trap {
+            Trap::Kill => self.kill(),
+            Trap::PowerCut => self.machine.cut_power(),
+            Trap::DiskError => {}
+        }
+        Err(io::Error::other("the disk failed"))
+    }
+}
+
+impl System for Process {
+    fn files(&self) -> &dyn FileSystem {
+        &self.files
+    }
+
+    fn transport_to(&self, _: &str) -> &dyn Transport {
+        self
+    }
+
+    fn monotonic(&self) -> Duration {
+        self.machine.world.now()
+    }
+
+    fn uptime(&self) -> Uptime {
+        let state = lock(&self.machine.state);
+        Uptime {
+            boot: [state.boots; 16],
+            since_boot: self.machine.world.now() - state.booted_at,
+        }
+    }
+
+    fn wall_clock(&self) -> Duration {
+        lock(&self.machine.state).wall_clock_at_start + self.machine.world.now()
+    }
+
+    fn fill_random(&self, bytes: &mut [u8]) {
+        lock(&self.machine.world.rng).fill_bytes(bytes);
+    }
+
+    /// Argon2 would take most of a history's time, so it is run once for all of them.
+    fn stretch(&self, passphrase: &[u8], _: &Salt) -> Option<Proof> {
+        static PROOF: LazyLock<Option<Proof>> =
+            LazyLock::new(|| Proof::derive(PASSPHRASE.as_bytes(), &[0; 16]));
+        PROOF
+            .clone()
+            .filter(|_| passphrase == PASSPHRASE.as_bytes())
+    }
+
+    fn spawn_thread(&self, _: &str, task: LocalTask) -> io::Result<()> {
+        tokio::task::spawn_local(system::inherit(async { task().await }));
+        Ok(())
+    }
+
+    fn spawn_blocking(&self, work: Box<dyn FnOnce() + Send>) {
+        system::spawn(async { work() });
+    }
+
+    fn poll_running(&self, context: &mut Context<'_>) -> Poll<()> {
+        match &mut lock(&self.machine.state).asleep {
+            _ if self.death.is_cancelled() => Poll::Pending,
+            Some(asleep) => {
+                asleep.push(context.waker().clone());
+                Poll::Pending
+            }
+            None => Poll::Ready(()),
+        }
+    }
+}
+
+impl Transport for Process {
+    fn dial<'a>(&'a self, address: &'a str) -> BoxFuture<'a, io::Result<Stream>> {
+        self.machine
+            .network
+            .dial(&self.machine.world, self.endpoint(), address)
+            .boxed()
+    }
+}

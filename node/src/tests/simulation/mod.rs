@@ -1,0 +1,96 @@
+//! `panini`'s five promises, checked on simulated machines.
+//!
+//! A *history* is one send or one switch under random faults, and follows from its seed alone. The
+//! homes, actors, TLS and cryptography are the real ones. Time is tokio's paused clock, and the
+//! machines' disks, links and clocks are in this folder.
+//!
+//! `PANINI_SEEDS=0..100000` chooses the histories. A single seed also prints what happened in it.
+
+mod disk;
+mod faults;
+mod files;
+mod group;
+mod machine;
+mod network;
+mod party;
+mod sends;
+mod switches;
+mod world;
+
+use std::{
+    ops::Range,
+    panic,
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    thread,
+};
+
+use self::world::World;
+
+/// What CI runs.
+const QUICK: Range<u64> = 0..1000;
+
+/// Runs one history, and returns its log.
+fn run(seed: u64) -> Result<Vec<String>, Vec<String>> {
+    let world = World::new(seed);
+    let outcome = panic::catch_unwind(panic::AssertUnwindSafe(|| {
+        let mut runtime = tokio::runtime::Builder::new_current_thread();
+        let runtime = runtime.enable_time().start_paused(true).build().unwrap();
+        tokio::task::LocalSet::new().block_on(&runtime, async {
+            world.start_clock();
+            match seed % 2 {
+                0 => sends::history(&world).await,
+                _ => switches::history(&world).await,
+            }
+        });
+    }));
+    match outcome {
+        Ok(()) if !world.is_broken() => Ok(world.log()),
+        _ => Err(world.log()),
+    }
+}
+
+#[test]
+fn the_five_promises_hold() {
+    let seeds = std::env::var("PANINI_SEEDS").map_or(QUICK, |text| match text.split_once("..") {
+        Some((first, end)) => first.parse().unwrap()..end.parse().unwrap(),
+        None => text.parse().map(|seed| seed..seed + 1).unwrap(),
+    });
+    let (next, counts) = (
+        AtomicU64::new(seeds.start),
+        std::sync::Mutex::new(std::collections::BTreeMap::new()),
+    );
+    let work = || {
+        let seeds_left = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+        for seed in seeds_left.take_while(|seed| *seed < seeds.end) {
+            let log = run(seed).unwrap_or_else(|log| {
+                next.store(seeds.end, Relaxed);
+                panic!(
+                    "{}\nPANINI_SEEDS={seed} repeats this history",
+                    log.join("\n")
+                )
+            });
+            if seeds.end - seeds.start == 1 {
+                println!("{}", log.join("\n"));
+            }
+            let mut counts = counts.lock().unwrap();
+            for event in log
+                .iter()
+                .filter_map(|line| line.split_once('[')?.1.split_once(']'))
+            {
+                *counts.entry(event.0.to_owned()).or_insert(0_u64) += 1;
+            }
+        }
+    };
+    thread::scope(|scope| {
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        (0..cores).for_each(|_| drop(scope.spawn(work)));
+    });
+    println!("{seeds:?}: {:#?}", counts.lock().unwrap());
+}
+
+#[test]
+fn a_seed_gives_the_same_history_every_time() {
+    for seed in 0..40 {
+        assert_eq!(run(seed), run(seed));
+    }
+}

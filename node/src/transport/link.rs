@@ -1,0 +1,126 @@
+//! The authenticated channel: frames with a length prefix and a limit, inside TLS.
+
+use std::{io, net::Ipv4Addr, time::Duration};
+
+use bytes::{Buf, Bytes};
+use futures::StreamExt;
+use panini_protocol::{
+    PublicIdentity,
+    limits::{MAX_RECEIVER_FRAME, MAX_SENDER_FRAME},
+};
+use rustls::pki_types::ServerName;
+use tokio::io::{AsyncWriteExt, ReadHalf, WriteHalf};
+use tokio_rustls::{TlsAcceptor, TlsStream};
+use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
+
+use super::{peer::Peer, stream::Stream, tls::Credentials};
+use crate::system;
+
+/// Bytes in one frame of a streamed body.
+pub(crate) const MAX_PIECE: usize = 512 << 10;
+
+type Secured = TlsStream<Stream>;
+
+pub(crate) struct Link {
+    pub(crate) reader: Reader,
+    pub(crate) writer: Writer,
+}
+
+pub(crate) struct Reader(FramedRead<ReadHalf<Secured>, LengthDelimitedCodec>);
+
+pub(crate) struct Writer(pub(crate) WriteHalf<Secured>);
+
+impl Link {
+    pub(crate) async fn dial(credentials: &Credentials, peer: &Peer) -> io::Result<Self> {
+        let system = system::current();
+        let stream = system
+            .transport_to(&peer.address)
+            .dial(&peer.address)
+            .await?;
+        // The key is pinned, so no name is needed, and an address puts none on the wire.
+        let name = ServerName::from(Ipv4Addr::UNSPECIFIED);
+        let stream = credentials
+            .connector(peer.identity)?
+            .connect(name, stream)
+            .await?;
+        Ok(Self::over(stream.into(), MAX_RECEIVER_FRAME))
+    }
+
+    /// Returns the link, and which trusted sender is at its other end.
+    pub(crate) async fn accept(
+        acceptor: &TlsAcceptor,
+        stream: Stream,
+    ) -> io::Result<(Self, PublicIdentity)> {
+        let stream = acceptor.accept(stream).await?;
+        let presented = stream
+            .get_ref()
+            .1
+            .peer_certificates()
+            .and_then(<[_]>::first);
+        let sender = PublicIdentity::from_spki(presented.map_or(&[], |key| key))
+            .map_err(io::Error::other)?;
+        Ok((Self::over(stream.into(), MAX_SENDER_FRAME), sender))
+    }
+
+    fn over(stream: Secured, limit: usize) -> Self {
+        let (reader, writer) = tokio::io::split(stream);
+        let reader = LengthDelimitedCodec::builder()
+            .max_frame_length(limit)
+            .new_read(reader);
+        Self {
+            reader: Reader(reader),
+            writer: Writer(writer),
+        }
+    }
+}
+
+impl Reader {
+    /// From here on, frames are pieces of a body.
+    pub(crate) fn expect_pieces(&mut self) {
+        self.0.decoder_mut().set_max_frame_length(MAX_PIECE);
+    }
+
+    pub(crate) async fn frame(&mut self) -> io::Result<Bytes> {
+        let closed = || io::Error::new(io::ErrorKind::UnexpectedEof, "the other side closed it");
+        match self.0.next().await {
+            Some(Err(error)) if error.kind() == io::ErrorKind::UnexpectedEof => Err(closed()),
+            Some(frame) => Ok(frame?.freeze()),
+            None => Err(closed()),
+        }
+    }
+
+    /// Gives up after `timeout` in which no byte came. A large frame may take longer in all.
+    pub(crate) async fn frame_unless_silent_for(&mut self, timeout: Duration) -> io::Result<Bytes> {
+        loop {
+            let buffered = self.0.read_buffer().len();
+            match tokio::time::timeout(timeout, self.frame()).await {
+                Ok(frame) => return frame,
+                Err(_) if self.0.read_buffer().len() > buffered => {}
+                Err(_) => {
+                    return Err(io::Error::new(
+                        io::ErrorKind::TimedOut,
+                        "the other side fell silent",
+                    ));
+                }
+            }
+        }
+    }
+}
+
+impl Writer {
+    /// Writes straight from the shared bytes: a broadcast is not copied for each link.
+    pub(crate) async fn frame(&mut self, frame: impl Buf) -> io::Result<()> {
+        let length = u32::try_from(frame.remaining())
+            .map_err(io::Error::other)?
+            .to_be_bytes();
+        self.0
+            .write_all_buf(&mut Buf::chain(&length[..], frame))
+            .await?;
+        self.0.flush().await
+    }
+
+    pub(crate) async fn close_with(mut self, frame: Bytes) -> io::Result<()> {
+        self.frame(frame).await?;
+        self.0.shutdown().await
+    }
+}
