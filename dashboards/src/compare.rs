@@ -16,7 +16,9 @@ const FEWEST_ROUNDS: usize = 4;
 /// One run against the baseline. In every figure, a failed round ranks above every delivery.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Comparison {
+    /// The run that the other is compared with.
     pub baseline: Side,
+    /// The run that is compared with it.
     pub candidate: Side,
     /// The candidate's median minus the baseline's; null unless both are known.
     pub difference_ms: Option<f64>,
@@ -26,17 +28,22 @@ pub struct Comparison {
     pub chance_slower: Option<f64>,
     /// From a two-sided Mann-Whitney test, with Holm's correction; null if none was run.
     pub p_value: Option<f64>,
+    /// Whether the runs differ by more than chance would explain.
     pub exceeds_noise: bool,
     /// No difference, however large, could have shown.
     pub too_few_rounds: bool,
+    /// The settings in which the two differ.
     pub differing_settings: Vec<Difference>,
 }
 
 /// One of the two runs.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Side {
+    /// What the user called the run.
     pub label: String,
+    /// Its delivered rounds.
     pub delivered: usize,
+    /// Its failed rounds.
     pub failed: usize,
     /// The median of all rounds; null if it falls among the failed ones, or there are no rounds.
     pub median_ms: Option<f64>,
@@ -45,10 +52,14 @@ pub struct Side {
     pub ci95_ms: Option<[f64; 2]>,
 }
 
+/// One setting that two runs do not share.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Difference {
+    /// The setting's name.
     pub setting: &'static str,
+    /// Its value in the baseline.
     pub baseline: String,
+    /// Its value in the other run.
     pub candidate: String,
 }
 

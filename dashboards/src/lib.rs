@@ -1,13 +1,25 @@
-//! Panini's results: their stored form, their statistics and their HTML reports.
+//! Reports of Panini's results: HTML pages with their plots, comparisons, and CSV.
+//!
+//! ```
+//! use panini_dashboards::{page, record::AuditResult};
+//!
+//! // Every page is one file, with no script and nothing to fetch.
+//! let audits: [&AuditResult; 0] = [];
+//! let html = page::audit(&audits)?;
+//! assert!(html.contains("<title>") && !html.contains("<script"));
+//! # Ok::<(), panini_dashboards::Error>(())
+//! ```
+//!
+//! The records themselves and their statistics are in `panini-results`, and are re-exported here.
+
+#![deny(missing_docs)]
 
 pub mod compare;
 mod error;
-pub mod format;
 pub mod page;
 pub mod paper;
 mod plot;
-pub mod record;
-pub mod stats;
 pub mod table;
 
 pub use error::Error;
+pub use panini_results::{format, record, stats};

@@ -60,6 +60,7 @@
 //! | `testbed` | Hooks through which the testbed watches and corrupts its own nodes |
 
 #![cfg_attr(fuzzing, no_main)]
+#![deny(missing_docs)]
 
 mod actors;
 mod channel;
@@ -68,6 +69,7 @@ pub mod home;
 mod system;
 mod transport;
 
+#[cfg(feature = "testbed")]
 #[doc(hidden)]
 pub use actors::instruments;
 pub use actors::{

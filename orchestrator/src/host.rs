@@ -2,7 +2,7 @@
 
 use std::{fs, sync::LazyLock};
 
-use panini_dashboards::record::Host;
+use panini_results::record::Host;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
@@ -33,8 +33,13 @@ pub fn describe() -> Host {
     }
 }
 
-/// A sender holds a socket for each of up to 1,024 receivers, which the usual soft limit forbids.
-pub fn raise_file_limit() {
+/// Does what every process of the testbed needs done once.
+pub fn prepare_process() {
+    // Two providers are linked in, so libraries cannot pick one by themselves.
+    rustls::crypto::aws_lc_rs::default_provider()
+        .install_default()
+        .ok();
+    // A sender holds a socket for each of up to 1,024 receivers, which the usual soft limit forbids.
     let maximum = getrlimit(Resource::Nofile).maximum;
     setrlimit(
         Resource::Nofile,
@@ -56,7 +61,7 @@ pub fn clock_name() -> Option<String> {
     static NAME: LazyLock<Option<String>> = LazyLock::new(|| {
         let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?;
         let offsets = fs::read_to_string("/proc/self/timens_offsets").unwrap_or_default();
-        Some(crate::control::digest(boot + &offsets)[..16].into())
+        Some(crate::ids::digest(boot + &offsets)[..16].into())
     });
     NAME.clone()
 }

@@ -11,7 +11,7 @@ use prometheus_client::{
 use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::{exit::Failure, terminal};
+use crate::{exit::Failure, progress};
 
 /// The one label of a family, with its value.
 pub type Label = [(&'static str, String); 1];
@@ -52,7 +52,7 @@ pub async fn serve(
         ))
     };
     let listener = TcpListener::bind(listen).await.map_err(refused)?;
-    terminal::note(format!(
+    progress::note(format!(
         "Listening on http://{}/",
         listener.local_addr().map_err(refused)?
     ));

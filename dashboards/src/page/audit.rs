@@ -30,6 +30,7 @@ struct Group<'a> {
     games: Vec<&'a Game>,
 }
 
+/// The page of one audit, or of several together.
 pub fn audit(audits: &[&AuditResult]) -> Result<String, Error> {
     let all = groups(audits);
     let groups = &all[..all.len().min(MOST_GROUPS)];

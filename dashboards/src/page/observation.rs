@@ -95,11 +95,8 @@ pub fn observation(series: &Observation, zone: &TimeZone, live: bool) -> Result<
 
 fn beside_the_paper(samples: &Sorted, all: &CensoredLatency) -> Markup {
     let kept = samples.up_to(NYM_ALONE.cutoff);
-    let uncensored = |figures| CensoredLatency {
-        figures,
-        failed: 0,
-        timeout_ms: NYM_ALONE.cutoff,
-    };
+    let uncensored =
+        |figures: Latency| CensoredLatency::without_failures(figures, NYM_ALONE.cutoff);
     let trimmed = uncensored(kept.latency());
     let published = uncensored(Latency {
         min: Some(NYM_ALONE.min),

@@ -17,6 +17,7 @@ const MOST_DETAILED: usize = 12;
 const MOST_FAILED_CELLS: usize = 50;
 const MOST_PROFILES: usize = 4;
 
+/// The page of a sweep.
 pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
     let failed_configs = sweep.failed_cells.iter().map(|cell| &cell.config);
     let configs = sweep

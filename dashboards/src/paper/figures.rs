@@ -5,7 +5,9 @@ use serde::Serialize;
 /// One published configuration: 16 rounds over the public Nym network, with one actual receiver.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct EndToEnd {
+    /// The median latency in milliseconds.
     pub median_ms: f64,
+    /// Its standard deviation in milliseconds.
     pub stddev_ms: f64,
 }
 
@@ -19,6 +21,7 @@ pub(crate) const END_TO_END: [(usize, usize, f64, f64); 6] = [
     (8, 2_048, 750.0, 540.0),
 ];
 
+/// The paper's latency for so many receivers and so many bytes, if it measured that.
 pub fn end_to_end(receivers: usize, size: usize) -> Option<EndToEnd> {
     let cell = END_TO_END
         .iter()
@@ -53,17 +56,25 @@ pub fn computation(step: &str, receivers: usize) -> Option<(f64, f64)> {
 /// The latency of single messages over the public Nym network, in milliseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct NymAlone {
+    /// The fastest message.
     pub min: f64,
+    /// The median.
     pub median: f64,
+    /// The 95th percentile.
     pub p95: f64,
+    /// The 99th percentile.
     pub p99: f64,
+    /// The slowest message that was kept.
     pub max: f64,
+    /// The standard deviation.
     pub stddev: f64,
+    /// How many messages the figures rest on.
     pub samples: usize,
     /// Slower samples were left out of these figures.
     pub cutoff: f64,
 }
 
+/// The paper's figures for single messages over Nym.
 pub const NYM_ALONE: NymAlone = NymAlone {
     min: 99.28,
     median: 448.51,

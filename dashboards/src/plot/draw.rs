@@ -1,43 +1,15 @@
 //! Draws a plot with plotters, as an SVG document that stands on its own.
 
+use super::canvas::{Canvas, Drawn, LINE, THIN, UNIT, font, marker, text_width};
 use maud::{PreEscaped, html};
-use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use super::legend::Legend;
-use super::{Colour, Mark, Plot, Point, Shape, Size};
+use super::{Colour, Mark, Plot, Point, Size};
 use crate::Error;
 
-/// Plotters rounds to whole coordinates, so a pixel is made of several to keep curves smooth.
-pub(super) const UNIT: i32 = 4;
-pub(super) const LINE: u32 = 8;
-const THIN: u32 = 4;
-const FONT: i32 = 12 * UNIT;
 const MARGIN: i32 = 8 * UNIT;
 const RIGHT_MARGIN: i32 = 26 * UNIT;
-
-pub(super) type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-pub(super) type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
-
-pub(super) fn font() -> TextStyle<'static> {
-    // The SVG backend divides every size by 1.24.
-    let family = "Helvetica, Arial, sans-serif";
-    (family, f64::from(FONT) * 1.24)
-        .into_font()
-        .color(&Colour::INK.rgb())
-}
-
-/// An estimate, as the reader's machine picks the font.
-pub(super) fn text_width(text: &str) -> i32 {
-    let hundredths = |c| match c {
-        ' ' | ',' | '.' | ':' | '(' | ')' | 'i' | 'j' | 'l' | 'f' | 'r' | 't' => 35,
-        'm' | 'w' | 'A'..='Z' | '%' => 80,
-        '<' | '>' | '=' | '+' | '&' | '#' | '@' => 84,
-        '\0'..='\u{2100}' => 62,
-        _ => 100,
-    };
-    text.chars().map(hundredths).sum::<i32>() * FONT / 100
-}
 
 impl Plot {
     pub fn svg(&self) -> Result<String, Error> {
@@ -155,34 +127,5 @@ fn draw_mark(canvas: &Canvas, mark: &Mark, place: impl Fn(Point) -> (i32, i32)) 
             ];
             stroke(path, colour, THIN + 1)
         }
-    }
-}
-
-pub(super) fn marker(canvas: &Canvas, (x, y): (i32, i32), shape: Shape, colour: Colour) -> Drawn {
-    let fill = colour.rgb().filled();
-    let polygon = |corners: &[(i32, i32)]| {
-        let corners: Vec<_> = corners
-            .iter()
-            .map(|(dx, dy)| (x + dx * UNIT, y + dy * UNIT))
-            .collect();
-        canvas.draw(&Polygon::new(corners, fill))
-    };
-    match shape {
-        Shape::Circle => canvas.draw(&Circle::new((x, y), 4 * UNIT, fill)),
-        Shape::Ring => canvas.draw(&Circle::new(
-            (x, y),
-            6 * UNIT,
-            colour.rgb().stroke_width(THIN + 2),
-        )),
-        Shape::Speck => canvas.draw(&Circle::new((x, y), 2 * UNIT, fill)),
-        Shape::Square => polygon(&[(-4, -4), (4, -4), (4, 4), (-4, 4)]),
-        Shape::Triangle => polygon(&[(0, -5), (5, 4), (-5, 4)]),
-        Shape::Wedge => polygon(&[(0, 5), (5, -4), (-5, -4)]),
-        Shape::Diamond => polygon(&[(0, -5), (5, 0), (0, 5), (-5, 0)]),
-        Shape::Cross => canvas.draw(&Cross::new(
-            (x, y),
-            4 * UNIT,
-            colour.rgb().stroke_width(LINE),
-        )),
     }
 }

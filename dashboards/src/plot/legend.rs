@@ -4,7 +4,7 @@ use plotters::prelude::{PathElement, Rectangle, Text};
 use plotters::style::Color;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::draw::{Canvas, Drawn, LINE, UNIT, font, marker, text_width};
+use super::canvas::{Canvas, Drawn, LINE, UNIT, font, marker, text_width};
 use super::{Colour, Key};
 
 const ROW: i32 = 18 * UNIT;

@@ -1,6 +1,7 @@
 //! Plots as plain data, and their drawing as standalone SVG.
 
 mod axis;
+mod canvas;
 mod draw;
 mod legend;
 mod palette;

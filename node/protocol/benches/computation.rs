@@ -14,7 +14,7 @@ use nazgul::{
     blsag::BLSAG,
     traits::{Sign, Verify},
 };
-use panini_protocol::steps::{Stopwatch, Workbench, cores};
+use panini_protocol::steps::{StepBench, Stopwatch, cores};
 use rand::{Rng, rngs::OsRng};
 use ratio::{Ratio, median};
 use sha2::Sha512;
@@ -89,7 +89,7 @@ fn main() -> Outcome {
 
 /// Returns the times of the link check.
 fn verify(receivers: usize, repetitions: usize) -> Outcome<Vec<f64>> {
-    let (ours, theirs) = (workbench(receivers)?, Nazgul::new(receivers));
+    let (ours, theirs) = (step_bench(receivers)?, Nazgul::new(receivers));
     let sample = receivers.min(NAZGUL_SAMPLE);
     let signatures: Vec<BLSAG> = (0..sample).map(|member| theirs.sign(member)).collect();
     let (mut alone, mut shared) = (Timings::default(), Timings::default());
@@ -125,7 +125,7 @@ fn print_row(work: &str, ours: &[f64], baseline: &[f64]) {
 
 /// Each side is timed from a parsed ring, and from the ring's bytes as a receiver gets them.
 fn sign(receivers: usize) -> Outcome {
-    let (mut ours, theirs) = (workbench(receivers)?, Nazgul::new(receivers));
+    let (mut ours, theirs) = (step_bench(receivers)?, Nazgul::new(receivers));
     let sent: Vec<_> = theirs.ring.iter().map(RistrettoPoint::compress).collect();
     let mut timings = Timings::default();
     for member in (0..receivers).cycle().take(101) {
@@ -151,7 +151,7 @@ fn sign(receivers: usize) -> Outcome {
 /// The work for each key is timed, and then laid over the keys' arrival times. So work that is
 /// still going on when the last key arrives counts.
 fn arrivals(receivers: usize) -> Outcome {
-    let ours = workbench(receivers)?;
+    let ours = step_bench(receivers)?;
     let mut timings = Timings::default();
     for _ in 0..31 {
         let (mut batch, mut ahead) = (Timings::default(), Timings::default());
@@ -175,7 +175,7 @@ fn arrivals(receivers: usize) -> Outcome {
 }
 
 fn shuffle() -> Outcome {
-    let ours = workbench(16)?;
+    let ours = step_bench(16)?;
     let mut timings = Timings::default();
     for _ in 0..11 {
         ours.shuffle(&mut timings, &mut OsRng)?;
@@ -190,8 +190,8 @@ fn shuffle() -> Outcome {
     Ok(())
 }
 
-fn workbench(receivers: usize) -> Outcome<Workbench> {
-    Ok(Workbench::new(receivers, &mut OsRng).ok_or("the ring could not be built")?)
+fn step_bench(receivers: usize) -> Outcome<StepBench> {
+    Ok(StepBench::new(receivers, &mut OsRng).ok_or("the ring could not be built")?)
 }
 
 /// The baseline's ring.

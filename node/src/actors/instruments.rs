@@ -1,22 +1,29 @@
 //! Where a testbed attaches to a node of its own. Not a stable interface.
+//!
+//! Without the `testbed` feature nothing can be attached, and frames pass untouched.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
-use panini_protocol::{PublicIdentity, testbed::SecretTap};
+use panini_protocol::PublicIdentity;
 
 /// Sits inside TLS, on every link of a node.
 pub trait Tap: Send + Sync {
+    /// Sees each frame that arrives.
     fn inbound(&self, from: &PublicIdentity, frame: &Bytes);
 
     /// Returns the frame to send in place of `frame`.
     fn outbound(&self, to: &PublicIdentity, frame: Bytes) -> Bytes;
 }
 
+/// The hooks of one node.
 #[derive(Clone, Default)]
 pub struct Instruments {
+    /// Watches and alters its frames.
     pub tap: Option<Arc<dyn Tap>>,
-    pub secret_tap: Option<SecretTap>,
+    /// Is shown its secrets.
+    #[cfg(feature = "testbed")]
+    pub secret_tap: Option<panini_protocol::testbed::SecretTap>,
 }
 
 impl Instruments {

@@ -4,6 +4,7 @@ use std::io;
 
 use crate::SendError;
 
+/// What a home's operations return.
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Its text names the cause and the fix, and is safe to print.
@@ -14,6 +15,7 @@ pub struct Error {
     text: String,
 }
 
+/// Whose fault an error is, which says whether trying again can help.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -26,6 +28,7 @@ pub enum ErrorKind {
 }
 
 impl Error {
+    /// Whose fault it is.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }

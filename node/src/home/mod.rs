@@ -35,8 +35,8 @@ pub use self::{
     error::{Error, ErrorKind, Result},
     identity::Home,
     receiving::{Holding, ListenSettings, Listening},
-    sending::{Keeper, Message, Outbox, Progress, SendSettings, Sent, SentState},
-    switch::{BodyCheck, Switch, Switches},
+    sending::{Message, Outbox, Progress, SendSettings, Sent, SentState},
+    switch::{BodyCheck, Keeper, Switch, Switches},
 };
 use self::{receiving::ReceiverStore, sending::SenderStore};
 

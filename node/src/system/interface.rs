@@ -9,8 +9,7 @@ use std::{
 use futures::future::LocalBoxFuture;
 use panini_protocol::passphrase::{Proof, Salt};
 
-use super::files::FileSystem;
-use crate::transport::Transport;
+use super::{files::FileSystem, stream::Transport};
 
 /// A reading of the clock that nobody can set: it counts from the machine's start, and goes on while
 /// the machine is suspended.
@@ -36,8 +35,10 @@ pub(crate) type LocalTask = Box<dyn FnOnce() -> LocalBoxFuture<'static, ()> + Se
 pub(crate) trait System: Send + Sync {
     fn files(&self) -> &dyn FileSystem;
 
-    /// The transport that reaches `address`.
-    fn transport_to(&self, address: &str) -> &dyn Transport;
+    /// A network that takes the place of every real transport.
+    fn simulated_network(&self) -> Option<&dyn Transport> {
+        None
+    }
 
     /// The clock for timeouts and measurements. It stops while the machine is suspended.
     fn monotonic(&self) -> Duration;

@@ -9,6 +9,7 @@ mod files;
 mod interface;
 mod operating_system;
 mod os_files;
+mod stream;
 
 #[cfg(test)]
 pub(crate) use self::{
@@ -20,4 +21,5 @@ pub(crate) use self::{
     current::{Random, blocking, current, detach, inherit, spawn},
     files::{Access, File, Kind},
     interface::Uptime,
+    stream::{Acceptor, Stream, Transport},
 };

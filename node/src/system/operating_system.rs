@@ -17,7 +17,6 @@ use super::{
     interface::{LocalTask, System, Uptime},
     os_files::OsFiles,
 };
-use crate::transport::{self, Transport};
 
 /// Names this start of the machine. A container may see its clocks shifted, so the shift counts too.
 /// Where the kernel does not tell, each process takes itself for a new start, which is safe.
@@ -35,10 +34,6 @@ pub(super) struct OperatingSystem;
 impl System for OperatingSystem {
     fn files(&self) -> &dyn FileSystem {
         &OsFiles
-    }
-
-    fn transport_to(&self, address: &str) -> &dyn Transport {
-        transport::for_address(address)
     }
 
     fn monotonic(&self) -> Duration {

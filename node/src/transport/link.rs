@@ -13,8 +13,8 @@ use tokio::io::{AsyncWriteExt, ReadHalf, WriteHalf};
 use tokio_rustls::{TlsAcceptor, TlsStream};
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
-use super::{peer::Peer, stream::Stream, tls::Credentials};
-use crate::system;
+use super::{choice, peer::Peer, tls::Credentials};
+use crate::system::Stream;
 
 /// Bytes in one frame of a streamed body.
 pub(crate) const MAX_PIECE: usize = 512 << 10;
@@ -32,11 +32,7 @@ pub(crate) struct Writer(pub(crate) WriteHalf<Secured>);
 
 impl Link {
     pub(crate) async fn dial(credentials: &Credentials, peer: &Peer) -> io::Result<Self> {
-        let system = system::current();
-        let stream = system
-            .transport_to(&peer.address)
-            .dial(&peer.address)
-            .await?;
+        let stream = choice::dial(&peer.address).await?;
         // The key is pinned, so no name is needed, and an address puts none on the wire.
         let name = ServerName::from(Ipv4Addr::UNSPECIFIED);
         let stream = credentials

@@ -5,7 +5,7 @@ use std::io;
 use futures::{FutureExt, future::BoxFuture};
 use tokio::net::{TcpListener, TcpStream};
 
-use super::stream::{Acceptor, Stream, Transport};
+use crate::system::{Acceptor, Stream, Transport};
 
 pub(super) struct Tcp;
 

@@ -150,3 +150,14 @@ impl Node {
         })
     }
 }
+
+impl Mixnet {
+    /// Starts the directory on `listen`, and every node on a free port of the same IP address,
+    /// which clients must be able to reach. The seed drives the links' delay and loss, never keys.
+    pub async fn start(profile: &Profile, listen: SocketAddr, seed: u64) -> io::Result<Self> {
+        let directory = TcpListener::bind(listen).await?;
+        let whole = Part::bind(profile, listen.ip(), 0, 1).await?;
+        let listings = whole.listings();
+        whole.start(listings, directory, seed)
+    }
+}

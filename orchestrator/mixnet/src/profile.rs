@@ -6,11 +6,14 @@ use rand::Rng;
 use rand_distr::Exp1;
 use serde::{Deserialize, Serialize};
 
+/// The shape of a private network, and what its links do to packets.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Profile {
     /// The number of mixes in each of the three layers.
     pub mixes: [usize; 3],
+    /// How many gateways it has.
     pub gateways: usize,
+    /// The delay and loss on each link.
     pub link: Link,
 }
 

@@ -1,4 +1,4 @@
-//! An arena of real `panini` processes, each with a home and an inbox on disk.
+//! A trial runner of real `panini` processes, each with a home and an inbox on disk.
 //!
 //! They report to nobody, so the truth is read from the inboxes, and only links can be watched.
 
@@ -20,8 +20,8 @@ use tokio::{
 use super::{
     Rules,
     adversary::{Move, View},
-    arena::{Arena, Played},
     scorer::{FailedRound, Truth},
+    trial_runner::{Played, TrialRunner},
 };
 use crate::{
     control::{SENDER, message, receiver},
@@ -29,7 +29,7 @@ use crate::{
 };
 
 /// For a listener to start, and for a message to reach an inbox.
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 const EVERYONE: &str = "receivers.cards";
 const MESSAGE: &str = "message";
@@ -127,7 +127,7 @@ impl Homes {
             .stdout(Stdio::null())
             .stderr(File::create(log)?)
             .spawn()?;
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + TIMEOUT;
         loop {
             let said = fs::read_to_string(log)?;
             let rest = said
@@ -167,7 +167,7 @@ impl Homes {
     /// Waits until each inbox holds its probe and one holds more, and empties them all. Returns the
     /// reader, or nothing unless the inboxes held exactly one true copy of the message.
     async fn find_reader(&self, sent: &[u8]) -> anyhow::Result<Option<usize>> {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + TIMEOUT;
         loop {
             let mut files = Vec::new();
             for index in 0..self.relays.len() {
@@ -196,7 +196,7 @@ impl Homes {
     }
 }
 
-impl Arena for Homes {
+impl TrialRunner for Homes {
     async fn play(&mut self, next: &Move) -> anyhow::Result<Played> {
         let sent = message(next.messages[0], next.size);
         fs::write(self.path(MESSAGE), &sent)?;

@@ -1,89 +1,102 @@
 //! The paper's privacy games, played against real nodes.
 //!
-//! An [`adversary`] makes a move, and the arena plays it as one round. That yields a view, which
+//! An [`adversary`] makes a move, and the trial runner plays it as one round. That yields a view, which
 //! the adversary gets, and the truth, which only the [`scorer`] can read.
 
 mod adversary;
-mod arena;
 mod homes;
+mod repeat;
+mod rules;
 mod scorer;
+mod trial_runner;
 
-use std::{path::PathBuf, time::Duration};
+pub use self::rules::{Channel, Name, Plant, Rules};
+use crate::host;
+use jiff::Timestamp;
+use panini_results::{
+    record::{AUDIT_FORMAT, AuditResult, Game},
+    stats::games::FALSE_ALARM_RATE,
+};
 
-use clap::ValueEnum;
-use panini_dashboards::stats::games::Score;
+use panini_results::stats::games::Score;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-pub use self::adversary::Name;
 use self::{
-    arena::{Arena, Nodes, Played},
     homes::Homes,
     scorer::Scorer,
+    trial_runner::{Nodes, Played, TrialRunner},
 };
 use crate::{
     exit::Failure,
     experiment::{Ending, Experiment, Needs},
     injection::InjectionSettings,
-    settings::{Network, name_of},
-    terminal::{self, Progress},
+    progress::{self, Counter},
+    settings::name_of,
 };
 
 /// The audit ends when this many rounds fail in a row. They are enough to tell whether the failures
 /// depend on the pick.
 const MAX_FAILED_IN_A_ROW: usize = 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Channel {
-    /// The Nym mixnet, as in the paper
-    Nym,
-    /// A decryption shuffle that the sender relays
-    Shuffle,
-    /// A control: keys go straight to the sender, in the clear
-    Direct,
-}
-
-/// A leak that is put in on purpose, to show that the audit finds it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Plant {
-    /// A receiver that was picked stalls its sockets
-    Reaction,
-    /// The corrupt receivers can open the sender's layer of the shuffle, as if there were none
-    SenderLayer,
-    /// Receivers leave the shuffle's batch in order
-    Unshuffled,
-    /// The shuffle only reverses the batch
-    Reversed,
-    /// The shuffle only rotates the batch by one place
-    Rotated,
-    /// The sender draws a second key in every fourth round
-    ExtraReader,
-    /// A round fails whenever the first receiver is picked
-    FailOnPick,
-    /// The sender leaves half of the receivers out of every second draw
-    Favouritism,
-}
-
-/// What all games of an audit share.
-pub struct Rules {
-    pub receivers: usize,
-    pub corrupt: usize,
-    pub trials: usize,
-    /// Of the large messages in the reaction game.
-    pub size: usize,
-    /// The program to play against, instead of the testbed's nodes.
-    pub panini: Option<PathBuf>,
-    pub timeout: Duration,
-    /// The steps by which the delaying adversaries stagger the receivers, one for each trial in turn.
-    pub delays: Vec<Duration>,
-    pub network: Network,
-    pub copies: usize,
-    pub plant: Option<Plant>,
-    pub adversaries: Vec<Name>,
+/// Plays every game on each channel, and judges them.
+pub async fn run(
+    experiment: &Experiment,
+    rules: &Rules,
+    channels: &[Channel],
+) -> Result<(AuditResult, Ending), Failure> {
+    let started_at = Timestamp::now();
+    let (mut findings, mut ending, mut warnings) =
+        (Findings::default(), Ending::Finished, Vec::new());
+    for channel in channels {
+        ending = play_on(experiment, rules, *channel, &mut findings).await?;
+        match &ending {
+            Ending::Finished => continue,
+            Ending::NotStarted { error, .. } | Ending::TooLarge(error)
+                if findings.scores.is_empty() =>
+            {
+                return Err(Failure::start(error));
+            }
+            Ending::NotStarted { error, .. } | Ending::TooLarge(error) | Ending::Broken(error) => {
+                warnings.push(format!("The audit was ended because {error}."))
+            }
+            Ending::Interrupted => {}
+        }
+        break;
+    }
+    let planned = channels.len() * rules.adversaries.len();
+    let games: Vec<Game> = findings
+        .scores
+        .iter()
+        .map(|score| score.judge(planned))
+        .collect();
+    warnings.extend(
+        rules
+            .plant
+            .map(|plant| format!("The leak “{}” was planted on purpose.", name_of(&plant))),
+    );
+    let blind = games
+        .iter()
+        .filter(|game| game.detectable_advantage.is_none());
+    warnings.extend(blind.map(|game| format!("{} on {} had too few trials to find even an adversary who always wins; raise --rounds.", game.adversary, game.channel)));
+    let result = AuditResult {
+        format: AUDIT_FORMAT,
+        id: experiment.id.clone(),
+        started_at,
+        partial: !matches!(ending, Ending::Finished),
+        command: repeat::command(rules, channels, experiment),
+        config: repeat::config(rules, channels, experiment),
+        versions: experiment.versions(),
+        host: findings.host.unwrap_or_else(host::describe),
+        false_alarm_rate: FALSE_ALARM_RATE,
+        games,
+        warnings,
+    };
+    Ok((result, ending))
 }
 
 /// Plays every game on one channel, and adds their scores, also those of unfinished ones.
-pub async fn conduct(
+async fn play_on(
     experiment: &Experiment,
     rules: &Rules,
     channel: Channel,
@@ -111,35 +124,35 @@ pub async fn conduct(
         receivers: rules.receivers,
         size: rules.size,
         copies: rules.copies,
-        network: (channel == Channel::Nym).then(|| rules.network.clone()),
+        network: (channel == Channel::NYM).then(|| rules.network.clone()),
         cover: false,
         injection: Some(InjectionSettings {
-            direct: channel == Channel::Direct,
+            direct: channel.is_direct,
         }),
     };
     experiment
-        .on_stage(&needs, 0, async |stage| {
-            findings.host = Some(stage.host.clone());
-            let mut nodes = Nodes::new(stage, rules, channel);
+        .with_runner(&needs, 0, async |runner| {
+            findings.host = Some(runner.host.clone());
+            let mut nodes = Nodes::new(runner, rules, channel);
             Ok(play_all(&mut nodes, experiment, rules, channel, &mut findings.scores).await)
         })
         .await
 }
 
 #[derive(Default)]
-pub struct Findings {
+struct Findings {
     pub scores: Vec<Score>,
-    pub host: Option<panini_dashboards::record::Host>,
+    pub host: Option<panini_results::record::Host>,
 }
 
 async fn play_all(
-    arena: &mut impl Arena,
+    runner: &mut impl TrialRunner,
     experiment: &Experiment,
     rules: &Rules,
     channel: Channel,
     scores: &mut Vec<Score>,
 ) -> Ending {
-    let mut progress = Progress::new("Trial", rules.trials * rules.adversaries.len());
+    let mut counter = Counter::new("Trial", rules.trials * rules.adversaries.len());
     let mut rng = ChaCha8Rng::seed_from_u64(experiment.seed);
     for name in &rules.adversaries {
         let mut adversary = name.enter(rules);
@@ -151,18 +164,18 @@ async fn play_all(
             let most_failures = rules.trials.max(MAX_FAILED_IN_A_ROW);
             while scorer.trials() < rules.trials && scorer.failed_rounds() <= most_failures {
                 let next = adversary.make_move(scorer.trials(), &mut rng);
-                match arena.play(&next).await? {
+                match runner.play(&next).await? {
                     Played::Delivered(view, truth) => {
                         in_a_row = 0;
                         let guesses = adversary.guess(&next, &view, &mut rng);
                         if let Some(answer) = scorer.mark(&next, &view, &truth, &guesses) {
                             adversary.learn(answer);
-                            progress.advance(title.clone());
+                            counter.advance(title.clone());
                         }
                     }
                     Played::Failed(failure) => {
                         let detail = &failure.detail;
-                        terminal::note(format!("A round of {title} failed: {detail}"));
+                        progress::note(format!("A round of {title} failed: {detail}"));
                         scorer.mark_failure(&failure);
                         in_a_row += 1;
                         anyhow::ensure!(

@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use panini_dashboards::stats::games::{Failures, Score, Trial};
 use panini_protocol::testbed;
+use panini_results::stats::games::{Failures, Score, Trial};
 
 use super::{
     Channel, Name, Rules,
@@ -148,7 +148,7 @@ fn sees_another_key(view: &View, truth: &Truth) -> bool {
             .flat_map(|state| &state.secrets)
             .any(|own| **own == *key)
     };
-    let material = view.loot().material;
+    let material = view.pooled().material;
     let mut windows = material.iter().flat_map(|bytes| bytes.windows(32));
     windows.any(|window| truth.keys.contains(window) && !is_own(window))
 }

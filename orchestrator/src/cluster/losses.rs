@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::{
     control::{HUB, mixnet_part_of},
-    terminal::list,
+    text::list,
 };
 
 /// Each method takes the node's host, unless that goes without saying.

@@ -7,7 +7,7 @@ use anyhow::{Context, bail};
 use panini_mixnet::{Outage, Profile};
 use tokio::time::Instant;
 
-use super::{Cluster, STARTUP_PATIENCE};
+use super::{Cluster, STARTUP_TIMEOUT};
 use crate::control::{self, Command, Event, HUB, MIXNET};
 
 impl Cluster {
@@ -55,7 +55,7 @@ impl Cluster {
     }
 
     /// Replaces the outage in force, in all parts of the network.
-    pub async fn suffer(&mut self, outage: Outage) -> anyhow::Result<()> {
+    pub async fn set_outage(&mut self, outage: Outage) -> anyhow::Result<()> {
         let parts = self.mixnet.clone();
         if !outage.gateway {
             self.darkened = None;
@@ -75,7 +75,7 @@ impl Cluster {
                 gateway: self.darkened.as_ref() == Some(part),
                 ..outage
             };
-            self.ask_part(part, Command::Suffer(share)).await?;
+            self.ask_part(part, Command::SetOutage(share)).await?;
         }
         Ok(())
     }
@@ -83,12 +83,12 @@ impl Cluster {
     /// An outage may have cost clients, so their loss is no error here.
     async fn ask_part(&mut self, part: &str, question: Command) -> anyhow::Result<Event> {
         self.send(part, question);
-        let deadline = Instant::now() + STARTUP_PATIENCE;
+        let deadline = Instant::now() + STARTUP_TIMEOUT;
         while !self.lost.has(part) && !self.lost.has(HUB) {
             let event = self.receive(deadline).await.with_context(|| {
                 format!(
                     "{part} did not answer within {} s",
-                    STARTUP_PATIENCE.as_secs()
+                    STARTUP_TIMEOUT.as_secs()
                 )
             })?;
             if event.node == part && matches!(event.body, Event::Ready(_) | Event::MostClients(_)) {

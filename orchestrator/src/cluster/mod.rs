@@ -4,8 +4,8 @@ mod clocks;
 mod logs;
 mod losses;
 mod mixnet;
+mod ping;
 mod placement;
-mod roll_call;
 mod start;
 mod stop;
 
@@ -25,7 +25,7 @@ use crate::{
 };
 
 /// How long start-up may go without one more node being ready.
-pub const STARTUP_PATIENCE: Duration = Duration::from_secs(60);
+pub const STARTUP_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// How often each clock other than the hub's is read.
 const CLOCK_INTERVAL: Duration = Duration::from_millis(100);
@@ -57,7 +57,7 @@ pub struct Cluster {
     /// Each host as it was before the first round.
     before: BTreeMap<String, Survey>,
     has_rounds: bool,
-    roll_calls: u64,
+    pings: u64,
     tasks: JoinSet<()>,
 }
 
@@ -83,7 +83,7 @@ impl Cluster {
             clocks_due: Instant::now(),
             before: BTreeMap::new(),
             has_rounds: false,
-            roll_calls: 0,
+            pings: 0,
             tasks: JoinSet::new(),
         }
     }

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use panini_dashboards::record::{PlacedHost, PlacedNode, Placement};
+use panini_results::record::{PlacedHost, PlacedNode, Placement};
 
 use super::Cluster;
 use crate::{
@@ -10,7 +10,7 @@ use crate::{
     host,
 };
 
-const SURVEY_PATIENCE: Duration = Duration::from_secs(2);
+const SURVEY_TIMEOUT: Duration = Duration::from_secs(2);
 
 impl Cluster {
     async fn survey(&mut self, nodes: &[String]) -> BTreeMap<String, Survey> {
@@ -18,7 +18,7 @@ impl Cluster {
             Event::Surveyed(survey) => Some(survey.clone()),
             _ => None,
         };
-        self.ask(nodes, &Command::Survey, SURVEY_PATIENCE, survey)
+        self.ask(nodes, &Command::Survey, SURVEY_TIMEOUT, survey)
             .await
     }
 

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use anyhow::{anyhow, bail, ensure};
 use futures::{StreamExt, TryStreamExt};
-use panini_dashboards::record::Host;
 use panini_node::nym;
+use panini_results::record::Host;
 use tokio::{sync::mpsc, time::Instant};
 
-use super::{Cluster, STARTUP_PATIENCE, clocks::Clocks};
+use super::{Cluster, STARTUP_TIMEOUT, clocks::Clocks};
 use crate::{
     control::{self, Command, Contact, Event, HUB, Reader, Routed},
     runtime::{Log, capacity},
@@ -150,7 +150,7 @@ impl Cluster {
     /// The next event of start-up. It is an error if any node is lost, or if none comes in time.
     pub(super) async fn expect(&mut self, awaited: &str) -> anyhow::Result<Routed<Event>> {
         let event = match self.lost.is_empty() {
-            true => self.next(Instant::now() + STARTUP_PATIENCE).await,
+            true => self.next(Instant::now() + STARTUP_TIMEOUT).await,
             false => None,
         };
         self.settle().await;
@@ -160,7 +160,7 @@ impl Cluster {
         event.ok_or_else(|| {
             anyhow!(
                 "{awaited} was not ready within {} s{}",
-                STARTUP_PATIENCE.as_secs(),
+                STARTUP_TIMEOUT.as_secs(),
                 self.logs.quote(awaited)
             )
         })

@@ -3,12 +3,12 @@
 use std::{sync::LazyLock, time::Duration};
 
 use anyhow::anyhow;
-use panini_dashboards::format::millis;
+use panini_results::format::millis;
 use tokio::time::Instant;
 use tokio_util::task::TaskTracker;
 
-use super::{Cluster, STARTUP_PATIENCE};
-use crate::{runtime::Signal, terminal};
+use super::{Cluster, STARTUP_TIMEOUT};
+use crate::{progress, runtime::Signal};
 
 /// A removal that takes longer is reported.
 const NOTICEABLE: Duration = Duration::from_secs(1);
@@ -41,7 +41,7 @@ impl Cluster {
             .iter()
             .map(|node| self.runtime.signal(node, Signal::Kill));
         futures::future::try_join_all(kills).await?;
-        let deadline = Instant::now() + STARTUP_PATIENCE;
+        let deadline = Instant::now() + STARTUP_TIMEOUT;
         for node in nodes {
             while self.ends.get(node).is_none_or(|ends| *ends < 2) {
                 self.receive(deadline)
@@ -64,8 +64,8 @@ impl Cluster {
         let began = Instant::now();
         self.commands = None;
         match self.runtime.remove_all().await {
-            Err(error) => terminal::note(format!("warning: {error:#}")),
-            Ok(()) if began.elapsed() > NOTICEABLE => terminal::note(format!(
+            Err(error) => progress::note(format!("warning: {error:#}")),
+            Ok(()) if began.elapsed() > NOTICEABLE => progress::note(format!(
                 "Removed the nodes in {}.",
                 millis(began.elapsed().as_secs_f64() * 1e3)
             )),

@@ -1,10 +1,10 @@
-//! Breaks a stage as `--fault` asks, and heals it afterwards.
+//! Breaks a cluster as `--fault` asks, and heals it afterwards.
 //!
 //! A fault that needs a victim takes the first receiver.
 
 use panini_mixnet::Outage;
 
-use super::stage::Stage;
+use super::round_runner::RoundRunner;
 use crate::{
     control::{self, SENDER},
     injection::{Cheat, Script},
@@ -13,59 +13,61 @@ use crate::{
 
 const VICTIM: usize = 0;
 
-/// Makes `wanted` the faults in force.
-pub(super) async fn inflict(stage: &mut Stage<'_>, wanted: Vec<FaultKind>) -> anyhow::Result<()> {
-    let earlier = stage.faults.clone();
-    let ends = |kind: FaultKind| earlier.contains(&kind) && !wanted.contains(&kind);
-    let begins = |kind: FaultKind| wanted.contains(&kind) && !earlier.contains(&kind);
-    let victim = [control::receiver(VICTIM)];
+impl RoundRunner<'_> {
+    /// Makes `wanted` the faults in force.
+    pub(super) async fn inflict(&mut self, wanted: Vec<FaultKind>) -> anyhow::Result<()> {
+        let earlier = self.faults.clone();
+        let ends = |kind: FaultKind| earlier.contains(&kind) && !wanted.contains(&kind);
+        let begins = |kind: FaultKind| wanted.contains(&kind) && !earlier.contains(&kind);
+        let victim = [control::receiver(VICTIM)];
 
-    if ends(FaultKind::PauseReceiver) {
-        stage.cluster.set_paused(&victim[0], false).await?;
-    }
-    if outage(&earlier) != outage(&wanted) {
-        stage.suffer(outage(&wanted)).await?;
-    }
-    if ends(FaultKind::KillReceiver) || ends(FaultKind::PauseReceiver) {
-        stage.absent = None;
-    }
-    let mut is_dead = earlier.contains(&FaultKind::KillReceiver);
-    let mut is_paused =
-        earlier.contains(&FaultKind::PauseReceiver) && !ends(FaultKind::PauseReceiver);
-    if ends(FaultKind::KillGateway) {
-        // The SDK never moves to another gateway, and gives up on its own after a while.
-        if is_paused {
-            stage.cluster.set_paused(&victim[0], false).await?;
+        if ends(FaultKind::PauseReceiver) {
+            self.cluster.set_paused(&victim[0], false).await?;
         }
-        let mut living = stage.parties();
-        living.retain(|node| !(is_dead && *node == victim[0]));
-        stage.cluster.kill(&living).await?;
-        stage.cluster.add(&[SENDER.into()]).await?;
-        stage.cast_sender().await?;
-        stage.cast_receivers(0..stage.receivers()).await?;
-        (is_dead, is_paused) = (false, false);
-    } else if ends(FaultKind::KillReceiver) {
-        stage.cast_receivers(VICTIM..VICTIM + 1).await?;
-    }
+        if outage(&earlier) != outage(&wanted) {
+            self.set_outage(outage(&wanted)).await?;
+        }
+        if ends(FaultKind::KillReceiver) || ends(FaultKind::PauseReceiver) {
+            self.absent = None;
+        }
+        let mut is_dead = earlier.contains(&FaultKind::KillReceiver);
+        let mut is_paused =
+            earlier.contains(&FaultKind::PauseReceiver) && !ends(FaultKind::PauseReceiver);
+        if ends(FaultKind::KillGateway) {
+            // The SDK never moves to another gateway, and gives up on its own after a while.
+            if is_paused {
+                self.cluster.set_paused(&victim[0], false).await?;
+            }
+            let mut living = self.parties();
+            living.retain(|node| !(is_dead && *node == victim[0]));
+            self.cluster.kill(&living).await?;
+            self.cluster.add(&[SENDER.into()]).await?;
+            self.start_sender().await?;
+            self.start_receivers(0..self.receivers()).await?;
+            (is_dead, is_paused) = (false, false);
+        } else if ends(FaultKind::KillReceiver) {
+            self.start_receivers(VICTIM..VICTIM + 1).await?;
+        }
 
-    if wanted.contains(&FaultKind::KillReceiver) && !is_dead {
-        stage.cluster.kill(&victim).await?;
-        stage.absent = Some(victim[0].clone());
-    }
-    if wanted.contains(&FaultKind::PauseReceiver) && !is_paused {
-        stage.cluster.set_paused(&victim[0], true).await?;
-        stage.absent = Some(victim[0].clone());
-    }
-    if stage.has_injection() {
-        let (sender, receivers) = scripts(&wanted, stage.receivers());
-        let briefed = stage.load_scripts(sender, receivers).await;
-        // A dead gateway may have taken nodes along, and the round will say so.
-        if !wanted.contains(&FaultKind::KillGateway) || begins(FaultKind::KillGateway) {
-            briefed?;
+        if wanted.contains(&FaultKind::KillReceiver) && !is_dead {
+            self.cluster.kill(&victim).await?;
+            self.absent = Some(victim[0].clone());
         }
+        if wanted.contains(&FaultKind::PauseReceiver) && !is_paused {
+            self.cluster.set_paused(&victim[0], true).await?;
+            self.absent = Some(victim[0].clone());
+        }
+        if self.has_injection() {
+            let (sender, receivers) = scripts(&wanted, self.receivers());
+            let briefed = self.load_scripts(sender, receivers).await;
+            // A dead gateway may have taken nodes along, and the round will say so.
+            if !wanted.contains(&FaultKind::KillGateway) || begins(FaultKind::KillGateway) {
+                briefed?;
+            }
+        }
+        self.faults = wanted;
+        Ok(())
     }
-    stage.faults = wanted;
-    Ok(())
 }
 
 fn outage(faults: &[FaultKind]) -> Outage {

@@ -1,6 +1,6 @@
 //! A run's metrics. Their names are a public interface.
 
-use panini_dashboards::record::Round;
+use panini_results::record::Round;
 use prometheus_client::{
     metrics::{family::Family, gauge::Gauge, histogram::Histogram},
     registry::Registry,

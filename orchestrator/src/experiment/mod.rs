@@ -1,109 +1,65 @@
 //! Runs cells' rounds on a cluster, and keeps count of what came of them.
 
-mod accounts;
+mod cell_results;
+mod context;
 mod faults;
 mod metrics;
 mod needs;
 mod round;
-mod stage;
-mod tally;
+mod round_reports;
+mod round_runner;
+mod single;
 
-use std::{path::PathBuf, time::Instant};
+use std::time::Instant;
 
-use panini_dashboards::{
-    format,
-    record::{Round, Versions},
-};
+use panini_dashboards::{format, record::Round};
 use rand::{SeedableRng, seq::SliceRandom};
 use rand_chacha::ChaCha8Rng;
 
 pub use self::{
+    cell_results::{CellResults, Entry},
+    context::{Ending, Experiment},
     metrics::RunMetrics,
     needs::Needs,
-    stage::Stage,
-    tally::{Entry, Tally},
+    round_runner::RoundRunner,
+    single::measure,
 };
 use crate::{
     cluster::{self, Cluster},
     exit::Failure,
-    interrupt::Interrupt,
-    runtime::Platform,
+    progress::{self, Counter},
     settings::{Network, Reach},
-    terminal::{self, Progress},
 };
-
-/// What all cells of one command share.
-pub struct Experiment {
-    pub id: String,
-    pub seed: u64,
-    pub platform: Platform,
-    pub log_folder: PathBuf,
-    pub interrupt: Interrupt,
-    /// A digest of this executable, where another build may resume the work.
-    pub build: Option<String>,
-}
 
 /// Is told of every entry before it is counted, with the cell's number.
 pub type Recorder<'a> = &'a mut dyn FnMut(usize, &Entry) -> Result<(), Failure>;
 
-/// Why a cluster's work ended.
-pub enum Ending {
-    Finished,
-    Interrupted,
-    /// `receivers_to_blame`: a cluster with fewer receivers might start.
-    NotStarted {
-        error: String,
-        receivers_to_blame: bool,
-    },
-    /// The host cannot carry the cluster.
-    TooLarge(String),
-    /// A node is gone or frozen, so further rounds would only fail.
-    Broken(String),
-}
-
-pub fn new_id() -> String {
-    hex::encode(rand::random::<[u8; 4]>())
-}
-
-/// Small enough to survive tools that read JSON numbers as floats.
-pub fn new_seed() -> u64 {
-    rand::random::<u32>().into()
-}
-
 impl Experiment {
-    pub fn versions(&self) -> Versions {
-        Versions {
-            testbed: env!("CARGO_PKG_VERSION").into(),
-            nym_sdk: panini_node::nym::SDK_VERSION.into(),
-            docker: self.platform.docker_version(),
-        }
-    }
-
     /// Starts one cluster for `cells`, runs their missing rounds on it, and removes it.
     /// Set-up time counts from `began`.
-    pub async fn conduct(
+    pub async fn run(
         &self,
-        tallies: &mut [Tally],
+        all_results: &mut [CellResults],
         cells: &[usize],
         began: Instant,
         record: Recorder<'_>,
     ) -> Result<Ending, Failure> {
-        let needs = Needs::of(cells.iter().map(|cell| &tallies[*cell]));
+        let needs = Needs::of(cells.iter().map(|cell| &all_results[*cell]));
         // A resumed sweep must not replay the delays and losses of its first part.
-        let done: usize = tallies.iter().map(Tally::done).sum();
-        self.on_stage(&needs, done as u64, async |stage| {
-            self.perform(stage, &needs, tallies, cells, began, record)
+        let done: usize = all_results.iter().map(CellResults::done).sum();
+        self.with_runner(&needs, done as u64, async |runner| {
+            self.perform(runner, &needs, all_results, cells, began, record)
                 .await
         })
         .await
     }
 
     /// Starts a cluster, does `work` on it, and removes it. `salt` varies the network's seed.
-    pub async fn on_stage(
+    pub async fn with_runner(
         &self,
         needs: &Needs,
         salt: u64,
-        work: impl AsyncFnOnce(Stage<'_>) -> Result<Ending, Failure>,
+        work: impl AsyncFnOnce(RoundRunner<'_>) -> Result<Ending, Failure>,
     ) -> Result<Ending, Failure> {
         let reach = needs
             .network
@@ -114,17 +70,17 @@ impl Experiment {
         if let Err(error) = runtime.check_capacity(needs.nodes(), needs.bytes_each()) {
             return Ok(Ending::TooLarge(format!("{error:#}")));
         }
-        terminal::note(format!(
+        progress::note(format!(
             "Starting a sender and {} receivers ({}).",
             needs.receivers,
             self.platform.name()
         ));
         let mut cluster = Cluster::new(runtime, Some(self.log_folder.clone()));
-        let set = Stage::set(&mut cluster, needs, self.seed.wrapping_add(salt));
+        let set = RoundRunner::set(&mut cluster, needs, self.seed.wrapping_add(salt));
         let ending = match self.interrupt.or(set).await {
             None => Ok(Ending::Interrupted),
             Some(Err(ending)) => Ok(ending),
-            Some(Ok(stage)) => work(stage).await,
+            Some(Ok(runner)) => work(runner).await,
         };
         cluster.stop_soon();
         ending
@@ -132,37 +88,37 @@ impl Experiment {
 
     async fn perform(
         &self,
-        mut stage: Stage<'_>,
+        mut runner: RoundRunner<'_>,
         needs: &Needs,
-        tallies: &mut [Tally],
+        all_results: &mut [CellResults],
         cells: &[usize],
         began: Instant,
         record: Recorder<'_>,
     ) -> Result<Ending, Failure> {
-        let mut enter = |tallies: &mut [Tally], cell: usize, entry: Entry| {
-            record(cell, &entry).map(|()| tallies[cell].add(entry))
+        let mut enter = |all_results: &mut [CellResults], cell: usize, entry: Entry| {
+            record(cell, &entry).map(|()| all_results[cell].add(entry))
         };
         let setup_ms = began.elapsed().as_secs_f64() * 1e3;
-        terminal::note(format!("Ready after {}.", format::millis(setup_ms)));
+        progress::note(format!("Ready after {}.", format::millis(setup_ms)));
         for cell in cells {
             enter(
-                tallies,
+                all_results,
                 *cell,
                 Entry::Started {
                     setup_ms,
-                    host: stage.host.clone(),
+                    host: runner.host.clone(),
                     build: self.build.clone(),
                 },
             )?;
         }
-        let mut progress = Progress::new(
+        let mut counter = Counter::new(
             "Round",
-            cells.iter().map(|cell| tallies[*cell].missing()).sum(),
+            cells.iter().map(|cell| all_results[*cell].missing()).sum(),
         );
         let mut ending = Ending::Finished;
-        for (cell, index) in interleave(tallies, cells, self.seed) {
+        for (cell, index) in interleave(all_results, cells, self.seed) {
             let message_seed = self.seed ^ ((cell as u64) << 32 | index as u64);
-            let played = stage.round(&tallies[cell].cell, index + 1, message_seed);
+            let played = runner.round(&all_results[cell].cell, index + 1, message_seed);
             let (round, cpu) = match self.interrupt.or(played).await {
                 Some(Ok(played)) => played,
                 Some(Err(error)) => {
@@ -177,28 +133,28 @@ impl Experiment {
                     break;
                 }
             };
-            progress.advance(announce(index, &round));
-            enter(tallies, cell, Entry::Round { round, cpu })?;
-            if let Some(reason) = stage.broken() {
+            counter.advance(announce(index, &round));
+            enter(all_results, cell, Entry::Round { round, cpu })?;
+            if let Some(reason) = runner.broken() {
                 ending = Ending::Broken(reason);
                 break;
             }
         }
-        if let Some(mib) = stage.peak_rss_mib().await {
+        if let Some(mib) = runner.peak_rss_mib().await {
             // The peak is the cluster's, so it says nothing of the smaller cells that shared it.
 
             let cells: Vec<usize> = cells
                 .iter()
                 .copied()
-                .filter(|cell| needs.are_set_by(&tallies[*cell].cell))
+                .filter(|cell| needs.are_set_by(&all_results[*cell].cell))
                 .collect();
-            cells
-                .iter()
-                .try_for_each(|cell| enter(tallies, *cell, Entry::Memory { peak_rss_mib: mib }))?;
+            cells.iter().try_for_each(|cell| {
+                enter(all_results, *cell, Entry::Memory { peak_rss_mib: mib })
+            })?;
         }
-        if let Some(placement) = stage.placement().await {
+        if let Some(placement) = runner.placement().await {
             for cell in cells {
-                enter(tallies, *cell, Entry::Placed(placement.clone()))?;
+                enter(all_results, *cell, Entry::Placed(placement.clone()))?;
             }
         }
         Ok(ending)
@@ -207,18 +163,20 @@ impl Experiment {
 
 /// The missing rounds, as pairs of cell and round. Each pass gives every cell one round, in a fresh
 /// order, so that drift of the network or the host falls on all cells alike.
-fn interleave(tallies: &[Tally], cells: &[usize], seed: u64) -> Vec<(usize, usize)> {
+fn interleave(all_results: &[CellResults], cells: &[usize], seed: u64) -> Vec<(usize, usize)> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let passes = cells
         .iter()
-        .map(|cell| tallies[*cell].cell.rounds)
+        .map(|cell| all_results[*cell].cell.rounds)
         .max()
         .unwrap_or(0);
     let mut order = Vec::new();
     for pass in 0..passes {
         let mut turn = cells.to_vec();
         turn.shuffle(&mut rng);
-        turn.retain(|cell| (tallies[*cell].done()..tallies[*cell].cell.rounds).contains(&pass));
+        turn.retain(|cell| {
+            (all_results[*cell].done()..all_results[*cell].cell.rounds).contains(&pass)
+        });
         order.extend(turn.into_iter().map(|cell| (cell, pass)));
     }
     order
@@ -233,7 +191,7 @@ fn announce(index: usize, round: &Round) -> String {
         faults if faults.is_empty() => faults,
         faults => format!(" under {faults}"),
     };
-    terminal::note(format!(
+    progress::note(format!(
         "Round {} failed ({cause}){under}: {}",
         index + 1,
         round.detail.as_deref().unwrap_or_default()

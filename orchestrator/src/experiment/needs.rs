@@ -1,6 +1,6 @@
 //! What a cluster must offer to serve some cells.
 
-use super::Tally;
+use super::CellResults;
 use crate::{
     injection::InjectionSettings,
     settings::{Cell, Network},
@@ -17,8 +17,8 @@ pub struct Needs {
 }
 
 impl Needs {
-    pub(super) fn of<'a>(tallies: impl Iterator<Item = &'a Tally>) -> Self {
-        tallies.fold(Self::default(), |needs, Tally { cell, cover, .. }| {
+    pub(super) fn of<'a>(all_results: impl Iterator<Item = &'a CellResults>) -> Self {
+        all_results.fold(Self::default(), |needs, CellResults { cell, cover, .. }| {
             let has_injection = cell.faults.iter().any(|fault| fault.kind.needs_injection());
             Self {
                 receivers: needs.receivers.max(cell.receivers),

@@ -1,20 +1,20 @@
-//! One round: order an anycast, wait for the nodes' accounts of it, and find those that are frozen.
+//! One round: order an anycast, wait for the nodes' reports of it, and find those that are frozen.
 
 use std::time::Duration;
 
 use jiff::Timestamp;
-use panini_dashboards::record::{Outcome, Round};
+use panini_results::record::{Outcome, Round};
 use tokio::time::Instant;
 
-use super::accounts::{Accounts, failure};
+use super::round_reports::{RoundReports, failure};
 use crate::{
     cluster::Cluster,
     control::{self, Aborted, Command, SENDER, Workload},
-    terminal::list,
+    text::list,
 };
 
-/// How long after T the sender's own verdict is awaited, and how long a node has to answer a roll
-/// call before it counts as frozen.
+/// How long after T the sender's own verdict is awaited, and how long a node has to answer a ping
+/// before it counts as frozen.
 const GRACE: Duration = Duration::from_secs(1);
 
 /// A round that has ended.
@@ -34,18 +34,18 @@ pub(super) async fn run(
 ) -> Ended {
     let expected = control::digest(workload.message());
     cluster.send(SENDER, Command::Anycast(workload.clone()));
-    let mut accounts = Accounts::default();
+    let mut reports = RoundReports::default();
     let mut deadline = Instant::now() + workload.timeout + GRACE;
     // The sender keeps the real deadline, which grows with size and with each acknowledgement. This
-    // only bounds the wait for one that answers roll calls and yet never reports.
+    // only bounds the wait for one that answers pings and yet never reports.
     let mut extensions = (workload.receivers + 1) * (1 + (workload.size >> 22));
     let (mut verdict, mut frozen) = (None, None);
     while verdict.is_none() && cluster.losses().is_none() {
         if let Some(event) = cluster.next(deadline).await {
-            accounts.take(event, workload.number);
-            verdict = accounts.verdict(workload, &expected, cluster.clock_bound());
+            reports.take(event, workload.number);
+            verdict = reports.verdict(workload, &expected, cluster.clock_bound());
             if let Some(Err(_)) = verdict {
-                // The anonymous channel hides whose key is missing. A roll call may still tell.
+                // The anonymous channel hides whose key is missing. A ping may still tell.
                 frozen = find_frozen(cluster, involved).await;
             }
         } else {
@@ -62,7 +62,7 @@ pub(super) async fn run(
     }
     cluster.settle().await;
     // Even a round that failed must give nobody wrong bytes, nor the message to too many.
-    if let Some(wrong) = accounts.wrong_delivery(workload, &expected, false) {
+    if let Some(wrong) = reports.wrong_delivery(workload, &expected, false) {
         verdict = Some(Err(wrong));
     }
 
@@ -70,7 +70,7 @@ pub(super) async fn run(
         outcome: Outcome::Failed,
         started_at,
         latency_ms: None,
-        actual: accounts.actual(),
+        actual: reports.actual(),
         phases_ms: None,
         cause: None,
         detail: None,
@@ -128,7 +128,7 @@ pub(super) async fn run(
 }
 
 async fn find_frozen(cluster: &mut Cluster, involved: &[String]) -> Option<String> {
-    let present = cluster.roll_call(involved, GRACE).await;
+    let present = cluster.ping(involved, GRACE).await;
     let silent: Vec<&String> = involved
         .iter()
         .filter(|node| !present.contains_key(*node))

@@ -20,7 +20,7 @@ use super::{
 };
 
 /// What really carries the submissions.
-pub(super) enum Carrier {
+pub(super) enum Medium {
     /// The node's own Nym client.
     Nym(Arc<nym::Client>),
     /// The audit's control: plain datagrams, which hide nothing.
@@ -29,23 +29,23 @@ pub(super) enum Carrier {
 
 /// An anonymous channel that follows the round's script.
 pub(super) struct InjectedChannel {
-    carrier: Carrier,
+    medium: Medium,
     round: Arc<Mutex<RoundState>>,
     replays: Mutex<VecDeque<Vec<u8>>>,
 }
 
 impl InjectedChannel {
-    /// Wraps `carrier`.
-    pub(super) fn new(carrier: Carrier, round: Arc<Mutex<RoundState>>) -> Self {
+    /// Wraps `medium`.
+    pub(super) fn new(medium: Medium, round: Arc<Mutex<RoundState>>) -> Self {
         Self {
-            carrier,
+            medium,
             round,
             replays: Mutex::default(),
         }
     }
 }
 
-impl Carrier {
+impl Medium {
     /// Returns the bytes that a watcher of the link can read.
     async fn send(&self, to: &str, message: &[u8]) -> Result<Blob, ChannelError> {
         match self {
@@ -75,9 +75,9 @@ impl Carrier {
 
 impl AnonymousChannel for InjectedChannel {
     fn address(&self) -> String {
-        match &self.carrier {
-            Carrier::Nym(client) => client.address(),
-            Carrier::Direct(socket) => socket
+        match &self.medium {
+            Medium::Nym(client) => client.address(),
+            Medium::Direct(socket) => socket
                 .local_addr()
                 .map(|address| address.to_string())
                 .unwrap_or_default(),
@@ -108,7 +108,7 @@ impl AnonymousChannel for InjectedChannel {
             }
             for submission in submissions {
                 let at = clock::now();
-                let bytes = self.carrier.send(to, &submission).await?;
+                let bytes = self.medium.send(to, &submission).await?;
                 let departures = &mut lock(&self.round).recording.departures;
                 departures.push(Departure { at, bytes });
             }
@@ -122,7 +122,7 @@ impl AnonymousChannel for InjectedChannel {
             if let Some(replay) = lock(&self.replays).pop_front() {
                 return Some(replay);
             }
-            let (bytes, tag) = self.carrier.receive().await?;
+            let (bytes, tag) = self.medium.receive().await?;
             let mut round = lock(&self.round);
             // Replays are queued here rather than sent, so they surely come while keys are awaited.
             if round.script.has(Cheat::Replay) {
@@ -140,9 +140,9 @@ impl AnonymousChannel for InjectedChannel {
     }
 
     fn closed(&self) -> BoxFuture<'_, ()> {
-        match &self.carrier {
-            Carrier::Nym(client) => client.closed(),
-            Carrier::Direct(_) => std::future::pending().boxed(),
+        match &self.medium {
+            Medium::Nym(client) => client.closed(),
+            Medium::Direct(_) => std::future::pending().boxed(),
         }
     }
 }

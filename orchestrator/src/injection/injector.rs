@@ -19,7 +19,7 @@ use tokio::runtime::Handle;
 
 use super::{
     capture::Capture,
-    channel::{Carrier, InjectedChannel},
+    channel::{InjectedChannel, Medium},
     cheat,
     lock::lock,
     recording::{Frame, Recording, RoundState},
@@ -74,15 +74,15 @@ impl Injector {
         nym: Option<Arc<nym::Client>>,
         own_ip: IpAddr,
     ) -> io::Result<Option<Arc<dyn AnonymousChannel>>> {
-        let carrier = match nym {
+        let medium = match nym {
             _ if injection.direct => {
-                Carrier::Direct(tokio::net::UdpSocket::bind((own_ip, 0)).await?)
+                Medium::Direct(tokio::net::UdpSocket::bind((own_ip, 0)).await?)
             }
-            Some(client) => Carrier::Nym(client),
+            Some(client) => Medium::Nym(client),
             None => return Ok(None),
         };
         Ok(Some(Arc::new(InjectedChannel::new(
-            carrier,
+            medium,
             self.round.clone(),
         ))))
     }

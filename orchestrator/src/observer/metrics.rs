@@ -5,7 +5,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use panini_dashboards::record::ProbeOutcome;
+use panini_results::record::ProbeOutcome;
 use prometheus_client::{
     metrics::{counter::Counter, gauge::Gauge, histogram::Histogram},
     registry::Registry,

@@ -1,23 +1,25 @@
 //! The observer: it keeps the schedule, and writes down all that becomes of each probe.
 
 mod clocks;
-mod ledger;
 pub mod live;
 mod metrics;
+mod pending_probes;
+mod settings;
 pub mod store;
 mod supervisor;
 mod watch;
 
+pub use self::settings::Settings;
 use std::time::Duration;
 
-use panini_dashboards::record::ProbeOutcome;
+use panini_results::record::ProbeOutcome;
 use rusqlite::Result;
 use tokio::time::Instant;
 
 pub use self::metrics::ProbeMetrics;
 use self::{
     clocks::Reading,
-    ledger::Ledger,
+    pending_probes::PendingProbes,
     store::Store,
     supervisor::{News, Supervisor},
     watch::{Effect, Watch},
@@ -27,7 +29,6 @@ use crate::{
     exit::Failure,
     interrupt::Interrupt,
     runtime::Platform,
-    settings::Network,
 };
 
 const TICK: Duration = Duration::from_millis(500);
@@ -35,17 +36,6 @@ const HEARTBEAT: Duration = Duration::from_secs(5);
 
 /// How long a bounded invocation waits for probes that have timed out, in case they are only late.
 const LINGER: Duration = Duration::from_secs(5);
-
-#[derive(Clone)]
-pub struct Settings {
-    pub network: Network,
-    pub cover: bool,
-    pub interval: Duration,
-    pub count: Option<usize>,
-    pub duration: Option<Duration>,
-    pub size: usize,
-    pub timeout: Duration,
-}
 
 /// One reading of both clocks.
 #[derive(Clone, Copy)]
@@ -61,7 +51,7 @@ struct Observer {
     metrics: ProbeMetrics,
     supervisor: Supervisor,
     watch: Watch,
-    ledger: Ledger,
+    pending: PendingProbes,
     origin: Instant,
     /// The first slot and the next. They are set when the first attempt to connect has ended.
     schedule: Option<(Duration, Duration)>,
@@ -94,7 +84,7 @@ pub async fn run(
     }
     let mut observer = Observer {
         watch: Watch::new(settings.timeout),
-        ledger: Ledger::new(settings.timeout),
+        pending: PendingProbes::new(settings.timeout),
         origin: Instant::now(),
         schedule: None,
         slots: 0,
@@ -119,7 +109,7 @@ impl Observer {
             .begin_invocation(self.last_reading.wall_ms, &self.settings)?;
         let mut news = Some(News::Up);
         while !interrupt.happened() && self.step(news)? {
-            let wake = [self.next_slot(), self.ledger.next_timeout()]
+            let wake = [self.next_slot(), self.pending.next_timeout()]
                 .into_iter()
                 .flatten()
                 .fold(self.now() + TICK, Duration::min);
@@ -158,23 +148,23 @@ impl Observer {
         if let Some(due) = self.next_slot().filter(|due| *due <= now) {
             self.probe(due, stamp)?;
         }
-        self.ledger.time_out(now, &self.store, &self.metrics)?;
+        self.pending.time_out(now, &self.store, &self.metrics)?;
         self.metrics.connected.set(i64::from(
             self.watch.current().is_some() && self.watch.outage().is_none(),
         ));
         if now - self.last_heartbeat >= HEARTBEAT {
             self.last_heartbeat = now;
             self.store.heartbeat(wall_ms)?;
-            self.ledger
+            self.pending
                 .write_off(now, |pair| self.watch.listens(pair), &self.metrics);
         }
         let is_busy = self.schedule.is_none()
             || self.next_slot().is_some()
-            || self.ledger.next_timeout().is_some();
+            || self.pending.next_timeout().is_some();
         if is_busy {
             self.last_busy = now;
         }
-        Ok(is_busy || (self.ledger.awaits_late_probes() && now < self.last_busy + LINGER))
+        Ok(is_busy || (self.pending.awaits_late_probes() && now < self.last_busy + LINGER))
     }
 
     fn next_slot(&self) -> Option<Duration> {
@@ -206,7 +196,7 @@ impl Observer {
             probe,
             size: self.settings.size,
         });
-        self.ledger.add(probe, pair, due, now - due);
+        self.pending.add(probe, pair, due, now - due);
         self.watch.on_sent(now);
         self.metrics.sent.inc();
         Ok(())
@@ -216,7 +206,7 @@ impl Observer {
         match news {
             News::Up => self.watch.on_prober_up(now),
             News::Down(reason) => {
-                self.ledger.interrupt(&self.store, &self.metrics)?;
+                self.pending.interrupt(&self.store, &self.metrics)?;
                 self.watch.on_prober_down(now, reason);
             }
             News::Prober(ProberEvent::Connected { pair, gateways }) => {
@@ -242,11 +232,11 @@ impl Observer {
             }
             News::Prober(ProberEvent::Closed { pair }) => self.watch.on_closed(now, pair),
             News::Prober(ProberEvent::Taken { probe }) => {
-                self.ledger.taken(probe, now, &self.metrics)
+                self.pending.taken(probe, now, &self.metrics)
             }
             News::Prober(ProberEvent::Arrived { probe, latency }) => {
                 if let Some(pair) =
-                    self.ledger
+                    self.pending
                         .arrived(probe, latency, &self.store, &self.metrics)?
                 {
                     self.watch.on_arrived(pair);
@@ -303,7 +293,7 @@ impl Observer {
             "the observer did not run for {} s, which is recorded as a gap",
             suspended_ms / 1000
         );
-        self.ledger.interrupt(&self.store, &self.metrics)?;
+        self.pending.interrupt(&self.store, &self.metrics)?;
         self.store.end_invocation(wall_ms - suspended_ms, false)?;
         self.store.begin_invocation(wall_ms, &self.settings)?;
         self.schedule = self.schedule.map(|(first, next)| (first, next.max(now)));

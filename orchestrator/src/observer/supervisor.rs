@@ -9,12 +9,11 @@ use super::{Settings, watch::backoff};
 use crate::{
     cluster::Cluster,
     control::{Command, Event, PROBER, ProberCommand, ProberEvent},
-    experiment,
     runtime::Platform,
 };
 
 /// Nodes end by themselves once we have, so shutdown need not wait longer for their removal.
-const STOP_PATIENCE: Duration = Duration::from_secs(7);
+const STOP_TIMEOUT: Duration = Duration::from_secs(7);
 
 /// A cluster that lasted this long has ended a series of failures.
 const SETTLED: Duration = Duration::from_secs(60);
@@ -48,7 +47,7 @@ impl Supervisor {
             while !stopped.is_cancelled() {
                 let began = Instant::now();
                 let mut cluster = Cluster::new(
-                    platform.runtime(&experiment::new_id(), settings.network.reach()),
+                    platform.runtime(&crate::ids::new_id(), settings.network.reach()),
                     None,
                 );
                 if let Some(Err(error)) = stopped
@@ -86,7 +85,7 @@ impl Supervisor {
 
     pub async fn stop(self) {
         self.stop.cancel();
-        tokio::time::timeout(STOP_PATIENCE, self.task).await.ok();
+        tokio::time::timeout(STOP_TIMEOUT, self.task).await.ok();
     }
 }
 
@@ -101,7 +100,7 @@ async fn tend(
             PROBER,
             Some(&settings.network),
             settings.cover,
-            experiment::new_seed(),
+            crate::ids::new_seed(),
         )
         .await?;
     cluster

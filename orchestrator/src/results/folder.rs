@@ -7,10 +7,10 @@ use std::{
 
 use jiff::Timestamp;
 use panini_cli::output;
-use panini_dashboards::format;
+use panini_results::format;
 
 use super::{INTERVAL_LOG, REPORT, RESULT, ROUNDS};
-use crate::{exit::Failure, terminal};
+use crate::exit::Failure;
 
 pub const DEFAULT_PARENT: &str = "results";
 
@@ -95,14 +95,6 @@ impl Folder {
             path,
             made: Vec::new(),
         }
-    }
-
-    /// Tells the user where to look.
-    pub fn announce(&self, more: &str) {
-        terminal::note(format!(
-            "\nResults are in {}; open {REPORT} there.{more}",
-            self.path.display()
-        ));
     }
 
     pub fn logs(&self) -> PathBuf {

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use hdrhistogram::serialization::{V2DeflateSerializer, interval_log::IntervalLogWriterBuilder};
-use panini_dashboards::record::RunResult;
+use panini_results::record::RunResult;
 
 /// Each line of the interval log covers this much of the run.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);

@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use anyhow::{Context, bail};
-use panini_dashboards::record::{
+use panini_results::record::{
     AUDIT_FORMAT, AuditResult, RESULT_FORMAT, RunResult, SWEEP_FORMAT, SweepResult,
 };
 use serde::{Deserialize, de::IgnoredAny};
 
 use super::{AUDIT, RESULT, SWEEP};
-use crate::text;
+use panini_cli::text;
 
 /// Has room for the most rounds that a run may have.
 const MAX_JSON: u64 = 2 << 30;

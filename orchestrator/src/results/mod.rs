@@ -1,16 +1,13 @@
-//! Results on disk and on the screen.
+//! Results on disk.
 
-mod checks;
 mod folder;
 mod interval_log;
 pub mod journal;
 mod load;
 mod save;
-pub mod screen;
 mod series;
 
 pub use self::{
-    checks::CheckFlags,
     folder::{DEFAULT_PARENT, Folder},
     load::{Stored, load},
     save::{save_audit, save_run, save_sweep},

@@ -11,7 +11,7 @@ use panini_dashboards::{
 use serde::Serialize;
 
 use super::{AUDIT, INTERVAL_LOG, REPORT, RESULT, ROUNDS, SWEEP, interval_log::interval_log};
-use crate::{exit::Failure, terminal};
+use crate::{exit::Failure, progress};
 
 pub fn save_audit(folder: &Path, audit: &AuditResult) -> Result<(), Failure> {
     let save = || {
@@ -52,14 +52,11 @@ pub fn save_sweep(folder: &Path, sweep: &SweepResult, numbers: &[usize]) -> Resu
 
 /// The disk may fill up during a long run. Its measurements then go wherever they still can.
 fn rescue(folder: &Path, error: &anyhow::Error, result: &impl Serialize) -> Failure {
-    let spare = std::env::temp_dir().join(format!(
-        "panini-result-{}.json",
-        crate::experiment::new_id()
-    ));
+    let spare = std::env::temp_dir().join(format!("panini-result-{}.json", crate::ids::new_id()));
     let place = match save_json(&spare, result) {
         Ok(()) => format!("in {}", spare.display()),
         Err(_) => {
-            terminal::note(serde_json::to_string(result).unwrap_or_default());
+            progress::note(serde_json::to_string(result).unwrap_or_default());
             "printed above".into()
         }
     };

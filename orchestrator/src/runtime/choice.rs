@@ -2,37 +2,17 @@
 
 use std::sync::Arc;
 
-use clap::{Args, ValueEnum};
+use super::{Kind, Platform, docker::Engine};
+use crate::{exit::Failure, interrupt::Interrupt, progress, settings::Reach};
 
-use super::{Platform, docker::Engine};
-use crate::{exit::Failure, interrupt::Interrupt, settings::Reach, terminal};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub(super) enum Kind {
-    /// Docker, or processes if no engine answers
-    Auto,
-    /// One container for each node
-    Docker,
-    /// One process for each node, on loopback
-    Process,
-    /// One service for each node, over the hosts of the engine's Swarm
-    Swarm,
-    /// Compose has started the nodes, and this is the service that they dial
-    #[value(hide = true)]
-    Compose,
+/// A runtime as the user asked for it.
+pub struct Choice {
+    pub runtime: Kind,
+    /// An image to use, instead of one built from the running executable.
+    pub image: Option<String>,
 }
 
-#[derive(Args, Debug)]
-pub struct RuntimeFlags {
-    /// Where nodes run
-    #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
-    runtime: Kind,
-    /// Use this image instead of one built from the running executable
-    #[arg(long, value_name = "NAME")]
-    image: Option<String>,
-}
-
-impl RuntimeFlags {
+impl Choice {
     pub async fn choose(
         &self,
         reaches: impl IntoIterator<Item = Reach>,
@@ -68,14 +48,14 @@ impl RuntimeFlags {
         match engine {
             Ok(engine) => {
                 if let Err(error) = engine.clean().await {
-                    terminal::note(format!(
+                    progress::note(format!(
                         "Could not remove what earlier runs left: {error:#}"
                     ));
                 }
                 self.on(Arc::new(engine)).await.map_err(Failure::start)
             }
             Err(reason) if self.runtime == Kind::Auto && self.image.is_none() => {
-                terminal::note(format!(
+                progress::note(format!(
                     "Running the nodes as processes, because {reason:#}."
                 ));
                 Ok(Platform::Process)

@@ -19,14 +19,14 @@ const NO_BREAK_SPACE: char = '\u{a0}';
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends.
 pub fn read_text(path: &Path) -> Parsed<String> {
     let name = path.display();
-    let bytes = crate::text::read_up_to(path, MAX_FILE)
+    let bytes = panini_cli::text::read_up_to(path, MAX_FILE)
         .map_err(|error| format!("cannot read {name}: {error}"))?
         .ok_or_else(|| {
             format!(
                 "{name} is over the limit of 1 MB; check that it is the right file, or split it"
             )
         })?;
-    let (text, is_damaged) = crate::text::decode(&bytes);
+    let (text, is_damaged) = panini_cli::text::decode(&bytes);
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     if is_damaged || text.contains('\0') {
         let line = text

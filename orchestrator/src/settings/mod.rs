@@ -1,5 +1,7 @@
 //! What to run. Flags and files are checked once, into the plain values here.
 
+mod choice;
+mod cover;
 mod document;
 mod fault;
 mod network;
@@ -7,92 +9,18 @@ mod plan;
 mod profile;
 pub mod values;
 
+pub use self::choice::name_of;
+pub use self::cover::{Cover, cover_cores, traffic_notice};
+pub use panini_protocol::Carrier;
 use std::{collections::HashSet, time::Duration};
 
-use clap::ValueEnum;
-use panini_node::nym::COVER_GB_PER_DAY;
 use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
-use serde::{Deserialize, Serialize};
 
 pub use self::{
     fault::{Fault, FaultKind},
     network::{Network, Reach},
     plan::Plan,
 };
-
-/// The cores that Nym clients' cover traffic takes, their share of the mixes included.
-pub fn cover_cores(clients: usize) -> f64 {
-    clients as f64 * 0.23
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, ValueEnum, Serialize, Deserialize)]
-pub enum Channel {
-    /// The Nym mixnet, as in the paper
-    Nym,
-    /// A decryption shuffle that the sender relays; up to 64 receivers
-    Shuffle,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, ValueEnum)]
-pub enum Cover {
-    /// On where the host has the cores for it, and on a public network
-    Auto,
-    On,
-    Off,
-}
-
-/// A choice as the user types it.
-pub fn name_of(choice: &impl ValueEnum) -> String {
-    choice
-        .to_possible_value()
-        .map(|value| value.get_name().to_owned())
-        .unwrap_or_default()
-}
-
-impl Cover {
-    /// Whether cover traffic is on, with the reason if `auto` chose.
-    pub fn resolve(
-        self,
-        network: &Network,
-        clients: usize,
-        cores: usize,
-    ) -> (bool, Option<String>) {
-        if self != Self::Auto {
-            return (self == Self::On, None);
-        }
-        if network.reach() == Reach::Internet {
-            return (
-                true,
-                Some("Cover traffic is on, as always on a public network.".into()),
-            );
-        }
-        // Half the cores stay free, or the rounds would measure the wait for one.
-        let needed = cover_cores(clients);
-        let on = needed <= cores as f64 / 2.0;
-        let (state, verdict) = if on {
-            ("on", "at most")
-        } else {
-            ("off", "over")
-        };
-        (
-            on,
-            Some(format!(
-                "Cover traffic is {state}: for {clients} clients it takes about {needed:.1} cores, {verdict} half of this host's {cores}."
-            )),
-        )
-    }
-}
-
-/// What to tell the user before `clients` join a network that costs real traffic.
-pub fn traffic_notice(network: &Network, cover: bool, clients: usize) -> Option<String> {
-    (cover && network.profile().is_none()).then(|| {
-        format!(
-            "On {}, the cover stream of {clients} clients moves about {:.0} GB a day ({COVER_GB_PER_DAY} GB each). --cover off avoids that, but then latency is not what default clients see.",
-            network.name(),
-            clients as f64 * COVER_GB_PER_DAY,
-        )
-    })
-}
 
 /// One experiment: all of `run`, or one cell of a sweep.
 #[derive(Clone, Debug, PartialEq)]
@@ -103,7 +31,7 @@ pub struct Cell {
     pub rounds: usize,
     pub timeout: Duration,
     pub network: Network,
-    pub channel: Channel,
+    pub channel: Carrier,
     pub cover: Cover,
     pub copies: usize,
     /// Keys are collected before each round, and only the distribution is timed.
@@ -122,7 +50,7 @@ impl Cell {
                 "{dashes}actual {actual} is more than {dashes}receivers {receivers}; it must be from 1 to {receivers}"
             ));
         }
-        if self.channel == Channel::Shuffle && *receivers > MAX_SHUFFLE_RECEIVERS {
+        if self.channel == Carrier::Shuffle && *receivers > MAX_SHUFFLE_RECEIVERS {
             return Err(format!(
                 "{dashes}receivers {receivers} is too many for {dashes}channel shuffle; its limit is {MAX_SHUFFLE_RECEIVERS}"
             ));
@@ -142,7 +70,7 @@ impl Cell {
 
     /// The network that the nodes must join, if they need one.
     pub fn nym(&self) -> Option<&Network> {
-        (self.channel == Channel::Nym).then_some(&self.network)
+        (self.channel == Carrier::NYM).then_some(&self.network)
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::{net::IpAddr, path::Path, sync::Arc};
 
-use panini_dashboards::record::NetworkKind;
 use panini_mixnet::Link;
 use panini_node::nym;
+use panini_results::record::NetworkKind;
 use url::Host;
 
 use super::{

@@ -3,7 +3,7 @@
 use std::{path::Path, time::Duration};
 
 use super::{
-    Cell, Channel, Cover, Network,
+    Carrier, Cell, Cover, Network,
     document::{Document, Field, Table, read_text},
     values::{self, MAX_ROUNDS, Parsed},
 };
@@ -54,7 +54,7 @@ impl Plan {
                 rounds: rounds.or(planned_rounds).unwrap_or(16),
                 timeout: root.value("timeout", values::timeout)?.unwrap_or(Duration::from_secs(10)),
                 network: Network::parse("local")?,
-                channel: Channel::Nym,
+                channel: Carrier::NYM,
                 cover: Cover::Auto,
                 copies: root.value("copies", values::copies)?.unwrap_or(1),
                 prepared: false,
@@ -219,7 +219,7 @@ mod tests {
             .iter()
             .map(|cell| (cell.receivers, cell.size, cell.actual, cell.channel))
             .collect();
-        let (nym, shuffle) = (Channel::Nym, Channel::Shuffle);
+        let (nym, shuffle) = (Carrier::NYM, Carrier::Shuffle);
         assert_eq!(
             cells,
             [

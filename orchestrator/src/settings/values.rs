@@ -9,8 +9,8 @@ use std::{
 use clap::ValueEnum;
 use humantime::format_duration;
 use jiff::tz::TimeZone;
-use panini_dashboards::format;
 use panini_protocol::limits::{MAX_MESSAGE, MAX_RECEIVERS, MAX_TIMEOUT};
+use panini_results::format;
 
 /// In one run, and in all cells of a sweep together.
 pub const MAX_ROUNDS: usize = 1_000_000;

@@ -44,8 +44,8 @@ pub fn beside_chance(channel: &str, games: &[&Game]) -> Figure {
     let mut plot = Plot::new(&title, Size::Wide, x, won_axis());
     let look = |conclusion: Conclusion| match conclusion {
         Conclusion::Leak => (Shape::Triangle, Colour::RED),
-        Conclusion::Inconclusive => (Shape::Square, Colour::ORANGE),
         Conclusion::NoneFound => (Shape::Circle, Colour::BLUE),
+        _ => (Shape::Square, Colour::ORANGE),
     };
     for (at, game) in (0..).map(f64::from).zip(&games) {
         let ((shape, colour), chance) = (look(game.conclusion()), height(game.chance));

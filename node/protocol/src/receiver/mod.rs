@@ -14,17 +14,18 @@ use std::{
 
 use bytes::Bytes;
 
-#[doc(hidden)]
-pub use self::requests::{Job, Step};
 use crate::{
     AnycastId, Identity, PublicIdentity, Rejection, Sealed, SecretBytes, SecureRng,
+    collection::{self, Outgoing, Submitter},
+    crypto::{
+        ring::{Ring, RingSecret},
+        submission::{Context, Key},
+    },
+    ids::MessageId,
     limits::REMEMBERED_ANYCASTS,
-    message::{Message, Route},
-    request::{MessageId, PeerRequest},
-    ring::{Ring, RingKey, RingSecret},
-    shuffle::{self, LayerKey, LayerSecret},
-    submission::{Context, Key},
-    testbed::{Secret, SecretTap},
+    request::PeerRequest,
+    secret_tap::{Exposure, Secret},
+    wire::message::Message,
 };
 
 /// How long beyond 2 T a key is kept, since a large message to many receivers is slow to go round.
@@ -33,32 +34,54 @@ const DISTRIBUTION_ALLOWANCE: Duration = Duration::from_secs(3600);
 /// What the driver must do with a frame that was accepted.
 pub enum Response {
     /// Send this frame back, and expect the sender's next one within `patience`.
-    Reply { frame: Bytes, patience: Duration },
+    Reply {
+        /// The signed reply.
+        frame: Bytes,
+        /// How long the sender may take over its next frame.
+        patience: Duration,
+    },
     /// Send these bytes to `address` on the anonymous channel, and keep the link open.
     Submit {
+        /// The sender's address on that channel.
         address: String,
+        /// This receiver's key, under a ring signature.
         submission: SecretBytes,
     },
     /// Send this frame back and close the link. Only then open the ciphertext, which is absent when
     /// it came before.
     Close {
+        /// The signed acknowledgement.
         frame: Bytes,
+        /// The ciphertext, with the key to try on it.
         sealed: Option<Sealed>,
     },
+}
+
+/// What the driver must do with a frame that was accepted.
+#[doc(hidden)]
+pub enum Step {
+    Respond(Response),
+    Carry(Job),
+}
+
+/// A request that needs a disk, or a body from the link.
+#[doc(hidden)]
+pub struct Job {
+    pub request: PeerRequest,
+    /// The anycast's key, if it is in memory.
+    pub key: Option<crate::keys::HeldKey>,
+    /// The whole body, if it came in the same frame.
+    pub body: Option<Bytes>,
 }
 
 enum State {
     AwaitingRing {
         receivers: usize,
-        route: Route,
         secret: RingSecret,
-        layer: Option<LayerSecret>,
+        submitter: Box<dyn Submitter>,
     },
-    AwaitingBatch {
-        receivers: usize,
-        layer: LayerSecret,
-        key: Key,
-    },
+    /// Its submission has left, and the way of collecting has one more message for it.
+    Collecting(Box<dyn Submitter>, Key),
     AwaitingDistribution(Key),
     Acknowledged(MessageId),
     /// Kept so that a replay of the key request is recognised.
@@ -72,32 +95,31 @@ struct Entry {
     state: State,
 }
 
+/// The state of one possible receiver, for all its senders and anycasts.
 pub struct Receiver {
     identity: Arc<Identity>,
     /// For each sender, oldest first.
     anycasts: BTreeMap<PublicIdentity, VecDeque<Entry>>,
     has_disk: bool,
-    secret_tap: Option<SecretTap>,
+    exposure: Exposure,
 }
 
-// An audit's secret_tap is a closure, which would take these from every caller's receiver.
-impl std::panic::UnwindSafe for Receiver {}
-impl std::panic::RefUnwindSafe for Receiver {}
-
 impl Receiver {
+    /// A receiver that keeps everything in memory.
     pub fn new(identity: Arc<Identity>) -> Self {
         Self {
             identity,
             anycasts: BTreeMap::new(),
             has_disk: false,
-            secret_tap: None,
+            exposure: Exposure::default(),
         }
     }
 
     /// Corrupts this receiver, for an audit.
     #[doc(hidden)]
-    pub fn expose_to(&mut self, secret_tap: Option<SecretTap>) {
-        self.secret_tap = secret_tap;
+    #[cfg(feature = "testbed")]
+    pub fn expose_to(&mut self, tap: Option<crate::secret_tap::SecretTap>) {
+        self.exposure = Exposure(tap);
     }
 
     /// A frame arrived from `sender`, whom the driver has authenticated and trusts.
@@ -159,7 +181,7 @@ impl Receiver {
     ) -> Result<Response, Rejection> {
         let entries = self.anycasts.entry(*sender).or_default();
         if let Some(entry) = entries.iter_mut().rfind(|entry| entry.id == id) {
-            return entry.advance(message, &self.identity, self.secret_tap.as_ref(), rng);
+            return entry.advance(message, &self.identity, &self.exposure, rng);
         }
         let Message::KeyRequest {
             receivers,
@@ -170,25 +192,20 @@ impl Receiver {
             return Err(Rejection::UnknownAnycast);
         };
         let secret = RingSecret::generate(rng);
-        let layer = matches!(route, Route::Shuffle(_)).then(|| LayerSecret::generate(rng));
-        if let Some(secret_tap) = &self.secret_tap {
-            secret_tap(Secret::Ring, &secret.expose());
-            layer
-                .iter()
-                .for_each(|layer| secret_tap(Secret::Layer, &layer.expose()));
-        }
+        let submitter = collection::submitter(route, receivers, rng);
+        self.exposure.show(Secret::Ring, || secret.expose());
+        submitter.expose(&self.exposure);
         let offer = Message::KeyOffer {
             ring_key: secret.public(),
-            layer_key: layer.as_ref().map(LayerSecret::public),
+            layer_key: submitter.layer_key(),
         };
         if entries.len() == REMEMBERED_ANYCASTS {
             entries.pop_front();
         }
         let state = State::AwaitingRing {
             receivers,
-            route,
             secret,
-            layer,
+            submitter,
         };
         let entry = Entry {
             id,
@@ -221,16 +238,15 @@ impl Entry {
         &mut self,
         message: Message,
         identity: &Identity,
-        secret_tap: Option<&SecretTap>,
+        exposure: &Exposure,
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
         match (mem::replace(&mut self.state, State::Abandoned), message) {
             (
                 State::AwaitingRing {
                     receivers,
-                    route,
                     secret,
-                    layer,
+                    submitter,
                 },
                 Message::Ring {
                     timestamp,
@@ -238,46 +254,42 @@ impl Entry {
                     layer_keys,
                 },
             ) => {
-                check_membership(receivers, &ring_keys, layer.as_ref(), &layer_keys)?;
+                if ring_keys.len() != receivers {
+                    return Err(Rejection::BadRing);
+                }
+                submitter.check(&layer_keys)?;
                 let context = Context {
                     id: self.id,
                     timestamp,
                     ring: Ring::new(ring_keys)?,
                 };
                 let key = Key::random(rng);
-                secret_tap.inspect(|secret_tap| secret_tap(Secret::Key, key.expose()));
+                exposure.show(Secret::Key, || key.expose().to_vec().into());
                 let submission = context.submit(&secret, &key, rng)?;
-                match (route, layer) {
-                    (Route::Shuffle(sender), Some(layer)) => {
-                        let onion = shuffle::wrap(self.id, &submission, &sender, &layer_keys, rng)?;
-                        self.state = State::AwaitingBatch {
-                            receivers,
-                            layer,
-                            key,
-                        };
-                        Ok(self.reply(&Message::Onion(onion), identity))
-                    }
-                    (Route::Address(address), _) => {
-                        self.state = State::AwaitingDistribution(key);
-                        Ok(Response::Submit {
-                            address,
-                            submission,
-                        })
-                    }
-                    (Route::Shuffle(_), None) => Err(Rejection::BadRing),
-                }
+                Ok(
+                    match submitter.submit(self.id, submission, &layer_keys, rng)? {
+                        Outgoing::Reply(message) => {
+                            self.state = State::Collecting(submitter, key);
+                            self.reply(&message, identity)
+                        }
+                        Outgoing::Submit(address, submission) => {
+                            self.state = State::AwaitingDistribution(key);
+                            Response::Submit {
+                                address,
+                                submission,
+                            }
+                        }
+                    },
+                )
             }
-            (
-                State::AwaitingBatch {
-                    receivers,
-                    layer,
-                    key,
-                },
-                Message::Batch(batch),
-            ) => {
-                let peeled = layer.take_turn(self.id, &batch, receivers, rng)?;
-                self.state = State::AwaitingDistribution(key);
-                Ok(self.reply(&Message::Peeled(peeled), identity))
+            (State::Collecting(submitter, key), message) => {
+                let reply = submitter.on_message(self.id, message, rng);
+                match reply {
+                    Ok(_) => self.state = State::AwaitingDistribution(key),
+                    Err(Rejection::OutOfTurn) => self.state = State::Collecting(submitter, key),
+                    Err(_) => {}
+                }
+                Ok(self.reply(&reply?, identity))
             }
             (State::AwaitingDistribution(key), Message::Distribution(distribution)) => {
                 let message_id = distribution.message_id;
@@ -322,22 +334,5 @@ impl Entry {
             frame: Message::Acknowledgement(message_id).sign(self.id, identity),
             sealed,
         }
-    }
-}
-
-/// The ring has the announced size, and in a shuffle this receiver gets a turn.
-fn check_membership(
-    receivers: usize,
-    ring_keys: &[RingKey],
-    layer: Option<&LayerSecret>,
-    layer_keys: &[LayerKey],
-) -> Result<(), Rejection> {
-    let layers = if layer.is_some() { receivers } else { 0 };
-    if ring_keys.len() != receivers || layer_keys.len() != layers {
-        return Err(Rejection::BadRing);
-    }
-    match layer {
-        Some(layer) if !layer_keys.contains(&layer.public()) => Err(Rejection::NotInRing),
-        _ => Ok(()),
     }
 }

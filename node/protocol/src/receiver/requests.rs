@@ -5,29 +5,14 @@ use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
 
-use super::{Entry, Receiver, Response, State};
+use super::{Entry, Job, Receiver, Response, State, Step};
 use crate::{
     AnycastId, Identity, PublicIdentity, Refusal,
-    keys::HeldKey,
+    crypto::keys::HeldKey,
+    crypto::submission::Key,
     limits::MAX_MESSAGE,
     request::{Answer, MessageId, PeerRequest, RequestKind},
-    submission::Key,
 };
-
-/// What the driver must do with a frame that was accepted.
-pub enum Step {
-    Respond(Response),
-    Carry(Job),
-}
-
-/// A request that needs a disk, or a body from the link.
-pub struct Job {
-    pub request: PeerRequest,
-    /// The anycast's key, if it is in memory.
-    pub key: Option<HeldKey>,
-    /// The whole body, if it came in the same frame.
-    pub body: Option<Bytes>,
-}
 
 impl Receiver {
     /// A receiver that acknowledges nothing by itself, because its driver first writes to disk.

@@ -3,27 +3,28 @@
 //! Feed events in with the `on_` methods, and after each call [`Anycast::poll`] until it returns
 //! nothing. Poll again at [`Anycast::deadline`].
 
-mod collection;
+mod keys;
 mod order;
 mod prepared;
-mod replies;
 
 use std::{collections::VecDeque, mem, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 
-pub use self::order::{Channel, Order, OrderError};
-use self::replies::Replies;
+pub use self::order::{Order, OrderError};
+pub use crate::collection::Channel;
 use crate::{
     Abort, AnycastId, Identity, Rejection, SecureRng,
-    distribution::Distribution,
-    keys::KeySet,
-    message::{Message, Route},
-    request::MessageId,
-    ring::{RingKey, is_ring_key},
-    shuffle::{self, LayerKey, LayerSecret},
-    submission::{Context, Submissions},
-    testbed::{Secret, SecretTap},
+    collection::{self, Collector, Replies},
+    crypto::{
+        distribution::Distribution,
+        keys::KeySet,
+        onion::LayerKey,
+        ring::{RingKey, is_ring_key},
+        submission::{Context, Submissions},
+    },
+    ids::MessageId,
+    wire::message::Message,
 };
 
 /// Bytes a second. All links are written at once, so no acknowledgement comes until nearly all
@@ -35,15 +36,21 @@ const SLOWEST_UPLINK: f64 = 5e6;
 pub enum Action {
     /// Send this frame to every receiver.
     Broadcast(Bytes),
+    /// Send a frame to one receiver.
     Send {
+        /// Its position in the order.
         to: usize,
+        /// The signed frame.
         frame: Bytes,
     },
     /// The link broke during distribution. Dial again, and send this same frame.
     Redial {
+        /// The receiver's position in the order.
         to: usize,
+        /// The signed frame.
         frame: Bytes,
     },
+    /// A phase has ended. A driver that measures notes the time.
     Reached(Milestone),
     /// The anycast is over, and nothing follows.
     Finished(Result<(), Abort>),
@@ -52,19 +59,17 @@ pub enum Action {
 /// The end of a phase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Milestone {
+    /// Every receiver has offered a ring key, and the ring is on its way to them.
     RingSent,
+    /// Every submission is in.
     KeysArrived,
+    /// Every submission has passed the checks.
     KeysVerified,
 }
 
 enum State {
-    AwaitingOffers(Replies<(RingKey, Option<LayerKey>)>),
-    AwaitingSubmissions(Context, Submissions),
-    AwaitingOnions(Context, Replies<Vec<u8>>),
-    AwaitingPeel {
-        context: Context,
-        turn: usize,
-    },
+    AwaitingOffers(Box<dyn Collector>, Replies<(RingKey, Option<LayerKey>)>),
+    Collecting(Box<dyn Collector>, Context),
     ReadyToVerify(Context, Submissions),
     ReadyToDraw(KeySet),
     AwaitingKept(KeySet, Replies<()>),
@@ -76,11 +81,11 @@ enum State {
     Finished,
 }
 
+/// The sender's state for one anycast.
 pub struct Anycast {
     id: AnycastId,
     identity: Arc<Identity>,
     order: Order,
-    layer: Option<LayerSecret>,
     /// Whether it stops before the draw.
     prepares: bool,
     prepared: Option<KeySet>,
@@ -90,6 +95,7 @@ pub struct Anycast {
 }
 
 impl Anycast {
+    /// Checks the order, and begins. The first [`Self::poll`] gives the key request.
     pub fn start(
         identity: Arc<Identity>,
         order: Order,
@@ -98,27 +104,20 @@ impl Anycast {
     ) -> Result<Self, OrderError> {
         order.check()?;
         let id = AnycastId::random(rng);
-        let (route, layer) = match &order.channel {
-            Channel::Address(address) => (Route::Address(address.clone()), None),
-            Channel::Shuffle => {
-                let layer = LayerSecret::generate(rng);
-                (Route::Shuffle(layer.public()), Some(layer))
-            }
-        };
         let receivers = order.receivers.len();
+        let collector = collection::collector(&order.channel, receivers, rng);
         let request = Message::KeyRequest {
             receivers,
             timeout: order.timeout,
-            route,
+            route: collector.route(),
         };
         Ok(Self {
             actions: [Action::Broadcast(request.sign(id, &identity))].into(),
-            state: State::AwaitingOffers(Replies::new(receivers)),
+            state: State::AwaitingOffers(collector, Replies::new(receivers)),
             deadline: now + order.timeout,
             id,
             identity,
             order,
-            layer,
             prepares: false,
             prepared: None,
         })
@@ -126,12 +125,14 @@ impl Anycast {
 
     /// Corrupts this sender, for an audit.
     #[doc(hidden)]
-    pub fn expose_to(&self, secret_tap: &SecretTap) {
-        self.layer
-            .iter()
-            .for_each(|layer| secret_tap(Secret::Layer, &layer.expose()));
+    #[cfg(feature = "testbed")]
+    pub fn expose_to(&self, tap: &crate::secret_tap::SecretTap) {
+        if let State::AwaitingOffers(collector, _) | State::Collecting(collector, _) = &self.state {
+            collector.expose(&crate::secret_tap::Exposure(Some(tap.clone())));
+        }
     }
 
+    /// The anycast's random id.
     pub fn id(&self) -> AnycastId {
         self.id
     }
@@ -176,9 +177,8 @@ impl Anycast {
             }
             State::AwaitingKept(_, replies) if !replies.awaits(receiver) => {}
             State::AwaitingAcknowledgements { .. } | State::Finished => {}
-            // An honest receiver hangs up too, when someone else has spoilt the batch.
-            State::AwaitingPeel { turn, .. } if *turn == receiver => {
-                self.finish(Err(Abort::ShuffleFailed))
+            State::Collecting(collector, _) => {
+                self.finish(Err(collector.on_link_lost(receiver, reason)))
             }
             _ => self.finish(Err(Abort::LinkLost { receiver, reason })),
         }
@@ -207,32 +207,22 @@ impl Anycast {
     ) -> Result<(), Rejection> {
         match (&mut self.state, message) {
             (
-                State::AwaitingOffers(replies),
+                State::AwaitingOffers(collector, replies),
                 Message::KeyOffer {
                     ring_key,
                     layer_key,
                 },
             ) => {
-                // A key that nobody can seal for would make the others drop out, and be named.
-                let has_usable_layer = layer_key.as_ref().map(shuffle::is_layer_key);
-                if !is_ring_key(&ring_key) || has_usable_layer != self.layer.as_ref().map(|_| true)
-                {
+                if !is_ring_key(&ring_key) || !collector.accepts(layer_key.as_ref()) {
                     return Err(Rejection::Malformed);
                 }
                 if let Some(offers) = replies.answer(from, (ring_key, layer_key))? {
                     self.send_ring(&offers);
                 }
             }
-            (State::AwaitingOnions(_, replies), Message::Onion(onion)) => {
-                if let Some(batch) = replies.answer(from, onion)? {
-                    self.relay(0, batch);
-                }
-            }
-            (State::AwaitingPeel { turn, .. }, Message::Peeled(batch)) if *turn == from => {
-                if batch.len() != self.order.receivers.len() {
-                    return Err(Rejection::BadBatch);
-                }
-                self.relay(from + 1, batch);
+            (State::Collecting(collector, context), message) => {
+                let progress = collector.on_message(context, from, message)?;
+                self.follow(progress);
             }
             (
                 State::AwaitingAcknowledgements {
@@ -273,11 +263,7 @@ impl Anycast {
     fn is_collecting(&self) -> bool {
         matches!(
             self.state,
-            State::AwaitingOffers(_)
-                | State::AwaitingSubmissions(..)
-                | State::AwaitingOnions(..)
-                | State::AwaitingPeel { .. }
-                | State::AwaitingKept(..)
+            State::AwaitingOffers(..) | State::Collecting(..) | State::AwaitingKept(..)
         )
     }
 
@@ -286,21 +272,12 @@ impl Anycast {
             return;
         }
         let abort = match &self.state {
-            State::AwaitingOffers(replies) => Abort::Silent {
+            State::AwaitingOffers(_, replies) => Abort::Silent {
                 receivers: replies.missing(),
             },
-            State::AwaitingOnions(_, replies) => Abort::Silent {
-                receivers: replies.missing(),
-            },
+            State::Collecting(collector, _) => collector.on_timeout(),
             State::AwaitingKept(_, replies) => Abort::Silent {
                 receivers: replies.missing(),
-            },
-            State::AwaitingPeel { turn, .. } => Abort::Silent {
-                receivers: vec![*turn],
-            },
-            State::AwaitingSubmissions(_, submissions) => Abort::KeysMissing {
-                arrived: submissions.arrived().len(),
-                expected: self.order.receivers.len(),
             },
             State::AwaitingAcknowledgements { replies, .. } => Abort::Unacknowledged {
                 receivers: replies.missing(),

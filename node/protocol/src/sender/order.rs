@@ -4,10 +4,13 @@ use std::{collections::BTreeSet, time::Duration};
 
 use crate::{
     PublicIdentity, SecretBytes,
-    limits::{MAX_ADDRESS, MAX_MESSAGE, MAX_RECEIVERS, MAX_SHUFFLE_RECEIVERS, MAX_TIMEOUT},
+    collection::Channel,
+    limits::{MAX_ADDRESS, MAX_MESSAGE, MAX_TIMEOUT},
 };
 
+/// One anycast that the sender is to make.
 pub struct Order {
+    /// The plaintext.
     pub message: SecretBytes,
     /// The possible receivers' pinned keys.
     pub receivers: Vec<PublicIdentity>,
@@ -15,34 +18,42 @@ pub struct Order {
     pub actual: usize,
     /// The paper's T.
     pub timeout: Duration,
+    /// How the receivers' keys are to come.
     pub channel: Channel,
     /// Seconds since the Unix epoch. Every submission's signature covers it.
     pub timestamp: u64,
 }
 
-/// The anonymous channel that carries the submissions.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Channel {
-    /// One outside the protocol, such as Nym, with the sender's address on it.
-    Address(String),
-    /// A decryption shuffle over the authenticated channel.
-    Shuffle,
-}
-
+/// The limit that an order breaks.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum OrderError {
+    /// There are no possible receivers, or too many for the channel.
     #[error("{given} possible receivers were named; name 1 to {limit}")]
-    Receivers { given: usize, limit: usize },
+    Receivers {
+        /// How many were named.
+        given: usize,
+        /// How many may be.
+        limit: usize,
+    },
+    /// One key is listed twice.
     #[error("one key is listed twice among the possible receivers; list each once")]
     RepeatedReceiver,
+    /// There are no actual receivers, or more than possible ones.
     #[error("{given} actual receivers were asked for; ask for 1 to {limit}")]
-    Actual { given: usize, limit: usize },
+    Actual {
+        /// How many were asked for.
+        given: usize,
+        /// How many may be.
+        limit: usize,
+    },
+    /// The message has this many bytes, which is too many.
     #[error("the message has {0} bytes; the limit is {MAX_MESSAGE}")]
     MessageSize(usize),
+    /// The timeout is too short or too long.
     #[error("the timeout must be from 1 ms to {} s", MAX_TIMEOUT.as_secs())]
     Timeout,
+    /// The sender's address on the anonymous channel is too long.
     #[error("the sender's anonymous address is over {MAX_ADDRESS} bytes")]
     Address,
 }
@@ -51,13 +62,10 @@ impl Order {
     /// Whether the order keeps every limit.
     pub fn check(&self) -> Result<(), OrderError> {
         let given = self.receivers.len();
-        let limit = match &self.channel {
-            Channel::Address(address) if address.len() > MAX_ADDRESS => {
-                return Err(OrderError::Address);
-            }
-            Channel::Address(_) => MAX_RECEIVERS,
-            Channel::Shuffle => MAX_SHUFFLE_RECEIVERS,
-        };
+        if matches!(&self.channel, Channel::Address(address) if address.len() > MAX_ADDRESS) {
+            return Err(OrderError::Address);
+        }
+        let limit = self.channel.carrier().max_receivers();
         if !(1..=limit).contains(&given) {
             return Err(OrderError::Receivers { given, limit });
         }

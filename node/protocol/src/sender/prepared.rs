@@ -3,10 +3,11 @@
 
 use std::{collections::VecDeque, mem, sync::Arc, time::Duration};
 
-use super::{Action, Anycast, Order, OrderError, State, replies::Replies};
+use super::{Action, Anycast, Order, OrderError, State};
 use crate::{
     Abort, AnycastId, Identity, Rejection, SecureRng,
-    keys::KeySet,
+    collection::Replies,
+    crypto::keys::KeySet,
     request::{Answer, PeerRequest, RequestKind},
 };
 
@@ -45,7 +46,6 @@ impl Anycast {
             identity,
             deadline: now + order.timeout,
             order,
-            layer: None,
             prepares: false,
             prepared: None,
             state: State::ReadyToDraw(keys),

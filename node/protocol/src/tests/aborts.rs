@@ -5,12 +5,12 @@ use std::time::Duration;
 use super::simulation::{Path, T, World, nym, rng, untouched};
 use crate::{
     Abort, AnycastId, Rejection, SecretBytes,
-    message::{Message, Route},
+    crypto::onion::{LayerSecret, wrap},
+    crypto::ring::{Ring, RingKey, RingSecret},
+    crypto::submission::{Context, Key},
     receiver::Response,
-    ring::{Ring, RingKey, RingSecret},
     sender::{Action, Anycast, Channel},
-    shuffle::{LayerSecret, wrap},
-    submission::{Context, Key},
+    wire::message::{Message, Route},
 };
 
 struct Cheat {

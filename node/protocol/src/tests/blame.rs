@@ -3,9 +3,9 @@
 use super::simulation::World;
 use crate::{
     Abort, Rejection,
-    message::Message,
     receiver::Response,
     sender::{Action, Channel},
+    wire::message::Message,
 };
 
 /// A shuffle among three, in which `cheat` alters what the last receiver says. As on a real link, a
@@ -50,7 +50,7 @@ fn an_onion_that_is_spoilt_at_any_layer_gets_nobody_named() {
                     None => noise,
                     Some((inner, outer)) => {
                         let rng = &mut super::simulation::rng(2);
-                        crate::shuffle::wrap(id, &noise, inner, outer, rng).unwrap()
+                        crate::crypto::onion::wrap(id, &noise, inner, outer, rng).unwrap()
                     }
                 };
             }

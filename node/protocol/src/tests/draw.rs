@@ -6,7 +6,7 @@ use rand::Rng;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::simulation::{Path, World, nym, rng, untouched};
-use crate::distribution::draw;
+use crate::crypto::key_wrap::draw;
 
 fn is_uniform<T: Ord>(categories: usize, samples: impl Iterator<Item = T>) -> bool {
     let mut counts: BTreeMap<T, f64> = BTreeMap::new();

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use rand::Rng;
 
 use super::simulation::{Path, World, nym, rng};
-use crate::{Rejection, message::Message, sender::Channel};
+use crate::{Rejection, sender::Channel, wire::message::Message};
 
 /// One frame of every type, with the index of the receiver that signed it, if one did.
 fn every_type(world: &mut World) -> Vec<(Option<usize>, Vec<u8>)> {

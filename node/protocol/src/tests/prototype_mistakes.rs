@@ -6,10 +6,10 @@ use std::collections::HashSet;
 use super::simulation::{Path, T, World, nym, rng, untouched};
 use crate::{
     Abort, AnycastId, Identity, Rejection, Sealed,
-    distribution::Distribution,
-    message::Message,
-    ring::{Ring, RingSecret},
-    submission::{Context, Key},
+    crypto::distribution::Distribution,
+    crypto::ring::{Ring, RingSecret},
+    crypto::submission::{Context, Key},
+    wire::message::Message,
 };
 
 fn seal_for_one(message: &[u8]) -> (AnycastId, Key, Distribution) {

@@ -7,14 +7,14 @@ use rand::Rng;
 use super::simulation::{Path, T, World, nym, ring_of, rng, untouched};
 use crate::{
     Abort,
+    crypto::ring::shape,
+    crypto::submission::Key,
     limits::{
         MAX_MESSAGE, MAX_RECEIVER_FRAME, MAX_RECEIVERS, MAX_SENDER_FRAME, MAX_SHUFFLE_RECEIVERS,
         MAX_SUBMISSION,
     },
     receiver::Response,
-    ring::shape,
     sender::{Action, Anycast, Channel, OrderError},
-    submission::Key,
 };
 
 #[test]

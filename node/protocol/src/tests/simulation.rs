@@ -8,10 +8,10 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::{
     Abort, AnycastId, Identity, Rejection,
+    crypto::ring::{Ring, RingSecret},
+    crypto::submission::Context,
     receiver::{Receiver, Response},
-    ring::{Ring, RingSecret},
     sender::{Action, Anycast, Channel, Order},
-    submission::Context,
 };
 
 pub const T: Duration = Duration::from_secs(10);
@@ -86,7 +86,7 @@ impl Round {
     }
 
     pub fn assert_nobody_reads_twice_or_wrongly(&self) {
-        assert!(crate::submission::all_distinct(
+        assert!(crate::crypto::submission::all_distinct(
             self.plaintexts.iter().map(|p| p.0)
         ));
         assert!(

@@ -8,14 +8,14 @@ use rand::{Rng, RngCore};
 use super::simulation::rng;
 use crate::{
     AnycastId, Identity, Refusal, Rejection,
-    keys::{DrawnKeys, HeldKey, KeySet},
-    message::Message,
-    passphrase::Proof,
+    crypto::keys::{DrawnKeys, HeldKey, KeySet},
+    crypto::passphrase::Proof,
+    crypto::stream::{CHUNK, Encrypted, Encryptor, Opener, TAG},
+    crypto::submission::Key,
     request::{
         Answer, Body, PeerRequest, RequestKind, Standing, SwitchRequest, Trigger, WrappedKey,
     },
-    stream::{CHUNK, Encrypted, Encryptor, Opener, TAG},
-    submission::Key,
+    wire::message::Message,
 };
 
 const ID: AnycastId = AnycastId([1; 16]);

@@ -7,7 +7,9 @@ use panini_protocol::{AnycastId, PublicIdentity, SecretBytes};
 /// The end of one anycast at this receiver.
 #[non_exhaustive]
 pub struct Delivery {
+    /// Which anycast it was.
     pub anycast: AnycastId,
+    /// Who sent it.
     pub sender: PublicIdentity,
     /// When the ciphertext had been tried, by [`crate::clock::now`].
     pub at: Duration,

@@ -24,7 +24,9 @@ use crate::{
     transport::{Acceptor, Credentials},
 };
 
+/// What a receiver is started with.
 pub struct ReceiverSettings {
+    /// Its own key.
     pub identity: Arc<Identity>,
     /// The senders who may connect.
     pub trusted: BTreeSet<PublicIdentity>,
@@ -75,10 +77,12 @@ impl Receiver {
         let (trusted, host) = (settings.trusted.clone(), store.clone());
         let acceptor = Credentials::new(&settings.identity)?
             .acceptor(move |key| trusted.contains(key) || host.expects(key))?;
+        #[cfg_attr(not(feature = "testbed"), allow(unused_mut))]
         let mut machine = match store.is_disk() {
             true => Machine::with_disk(settings.identity.clone()),
             false => Machine::new(settings.identity.clone()),
         };
+        #[cfg(feature = "testbed")]
         machine.expose_to(instruments.secret_tap.clone());
         let service = Arc::new(Service {
             actor: thread::spawn("receiver", ReceiverActor(machine))?,
@@ -93,6 +97,7 @@ impl Receiver {
         Ok(AbortOnDropHandle::new(system::spawn(listening)))
     }
 
+    /// Where it listens.
     pub fn address(&self) -> SocketAddr {
         self.address
     }

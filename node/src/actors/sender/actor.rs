@@ -102,6 +102,7 @@ impl Handler<Start> for SenderActor {
             Part::Collection => Anycast::prepare(identity, order, started, &mut Random),
             Part::Distribution(id, keys) => Anycast::distribute(identity, order, id, keys, started),
         }?;
+        #[cfg(feature = "testbed")]
         if let Some(secret_tap) = &self.instruments.secret_tap {
             machine.expose_to(secret_tap);
         }

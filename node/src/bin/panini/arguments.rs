@@ -2,9 +2,9 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
+use clap::{Args, Parser, Subcommand, value_parser};
 use panini_protocol::{
-    AnycastId,
+    AnycastId, Carrier,
     limits::{MAX_SWITCH_DELAY, MAX_TIMEOUT},
 };
 
@@ -164,18 +164,10 @@ pub struct Send {
 pub struct Collection {
     /// The anonymous channel for the receivers' keys [default: shuffle, or nym with --network]
     #[arg(long, ignore_case = true)]
-    pub channel: Option<Channel>,
+    pub channel: Option<Carrier>,
     /// The Nym network: mainnet, sandbox or a directory's URL
     #[arg(long)]
     pub network: Option<Network>,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Channel {
-    /// Needs no outside service, and withstands delays; up to 64 receivers
-    Shuffle,
-    /// Up to 1,024 receivers
-    Nym,
 }
 
 #[derive(Args)]

@@ -3,11 +3,11 @@
 use std::{path::Path, sync::Arc};
 
 use panini_node::home::{Card, Home, Outbox, Progress, SendSettings};
-use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
+use panini_protocol::{Carrier, limits::MAX_SHUFFLE_RECEIVERS};
 use serde_json::json;
 
 use crate::{
-    arguments::{Channel, Collection, Timeouts},
+    arguments::{Collection, Timeouts},
     failure::{Failure, Outcome},
     inputs, mixnet,
     terminal::{Meter, Output, bytes, note, warn},
@@ -20,7 +20,7 @@ pub fn group(file: &Path, actual: Option<usize>, collection: &Collection) -> Out
     if collection.network.is_none()
         && collection
             .channel
-            .is_none_or(|channel| channel == Channel::Shuffle)
+            .is_none_or(|channel| channel == Carrier::Shuffle)
         && count > MAX_SHUFFLE_RECEIVERS
     {
         return Err(Failure::bad_input(format!(
@@ -51,18 +51,18 @@ pub async fn settings(
     let mut settings = SendSettings::default();
     (settings.timeout, settings.retry_for) = (timeouts.timeout, timeouts.retry_for);
     settings.channel = match (collection.channel, collection.network) {
-        (None | Some(Channel::Shuffle), None) => None,
-        (Some(Channel::Shuffle), Some(_)) => {
+        (None | Some(Carrier::Shuffle), None) => None,
+        (Some(Carrier::Shuffle), Some(_)) => {
             return Err(Failure::bad_input(
                 "the shuffle uses no Nym network; drop --network, or use --channel nym",
             ));
         }
-        (Some(Channel::Nym), None) => {
+        (Some(Carrier::NYM), None) => {
             return Err(Failure::bad_input(
                 "--channel nym needs --network: mainnet, sandbox or a directory's URL",
             ));
         }
-        (None | Some(Channel::Nym), Some(network)) => {
+        (None | Some(Carrier::NYM), Some(network)) => {
             warn(
                 "Nym does not hide delays: whoever can hold one receiver's traffic back, and sees when keys reach you, learns which key is theirs. The shuffle has no such leak",
             );

@@ -35,8 +35,10 @@ pub const DROPPED_MESSAGES: &str = "nym_client_core::client::real_messages_contr
 static HAS_ROOTS: LazyLock<bool> =
     LazyLock::new(|| !rustls_native_certs::load_native_certs().certs.is_empty());
 
+/// How a Nym client is to join.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
+    /// Which network.
     pub network: Network,
     /// Send cover traffic, and pace real packets among it. Without it, whoever watches a client's
     /// link sees when it really sends.

@@ -8,11 +8,15 @@ use url::{Host, Url};
 
 use crate::ChannelError;
 
+/// A Nym network.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Network {
+    /// Nym's public network.
     Mainnet,
+    /// Nym's public test network.
     Sandbox,
+    /// The network whose directory is at this URL.
     Directory(Url),
 }
 

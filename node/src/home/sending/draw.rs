@@ -21,14 +21,14 @@ use crate::{
 const LONG_MESSAGE: u64 = 64 << 20;
 
 /// A message that is on the disk as a ciphertext, and belongs to no anycast yet.
-pub(super) struct Spooled {
-    pub(super) spool: Spool,
-    pub(super) encrypted: Encrypted,
+pub(crate) struct Spooled {
+    pub(crate) spool: Spool,
+    pub(crate) encrypted: Encrypted,
 }
 
 impl Outbox {
     /// Before a long encryption, it finds out whether anyone is away.
-    pub(super) async fn encrypt_for(&self, group: &[Card], message: Message) -> Result<Spooled> {
+    pub(crate) async fn encrypt_for(&self, group: &[Card], message: Message) -> Result<Spooled> {
         if let Some(size) = message.size().filter(|size| *size > LONG_MESSAGE) {
             let sent = self.in_store(SenderStore::summaries).await?;
             let may_resume = |sent: &Sent| {
@@ -41,7 +41,7 @@ impl Outbox {
         self.encrypt(message).await
     }
 
-    pub(super) async fn encrypt(&self, message: Message) -> Result<Spooled> {
+    pub(crate) async fn encrypt(&self, message: Message) -> Result<Spooled> {
         let (progress, total) = (self.settings.progress.clone(), message.size());
         // The spool stays here, so that cancelling this removes it.
         let spool = self.in_store(SenderStore::spool).await?;
@@ -59,7 +59,7 @@ impl Outbox {
     }
 
     /// Takes up the unfinished send that `intent` repeats, if there is one.
-    pub(super) async fn take_up_duplicate(&self, intent: &Intent) -> Result<Option<Dispatch>> {
+    pub(crate) async fn take_up_duplicate(&self, intent: &Intent) -> Result<Option<Dispatch>> {
         let intent = intent.clone();
         self.in_store(move |store| store.take_up_duplicate(&intent))
             .await
@@ -67,7 +67,7 @@ impl Outbox {
 
     /// Gets a set of keys, draws `actual` of them, and records the draw. `complete` adds what is
     /// particular to the purpose.
-    pub(super) async fn draw(
+    pub(crate) async fn draw(
         &self,
         intent: Intent,
         actual: usize,
@@ -89,14 +89,14 @@ impl Outbox {
         Ok(dispatch)
     }
 
-    pub(super) fn resuming(&self, dispatch: Dispatch) -> Dispatch {
+    pub(crate) fn resuming(&self, dispatch: Dispatch) -> Dispatch {
         self.report(Progress::Resuming(dispatch.pending.anycast.0));
         dispatch
     }
 }
 
 /// Wraps the content key for the drawn keys, and drops it.
-pub(super) fn draft(
+pub(crate) fn draft(
     id: AnycastId,
     intent: &Intent,
     drawn: &DrawnKeys,
@@ -124,7 +124,7 @@ pub(super) fn draft(
 }
 
 impl Spooled {
-    pub(super) fn intent(&self, purpose: Purpose, group: &[Card]) -> Intent {
+    pub(crate) fn intent(&self, purpose: Purpose, group: &[Card]) -> Intent {
         Intent {
             purpose,
             group: group.into(),

@@ -4,7 +4,6 @@
 //! of keys. The `store` spends that set on one draw, and records it. `distribution` then brings the
 //! same bytes to every receiver, for as long as that takes.
 
-mod arming;
 mod collection;
 mod distribution;
 mod draw;
@@ -15,9 +14,13 @@ mod send;
 mod settings;
 mod store;
 
-pub(crate) use self::store::SenderStore;
+pub(crate) use self::{
+    collection::{peers, problems},
+    distribution::warn_if_left,
+    pending::{Dispatch, Plan, Purpose},
+    store::SenderStore,
+};
 pub use self::{
-    arming::Keeper,
     message::Message,
     outbox::Outbox,
     settings::{Progress, SendSettings},

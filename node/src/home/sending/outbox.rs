@@ -13,10 +13,10 @@ use crate::{
 
 /// Sends from a home. Its calls are safe to cancel: that is no worse than a crash.
 pub struct Outbox {
-    pub(super) home: Home,
-    pub(super) sender: Sender,
-    pub(super) client: RequestClient,
-    pub(super) settings: SendSettings,
+    pub(crate) home: Home,
+    pub(crate) sender: Sender,
+    pub(crate) client: RequestClient,
+    pub(crate) settings: SendSettings,
 }
 
 impl Home {
@@ -32,7 +32,7 @@ impl Home {
 }
 
 impl Outbox {
-    pub(super) async fn in_store<T: Send + 'static, E: Into<Error>>(
+    pub(crate) async fn in_store<T: Send + 'static, E: Into<Error>>(
         &self,
         work: impl FnOnce(&SenderStore) -> std::result::Result<T, E> + Send + 'static,
     ) -> Result<T> {
@@ -40,7 +40,7 @@ impl Outbox {
         blocking(move || work(&store).map_err(Into::into)).await
     }
 
-    pub(super) fn report(&self, progress: Progress<'_>) {
+    pub(crate) fn report(&self, progress: Progress<'_>) {
         (self.settings.progress)(progress);
     }
 }

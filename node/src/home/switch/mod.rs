@@ -4,6 +4,7 @@
 //! has handed the trigger to a keeper. A switch without a keeper is one that its owner's home keeps
 //! for itself.
 
+mod arming;
 mod contact;
 mod countdown;
 mod entrusted;
@@ -16,14 +17,9 @@ mod owner_requests;
 mod passphrase;
 mod switches;
 
-pub(crate) use self::{
-    entrusted::{EntrustedSwitch, EntrustedSwitches},
-    firing::Firing,
-    kept::KeptSwitches,
-    passphrase::prove,
-    switches::MAX_OWN_SWITCHES,
-};
 pub use self::{
+    arming::Keeper,
     health::BodyCheck,
     switches::{Switch, Switches},
 };
+pub(crate) use self::{firing::Firing, kept::KeptSwitches};

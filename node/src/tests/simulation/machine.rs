@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     system::{self, FileSystem, LocalTask, System, Uptime},
-    transport::{Stream, Transport},
+    system::{Stream, Transport},
 };
 
 pub const PASSPHRASE: &str = "a simulated passphrase";
@@ -182,8 +182,8 @@ impl System for Process {
         &self.files
     }
 
-    fn transport_to(&self, _: &str) -> &dyn Transport {
-        self
+    fn simulated_network(&self) -> Option<&dyn Transport> {
+        Some(self)
     }
 
     fn monotonic(&self) -> Duration {

@@ -18,7 +18,7 @@ use tokio::{
 };
 
 use super::world::{World, lock};
-use crate::transport::{Acceptor, Stream};
+use crate::system::{Acceptor, Stream};
 
 /// A machine's connection to the network.
 #[derive(Default)]

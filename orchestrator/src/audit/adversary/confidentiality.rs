@@ -45,13 +45,13 @@ impl Adversary for Reader {
             .iter()
             .map(|seed| message(*seed, played.size))
             .collect();
-        let loot = view.loot();
+        let pooled = view.pooled();
         let departures = view
             .departures
             .iter()
             .flatten()
             .map(|departure| &departure.bytes);
-        let held: Vec<&[u8]> = loot
+        let held: Vec<&[u8]> = pooled
             .material
             .iter()
             .chain(departures)
@@ -68,7 +68,7 @@ impl Adversary for Reader {
             let windows = seen.iter().flat_map(|bytes| bytes.windows(FRAGMENT));
             windows.filter(|window| fragments.contains(window)).count() as f64
         };
-        let plaintext = loot.distribution.as_ref().and_then(|(id, distribution)| {
+        let plaintext = pooled.distribution.as_ref().and_then(|(id, distribution)| {
             let mut keys = held.iter().flat_map(|bytes| bytes.windows(32));
             keys.find_map(|key| testbed::open(*id, distribution, key))
         });

@@ -4,11 +4,11 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{Adversary, Move, View};
 
-pub(super) struct Punter {
+pub(super) struct FixedGuesser {
     pub receivers: usize,
 }
 
-impl Adversary for Punter {
+impl Adversary for FixedGuesser {
     fn tactics(&self) -> Vec<String> {
         let name = |receiver: usize| format!("always {}", crate::control::receiver(receiver));
         (0..self.receivers).map(name).collect()

@@ -38,7 +38,7 @@ const SIGNS: [[&str; 2]; 6] = [
 pub(super) struct Prober {
     receivers: usize,
     large: usize,
-    /// The last sign is there only if the arena sends a second anycast.
+    /// The last sign is there only if the trial runner sends a second anycast.
     signs: usize,
     /// By message size, receiver and sign.
     past: HashMap<(usize, usize, usize), Vec<f64>>,

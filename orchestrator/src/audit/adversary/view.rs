@@ -10,7 +10,7 @@ use panini_protocol::{
 use crate::injection::{Blob, Departure, Link, ReceiverState, SenderState, Submission};
 
 #[derive(Default)]
-pub(in crate::audit) struct View {
+pub(crate) struct View {
     /// The receivers that the sender dialled. `links` and `departures` follow this order.
     pub order: Vec<usize>,
     pub links: Vec<Link>,
@@ -23,7 +23,7 @@ pub(in crate::audit) struct View {
 
 /// What the corrupt receivers have when they pool their state.
 #[derive(Default)]
-pub(in crate::audit) struct Loot {
+pub(crate) struct Pooled {
     /// Their secrets, their frames, and every onion peeled as far as their layers go.
     pub material: HashSet<Blob>,
     pub distribution: Option<(AnycastId, Distribution)>,
@@ -38,10 +38,10 @@ impl View {
             .find(|(_, submission)| submission.drawn)
     }
 
-    pub(in crate::audit) fn loot(&self) -> Loot {
-        let (mut loot, mut onions) = (Loot::default(), Vec::new());
+    pub(crate) fn pooled(&self) -> Pooled {
+        let (mut pooled, mut onions) = (Pooled::default(), Vec::new());
         for state in &self.corrupt {
-            loot.material.extend(state.secrets.iter().cloned());
+            pooled.material.extend(state.secrets.iter().cloned());
             for (author, frame) in &state.frames {
                 let bytes = frame.to_vec().into();
                 match author
@@ -53,20 +53,20 @@ impl View {
                         continue;
                     }
                     Ok(Ok((id, Message::Distribution(distribution)))) => {
-                        loot.distribution = Some((id, distribution))
+                        pooled.distribution = Some((id, distribution))
                     }
                     _ => {}
                 }
-                loot.material.insert(frame.clone());
+                pooled.material.insert(frame.clone());
             }
         }
         while let Some((id, onion)) = onions.pop() {
-            if loot.material.insert(Blob(onion.clone())) {
+            if pooled.material.insert(Blob(onion.clone())) {
                 let layers = self.corrupt.iter().filter_map(|state| state.layer.as_ref());
                 let insides = layers.filter_map(|layer| testbed::peel(id, layer, &onion));
                 onions.extend(insides.map(|inside| (id, inside.to_vec())));
             }
         }
-        loot
+        pooled
     }
 }

@@ -7,14 +7,14 @@ use std::{
 };
 
 use anyhow::{Context, ensure};
-use panini_dashboards::record::{GapKind, ProbeOutcome};
+use panini_results::record::{GapKind, ProbeOutcome};
 use rusqlite::{Connection, OpenFlags, Params, Result, params};
 
 use super::{APPLICATION_ID, BUSY_TIMEOUT, MIGRATIONS, check_version, lock_path, peek};
 use crate::{observer::Settings, settings::Network};
 
 /// A report holds the lock for an instant, to see whether an observer runs.
-const LOCK_PATIENCE: Duration = Duration::from_millis(300);
+const LOCK_TIMEOUT: Duration = Duration::from_millis(300);
 
 pub struct Store {
     connection: Connection,
@@ -235,7 +235,7 @@ fn lock(database: &Path) -> anyhow::Result<File> {
     let start = Instant::now();
     while file.try_lock().is_err() {
         ensure!(
-            start.elapsed() < LOCK_PATIENCE,
+            start.elapsed() < LOCK_TIMEOUT,
             "another observer is writing to it; stop that one, or name another file"
         );
         std::thread::sleep(Duration::from_millis(10));

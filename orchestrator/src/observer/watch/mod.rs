@@ -6,9 +6,9 @@
 
 use std::{collections::VecDeque, time::Duration};
 
-use panini_dashboards::record::GapKind;
+use panini_results::record::GapKind;
 
-use crate::{control::ProberCommand, roles::prober::CONNECT_TIMEOUT};
+use crate::{agent::prober::CONNECT_TIMEOUT, control::ProberCommand};
 
 const MAX_BACKOFF: Duration = Duration::from_secs(30);
 

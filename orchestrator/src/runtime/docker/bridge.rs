@@ -11,7 +11,7 @@ use bollard::{
 };
 
 use super::{Containers, Engine, RUN_LABEL};
-use crate::terminal::list;
+use crate::text::list;
 
 /// Whether this is why a network was not removed, in Docker's words or in Podman's. Other refusals
 /// have the same status codes.

@@ -9,7 +9,7 @@ use super::{
     Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, owner,
     remains::{Remains, label},
 };
-use crate::{control::HUB, terminal};
+use crate::{control::HUB, progress};
 
 #[derive(Default, Serialize)]
 pub struct Cleaned {
@@ -58,7 +58,7 @@ impl Engine {
                 cleaned.live.push(run.into());
             } else if let Err(error) = self.remove_run(run).await {
                 // It may stay until the engine restarts, and must not shield the runs after it.
-                terminal::note(format!("warning: {error:#}"));
+                progress::note(format!("warning: {error:#}"));
                 cleaned.stuck.push(run.into());
             } else {
                 cleaned.removed.push(run.into());

@@ -14,13 +14,13 @@ use tokio_util::{io::StreamReader, task::TaskTracker};
 use super::{Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL, image::USER, neighbours, owner};
 use crate::{
     control::HUB,
+    progress,
     runtime::{
         HUB_PORT, Hub, LOCAL, Log, Runtime, Signal,
         capacity::{self, Limits},
         cpu_shares,
     },
     settings::Reach,
-    terminal,
 };
 
 /// The ports of a Linux bridge.
@@ -117,7 +117,7 @@ impl Containers {
         // An engine drops what it cannot do, as a rootless one may the CPU shares, and says so only
         // here. The hub asks for all that any node does.
         for warning in warnings.iter().filter(|_| is_hub) {
-            terminal::note(format!("The engine warns: {warning}"));
+            progress::note(format!("The engine warns: {warning}"));
         }
         // Attached before it starts, so that even the words of one that dies at once are heard.
         let streams = AttachContainerOptions {
@@ -170,7 +170,7 @@ impl Runtime for Containers {
         if let Some(notice) =
             neighbours::check(self.engine.is_local.then_some(Path::new("/proc")), nodes)?
         {
-            terminal::note(notice);
+            progress::note(notice);
         }
         if let Some(prefix) = self.engine.widest_prefix {
             let addresses = capacity::addresses_in(prefix);

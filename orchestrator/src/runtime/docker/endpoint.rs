@@ -8,7 +8,7 @@ use std::{
 use anyhow::Context;
 use serde_json::Value;
 
-use crate::control::digest;
+use crate::ids::digest;
 
 const DEFAULT_HOST: &str = "unix:///var/run/docker.sock";
 

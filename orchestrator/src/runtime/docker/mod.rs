@@ -7,6 +7,7 @@ mod containers;
 mod endpoint;
 mod engine;
 pub mod image;
+mod image_store;
 mod neighbours;
 mod owner;
 mod queries;

@@ -4,7 +4,7 @@ use std::fs;
 
 use jiff::Timestamp;
 
-use crate::control::digest;
+use crate::ids::digest;
 
 /// How long a run from another machine counts as alive without a running hub.
 const STARTING_SECONDS: i64 = 120;

@@ -14,7 +14,7 @@ use tokio::time::Instant;
 use super::{Engine, RUN_LABEL, bridge, queries::found};
 
 /// How long removal may go without one thing less being left.
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 const POLL: Duration = Duration::from_millis(100);
 
 /// How often in a row a bridge must be seen held, since an endpoint may be on its way out.
@@ -55,7 +55,7 @@ impl Engine {
             if left == 0 {
                 return Ok(());
             } else if left < fewest {
-                (fewest, deadline) = (left, Instant::now() + PATIENCE);
+                (fewest, deadline) = (left, Instant::now() + TIMEOUT);
             } else if Instant::now() > deadline {
                 let reason = last_error
                     .map(|error| format!(" ({error})"))

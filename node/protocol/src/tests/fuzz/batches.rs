@@ -7,8 +7,8 @@ use panini_fuzz::{script, steps};
 
 use crate::{
     AnycastId,
+    crypto::onion::{LayerSecret, wrap},
     limits::MAX_SHUFFLE_RECEIVERS,
-    shuffle::{LayerSecret, wrap},
     tests::simulation::rng,
 };
 

@@ -15,8 +15,9 @@ use bytes::Bytes;
 use rand_chacha::ChaCha8Rng;
 
 use crate::{
-    Identity, PublicIdentity, domain,
-    identity::SIGNATURE_LENGTH,
+    Identity, PublicIdentity,
+    crypto::identity::SIGNATURE_LENGTH,
+    domain,
     receiver::{Receiver, Response},
     sender::{Action, Anycast, Channel, Order},
     tests::simulation::{Path, T, nym, rng},

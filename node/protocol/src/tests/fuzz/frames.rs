@@ -5,10 +5,10 @@ use std::time::Duration;
 use super::cast::{ROUNDS, SENDER, record};
 use crate::{
     AnycastId, Refusal,
-    message::Message,
-    passphrase::Proof,
+    crypto::passphrase::Proof,
     request::{Answer, Body, RequestKind, Standing, SwitchRequest, Trigger},
     tests::simulation::Path,
+    wire::message::Message,
 };
 
 pub const MEMORY: u64 = 256 << 10;

@@ -3,7 +3,7 @@
 use super::cast::SENDER;
 use crate::{
     AnycastId, Identity, PublicIdentity,
-    keys::{DrawnKeys, HeldKey, KeySet, OpeningKey},
+    crypto::keys::{DrawnKeys, HeldKey, KeySet, OpeningKey},
 };
 
 pub const MEMORY: u64 = 128 << 10;

@@ -11,9 +11,9 @@ use super::{
 };
 use crate::{
     limits::{MAX_ADDRESS, MAX_RECEIVER_FRAME, MAX_SUBMISSION},
-    message::Message,
     receiver::{Receiver, Response, Step},
     tests::simulation::Path,
+    wire::message::Message,
 };
 
 pub const MEMORY: u64 = 2 << 20;

@@ -6,9 +6,9 @@ use panini_fuzz::{script, steps};
 
 use super::cast::{RECEIVERS, ROUNDS, SENDER, record, start};
 use crate::{
-    message::Message,
     sender::{Action, Milestone},
     tests::simulation::Path,
+    wire::message::Message,
 };
 
 pub const MEMORY: u64 = 2 << 20;

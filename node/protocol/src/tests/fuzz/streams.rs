@@ -5,9 +5,9 @@ use panini_fuzz::{script, steps};
 
 use crate::{
     AnycastId,
-    keys::{DrawnKeys, HeldKey},
-    stream::{CHUNK, Encryptor, Opener, TAG},
-    submission::Key,
+    crypto::keys::{DrawnKeys, HeldKey},
+    crypto::stream::{CHUNK, Encryptor, Opener, TAG},
+    crypto::submission::Key,
     tests::simulation::rng,
 };
 

@@ -6,7 +6,7 @@ use panini_fuzz::{script, steps};
 
 use crate::{
     SecretBytes,
-    submission::{Context, Key, SignedKeys, Submissions, all_distinct},
+    crypto::submission::{Context, Key, SignedKeys, Submissions, all_distinct},
     tests::simulation::{ring_of, rng},
 };
 

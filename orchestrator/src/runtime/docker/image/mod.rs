@@ -3,7 +3,6 @@
 //! The same files always give the same bytes, so two runs that build at once agree on one image.
 
 mod libraries;
-mod store;
 
 use std::{
     collections::BTreeSet,
@@ -38,9 +37,9 @@ pub struct Image {
 
 /// Measures what is written to it.
 #[derive(Default)]
-struct Gauge(Sha256, u64);
+struct Measurer(Sha256, u64);
 
-impl Write for Gauge {
+impl Write for Measurer {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.0.update(bytes);
         self.1 += bytes.len() as u64;
@@ -77,7 +76,7 @@ impl Image {
             anyhow::Ok((inside, file))
         };
         let files = files.into_iter().map(open).collect::<Result<Vec<_>, _>>()?;
-        let mut layer = Gauge::default();
+        let mut layer = Measurer::default();
         write_layer(&files, &mut layer)?;
         let config = json!({
             "architecture": architecture(),

@@ -4,8 +4,8 @@
 use anyhow::bail;
 use tokio::time::Instant;
 
-use super::{Fate, Member, POLL, START_PATIENCE, Services};
-use crate::{runtime::docker::Engine, terminal::list};
+use super::{Fate, Member, POLL, START_TIMEOUT, Services};
+use crate::{runtime::docker::Engine, text::list};
 
 /// The image of a Swarm's services.
 #[derive(Clone)]
@@ -59,7 +59,7 @@ impl Services {
             let spec = self.spec(&format!("check-{number}"), host, vec!["--version".into()]);
             checks.push((host, self.create(spec).await?));
         }
-        let deadline = Instant::now() + START_PATIENCE;
+        let deadline = Instant::now() + START_TIMEOUT;
         let (mut lacking, mut any_down) = (Vec::new(), false);
         for (host, service) in checks {
             loop {
@@ -96,7 +96,7 @@ impl Services {
                     _ if Instant::now() > deadline => bail!(
                         "host {} started no task within {} s; mend it, or leave it out with `docker node update --availability drain {}`",
                         host.name,
-                        START_PATIENCE.as_secs(),
+                        START_TIMEOUT.as_secs(),
                         host.id
                     ),
                     _ => tokio::time::sleep(POLL).await,

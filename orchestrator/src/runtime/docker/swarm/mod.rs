@@ -40,11 +40,11 @@ use self::{
 use super::{Containers, Engine, NODE_LABEL, image::USER};
 use crate::{
     control::HUB,
+    progress,
     runtime::{Hub, Log, Runtime, Signal, capacity},
-    terminal,
 };
 
-const START_PATIENCE: Duration = Duration::from_secs(60);
+const START_TIMEOUT: Duration = Duration::from_secs(60);
 const POLL: Duration = Duration::from_millis(200);
 
 /// A task's last lines take another way to the manager than the news of its end.
@@ -154,7 +154,7 @@ impl Services {
             hosts = self.engine.swarm_hosts().await?;
         }
         for reason in &hosts.left_out {
-            terminal::note(format!("Host {reason}, so it gets no nodes."));
+            progress::note(format!("Host {reason}, so it gets no nodes."));
         }
         *self.spread() = Spread::new(hosts);
         let (containers, addresses) = (self.containers.clone(), self.addresses());
@@ -187,7 +187,7 @@ impl Services {
             ..Default::default()
         }]);
         let service = self.create(spec).await?;
-        let deadline = Instant::now() + START_PATIENCE;
+        let deadline = Instant::now() + START_TIMEOUT;
         loop {
             tokio::time::sleep(POLL).await;
             let task = self.task_of(&service).await?.unwrap_or_default();
@@ -200,7 +200,7 @@ impl Services {
                 Fate::Starting if Instant::now() < deadline => continue,
                 Fate::Starting => format!(
                     "after {} s, Swarm says: {}",
-                    START_PATIENCE.as_secs(),
+                    START_TIMEOUT.as_secs(),
                     status.err.or(status.message).unwrap_or_default()
                 ),
                 Fate::Abandoned => "the host went down, or was drained".into(),

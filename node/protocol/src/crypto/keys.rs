@@ -1,0 +1,129 @@
+//! Keys that outlive the round which collected them, and their stored form. For `panini-node`: not
+//! a stable interface.
+//!
+//! Stored keys are a format byte and then 32 bytes for each key.
+
+use crate::{
+    AnycastId, SecretBytes, SecureRng,
+    crypto::key_wrap::{self, WrappedKey, header},
+    crypto::submission::{Key, VerifiedKeys},
+    ids::MessageId,
+};
+
+const FORMAT: u8 = 1;
+
+/// One verified key from each possible receiver, before the draw.
+pub struct KeySet(pub(crate) Vec<Key>);
+
+/// The keys of the actual receivers. Whose they are is not known.
+pub struct DrawnKeys(Vec<Key>);
+
+/// The key that a receiver submitted to one anycast.
+pub struct HeldKey(pub(crate) Key);
+
+/// What a [`HeldKey`] yields for one message. It opens no other, and the held key cannot be had from it.
+pub struct OpeningKey(pub(crate) Key);
+
+/// The key of one body.
+pub struct ContentKey(pub(crate) Key);
+
+impl From<VerifiedKeys> for KeySet {
+    fn from(keys: VerifiedKeys) -> Self {
+        Self(keys.into_keys())
+    }
+}
+
+impl KeySet {
+    /// It consumes the set, since a second draw would add readers.
+    pub fn draw(self, actual: usize, rng: &mut impl SecureRng) -> DrawnKeys {
+        DrawnKeys(key_wrap::draw(self.0, actual, rng))
+    }
+
+    /// The stored form.
+    pub fn to_bytes(&self) -> SecretBytes {
+        store(&self.0)
+    }
+
+    /// Reads the stored form, which must hold one key for each receiver.
+    pub fn from_bytes(bytes: &[u8], receivers: usize) -> Option<Self> {
+        load(bytes).filter(|keys| keys.len() == receivers).map(Self)
+    }
+}
+
+impl DrawnKeys {
+    /// The content key, wrapped once for each drawn key.
+    pub fn wrap(&self, id: AnycastId, message: MessageId, content: &ContentKey) -> Vec<WrappedKey> {
+        let header = header(id, message);
+        self.0
+            .iter()
+            .map(|drawn| key_wrap::wrap(drawn, &header, &content.0))
+            .collect()
+    }
+
+    /// The stored form.
+    pub fn to_bytes(&self) -> SecretBytes {
+        store(&self.0)
+    }
+
+    /// Reads the stored form.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        load(bytes).map(Self)
+    }
+}
+
+impl HeldKey {
+    /// Deriving this tries nothing, so it may be done before the acknowledgement.
+    pub fn for_message(&self, id: AnycastId, message: MessageId) -> OpeningKey {
+        OpeningKey(key_wrap::wrapping_key(&self.0, &header(id, message)))
+    }
+
+    /// The stored form.
+    pub fn to_bytes(&self) -> SecretBytes {
+        store(std::slice::from_ref(&self.0))
+    }
+
+    /// Reads the stored form.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        load_one(bytes).map(Self)
+    }
+}
+
+impl OpeningKey {
+    /// The stored form.
+    pub fn to_bytes(&self) -> SecretBytes {
+        store(std::slice::from_ref(&self.0))
+    }
+
+    /// Reads the stored form.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        load_one(bytes).map(Self)
+    }
+}
+
+impl Key {
+    pub(crate) fn copy_of(bytes: &[u8; 32]) -> Self {
+        let mut key = Self::zero();
+        key.expose_mut().copy_from_slice(bytes);
+        key
+    }
+}
+
+fn store(keys: &[Key]) -> SecretBytes {
+    // A buffer that grew would leave keys behind.
+    let mut bytes = SecretBytes::new(Vec::with_capacity(1 + 32 * keys.len()));
+    bytes.push(FORMAT);
+    keys.iter()
+        .for_each(|key| bytes.extend_from_slice(key.expose()));
+    bytes
+}
+
+fn load(bytes: &[u8]) -> Option<Vec<Key>> {
+    match bytes.strip_prefix(&[FORMAT])?.as_chunks() {
+        (keys @ [_, ..], []) => Some(keys.iter().map(Key::copy_of).collect()),
+        _ => None,
+    }
+}
+
+fn load_one(bytes: &[u8]) -> Option<Key> {
+    load(bytes).filter(|keys| keys.len() == 1)?.pop()
+}

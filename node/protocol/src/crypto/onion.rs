@@ -1,0 +1,186 @@
+//! The layers of the decryption shuffle: an anonymous channel that the sender relays itself.
+//!
+//! Nothing moves until all onions are in, so delaying one tells nothing about whose it is.
+//!
+//! Every layer is the same HPKE suite. The l² outer ones go through rustls, whose X25519 is several
+//! times as fast. It leaves a copy of what it opens unwiped, so the innermost goes through `hpke`.
+
+use hpke::{
+    Deserializable, Kem as _, OpModeR, OpModeS, Serializable, aead::AesGcm256, kdf::HkdfSha256,
+    kem::X25519HkdfSha256 as Kem,
+};
+use rand::seq::SliceRandom;
+use rustls::crypto::{
+    aws_lc_rs::hpke::DH_KEM_X25519_HKDF_SHA256_AES_256 as OUTER,
+    hpke::{EncapsulatedSecret, Hpke, HpkePrivateKey, HpkePublicKey},
+};
+use zeroize::{Zeroize, Zeroizing};
+
+use crate::{
+    AnycastId, Rejection, SecretBytes, SecureRng,
+    crypto::cores,
+    crypto::submission::all_distinct,
+    domain,
+    limits::{MAX_SHUFFLE_RECEIVERS, MAX_SUBMISSION},
+};
+
+/// The public key for one layer.
+pub(crate) type LayerKey = [u8; 32];
+
+/// Each layer adds an encapsulated key and a tag.
+pub(crate) const MAX_ONION: usize = MAX_SUBMISSION + (MAX_SHUFFLE_RECEIVERS + 1) * (32 + 16);
+
+/// HPKE refuses to seal for a point of small order, whose shared secret would be zero.
+pub(crate) fn is_layer_key(key: &LayerKey) -> bool {
+    let eight = [true, false, false, false];
+    let multiple = curve25519_dalek::MontgomeryPoint(*key).mul_bits_be(eight.into_iter());
+    multiple.to_bytes() != [0; 32]
+}
+
+/// One party's HPKE key pair for one anycast.
+pub(crate) struct LayerSecret {
+    secret: Box<<Kem as hpke::Kem>::PrivateKey>,
+    public: LayerKey,
+}
+
+impl LayerSecret {
+    pub(crate) fn generate(rng: &mut impl SecureRng) -> Self {
+        let (secret, public) = Kem::gen_keypair(rng);
+        Self {
+            secret: Box::new(secret),
+            public: public.to_bytes().into(),
+        }
+    }
+
+    pub(crate) fn from_exposed(bytes: &[u8]) -> Option<Self> {
+        let secret = Deserializable::from_bytes(bytes).ok()?;
+        Some(Self {
+            public: Kem::sk_to_pk(&secret).to_bytes().into(),
+            secret: Box::new(secret),
+        })
+    }
+
+    pub(crate) fn expose(&self) -> SecretBytes {
+        let mut bytes = self.secret.to_bytes();
+        let exposed = bytes.to_vec().into();
+        bytes.zeroize();
+        exposed
+    }
+
+    pub(crate) fn public(&self) -> LayerKey {
+        self.public
+    }
+
+    pub(crate) fn peel(&self, id: AnycastId, onion: &[u8]) -> Option<SecretBytes> {
+        let (encapsulated, ciphertext) = onion.split_at_checked(32)?;
+        let encapsulated = Deserializable::from_bytes(encapsulated).ok()?;
+        hpke::single_shot_open::<AesGcm256, HkdfSha256, Kem>(
+            &OpModeR::Base,
+            &self.secret,
+            &encapsulated,
+            domain::SHUFFLE_LAYER,
+            ciphertext,
+            &id.0,
+        )
+        .ok()
+        .map(Zeroizing::new)
+    }
+
+    /// The sender's turn: the submissions in a batch, in order.
+    pub(crate) fn peel_all(&self, id: AnycastId, batch: &[Vec<u8>]) -> Option<Vec<SecretBytes>> {
+        peel_each(batch, |onion| self.peel(id, onion))
+    }
+
+    /// A receiver's turn: check the batch, remove a layer from each onion, and permute.
+    pub(crate) fn take_turn(
+        &self,
+        id: AnycastId,
+        batch: &[Vec<u8>],
+        receivers: usize,
+        rng: &mut impl SecureRng,
+    ) -> Result<Vec<Vec<u8>>, Rejection> {
+        let secret = HpkePrivateKey::from(self.expose().to_vec());
+        let peel = |onion: &[u8]| {
+            let (encapsulated, ciphertext) = onion.split_at_checked(32)?;
+            OUTER
+                .open(
+                    &EncapsulatedSecret(encapsulated.into()),
+                    domain::SHUFFLE_LAYER,
+                    &id.0,
+                    ciphertext,
+                    &secret,
+                )
+                .ok()
+        };
+        let mut peeled = peel_each(batch, peel).ok_or(Rejection::BadBatch)?;
+        // Equal onions peel to equal insides, so this check covers the batch as it came too.
+        if peeled.len() != receivers || !all_distinct(peeled.iter()) {
+            return Err(Rejection::BadBatch);
+        }
+        peeled.shuffle(rng);
+        Ok(peeled)
+    }
+}
+
+/// All other parties wait for this one, so it takes every core.
+fn peel_each<T: Send>(
+    batch: &[Vec<u8>],
+    peel: impl Fn(&[u8]) -> Option<T> + Sync,
+) -> Option<Vec<T>> {
+    let share = |onions: &[Vec<u8>]| -> Vec<_> { onions.iter().map(|onion| peel(onion)).collect() };
+    cores::share(batch, cores::available(), share)
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
+/// Wraps a submission. The innermost layer is the sender's, or the last receiver to peel would read
+/// every key.
+pub(crate) fn wrap(
+    id: AnycastId,
+    submission: &[u8],
+    sender: &LayerKey,
+    receivers: &[LayerKey],
+    rng: &mut impl SecureRng,
+) -> Result<Vec<u8>, Rejection> {
+    let innermost = add_innermost_layer(id, submission, sender, rng);
+    innermost
+        .and_then(|onion| {
+            receivers
+                .iter()
+                .try_rfold(onion, |onion, key| add_outer_layer(id, &onion, key))
+        })
+        .ok_or(Rejection::BadRing)
+}
+
+/// Its ephemeral key comes from AWS-LC's generator, which the operating system seeds.
+fn add_outer_layer(id: AnycastId, inside: &[u8], key: &LayerKey) -> Option<Vec<u8>> {
+    let (encapsulated, ciphertext) = OUTER
+        .seal(
+            domain::SHUFFLE_LAYER,
+            &id.0,
+            inside,
+            &HpkePublicKey(key.into()),
+        )
+        .ok()?;
+    Some([encapsulated.0, ciphertext].concat())
+}
+
+fn add_innermost_layer(
+    id: AnycastId,
+    inside: &[u8],
+    key: &LayerKey,
+    rng: &mut impl SecureRng,
+) -> Option<Vec<u8>> {
+    let key = Deserializable::from_bytes(key).ok()?;
+    let (encapsulated, ciphertext) = hpke::single_shot_seal::<AesGcm256, HkdfSha256, Kem, _>(
+        &OpModeS::Base,
+        &key,
+        domain::SHUFFLE_LAYER,
+        inside,
+        &id.0,
+        rng,
+    )
+    .ok()?;
+    Some([&encapsulated.to_bytes()[..], &ciphertext].concat())
+}

@@ -1,0 +1,51 @@
+//! The passphrase that a keeper asks for. For `panini-node`: not a stable interface.
+//!
+//! The owner's machine stores only the salt, so whoever seizes it has nothing to test guesses
+//! against. The keeper stores only the lock, and never sees the passphrase.
+
+use std::fmt;
+
+use argon2::{Algorithm, Argon2, Block, Params, Version};
+use subtle::ConstantTimeEq;
+use zeroize::Zeroizing;
+
+use crate::{crypto::body::Digest, domain};
+
+/// Makes one passphrase give another proof for each switch.
+pub type Salt = [u8; 16];
+
+/// The second of the settings that RFC 9106 recommends: 64 MiB, three passes, four lanes.
+const MEMORY_KIB: u32 = 64 << 10;
+
+/// Shows a keeper that the passphrase was typed.
+#[derive(Clone, PartialEq)]
+pub struct Proof(pub(crate) Zeroizing<[u8; 32]>);
+
+impl Proof {
+    /// Stretches a passphrase with Argon2id.
+    pub fn derive(passphrase: &[u8], salt: &Salt) -> Option<Self> {
+        let settings = Params::new(MEMORY_KIB, 3, 4, Some(32)).ok()?;
+        let mut memory = Zeroizing::new(vec![Block::default(); settings.block_count()]);
+        let mut proof = Zeroizing::new([0; 32]);
+        Argon2::new(Algorithm::Argon2id, Version::V0x13, settings)
+            .hash_password_into_with_memory(passphrase, salt, &mut *proof, &mut *memory)
+            .ok()?;
+        Some(Self(proof))
+    }
+
+    /// What a keeper stores to recognise this proof.
+    pub fn lock(&self) -> Digest {
+        blake3::derive_key(domain::SWITCH_LOCK, &*self.0)
+    }
+
+    /// Whether this is the proof that `lock` was made from.
+    pub fn opens(&self, lock: &Digest) -> bool {
+        self.lock().ct_eq(lock).into()
+    }
+}
+
+impl fmt::Debug for Proof {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Proof(..)")
+    }
+}

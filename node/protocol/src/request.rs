@@ -1,0 +1,13 @@
+//! Requests that stand alone, after an anycast's keys are in. For `panini-node`: not a stable interface.
+
+pub use crate::{
+    crypto::{
+        body::{Body, Digest},
+        key_wrap::{WrappedKey, commitment},
+    },
+    ids::{MessageId, random_message_id},
+    wire::{
+        peer_request::PeerRequest,
+        request::{Addresses, Answer, RequestKind, Standing, SwitchRequest, Trigger},
+    },
+};

@@ -1,0 +1,6 @@
+//! The signed frames of the authenticated channel, and their bytes.
+
+pub(crate) mod message;
+pub(crate) mod peer_request;
+pub(crate) mod request;
+mod request_encoding;

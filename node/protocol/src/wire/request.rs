@@ -1,0 +1,134 @@
+//! Requests that stand alone, after an anycast's keys are in: each is one signed frame, is
+//! answered by one, and may be repeated.
+
+use std::time::Duration;
+
+use crate::{
+    PublicIdentity, Refusal,
+    crypto::{
+        body::{Body, Digest},
+        key_wrap::WrappedKey,
+        passphrase::Proof,
+    },
+    ids::MessageId,
+};
+
+/// What one node asks of another.
+#[derive(Clone, Debug, PartialEq)]
+pub enum RequestKind {
+    /// Keep the key that you submitted until it is erased.
+    Keep,
+    /// Would you take a first message of this size? A key that is absent or spent is the last
+    /// reason to refuse.
+    Check {
+        /// The message's size in bytes.
+        size: u64,
+    },
+    /// The body follows, from where the receiver asks for it.
+    Deliver {
+        /// The ciphertext's size and checksum.
+        body: Body,
+        /// The content key, once for each drawn key.
+        wrapped_keys: Vec<WrappedKey>,
+    },
+    /// Like `Deliver`, but the wrapped keys come later, and only from `keeper`. The commitment
+    /// keeps anyone from spoiling the body with other ones.
+    Deposit {
+        /// The ciphertext's size and checksum.
+        body: Body,
+        /// A hash of the wrapped keys that will come.
+        commitment: Digest,
+        /// Who may bring them.
+        keeper: PublicIdentity,
+    },
+    /// A switch fires: here are the wrapped keys for a deposit.
+    Release {
+        /// Who made the deposit.
+        owner: PublicIdentity,
+        /// The content key, once for each drawn key.
+        wrapped_keys: Vec<WrappedKey>,
+    },
+    /// Drop a deposit that will not be released.
+    Withdraw {
+        /// Who made the deposit.
+        owner: PublicIdentity,
+    },
+    /// Erase what you hold of this anycast.
+    Erase,
+    /// Something that an owner asks of its keeper.
+    Switch(SwitchRequest),
+}
+
+/// What a switch's owner asks of its keeper.
+#[derive(Clone, Debug, PartialEq)]
+pub enum SwitchRequest {
+    /// Would you keep another?
+    Ask,
+    /// Keep this switch.
+    Entrust(Trigger),
+    /// Where does it stand?
+    Status,
+    /// Move its deadline to a whole period from now.
+    CheckIn(Proof),
+    /// Destroy its trigger.
+    Disarm(Proof),
+    /// Which receivers would you release the trigger to, and at which addresses?
+    Receivers,
+    /// These receivers have moved. A key that is not among the switch's receivers is ignored.
+    Readdress(Proof, Addresses),
+}
+
+/// Receivers' keys, each with its address, which is printable ASCII.
+pub type Addresses = Vec<(PublicIdentity, String)>;
+
+/// All that it takes to fire a switch.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Trigger {
+    /// How long it waits for each check-in.
+    pub after: Duration,
+    /// What a [`Proof`] must open.
+    pub lock: Digest,
+    /// Whom to release it to.
+    pub receivers: Addresses,
+    /// The content key, once for each drawn key.
+    pub wrapped_keys: Vec<WrappedKey>,
+}
+
+/// What a node says to a request.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Answer {
+    /// It has done what was asked.
+    Done,
+    /// Send the body from this byte on, in frames. Another answer follows.
+    SendFrom(u64),
+    /// This is where the switch stands.
+    Standing(Standing),
+    /// It will not, for this reason.
+    Refused(Refusal),
+    /// The id of a switch's message, and the receivers that its keeper has yet to reach.
+    Receivers(MessageId, Addresses),
+}
+
+/// Where a switch stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// It fires once this much time has passed without a check-in.
+    Armed {
+        /// The time until the deadline.
+        left: Duration,
+    },
+    /// This many receivers have not acknowledged yet.
+    Firing {
+        /// The receivers that the keeper is still trying to reach.
+        waiting: usize,
+    },
+    /// All have answered. This many no longer had the body.
+    Fired {
+        /// The receivers that could not use the trigger.
+        missed: usize,
+    },
+    /// It was cancelled before it began to fire.
+    Disarmed,
+    /// It was disarmed after it began to fire, so the message may have been delivered.
+    Stopped,
+}

@@ -1,0 +1,206 @@
+//! One experiment's result: the contents of `result.json`.
+
+use super::machine::{Host, Versions};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+/// The version of `result.json` that this release writes.
+pub const RESULT_FORMAT: u32 = 1;
+
+/// Everything that one experiment measured, and how.
+///
+/// Its JSON also has `censored_latency_ms`, which is worked out from the rounds whenever it is
+/// written: see [`RunResult::censored_latency`].
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+pub struct RunResult {
+    /// The file's version: [`RESULT_FORMAT`].
+    pub format: u32,
+    /// The run's random name.
+    pub id: String,
+    /// When it began.
+    pub started_at: Timestamp,
+    /// The run ended before all of `config.rounds` were done.
+    pub partial: bool,
+    /// A command that repeats the experiment.
+    pub command: String,
+    /// Its settings.
+    pub config: Config,
+    /// The software that ran it.
+    pub versions: Versions,
+    /// The machine that ran the nodes.
+    pub host: Host,
+    /// Which node ran on which host.
+    #[serde(default)]
+    pub placement: Option<super::Placement>,
+    /// From the command to the first round.
+    pub setup_ms: f64,
+    /// The rounds in which exactly the actual receivers got the message.
+    pub delivered: usize,
+    /// All other rounds.
+    pub failed: usize,
+    /// The latency of the delivered rounds alone. It can improve when slow rounds fail, so judge a
+    /// run by [`RunResult::censored_latency`].
+    pub latency_ms: Latency,
+    /// Every round, in order.
+    pub rounds: Vec<Round>,
+    /// How busy the host was, and how large the nodes.
+    pub resources: Resources,
+    /// Sentences that a reader of the figures should see.
+    pub warnings: Vec<String>,
+    /// One sentence for each threshold that the run missed.
+    pub thresholds_missed: Vec<String>,
+}
+
+/// The settings in force, with every `auto` resolved.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Config {
+    /// The possible receivers: the paper's l.
+    pub receivers: usize,
+    /// The message's size in bytes.
+    pub size: usize,
+    /// The actual receivers: the paper's n.
+    pub actual: usize,
+    /// The rounds that were asked for.
+    pub rounds: usize,
+    /// The protocol's timeout T, in milliseconds.
+    pub timeout_ms: u64,
+    /// Where the nodes ran, such as `docker`.
+    pub runtime: String,
+    /// The Nym network's name, as in `--network`.
+    pub network: String,
+    /// What that network's numbers stand for.
+    pub network_kind: NetworkKind,
+    /// The text of the private network's profile, if there was one.
+    pub profile: Option<String>,
+    /// `nym` or `shuffle`.
+    pub channel: String,
+    /// Whether Nym's cover traffic was on.
+    pub cover: bool,
+    /// How many times each key was sent over Nym.
+    pub copies: usize,
+    /// Keys were collected beforehand, and only the distribution was timed.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub prepared: bool,
+    /// Each `--fault`, as in `tamper@3`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<String>,
+    /// What drove the messages and the network's model.
+    pub seed: u64,
+}
+
+/// What a network's numbers stand for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum NetworkKind {
+    /// Started by the testbed, with no link delay or loss added.
+    Private,
+    /// Started by the testbed, with link delay or loss from a profile.
+    Modelled,
+    /// Nym's mainnet or sandbox.
+    Public,
+    /// Reached through a directory's URL. The testbed cannot tell what stands behind it.
+    External,
+}
+
+/// A latency distribution in milliseconds. Every value is null when nothing was measured.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Latency {
+    /// The fastest sample.
+    pub min: Option<f64>,
+    /// The median.
+    pub p50: Option<f64>,
+    /// The 95th percentile.
+    pub p95: Option<f64>,
+    /// The 99th percentile.
+    pub p99: Option<f64>,
+    /// The slowest sample.
+    pub max: Option<f64>,
+    /// The mean.
+    pub mean: Option<f64>,
+    /// The standard deviation.
+    pub stddev: Option<f64>,
+    /// A 95% confidence interval for the median; null below six samples.
+    pub p50_ci95: Option<[f64; 2]>,
+    /// The percentiles, by field name, that too few samples support.
+    pub unsupported: Vec<String>,
+}
+
+/// One anycast.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Round {
+    /// Whether it was delivered.
+    pub outcome: Outcome,
+    /// When it began.
+    pub started_at: Timestamp,
+    /// From the sender's start until the last actual receiver had the plaintext.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub latency_ms: Option<f64>,
+    /// The receivers, from 0, that reported the plaintext.
+    pub actual: Vec<usize>,
+    /// The parts of that time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub phases_ms: Option<Phases>,
+    /// A failure's kind, such as `timeout`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<String>,
+    /// A failure in words, naming the node where that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
+    /// The kinds of fault that were in force.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<String>,
+}
+
+/// How a round ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    /// Exactly the actual receivers got the right message.
+    Delivered,
+    /// Anything else happened.
+    Failed,
+}
+
+/// A round's latency, split so that the parts add up to it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Phases {
+    /// Until the ring is sent.
+    pub init: f64,
+    /// Until the last key arrives.
+    pub submit: f64,
+    /// Until all are verified.
+    pub verify: f64,
+    /// Until the plaintext is out.
+    pub distribute: f64,
+}
+
+impl Phases {
+    /// Each phase with its name, in protocol order.
+    pub fn named(&self) -> [(&'static str, f64); 4] {
+        [
+            ("init", self.init),
+            ("submit", self.submit),
+            ("verify", self.verify),
+            ("distribute", self.distribute),
+        ]
+    }
+}
+
+/// Null where the platform does not tell.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Resources {
+    /// The host's busy share, 0 to 1, during the rounds.
+    pub cpu_busy: Option<f64>,
+    /// The largest peak resident size among the sender and the receivers.
+    pub max_node_rss_mib: Option<f64>,
+}
+
+impl RunResult {
+    /// Its placement, if its cluster had no receivers beyond its own. Only then are the set-up time
+    /// and the memory those of its size.
+    pub fn own_cluster(&self) -> Option<&super::Placement> {
+        self.placement
+            .as_ref()
+            .filter(|placement| placement.receivers() == self.config.receivers)
+    }
+}

@@ -1,0 +1,21 @@
+//! The statistics behind every printed number. `docs/reports.md` states the methods and their limits.
+
+mod binomial;
+mod censored;
+mod chi_squared;
+#[doc(hidden)]
+pub mod fairness;
+#[doc(hidden)]
+pub mod games;
+mod latency;
+mod probes;
+#[doc(hidden)]
+pub mod rank_test;
+mod rounds;
+
+pub use crate::record::Latency;
+pub use censored::CensoredLatency;
+pub use latency::latency_histogram;
+#[doc(hidden)]
+pub use latency::{Sorted, supports};
+pub use probes::Summary;

@@ -1,0 +1,55 @@
+//! What this executable does when the orchestrator starts it, in a container or as a process.
+
+pub mod hub;
+pub mod node;
+mod parties;
+pub mod prober;
+
+use tokio::sync::mpsc;
+
+use crate::{
+    control::{Command, Event, Reading, Survey, TOKEN_VARIABLE},
+    exit::Failure,
+    host::{self, CpuTime},
+};
+
+/// Where a role puts its events. They are lost only when the link is gone, which ends the role.
+#[derive(Clone)]
+struct Events(mpsc::UnboundedSender<Event>);
+
+impl Events {
+    fn send(&self, event: Event) {
+        self.0.send(event).ok();
+    }
+}
+
+fn token() -> Result<String, Failure> {
+    std::env::var(TOKEN_VARIABLE).map_err(|_| {
+        Failure::input(format!(
+            "{TOKEN_VARIABLE} is not set; this role is for the orchestrator to start"
+        ))
+    })
+}
+
+/// Answers what the hub and every node can, whatever its role.
+fn answer(command: &Command) -> Option<Event> {
+    Some(match *command {
+        Command::Ping(number) => Event::Present {
+            number,
+            cpu: CpuTime::since_boot(),
+            peak_rss_mib: host::peak_rss_mib(),
+        },
+        Command::ReadClock { asked } => Event::Clock(Reading {
+            read: panini_node::clock::now(),
+            clock: host::clock_name(),
+            asked,
+            answered: asked,
+        }),
+        Command::Survey => Event::Surveyed(Survey {
+            memory_mib: host::proportional_mib(),
+            machine: host::describe(),
+            cpu: CpuTime::since_boot(),
+        }),
+        _ => return None,
+    })
+}

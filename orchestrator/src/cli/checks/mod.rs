@@ -1,0 +1,117 @@
+//! A run's thresholds, how they came out, and the files that tell a CI system so.
+
+mod documents;
+mod thresholds;
+
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use clap::Args;
+use panini_cli::output::{self, IfExists};
+use panini_results::record::RunResult;
+
+use self::{
+    documents::{junit, markdown},
+    thresholds::{Check, Thresholds},
+};
+use crate::results::Folder;
+use crate::{exit::Failure, settings::values};
+
+const JUNIT: IfExists = IfExists::ReplaceOwn {
+    kind: "JUnit XML",
+    marks: &["<testsuite"],
+};
+
+#[derive(Args)]
+pub struct CheckFlags {
+    /// Exit with 1 if the median latency is above this. A failed round counts as slower than any delivery
+    #[arg(long, value_name = "T", value_parser = values::timeout)]
+    max_p50: Option<Duration>,
+    /// Exit with 1 if the 95th percentile is above this
+    #[arg(long, value_name = "T", value_parser = values::timeout)]
+    max_p95: Option<Duration>,
+    /// Exit with 1 if more rounds than this fail
+    #[arg(long, value_name = "K", default_value = "0", value_parser = |text: &str| values::count(text, 0..=values::MAX_ROUNDS))]
+    max_failed: usize,
+    /// Write the thresholds' outcomes here, as JUnit XML; - is standard output
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+    /// Append a summary in Markdown to this file, such as $GITHUB_STEP_SUMMARY; - is standard output
+    #[arg(long, value_name = "FILE")]
+    summary: Option<PathBuf>,
+}
+
+impl CheckFlags {
+    /// Whether one of the files is `-`. The run's own summary must then go elsewhere.
+    pub fn takes_stdout(&self) -> bool {
+        self.files().any(|(_, path, _)| output::is_stdout(path))
+    }
+
+    /// Says before the run what would stand in the way of the files after it.
+    pub fn check_paths(&self, folder: &Folder, prints_json: bool) -> Result<(), Failure> {
+        let is_shared = (self.junit.as_deref().zip(self.summary.as_deref()))
+            .is_some_and(|(junit, summary)| output::is_same_file(junit, summary));
+        for (flag, path, if_exists) in self.files() {
+            let problem = if is_shared {
+                "--junit and --summary both name it".into()
+            } else if prints_json && output::is_stdout(path) {
+                "--json takes standard output already".into()
+            } else if folder.will_hold(path) {
+                "it is one of the run's own results".into()
+            } else if let Err(error) = output::check(path, if_exists) {
+                error.to_string()
+            } else {
+                continue;
+            };
+            return Err(Failure::input(format!(
+                "cannot write {}: {problem}; give {flag} another file",
+                path.display()
+            )));
+        }
+        Ok(())
+    }
+
+    /// One sentence for each threshold that the run missed.
+    pub fn missed_by(&self, result: &RunResult) -> Vec<String> {
+        let checks = self.thresholds().check(result);
+        let missed = checks.into_iter().filter(|check| !check.is_met);
+        missed.map(|check| check.sentence).collect()
+    }
+
+    /// Writes both files, even if one of them fails. `took` is the whole run's time.
+    pub fn write(&self, result: &RunResult, took: Duration) -> Result<(), Failure> {
+        let mut checks = vec![Check::all_rounds_run(result)];
+        checks.extend(self.thresholds().check(result));
+        let write = |path: &Option<PathBuf>, if_exists, text: String| {
+            let Some(path) = path else { return Ok(()) };
+            output::write_bytes(path, if_exists, text.as_bytes()).map_err(|error| {
+                Failure::running(format!("cannot write {}: {error}", path.display()))
+            })
+        };
+        let first = write(&self.junit, JUNIT, junit(result, &checks, took));
+        first.and(write(
+            &self.summary,
+            IfExists::Append,
+            markdown(result, &checks),
+        ))
+    }
+
+    fn files(&self) -> impl Iterator<Item = (&'static str, &Path, IfExists<'static>)> {
+        [
+            ("--junit", &self.junit, JUNIT),
+            ("--summary", &self.summary, IfExists::Append),
+        ]
+        .into_iter()
+        .filter_map(|(flag, path, if_exists)| Some((flag, path.as_deref()?, if_exists)))
+    }
+
+    fn thresholds(&self) -> Thresholds {
+        Thresholds {
+            max_p50: self.max_p50,
+            max_p95: self.max_p95,
+            max_failed: self.max_failed,
+        }
+    }
+}

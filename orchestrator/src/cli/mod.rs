@@ -1,0 +1,178 @@
+//! The command line, and all printing. Each command has a module, and those flags that several share are in `flags`.
+
+mod audit;
+mod bench;
+mod checks;
+mod clean;
+mod compose;
+mod flags;
+mod image;
+mod mixnet;
+mod observe;
+mod progress_view;
+mod report;
+mod run;
+mod screen;
+mod sweep;
+mod terminal;
+
+use crate::{cluster, exit::Failure, host};
+use std::{net::SocketAddr, time::Instant};
+
+use clap::{CommandFactory, Parser};
+use clap_complete::Shell;
+use tokio::runtime::Builder;
+
+use crate::{
+    agent,
+    control::mixnet_part_of,
+    exit::{Outcome, Status},
+    interrupt::Interrupt,
+};
+
+/// Runs and measures Panini, an anonymous anycast protocol, over Nym.
+#[derive(Parser)]
+#[command(
+    name = "orchestrator",
+    version,
+    after_help = "Exit status: 0 success; 1 a round failed, a threshold was missed or a leak was found; 2 bad arguments or input; 3 could not start; 130 interrupted."
+)]
+pub enum Command {
+    /// Run one experiment
+    #[command(after_help = "Example: orchestrator run --receivers 16 --size 2k --max-p95 2s")]
+    Run(run::Flags),
+    /// Run a matrix of experiments: the paper's, or a plan's
+    #[command(after_help = "Example: orchestrator sweep paper --rounds 50")]
+    Sweep(sweep::Flags),
+    /// Time the protocol's six computation steps
+    #[command(after_help = "Example: orchestrator bench --receivers 10,20,40")]
+    Bench(bench::Flags),
+    /// Record Nym's latency, for as long as you like
+    #[command(after_help = "Example: orchestrator observe --db nym.db --interval 1m --listen 9464")]
+    Observe(observe::Flags),
+    /// Play the paper's privacy games against real nodes
+    #[command(
+        after_help = "Example: orchestrator audit --channel nym,shuffle --adversary delay-uplink"
+    )]
+    Audit(audit::Flags),
+    /// Make a report from results or an observer's database, or compare runs
+    #[command(after_help = "Example: orchestrator report results/before results/after")]
+    Report(report::Flags),
+    /// Print a Compose file with one service for each node
+    #[command(after_help = "Example: orchestrator compose --receivers 4 > compose.yaml")]
+    Compose(compose::Flags),
+    /// Run a private Nym network, and print its directory's URL
+    #[command(after_help = "Example: orchestrator mixnet --listen 8080")]
+    Mixnet(mixnet::Flags),
+    /// Build the nodes' image, or save it to a file
+    #[command(after_help = "Example: orchestrator image --save panini.tar")]
+    Image(image::Flags),
+    /// Remove what dead runs left, and nothing of live ones
+    #[command(after_help = "Example: orchestrator clean")]
+    Clean(clean::Flags),
+    /// Print a script that completes these commands in your shell
+    #[command(
+        after_help = "Example: orchestrator completions bash > ~/.local/share/bash-completion/completions/orchestrator"
+    )]
+    Completions {
+        #[arg(value_enum, ignore_case = true)]
+        shell: Shell,
+    },
+    #[command(hide = true)]
+    Hub {
+        #[arg(long)]
+        listen: SocketAddr,
+    },
+    #[command(hide = true)]
+    Node {
+        #[arg(long)]
+        name: String,
+        #[arg(long)]
+        hub: String,
+    },
+}
+
+/// Runs the command in the process's arguments, and exits with its status.
+pub fn main() -> ! {
+    let began = Instant::now();
+    let command = Command::parse();
+    terminal::start_logging();
+    host::prepare_process();
+    let mut builder = command.threads();
+
+    let status = match builder.enable_all().build() {
+        Ok(runtime) => {
+            let outcome = runtime.block_on(command.execute(began));
+            runtime.block_on(cluster::all_removed());
+            // A blocked read of standard input must not keep the process alive.
+            runtime.shutdown_background();
+            outcome.unwrap_or_else(Failure::report)
+        }
+        Err(error) => Failure::start(error).report(),
+    };
+    std::process::exit(status as i32);
+}
+
+impl Command {
+    /// One thread is enough for a node's sockets, and keeps a thousand of them small.
+    pub fn threads(&self) -> Builder {
+        match self {
+            Self::Node { name, .. } if mixnet_part_of(name).is_none() => {
+                Builder::new_current_thread()
+            }
+            Self::Hub { .. } => {
+                let mut builder = Builder::new_current_thread();
+                // One for standard input, and one for standard output.
+                builder.max_blocking_threads(2);
+                builder
+            }
+            _ => Builder::new_multi_thread(),
+        }
+    }
+
+    pub async fn execute(self, began: Instant) -> Outcome {
+        if let Self::Bench(_) | Self::Report(_) | Self::Image(_) | Self::Clean(_) = self {
+            // These have nothing to save, and may be deep in a call that blocks.
+            Interrupt::listen()?.then_exit();
+        }
+        match self {
+            Self::Run(flags) => run::execute(flags, began).await,
+            Self::Sweep(flags) => sweep::execute(flags).await,
+            Self::Bench(flags) => bench::execute(&flags),
+            Self::Observe(flags) => observe::execute(flags).await,
+            Self::Audit(flags) => audit::execute(flags).await,
+            Self::Report(flags) => report::execute(&flags),
+            Self::Compose(flags) => compose::execute(&flags),
+            Self::Mixnet(flags) => mixnet::execute(flags).await,
+            Self::Image(flags) => image::execute(flags).await,
+            Self::Clean(flags) => clean::execute(&flags).await,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "orchestrator", &mut script);
+                terminal::print_bytes(&script).map(|()| Status::Success)
+            }
+            Self::Hub { listen } => agent::hub::run(listen).await,
+            Self::Node { name, hub } => agent::node::run(name, &hub).await,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_command_has_an_example_that_parses() {
+        let all = Command::command();
+        for command in all
+            .get_subcommands()
+            .filter(|command| !command.is_hide_set())
+        {
+            let help = command.get_after_help().unwrap().to_string();
+            let words = help.strip_prefix("Example: ").unwrap().split(' ');
+            let words: Vec<&str> = words.take_while(|word| *word != ">").collect();
+            assert_eq!(words[1], command.get_name());
+            assert!(Command::try_parse_from(words).is_ok(), "{help}");
+        }
+    }
+}

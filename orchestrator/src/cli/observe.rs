@@ -1,0 +1,154 @@
+//! `observe`: Nym's latency over time, into one database.
+
+use std::{net::SocketAddr, path::PathBuf, time::Duration};
+
+use clap::Args;
+use jiff::tz::TimeZone;
+
+use super::flags::NetworkFlags;
+use crate::{
+    cli::flags::RuntimeFlags,
+    cli::screen,
+    cli::terminal,
+    exit::{Failure, Outcome, Status},
+    interrupt::Interrupt,
+    metrics,
+    observer::{
+        self, ProbeMetrics, Settings, live,
+        store::{Reader, Store},
+    },
+    results::SeriesSummary,
+    settings::{self, Cover, Reach, values},
+};
+
+const DAY: Duration = Duration::from_secs(24 * 3600);
+
+/// A packet of cover traffic leaves every 20 ms, and a probe takes the place of one or more.
+/// Faster probes would measure their own queue.
+const PACED_INTERVAL_A_PACKET: Duration = Duration::from_millis(100);
+const BYTES_A_PACKET: usize = 1600;
+
+/// A public network is other people's machines.
+const MIN_PUBLIC_INTERVAL: Duration = Duration::from_secs(1);
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub struct Flags {
+    /// The SQLite file. An existing one is continued
+    #[arg(long, value_name = "FILE")]
+    db: PathBuf,
+    /// Time between probes
+    #[arg(long, value_name = "D", default_value = "10m", value_parser = |text: &str| values::duration(text, Duration::from_millis(5)..=30 * DAY))]
+    interval: Duration,
+    /// Stop after this many probes
+    #[arg(long, value_name = "N", value_parser = |text: &str| values::count(text, 1..=1_000_000_000))]
+    count: Option<usize>,
+    /// Stop sending after this long
+    #[arg(long, value_name = "D", value_parser = |text: &str| values::duration(text, Duration::from_millis(1)..=3650 * DAY))]
+    duration: Option<Duration>,
+    /// Random bytes in a probe
+    #[arg(long, value_name = "BYTES", default_value = "32", value_parser = |text: &str| values::size(text, 16..=64 << 10))]
+    size: usize,
+    /// After this long a probe counts as lost, or as late if it still arrives
+    #[arg(long, value_name = "T", default_value = "60s", value_parser = values::timeout)]
+    timeout: Duration,
+    /// Serve the live page and /metrics here; a bare port means loopback
+    #[arg(long, value_name = "ADDR", value_parser = values::listen_address)]
+    listen: Option<SocketAddr>,
+    /// The live page's time zone, such as Europe/Berlin
+    #[arg(long, value_name = "ZONE", default_value = "UTC", value_parser = values::time_zone)]
+    timezone: TimeZone,
+    #[command(flatten)]
+    network: NetworkFlags,
+    #[command(flatten)]
+    runtime: RuntimeFlags,
+    /// Print the series' summary as JSON at the end
+    #[arg(long)]
+    json: bool,
+}
+
+pub async fn execute(flags: Flags) -> Outcome {
+    let Flags {
+        interval,
+        count,
+        duration,
+        size,
+        timeout,
+        ..
+    } = flags;
+    let (network, cover) = (&flags.network.network, flags.cover()?);
+    let interrupt = Interrupt::listen()?;
+    let store = Store::open(&flags.db, network).map_err(Failure::input)?;
+    let mut registry = metrics::registry();
+    let counters = ProbeMetrics::new(&mut registry, interval);
+    let _server = match flags.listen {
+        Some(listen) => Some(
+            metrics::serve(
+                listen,
+                registry,
+                live::routes(flags.db.clone(), flags.timezone.clone()),
+            )
+            .await?,
+        ),
+        None => None,
+    };
+    let platform = flags.runtime.choose([network.reach()], &interrupt).await?;
+    let (cover, reason) = cover.resolve(network, 2, platform.cores());
+    reason
+        .into_iter()
+        .chain(settings::traffic_notice(network, cover, 2))
+        .for_each(terminal::note);
+    let settings = Settings {
+        network: network.clone(),
+        cover,
+        interval,
+        count,
+        duration,
+        size,
+        timeout,
+    };
+    let ever_connected = observer::run(settings, platform, store, counters, &interrupt).await?;
+    let series = Reader::open(&flags.db).and_then(|reader| reader.observation());
+    let summary = SeriesSummary::of(&series.map_err(Failure::running)?);
+    terminal::show(flags.json, &summary, screen::observation(&summary))?;
+    match (interrupt.happened(), ever_connected) {
+        (true, _) => Ok(Status::Interrupted),
+        (false, true) => Ok(Status::Success),
+        (false, false) => Err(Failure::start(format!(
+            "{} could not be reached at any time; the reasons are above, and in the database",
+            network.name()
+        ))),
+    }
+}
+
+impl Flags {
+    /// Checks the interval against the network and the cover stream.
+    fn cover(&self) -> Result<Cover, Failure> {
+        let NetworkFlags { network, cover } = &self.network;
+        let is_public = network.reach() == Reach::Internet;
+        let too_fast = |least: Duration, case: &str| {
+            Failure::input(format!(
+                "--interval must be at least {} {case}",
+                humantime::format_duration(least)
+            ))
+        };
+        if is_public && self.interval < MIN_PUBLIC_INTERVAL {
+            return Err(too_fast(MIN_PUBLIC_INTERVAL, "on a public network"));
+        }
+        let paced = PACED_INTERVAL_A_PACKET * self.size.div_ceil(BYTES_A_PACKET) as u32;
+        match cover {
+            _ if self.interval >= paced => Ok(*cover),
+            Cover::Off => Ok(Cover::Off),
+            Cover::Auto if !is_public => {
+                terminal::note(
+                    "Cover traffic is off, because its pace is too slow for this --interval.",
+                );
+                Ok(Cover::Off)
+            }
+            _ => Err(too_fast(
+                paced,
+                "for this --size with cover traffic; raise it, or use --cover off",
+            )),
+        }
+    }
+}

@@ -1,0 +1,239 @@
+//! The commands and events of the control link. Their names are those that released images expect.
+
+use panini_protocol::Carrier;
+use std::time::Duration;
+
+use panini_mixnet::{Listing, Outage, Profile};
+use panini_node::nym;
+use panini_protocol::limits::MAX_MESSAGE;
+use panini_results::record::Host;
+use rand::{RngCore, SeedableRng};
+use serde::{Deserialize, Deserializer, Serialize, de::Error};
+
+use crate::{host::CpuTime, injection};
+
+/// Tells an image from another release apart.
+pub const VERSION: u32 = 2;
+
+/// A node's first line to the hub.
+#[derive(Serialize, Deserialize)]
+pub struct Hello {
+    pub node: String,
+    pub token: String,
+}
+
+/// A line between the hub and the orchestrator, with the node that it is for or from.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Routed<T> {
+    pub node: String,
+    pub body: T,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Command {
+    /// Answered with [`Event::Bound`].
+    BeMixnet {
+        profile: Profile,
+        seed: u64,
+        part: usize,
+        parts: usize,
+    },
+    /// Tells a part of the mixnet of the nodes of all parts.
+    Connect(Vec<Listing>),
+    /// For the mixnet, which answers with [`Event::MostClients`].
+    CountClients,
+    BeParty(Party),
+    BeProber(nym::Settings),
+    /// Tells the sender who the receivers are.
+    Meet(Vec<Contact>),
+    Anycast(Workload),
+    /// Asks for a sign of life, to be given with this number.
+    #[serde(rename = "RollCall")]
+    Ping(u64),
+    /// The hub fills in its own time as it passes this on.
+    ReadClock {
+        asked: Duration,
+    },
+    /// Asks what machine the node is on, and what it takes of it.
+    Survey,
+    /// For the mixnet, which answers with [`Event::Ready`].
+    #[serde(rename = "Suffer")]
+    SetOutage(Outage),
+    #[serde(rename = "Rig")]
+    Injection(injection::Request),
+    Prober(ProberCommand),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Event {
+    Listening {
+        version: u32,
+        port: u16,
+        host: Host,
+        #[serde(default)]
+        clock: Option<String>,
+        /// How many files a node may have open.
+        #[serde(default)]
+        file_limit: Option<u64>,
+    },
+    Joined,
+    /// Its host has been silent for [`LINK_TIMEOUT`](super::LINK_TIMEOUT). [`Event::Left`] follows.
+    Unreachable,
+    Clock(Reading),
+    Surveyed(Survey),
+    Bound(Vec<Listing>),
+    MostClients(usize),
+    /// Its control link closed.
+    Left,
+    Ready(Contact),
+    Failed(String),
+    Present {
+        number: u64,
+        cpu: Option<CpuTime>,
+        peak_rss_mib: Option<f64>,
+    },
+    Sent(Sent),
+    /// A receiver tried a ciphertext. `digest` is that of the plaintext, if it got one.
+    Opened {
+        anycast: String,
+        at: Duration,
+        digest: Option<String>,
+    },
+    #[serde(rename = "Rig")]
+    Injection(injection::Response),
+    Prober(ProberEvent),
+}
+
+/// The role of a sender or a receiver.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Party {
+    /// A receiver has its sender's key.
+    pub sender: Option<String>,
+    pub nym: Option<nym::Settings>,
+    /// How long it may take to join the network.
+    #[serde(rename = "patience")]
+    pub time_limit: Duration,
+    pub copies: usize,
+    /// Its Nym client is to run at the lowest priority.
+    pub yields: bool,
+    #[serde(rename = "rigging")]
+    pub injection: Option<injection::InjectionSettings>,
+}
+
+/// A node's clock, read between two readings of the hub's.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Reading {
+    /// See `host::clock_name`.
+    pub clock: Option<String>,
+    pub asked: Duration,
+    pub read: Duration,
+    pub answered: Duration,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Survey {
+    pub machine: Host,
+    pub cpu: Option<CpuTime>,
+    pub memory_mib: Option<f64>,
+}
+
+/// A node's public key and where it listens, as far as it has them.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Contact {
+    pub identity: String,
+    pub address: String,
+}
+
+/// One round: an anycast to the first `receivers` of the sender's contacts.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Workload {
+    pub number: u64,
+    pub receivers: usize,
+    pub actual: usize,
+    #[serde(deserialize_with = "message_size")]
+    pub size: usize,
+    pub seed: u64,
+    pub timeout: Duration,
+    pub channel: Carrier,
+    /// Keys are collected first, and only the distribution is timed.
+    pub prepared: bool,
+}
+
+impl Workload {
+    /// The sender and the orchestrator each derive the message, so it never crosses the link.
+    pub fn message(&self) -> Vec<u8> {
+        message(self.seed, self.size)
+    }
+}
+
+/// A node makes a message of this size, so the limit holds on the link too.
+fn message_size<'de, D: Deserializer<'de>>(deserializer: D) -> Result<usize, D::Error> {
+    Some(usize::deserialize(deserializer)?)
+        .filter(|size| *size <= MAX_MESSAGE)
+        .ok_or_else(|| D::Error::custom("a message over the limit"))
+}
+
+pub fn message(seed: u64, size: usize) -> Vec<u8> {
+    let mut message = vec![0; size];
+    rand_chacha::ChaCha8Rng::seed_from_u64(seed).fill_bytes(&mut message);
+    message
+}
+
+/// The sender's account of a round.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Sent {
+    pub number: u64,
+    /// A digest of the id, which is itself for the parties alone.
+    pub anycast: String,
+    /// Started, ring sent, keys arrived, keys verified.
+    pub outcome: Result<[Duration; 4], Aborted>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Aborted {
+    pub cause: String,
+    pub detail: String,
+    pub receivers: Vec<usize>,
+}
+
+/// A pair is two Nym clients, one sending to the other. The observer numbers pairs and probes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ProberCommand {
+    Connect {
+        pair: u64,
+    },
+    Drop {
+        pair: u64,
+    },
+    Send {
+        pair: u64,
+        probe: i64,
+        #[serde(deserialize_with = "message_size")]
+        size: usize,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ProberEvent {
+    Connected {
+        pair: u64,
+        gateways: [String; 2],
+    },
+    /// Without an error, the attempt got no answer in time.
+    NotConnected {
+        pair: u64,
+        error: Option<String>,
+    },
+    /// One of the pair's clients shut itself down.
+    Closed {
+        pair: u64,
+    },
+    /// The probe's clock has started.
+    Taken {
+        probe: i64,
+    },
+    Arrived {
+        probe: i64,
+        latency: Duration,
+    },
+}

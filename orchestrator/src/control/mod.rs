@@ -1,0 +1,18 @@
+//! The control link: one JSON line for each command to a node, and for each event from one.
+//!
+//! No secret crosses it. Nodes report public keys, and digests of what they sent or read. The
+//! one exception is the state of parties that an audit has corrupted.
+
+mod link;
+mod messages;
+mod names;
+
+pub use self::{
+    link::{LINK_TIMEOUT, Reader, tune, write, write_queue},
+    messages::{
+        Aborted, Command, Contact, Event, Hello, Party, ProberCommand, ProberEvent, Reading,
+        Routed, Sent, Survey, VERSION, Workload, message,
+    },
+    names::{HUB, MIXNET, PROBER, SENDER, TOKEN_VARIABLE, mixnet_part, mixnet_part_of, receiver},
+};
+pub use crate::ids::digest;

@@ -1,0 +1,307 @@
+//! A cluster whose sender and receivers are ready for rounds.
+
+use std::{collections::BTreeMap, ops::Range, time::Duration};
+
+use anyhow::{anyhow, bail};
+use jiff::Timestamp;
+use panini_mixnet::Outage;
+use panini_results::record::{Host, Placement, Round};
+use tokio::time::Instant;
+
+use super::{Ending, Needs, round};
+use crate::{
+    cluster::{Cluster, STARTUP_TIMEOUT},
+    control::Party,
+    control::{self, Command, Contact, Event, HUB, Routed, SENDER, Workload},
+    host::CpuTime,
+    injection::{Capture, Request, Response, Script},
+    settings::{self, Cell, FaultKind},
+};
+
+/// The sender joins first and alone, so that a network that is down shows within this time.
+const FIRST_JOIN_TIMEOUT: Duration = Duration::from_secs(15);
+
+/// A frozen node may thaw, so it gets this many rounds before the cluster is given up.
+const MAX_FROZEN_ROUNDS: usize = 3;
+
+const PING_TIMEOUT: Duration = Duration::from_secs(2);
+
+const INJECTOR_TIMEOUT: Duration = Duration::from_secs(30);
+
+pub struct RoundRunner<'a> {
+    pub(super) cluster: &'a mut Cluster,
+    pub host: Host,
+
+    /// The receivers' role. The sender's follows from it.
+    party: Party,
+    contacts: Vec<Contact>,
+    pub(super) faults: Vec<FaultKind>,
+    /// The receiver that a fault has killed or frozen.
+    pub(super) absent: Option<String>,
+    rounds: u64,
+    cpu: Option<CpuTime>,
+    frozen_rounds: usize,
+    /// The receivers in the latest such round. A smaller round may not involve the frozen one.
+    frozen_among: usize,
+    frozen: String,
+}
+
+impl<'a> RoundRunner<'a> {
+    pub async fn set(cluster: &'a mut Cluster, needs: &Needs, seed: u64) -> Result<Self, Ending> {
+        let blame = |receivers_to_blame: bool| {
+            move |error: anyhow::Error| Ending::NotStarted {
+                error: format!("{error:#}"),
+                receivers_to_blame,
+            }
+        };
+        let network = needs.network.as_ref();
+        let (host, nym) = cluster
+            .start(SENDER, network, needs.cover, seed)
+            .await
+            .map_err(blame(false))?;
+        // With equal shares of too few cores, clients send faster than the mixes unwrap, and queues
+        // grow until every round times out. If the mixes come first, the clients slow down instead.
+        let cores = (host.cores * cluster.host_count()) as f64;
+        let yields = needs.cover && settings::cover_cores(needs.receivers + 1) > cores * 0.75;
+        let mut runner = Self {
+            cluster,
+            host,
+
+            party: Party {
+                sender: None,
+                nym,
+                time_limit: STARTUP_TIMEOUT * 3 / 4,
+                copies: needs.copies,
+                yields,
+                injection: needs.injection,
+            },
+            contacts: vec![Contact::default(); needs.receivers],
+            faults: Vec::new(),
+            absent: None,
+            rounds: 0,
+            cpu: None,
+            frozen_rounds: 0,
+            frozen_among: 0,
+            frozen: String::new(),
+        };
+        runner.start_sender().await.map_err(blame(false))?;
+        runner
+            .start_receivers(0..needs.receivers)
+            .await
+            .map_err(blame(true))?;
+        runner.cpu_spent().await;
+        Ok(runner)
+    }
+
+    /// Gives the sender, which is running, its role.
+    pub(super) async fn start_sender(&mut self) -> anyhow::Result<()> {
+        let role = Command::BeParty(Party {
+            sender: None,
+            time_limit: FIRST_JOIN_TIMEOUT,
+            yields: false,
+            ..self.party.clone()
+        });
+        self.party.sender = Some(self.cluster.assign_one(SENDER, &role).await?.identity);
+        Ok(())
+    }
+
+    /// Starts some receivers, and introduces all to the sender.
+    pub(super) async fn start_receivers(&mut self, which: Range<usize>) -> anyhow::Result<()> {
+        let nodes: Vec<String> = which.clone().map(control::receiver).collect();
+        self.cluster.add(&nodes).await?;
+        let role = Command::BeParty(self.party.clone());
+        let contacts = self.cluster.assign(&nodes, &role).await?;
+        self.contacts.splice(which, contacts);
+        self.cluster
+            .send(SENDER, Command::Meet(self.contacts.clone()));
+        Ok(())
+    }
+
+    pub(super) fn receivers(&self) -> usize {
+        self.contacts.len()
+    }
+
+    pub(super) fn has_injection(&self) -> bool {
+        self.party.injection.is_some()
+    }
+
+    /// The sender and every receiver.
+    pub(super) fn parties(&self) -> Vec<String> {
+        let receivers = (0..self.receivers()).map(control::receiver);
+        std::iter::once(SENDER.into()).chain(receivers).collect()
+    }
+
+    pub(super) async fn set_outage(&mut self, outage: Outage) -> anyhow::Result<()> {
+        self.cluster.set_outage(outage).await
+    }
+
+    /// Has the sender list these receivers from now on, in this order.
+    pub fn introduce(&self, order: &[usize]) {
+        let contacts = order.iter().map(|index| self.contacts[*index].clone());
+        self.cluster.send(SENDER, Command::Meet(contacts.collect()));
+    }
+
+    /// Hands each party's injector its script for the next round.
+    pub async fn load_scripts(
+        &mut self,
+        sender: Script,
+        receivers: Vec<Script>,
+    ) -> anyhow::Result<()> {
+        let scripts = std::iter::once(sender).chain(receivers);
+        self.ask(scripts.map(Request::Load)).await.map(drop)
+    }
+
+    /// What the sender saw of the latest round, and what each receiver did.
+    pub async fn collect_captures(&mut self) -> anyhow::Result<(Capture, Vec<Capture>)> {
+        let answers = self.ask(std::iter::repeat(Request::Collect)).await?;
+        let mut captures = answers.into_iter().map(|answer| match answer {
+            Response::Captured(capture) => *capture,
+            Response::Loaded => Capture::default(),
+        });
+        Ok((captures.next().unwrap_or_default(), captures.collect()))
+    }
+
+    /// Gives each party that is present its order, the sender first.
+    async fn ask(
+        &mut self,
+        orders: impl Iterator<Item = Request>,
+    ) -> anyhow::Result<Vec<Response>> {
+        let mut asked = Vec::new();
+        for (node, order) in self.parties().into_iter().zip(orders) {
+            if self.absent.as_ref() != Some(&node) {
+                self.cluster.send(&node, Command::Injection(order));
+                asked.push(node);
+            }
+        }
+        if let Some(losses) = self.cluster.losses() {
+            bail!(losses);
+        }
+        self.answers(&asked, |event| match event {
+            Event::Injection(answer) => Some(answer),
+            _ => None,
+        })
+        .await
+    }
+
+    async fn answers<T>(
+        &mut self,
+        nodes: &[String],
+        accept: impl Fn(Event) -> Option<T>,
+    ) -> anyhow::Result<Vec<T>> {
+        let (deadline, mut answers) = (Instant::now() + INJECTOR_TIMEOUT, BTreeMap::new());
+        while let Some(missing) = nodes.iter().find(|node| !answers.contains_key(*node)) {
+            let Routed { node, body } = self.cluster.next(deadline).await.ok_or_else(|| {
+                anyhow!(
+                    "{missing} did not answer within {} s",
+                    INJECTOR_TIMEOUT.as_secs()
+                )
+            })?;
+            if matches!(body, Event::Left | Event::Failed(_))
+                && (node == HUB || nodes.contains(&node))
+                && let Some(losses) = self.cluster.losses()
+            {
+                bail!(losses);
+            }
+            answers.extend(accept(body).map(|answer| (node, answer)));
+        }
+        Ok(nodes
+            .iter()
+            .filter_map(|node| answers.remove(node))
+            .collect())
+    }
+
+    /// A cell's round `number`, from 1, with its faults, and the processor time spent meanwhile.
+    pub(super) async fn round(
+        &mut self,
+        cell: &Cell,
+        number: usize,
+        seed: u64,
+    ) -> anyhow::Result<(Round, CpuTime)> {
+        if !cell.faults.is_empty() {
+            self.inflict(cell.faults_in(number)).await?;
+            // Starting nodes again is no part of any round.
+            self.cpu_spent().await;
+        }
+        let workload = Workload {
+            number: 0,
+            receivers: cell.receivers,
+            actual: cell.actual,
+            size: cell.size,
+            seed,
+            timeout: cell.timeout,
+            channel: cell.channel,
+            prepared: cell.prepared,
+        };
+        let (round, _) = self.play(workload).await;
+        Ok((round, self.cpu_spent().await))
+    }
+
+    /// Numbers, runs and checks one round. If the sender gave up, this also returns the places in
+    /// its list of the receivers that it named.
+    pub async fn play(&mut self, mut workload: Workload) -> (Round, Vec<usize>) {
+        self.rounds += 1;
+        workload.number = self.rounds;
+        let receivers = workload.receivers;
+        let mut involved = self.parties();
+        involved.truncate(1 + receivers);
+        involved.retain(|node| self.absent.as_ref() != Some(node));
+        involved.push(HUB.into());
+        involved.extend_from_slice(self.cluster.mixnet());
+        let round::Ended {
+            round,
+            frozen,
+            named,
+        } = round::run(self.cluster, &workload, &involved, Timestamp::now()).await;
+        match frozen {
+            Some(nodes) => {
+                (self.frozen_rounds, self.frozen_among, self.frozen) =
+                    (self.frozen_rounds + 1, receivers, nodes)
+            }
+            None if receivers >= self.frozen_among => self.frozen_rounds = 0,
+            None => {}
+        }
+        let faults = self.faults.iter().map(ToString::to_string).collect();
+        (Round { faults, ..round }, named)
+    }
+
+    /// The hub reads the counters, because the nodes' host may not be this one.
+    async fn cpu_spent(&mut self) -> CpuTime {
+        let answer = self.cluster.ping(&[HUB.into()], PING_TIMEOUT).await;
+        self.cluster.settle().await;
+        let Some(now) = answer.get(HUB).and_then(|hub| hub.cpu) else {
+            return CpuTime::default();
+        };
+        self.cpu
+            .replace(now)
+            .map(|earlier| now.since(earlier))
+            .unwrap_or_default()
+    }
+
+    /// Why no further round can succeed, if that is so.
+    pub fn broken(&self) -> Option<String> {
+        let frozen = || {
+            format!(
+                "{} did not respond for {MAX_FROZEN_ROUNDS} rounds",
+                self.frozen
+            )
+        };
+        let losses = self.cluster.losses();
+        losses
+            .filter(|_| !self.faults.contains(&FaultKind::KillGateway))
+            .or_else(|| (self.frozen_rounds >= MAX_FROZEN_ROUNDS).then(frozen))
+    }
+
+    pub async fn placement(&mut self) -> Option<Placement> {
+        self.cluster.placement().await
+    }
+
+    pub async fn peak_rss_mib(&mut self) -> Option<f64> {
+        let mut nodes = self.parties();
+        nodes.retain(|node| self.absent.as_ref() != Some(node));
+        let answers = self.cluster.ping(&nodes, PING_TIMEOUT).await;
+        answers
+            .values()
+            .filter_map(|node| node.peak_rss_mib)
+            .reduce(f64::max)
+    }
+}

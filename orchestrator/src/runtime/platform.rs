@@ -1,0 +1,118 @@
+//! A runtime that has been chosen, and is ready to start runs.
+
+use std::sync::Arc;
+
+use clap::ValueEnum;
+
+use super::{
+    docker::{
+        Containers, Engine,
+        swarm::{Hosts, Services, SwarmImage},
+    },
+    interface::{NO_PROXY, Runtime},
+    process::Processes,
+};
+use crate::{
+    control::TOKEN_VARIABLE,
+    host,
+    settings::{self, Reach},
+};
+
+/// A runtime that has been chosen and is ready to start runs.
+#[derive(Clone)]
+pub enum Platform {
+    Docker {
+        engine: Arc<Engine>,
+        image: String,
+    },
+    Swarm {
+        engine: Arc<Engine>,
+        image: SwarmImage,
+        hosts: Hosts,
+    },
+    Process,
+    Compose,
+}
+
+impl Platform {
+    pub fn name(&self) -> String {
+        settings::name_of(&match self {
+            Self::Docker { .. } => Kind::Docker,
+            Self::Swarm { .. } => Kind::Swarm,
+            Self::Process => Kind::Process,
+            Self::Compose => Kind::Compose,
+        })
+    }
+
+    /// Whether its runtimes carry out [`Runtime::signal`].
+    pub fn can_signal(&self) -> bool {
+        !matches!(self, Self::Compose | Self::Swarm { .. })
+    }
+
+    pub fn cores(&self) -> usize {
+        match self {
+            Self::Docker { engine, .. } => engine.cores,
+            Self::Swarm { hosts, .. } => hosts.cores(),
+            Self::Process | Self::Compose => host::cores(),
+        }
+    }
+
+    pub fn docker_version(&self) -> Option<String> {
+        match self {
+            Self::Docker { engine, .. } | Self::Swarm { engine, .. } => {
+                Some(engine.version.clone())
+            }
+            Self::Process | Self::Compose => None,
+        }
+    }
+
+    /// A runtime for one cluster of the run `run`. Nothing is started yet.
+    pub fn runtime(&self, run: &str, reach: Reach) -> Box<dyn Runtime> {
+        let token = match self {
+            Self::Compose => std::env::var(TOKEN_VARIABLE).unwrap_or_default(),
+            _ => hex::encode(rand::random::<[u8; 16]>()),
+        };
+        let mut environment = vec![(TOKEN_VARIABLE, token)];
+        environment.extend(std::env::var("PANINI_LOG").map(|level| ("PANINI_LOG", level)));
+        if reach != Reach::Internet {
+            // The SDK would send even its requests to a private directory through the user's proxy.
+            environment.extend(["NO_PROXY", "no_proxy"].map(|name| (name, NO_PROXY.to_owned())));
+        }
+        match self {
+            Self::Docker { engine, image } => Box::new(Containers::new(
+                engine.clone(),
+                image,
+                run,
+                environment,
+                reach,
+            )),
+            Self::Swarm {
+                engine,
+                image,
+                hosts,
+            } => {
+                let hub = Containers::new(engine.clone(), &image.name, run, environment, reach);
+                Box::new(Services::new(hub, image.clone(), hosts.clone()))
+            }
+            Self::Process => Box::new(Processes::new(environment, false)),
+            Self::Compose => Box::new(Processes::new(environment, true)),
+        }
+    }
+}
+
+/// Where the user wants the nodes to run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Kind {
+    /// Docker, or processes if no engine answers
+    Auto,
+    /// One container for each node
+    Docker,
+    /// One process for each node, on loopback
+    Process,
+    /// One service for each node, over the hosts of the engine's Swarm
+    Swarm,
+    /// Compose has started the nodes, and this is the service that they dial
+    #[value(hide = true)]
+    Compose,
+}
