@@ -12,7 +12,7 @@ use crate::{
     cli, cluster,
     exit::Failure,
     experiment::{self, Experiment},
-    host, ids,
+    ids,
     interrupt::Interrupt,
     results::{self, Folder},
     runtime::{Choice, Kind},
@@ -91,7 +91,7 @@ pub fn serve_if_node() {
 /// fail are in the result, and are no error.
 pub async fn run(settings: &Settings) -> Result<RunResult, Error> {
     let began = Instant::now();
-    host::prepare_process();
+    panini_cli::process::prepare();
     let cell = settings
         .cell()
         .map_err(|reason| Error(Failure::input(reason)))?;

@@ -3,7 +3,7 @@
 use std::{fs, sync::LazyLock};
 
 use panini_results::record::Host;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::{Resource, getrlimit};
 use serde::{Deserialize, Serialize};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
 
@@ -31,24 +31,6 @@ pub fn describe() -> Host {
         cores: cores(),
         memory_mib: system.total_memory() >> 20,
     }
-}
-
-/// Does what every process of the testbed needs done once.
-pub fn prepare_process() {
-    // Two providers are linked in, so libraries cannot pick one by themselves.
-    rustls::crypto::aws_lc_rs::default_provider()
-        .install_default()
-        .ok();
-    // A sender holds a socket for each of up to 1,024 receivers, which the usual soft limit forbids.
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current: Some(maximum.unwrap_or(10_240)),
-            maximum,
-        },
-    )
-    .ok();
 }
 
 pub fn file_limit() -> Option<u64> {

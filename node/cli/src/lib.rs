@@ -18,6 +18,8 @@
 
 pub mod exit;
 pub mod output;
+pub mod process;
 pub mod signals;
 pub mod terminal;
 pub mod text;
+pub mod values;

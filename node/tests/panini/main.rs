@@ -10,6 +10,8 @@ mod help;
 mod inputs;
 mod moves;
 mod relay;
+mod released;
+mod released_interface;
 mod sending;
 mod skip;
 mod stored_formats;

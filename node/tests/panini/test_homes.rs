@@ -56,6 +56,8 @@ pub struct TestHomes {
     pub listeners: BTreeMap<String, Process>,
     /// A loopback address of its own, so that a port stays free while its listener restarts.
     pub host: Ipv4Addr,
+    /// The homes that another program than this build runs.
+    pub programs: BTreeMap<String, PathBuf>,
     homes: Vec<String>,
     folder: TempDir,
 }
@@ -63,6 +65,10 @@ pub struct TestHomes {
 impl TestHomes {
     /// The receivers' cards are in `group`. None listens yet.
     pub fn asleep(receivers: &[&str]) -> Self {
+        Self::run_by(BTreeMap::new(), receivers)
+    }
+
+    pub fn run_by(programs: BTreeMap<String, PathBuf>, receivers: &[&str]) -> Self {
         let mut rng = rand::thread_rng();
         let mut homes = Self {
             listeners: BTreeMap::new(),
@@ -73,6 +79,7 @@ impl TestHomes {
                 rng.gen_range(1..255),
             ]
             .into(),
+            programs,
             homes: Vec::new(),
             folder: tempfile::tempdir().unwrap(),
         };
@@ -124,7 +131,12 @@ impl TestHomes {
 
     /// Unless the line sets T, it gets one that a busy machine cannot run into.
     pub fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(PANINI);
+        let home = line
+            .split_whitespace()
+            .skip_while(|word| *word != "--home")
+            .nth(1);
+        let program = home.and_then(|home| self.programs.get(home));
+        let mut command = Command::new(program.map_or(Path::new(PANINI), PathBuf::as_path));
         command
             .current_dir(self.path(""))
             .args(line.split_whitespace())

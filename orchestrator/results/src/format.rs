@@ -53,7 +53,6 @@ pub fn decimal(value: f64, decimals: usize) -> String {
 }
 
 #[doc(hidden)]
-
 pub fn count(number: usize) -> String {
     grouped(&number.to_string())
 }
@@ -100,7 +99,6 @@ pub fn change(relative: f64) -> String {
 }
 
 #[doc(hidden)]
-
 pub fn p_value(p: f64) -> String {
     match p {
         _ if p < 0.001 => "p < 0.001".into(),

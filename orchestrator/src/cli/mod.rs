@@ -16,7 +16,7 @@ mod screen;
 mod sweep;
 mod terminal;
 
-use crate::{cluster, exit::Failure, host};
+use crate::{cluster, exit::Failure};
 use std::{net::SocketAddr, time::Instant};
 
 use clap::{CommandFactory, Parser};
@@ -97,7 +97,7 @@ pub fn main() -> ! {
     let began = Instant::now();
     let command = Command::parse();
     terminal::start_logging();
-    host::prepare_process();
+    panini_cli::process::prepare();
     let mut builder = command.threads();
 
     let status = match builder.enable_all().build() {

@@ -7,8 +7,8 @@ use std::{
 };
 
 use clap::ValueEnum;
-use humantime::format_duration;
 use jiff::tz::TimeZone;
+pub use panini_cli::values::duration;
 use panini_protocol::limits::{MAX_MESSAGE, MAX_RECEIVERS, MAX_TIMEOUT};
 use panini_results::format;
 
@@ -58,20 +58,10 @@ pub fn count(text: &str, limits: RangeInclusive<usize>) -> Parsed<usize> {
     })
 }
 
-/// `k` and `KiB` are 1,024 bytes, and `kB` is 1,000, as in `dd`.
 pub fn size(text: &str, limits: RangeInclusive<usize>) -> Parsed<usize> {
-    let mut text = text.trim().to_ascii_lowercase();
-    if text.ends_with(['k', 'm', 'g', 't']) {
-        text.push_str("ib");
-    }
-    // "1.024" is a thousand and twenty-four bytes to some, and must not be read as one.
-    let is_fraction_of_a_byte = text.contains('.') && !text.contains(['k', 'm', 'g', 't']);
-    let bytes = text
-        .parse::<bytesize::ByteSize>()
-        .ok()
-        .and_then(|size| usize::try_from(size.as_u64()).ok());
-    bytes
-        .filter(|bytes| limits.contains(bytes) && !is_fraction_of_a_byte)
+    panini_cli::values::size(text)
+        .and_then(|bytes| usize::try_from(bytes).ok())
+        .filter(|bytes| limits.contains(bytes))
         .ok_or_else(|| {
             format!(
                 "it must be a size from {} to {}, such as 2048, 2k or 1MB",
@@ -79,24 +69,6 @@ pub fn size(text: &str, limits: RangeInclusive<usize>) -> Parsed<usize> {
                 format::bytes(*limits.end())
             )
         })
-}
-
-pub fn duration(text: &str, limits: RangeInclusive<Duration>) -> Parsed<Duration> {
-    // To humantime "M" is a month and "m" a minute. Nobody who types 10M here means months.
-    let parsed = humantime::parse_duration(&text.trim().to_lowercase()).ok();
-    parsed.filter(|duration| limits.contains(duration)).ok_or_else(|| {
-        let (least, most) = (limit_text(*limits.start()), limit_text(*limits.end()));
-        format!("it must be a duration from {least} to {most}, with its unit, such as 500ms, 10s or 2h")
-    })
-}
-
-/// humantime would write 3,650 days as years, months, days, hours, minutes and seconds.
-fn limit_text(limit: Duration) -> String {
-    const DAY: u64 = 24 * 3600;
-    match limit.as_secs() {
-        seconds @ DAY.. if seconds.is_multiple_of(DAY) => format!("{}d", seconds / DAY),
-        _ => format_duration(limit).to_string(),
-    }
 }
 
 /// A share from 0 to 1, as `0.005` or `0.5%`.

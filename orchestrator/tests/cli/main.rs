@@ -17,6 +17,7 @@ mod podman;
 mod processes;
 mod prometheus;
 mod recovery;
+mod released;
 mod remote_engines;
 mod scale;
 mod signals;

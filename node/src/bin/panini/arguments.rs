@@ -1,5 +1,6 @@
 //! The command line.
 
+use panini_cli::values::duration;
 use std::{path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, value_parser};
@@ -8,7 +9,7 @@ use panini_protocol::{
     limits::{MAX_SWITCH_DELAY, MAX_TIMEOUT},
 };
 
-use crate::{mixnet::Network, terminal::span};
+use crate::mixnet::Network;
 
 /// Sends a message to some of the receivers that you name. Nobody learns which, you included.
 #[derive(Parser)]
@@ -173,10 +174,10 @@ pub struct Collection {
 #[derive(Args)]
 pub struct Timeouts {
     /// The protocol's timeout T
-    #[arg(long, value_name = "T", default_value = "10s", value_parser = |text: &str| duration(text, Duration::from_millis(1), MAX_TIMEOUT))]
+    #[arg(long, value_name = "T", default_value = "10s", value_parser = |text: &str| duration(text, Duration::from_millis(1)..=MAX_TIMEOUT))]
     pub timeout: Duration,
     /// After the draw, how long to keep trying a receiver that gets no further
-    #[arg(long, value_name = "D", default_value = "1m", value_parser = |text: &str| duration(text, Duration::ZERO, MAX_SWITCH_DELAY))]
+    #[arg(long, value_name = "D", default_value = "1m", value_parser = |text: &str| duration(text, Duration::ZERO..=MAX_SWITCH_DELAY))]
     pub retry_for: Duration,
 }
 
@@ -217,7 +218,7 @@ pub struct Arm {
     #[arg(long, value_name = "FILE")]
     pub to: PathBuf,
     /// How long it waits for each check-in, from 1s to 10 years, such as 7d
-    #[arg(long, value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1), MAX_SWITCH_DELAY))]
+    #[arg(long, value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1)..=MAX_SWITCH_DELAY))]
     pub after: Duration,
     /// How many of them get the message
     #[arg(long, value_name = "N", default_value = "1")]
@@ -262,32 +263,7 @@ fn socket(text: &str) -> Result<String, &'static str> {
     }
 }
 
-/// Letter case is ignored, so "M" is a minute too. Months are written out.
-fn duration(text: &str, least: Duration, most: Duration) -> Result<Duration, String> {
-    let given = humantime::parse_duration(&text.trim().to_lowercase()).ok();
-    given
-        .filter(|given| (least..=most).contains(given))
-        .ok_or_else(|| {
-            let (least, most) = (humantime::format_duration(least), span(most));
-            format!(
-                "it must be from {least} to {most}, with its unit, such as 500ms, 10s, 2h or 30d"
-            )
-        })
-}
-
-/// A bare `k`, `m`, `g` or `t` is binary.
 fn size(text: &str) -> Result<u64, &'static str> {
-    const MOST: u64 = 1 << 50;
-    let text = text.trim().to_lowercase();
-    let unit = if text.ends_with(['k', 'm', 'g', 't']) {
-        "ib"
-    } else {
-        ""
-    };
-    let is_plain_fraction =
-        text.contains('.') && text.trim_end_matches(['b', ' ']).parse::<f64>().is_ok();
-    match format!("{text}{unit}").parse::<bytesize::ByteSize>() {
-        Ok(size) if size.as_u64() <= MOST && !is_plain_fraction => Ok(size.as_u64()),
-        _ => Err("it must be a size of up to 1 PiB, such as 2048, 2k, 500MB or 64GiB"),
-    }
+    let size = panini_cli::values::size(text).filter(|size| *size <= 1 << 50);
+    size.ok_or("it must be a size of up to 1 PiB, such as 2048, 2k, 500MB or 64GiB")
 }

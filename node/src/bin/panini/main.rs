@@ -18,7 +18,7 @@ use std::{io, path::PathBuf, process::ExitCode, time::Duration};
 use clap::{CommandFactory, Parser};
 use panini_cli::{exit::Status, signals::Interrupt};
 use panini_node::home::{Card, Home};
-use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
+use rustix::process::{Resource, Rlimit, Signal, setrlimit};
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
@@ -64,21 +64,16 @@ fn set_up_process() {
         )
         .with_target("panini", Level::INFO);
     tracing_subscriber::registry().with(log).with(levels).init();
-    rustls::crypto::aws_lc_rs::default_provider()
-        .install_default()
-        .ok();
-    // A core dump would hold keys. And the usual 1,024 descriptors are too few for as many receivers.
-    let files = getrlimit(Resource::Nofile).maximum;
-    for (resource, limit) in [(Resource::Core, Some(0)), (Resource::Nofile, files)] {
-        setrlimit(
-            resource,
-            Rlimit {
-                current: limit,
-                maximum: limit,
-            },
-        )
-        .ok();
-    }
+    panini_cli::process::prepare();
+    // A core dump would hold keys.
+    setrlimit(
+        Resource::Core,
+        Rlimit {
+            current: Some(0),
+            maximum: Some(0),
+        },
+    )
+    .ok();
 }
 
 async fn until_interrupted(arguments: Arguments) -> Outcome {

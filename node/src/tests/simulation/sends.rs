@@ -34,12 +34,11 @@ pub async fn history(world: &Arc<World>) {
             .filter(|party| party.inbox().is_empty())
         {
             let drop_keys = async |home: crate::home::Home| {
-                let keys = home
+                let mut keys = home
                     .holdings()?
                     .into_iter()
                     .flat_map(|holding| holding.keys);
-                keys.map(|id| home.erase(id).map(drop))
-                    .collect::<crate::home::Result<()>>()
+                keys.try_for_each(|id| home.erase(id).map(drop))
             };
             cheat.command("erase", drop_keys).await.ok();
         }

@@ -79,6 +79,10 @@ impl Sorted {
         self.0.len()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn failed(&self) -> usize {
         self.len() - self.finite().len()
     }

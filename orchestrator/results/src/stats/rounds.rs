@@ -36,7 +36,6 @@ impl RunResult {
     }
 
     #[doc(hidden)]
-
     pub fn delivered_rounds(&self) -> impl Iterator<Item = &Round> {
         self.rounds
             .iter()
@@ -44,7 +43,6 @@ impl RunResult {
     }
 
     #[doc(hidden)]
-
     pub fn failed_rounds(&self) -> usize {
         self.rounds.len() - self.delivered_rounds().count()
     }

@@ -1,0 +1,135 @@
+//! This `panini` beside the released one. `.ci/compat` builds that, and runs these tests.
+
+use std::{collections::BTreeSet, process::Command};
+
+use serde_json::Value;
+
+use crate::{
+    released_interface::{assert_has_fields_of, assert_has_flags_of, released},
+    test_homes::{PANINI, TestHomes, wait_until},
+};
+
+#[test]
+#[ignore = "needs the released build; run .ci/compat"]
+fn every_released_flag_still_exists() {
+    assert_has_flags_of(&released("panini"), PANINI.as_ref());
+}
+
+/// The homes with these names are run by the released program.
+fn mixed(old: &[&str]) -> TestHomes {
+    let mut homes = TestHomes::run_by(
+        old.iter()
+            .map(|name| (name.to_string(), released("panini")))
+            .collect(),
+        &["a", "b"],
+    );
+    ["a", "b"].iter().for_each(|name| homes.listen(name, ""));
+    homes
+}
+
+/// Goes through a send's and a switch's life, and returns what each command printed as JSON.
+fn everything(homes: &mut TestHomes, upgrade: impl Fn(&mut TestHomes)) -> Vec<Value> {
+    let arm = homes.with_keeper();
+    for name in ["first", "second", "cancelled", "fired"] {
+        homes.write(name, name);
+    }
+    let tend = |verb: &str| format!("switch {verb} --home s --passphrase-file passphrase");
+    let mut printed = vec![
+        homes.json("prepare --home s --to group --count 2"),
+        homes.json("send --home s --to group first"),
+    ];
+    let id = printed[1]["id"].as_str().unwrap().to_owned();
+    printed.push(homes.json(&format!("{arm} cancelled")));
+    upgrade(homes);
+    for line in [
+        format!("send --home s --follow-up {id} second"),
+        tend("check-in"),
+        "switch status --home s".into(),
+        "list --home s".into(),
+        "list --home a".into(),
+        "card --home a".into(),
+        tend("disarm"),
+        format!("erase --home s {id}"),
+        "resume --home s".into(),
+        format!("{} fired", arm.replace("7d", "1s")),
+    ] {
+        printed.push(homes.json(&line));
+    }
+    wait_until("it has fired", || {
+        homes
+            .run("switch status --home s")
+            .out
+            .contains("every receiver has")
+    });
+    let received = BTreeSet::from_iter(
+        homes
+            .received()
+            .into_iter()
+            .map(|(_, bytes)| String::from_utf8(bytes).unwrap()),
+    );
+    assert_eq!(
+        (homes.received().len(), received),
+        (3, ["first", "second", "fired"].map(String::from).into())
+    );
+    assert_eq!(homes.readers_of(b"first"), homes.readers_of(b"second"));
+    printed.push(homes.json("tidy --home a"));
+    printed
+}
+
+#[test]
+#[ignore = "needs the released build; run .ci/compat"]
+fn old_and_new_serve_each_other_in_every_role_and_print_the_same_fields() {
+    let before = everything(&mut mixed(&["s", "a", "b", "k"]), |_| ());
+    for old in [
+        &[][..],
+        &["s"],
+        &["a"],
+        &["k"],
+        &["s", "a", "b"],
+        &["s", "k"],
+        &["a", "b", "k"],
+    ] {
+        let printed = everything(&mut mixed(old), |_| ());
+        before
+            .iter()
+            .zip(&printed)
+            .for_each(|(old, new)| assert_has_fields_of(old, new));
+    }
+}
+
+#[test]
+#[ignore = "needs the released build; run .ci/compat"]
+fn released_homes_are_upgraded_with_a_switch_armed() {
+    let printed = everything(&mut mixed(&["s", "a", "b", "k"]), |homes| {
+        homes.programs.clear();
+        ["a", "b", "k"]
+            .iter()
+            .for_each(|name| homes.listen(name, ""));
+    });
+    let switch = &printed[5]["switches"][0];
+    assert!(
+        switch["at_risk"] == false && switch["receivers"][1]["holds_body"] == true,
+        "{switch:#}"
+    );
+}
+
+#[test]
+#[ignore = "needs the released build; run .ci/compat"]
+fn a_released_keeper_is_reached_after_a_move_and_is_said_to_need_upgrading_for_new_addresses() {
+    let mut homes = mixed(&["k"]);
+    let arm = homes.with_keeper();
+    homes.run_with(&format!("{arm} -"), b"secret").ok();
+    homes.move_house("a", 8001);
+    let check_in = "switch check-in --home s --passphrase-file passphrase";
+    homes
+        .run(&format!("{check_in} --to a.card"))
+        .fails(1, "may need upgrading");
+    let address = format!("{}:8002", homes.host);
+    let card = Command::new(PANINI)
+        .args(["card", "--address", &address, "--home"])
+        .arg(homes.path("k"))
+        .output();
+    homes.write("k.card", card.unwrap().stdout);
+    homes.listen("k", "");
+    homes.run(&format!("{check_in} --keeper k.card")).ok();
+}
