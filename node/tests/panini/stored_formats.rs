@@ -16,6 +16,23 @@ fn fixture(name: &str) -> PathBuf {
         .join(name)
 }
 
+/// A fixture's homes, with `a` and `k` listening. Their cards fix their ports, so tests take turns by
+/// holding a third.
+fn woken(name: &str) -> (Option<TcpListener>, TestHomes) {
+    let mut turn = None;
+    wait_until("the fixture's ports are free", || {
+        turn = TcpListener::bind("127.77.0.1:7000").ok();
+        turn.is_some()
+    });
+    let mut homes = TestHomes::asleep(&[]);
+    copy_folder(&fixture(name), &homes.path(""));
+    homes.write("senders", homes.run("card --home s").ok());
+    homes.write("group", homes.run("card --home a").ok());
+    homes.listen("a", "");
+    homes.listen("k", "");
+    (turn, homes)
+}
+
 #[test]
 fn an_identity_of_format_1_prints_its_card_as_before_or_with_a_checksum() {
     let homes = TestHomes::asleep(&[]);
@@ -36,18 +53,7 @@ fn an_identity_of_format_1_prints_its_card_as_before_or_with_a_checksum() {
 /// unfinished arming, and a switch with the keeper `k`. All of them go to `a`.
 #[test]
 fn homes_with_every_kind_of_state_of_format_1_go_on_where_they_stopped() {
-    // The fixture's cards fix its ports, so two runs on one machine take turns by a third.
-    let mut turn = None;
-    wait_until("the fixture's ports are free", || {
-        turn = TcpListener::bind("127.77.0.1:7000").ok();
-        turn.is_some()
-    });
-    let mut homes = TestHomes::asleep(&[]);
-    copy_folder(&fixture("state-1"), &homes.path(""));
-    homes.write("senders", homes.run("card --home s").ok());
-    homes.write("group", homes.run("card --home a").ok());
-    homes.listen("a", "");
-    homes.listen("k", "");
+    let (_turn, homes) = woken("state-1");
     let listed = homes.run("list --home s").ok();
     let id = |state| listed.lines().find(|line| line.contains(state)).unwrap()[..32].to_owned();
     assert_eq!(
@@ -96,4 +102,23 @@ fn homes_with_every_kind_of_state_of_format_1_go_on_where_they_stopped() {
             "unfinished switch"
         ]
     );
+}
+
+/// The keeper `k` counts down a switch of `s`, and `a` has refused a message that was drawn.
+#[test]
+fn homes_with_a_countdown_and_a_message_that_went_out_remember_both() {
+    let (_turn, homes) = woken("state-1-countdown");
+    homes.write("message", vec![7; 500_000]);
+    homes
+        .run("send --home s --to group message")
+        .fails(2, "--redraw");
+    homes
+        .run_with("switch check-in --home s", b"a public test passphrase")
+        .ok();
+    assert_eq!(homes.switch()["receivers"][0]["holds_body"], true);
+
+    homes.let_the_deadline_pass("k");
+    let inbox = || files_under(&homes.path("a-inbox"));
+    wait_until("the switch has fired", || !inbox().is_empty());
+    assert_eq!(fs::read(&inbox()[0]).unwrap(), b"kept switch");
 }

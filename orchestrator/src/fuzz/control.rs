@@ -69,7 +69,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         }}),
         json!({"Connect": [listing]}),
         json!({"BeParty": {
-            "sender": "key", "nym": nym, "time_limit": time(), "copies": 1, "yields": false,
+            "sender": "key", "nym": nym, "patience": time(), "copies": 1, "yields": false,
             "rigging": {"direct": true},
         }}),
         json!({"Meet": [{"identity": "key", "address": "host:1"}]}),

@@ -26,4 +26,5 @@ mod soak;
 mod stored_formats;
 mod swarm;
 mod sweeps;
+mod tutorial;
 mod two_engines;

@@ -52,6 +52,7 @@ impl LayerSecret {
         }
     }
 
+    #[cfg(feature = "testbed")]
     pub(crate) fn from_exposed(bytes: &[u8]) -> Option<Self> {
         let secret = Deserializable::from_bytes(bytes).ok()?;
         Some(Self {

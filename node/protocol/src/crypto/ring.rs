@@ -37,6 +37,7 @@ impl RingSecret {
         Self::of(Box::new(Zeroizing::new(Scalar::random(rng))))
     }
 
+    #[cfg(feature = "testbed")]
     pub(crate) fn from_exposed(bytes: &[u8]) -> Option<Self> {
         let scalar = Scalar::from_bytes_mod_order(bytes.try_into().ok()?);
         Some(Self::of(Box::new(Zeroizing::new(scalar))))

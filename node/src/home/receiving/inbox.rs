@@ -52,7 +52,7 @@ impl Inbox {
         disk::make_folder(&at_home)?;
         let mut inbox = Self {
             folder,
-            work: at_home,
+            work: path::absolute(&at_home).at(&at_home)?,
             mount_point: None,
         };
         if !is_one_mount(&inbox.work, &inbox.folder)? {

@@ -91,3 +91,21 @@ pub fn tasks() -> [RequestKind; 14] {
 fn somebody() -> crate::PublicIdentity {
     crate::Identity::generate(&mut crate::tests::simulation::rng(1)).public()
 }
+
+/// The file holds the signer's key, and then a frame of each kind as the first release signed it.
+#[test]
+fn stored_frames_of_version_1_verify_and_mean_the_same() {
+    let mut lines = include_str!("../frames-1.txt").lines();
+    let signer = lines.next().unwrap().parse().unwrap();
+    let (today, mut types) = (seeds(), std::collections::BTreeSet::new());
+    for line in lines {
+        let frame = hex::decode(line).unwrap();
+        let (id, message) = Message::verify(&frame.clone().into(), &signer).unwrap();
+        assert_eq!(message.sign(id, &SENDER.identity), frame);
+        if matches!(message, Message::PeerRequest(..) | Message::Answer(..)) {
+            assert!(today.contains(&message.encode(id)), "{line}");
+        }
+        types.insert(frame[1]);
+    }
+    assert!(types.into_iter().eq(1..=10));
+}

@@ -1,0 +1,43 @@
+//! The tutorial's commands, as they stand in the docs.
+
+use std::{path::Path, process::Command};
+
+use crate::harness::{ORCHESTRATOR, Scratch, list};
+
+/// It fails by chance once in a thousand runs at most: that is the audit's false alarm rate.
+#[test]
+fn the_tutorial_leads_to_its_plot_and_its_verdicts() {
+    let page = include_str!("../../../docs/tutorial.md");
+    let blocks = page
+        .split("```")
+        .filter_map(|block| block.strip_prefix("sh\n"));
+    let (scratch, programs) = (Scratch::new(), Path::new(ORCHESTRATOR).parent().unwrap());
+    let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
+    let run = |block: &str| {
+        scratch
+            .spawn(Command::new("sh").args(["-ec", block]).env("PATH", &path))
+            .end()
+            .exits(0)
+    };
+    let [first, _, _, verdict, audit] = blocks.map(run).collect::<Vec<_>>().try_into().unwrap();
+
+    first.says("10 delivered, 0 failed");
+    assert_eq!(list(&scratch.json("channels/sweep.json")["runs"]).len(), 6);
+    assert!(
+        scratch
+            .read("channels/report.html")
+            .contains("against receivers")
+    );
+    for (cell, channel) in [(3, "nym"), (6, "shuffle")] {
+        let config = &scratch.json(&format!("channels/cells/{cell}/result.json"))["config"];
+        assert!(
+            config["receivers"] == 8 && config["channel"] == channel,
+            "{config}"
+        );
+    }
+    verdict.says("the noise");
+    audit
+        .says("status 1")
+        .says("Leak: delay-uplink on nym")
+        .says("none found");
+}
