@@ -80,7 +80,7 @@ pub use actors::{
 pub use channel::nym;
 pub use channel::{AnonymousChannel, ChannelError};
 pub use panini_protocol::{GroupPolicy, ShuffleSettings};
-pub use transport::Peer;
+pub use transport::{Peer, tor};
 
 #[cfg(test)]
 mod tests;

@@ -14,3 +14,10 @@ pub(crate) const VIEW: &str = "panini/1/view";
 pub(crate) const ONION_DIGEST: &str = "panini/1/onion-digest";
 pub(crate) const LIST_DIGEST: &str = "panini/1/list-digest";
 pub(crate) const FROM_SEED: &str = "panini/1/from-seed";
+
+pub(crate) const SEALED_FILE: &[u8] = b"panini/1/sealed-file";
+pub(crate) const KEEPER_PROOF: &str = "panini/1/keeper-proof";
+pub(crate) const FILE_NAME: &[u8] = b"panini/1/file-name";
+pub(crate) const VISIT_KEY: &str = "panini/1/visit-key";
+pub(crate) const WAITING_LAYER: &str = "panini/1/waiting-layer";
+pub(crate) const STEP_DIGEST: &str = "panini/1/step-digest";

@@ -78,6 +78,8 @@ mod shuffle;
 #[cfg(feature = "testbed")]
 #[doc(hidden)]
 pub mod testbed;
+#[doc(hidden)]
+pub mod waiting;
 mod wire;
 
 pub use abort::{Abort, Refusal, Rejection};
@@ -87,7 +89,7 @@ pub use crypto::{
     identity::{Identity, InvalidKey, PublicIdentity},
 };
 #[doc(hidden)]
-pub use crypto::{keys, passphrase, stream};
+pub use crypto::{file_name, keys, passphrase, sealing, secret_sharing, stream};
 pub use ids::{AnycastId, InvalidId};
 pub use shuffle::{GroupPolicy, ShuffleSettings, evidence};
 #[cfg(feature = "testbed")]

@@ -26,6 +26,12 @@ pub const MAX_STREAM: u64 = 64 << 30;
 /// The time from a check-in until a switch fires: ten years.
 pub const MAX_SWITCH_DELAY: Duration = Duration::from_secs(3653 * 24 * 3600);
 
+/// The keepers of one switch.
+pub const MAX_KEEPERS: usize = 16;
+/// How long a sender waits for receivers who come and go: 60 days.
+pub const MAX_WAIT: Duration = Duration::from_secs(60 * 24 * 3600);
+/// Bytes in the name of a file that is sent.
+pub const MAX_FILE_NAME: usize = 255;
 /// The timeout T.
 pub const MAX_TIMEOUT: Duration = Duration::from_secs(3600);
 

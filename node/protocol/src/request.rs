@@ -4,6 +4,7 @@ pub use crate::{
     crypto::{
         body::{Body, Digest},
         key_wrap::{WrappedKey, commitment},
+        visit_key::VisitKey,
     },
     ids::{MessageId, random_message_id},
     wire::{

@@ -59,6 +59,10 @@ impl Card {
         self
     }
 
+    pub(crate) fn has_checksum(&self) -> bool {
+        self.has_checksum
+    }
+
     pub(crate) fn peer(&self) -> Result<Peer> {
         let address = self.address.clone().ok_or_else(|| {
             Error::input(format!(

@@ -1,50 +1,49 @@
-//! The node's identity on disk, readable by its owner alone.
+//! A home: the folder with a node's identity, readable by its owner alone.
 
 use std::{
-    borrow::Cow,
     io,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use panini_protocol::Identity;
-use serde::{Deserialize, Serialize};
-use zeroize::Zeroizing;
+use panini_protocol::{Identity, sealing::SealingKey};
 
 use super::{
     card::{self, Card},
     error::{Error, Result},
-    storage::{IDENTITY_FILE, StoreFolder, disk},
+    identity_file::{IdentityFile, SecretKey},
+    storage::{IDENTITY_FILE, Secrets, StoreFolder, disk},
 };
 use crate::system::{self, Random};
 
-const FORMAT: u32 = 1;
+/// A listener holds this file's lock, and every outbox a share of the next one's.
+pub(crate) const LISTEN_LOCK: &str = "listen.lock";
+pub(crate) const SEND_LOCK: &str = "send.lock";
 
 /// A node's identity and state, in one folder.
 #[derive(Clone)]
 pub struct Home {
     pub(crate) folder: PathBuf,
-    pub(crate) identity: Arc<Identity>,
+    /// Absent while it is under the passphrase.
+    pub(super) identity: Option<Arc<Identity>>,
     pub(crate) card: Card,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Stored<'a> {
-    format: u32,
-    name: String,
-    address: Option<String>,
-    /// Absent where the card was first printed without one, so that it is printed again as it was.
-    #[serde(default)]
-    checksum: bool,
-    /// PKCS #8, in hex. It is borrowed, so that only the buffers that are wiped hold it.
-    #[serde(borrow)]
-    secret_key: Cow<'a, str>,
+    pub(super) secrets: Secrets,
 }
 
 impl Home {
     /// Makes a new identity in `folder`. It never overwrites one. Only a node with an address,
     /// `host:port`, can listen.
     pub fn create(folder: &Path, name: &str, address: Option<&str>) -> Result<Self> {
+        Self::create_with(folder, name, address, || Ok(()))
+    }
+
+    /// `first` writes what the home must not be without.
+    pub(super) fn create_with(
+        folder: &Path,
+        name: &str,
+        address: Option<&str>,
+        first: impl FnOnce() -> io::Result<()>,
+    ) -> Result<Self> {
         let identity = Identity::generate(&mut Random);
         let address = address.map(card::typed_address).transpose()?;
         let card = Card::new(identity.public(), name, address.as_deref(), true)?;
@@ -57,40 +56,35 @@ impl Home {
                 path.display()
             )));
         }
-        store(&identity, &card, &path).map_err(unwritable)?;
+        let file = IdentityFile {
+            card,
+            key: SecretKey::Clear(Arc::new(identity)),
+            lock: None,
+        };
+        first()
+            .and_then(|()| file.write(folder))
+            .map_err(unwritable)?;
         Self::open(folder)
     }
 
-    /// Opens the home that [`Self::create`] or `panini init` made in `folder`.
+    /// Opens the home that [`Self::create`] or `panini init` made in `folder`. If it has a
+    /// passphrase, sending and opening take [`Self::unlock`] first.
     pub fn open(folder: &Path) -> Result<Self> {
-        let path = folder.join(IDENTITY_FILE);
-        let bytes = disk::read(&path).and_then(|bytes| {
-            bytes.ok_or_else(|| {
-                io::Error::other(format!("{}: there is no such file", path.display()))
-            })
-        });
-        let bytes = bytes.map_err(|error| {
-            Error::input(format!(
-                "cannot read {error}; run `panini init`, or give --home"
-            ))
-        })?;
-        // The parsers' own errors could quote the key.
-        let read = || {
-            let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-            let stored = serde_json::from_slice::<Stored<'_>>(json)
-                .ok()
-                .filter(|stored| stored.format == FORMAT)?;
-            let mut der = Zeroizing::new(vec![0; stored.secret_key.len() / 2]);
-            hex::decode_to_slice(&*stored.secret_key, &mut der).ok()?;
-            let identity = Arc::new(Identity::from_pkcs8(&der).ok()?);
-            let address = stored.address.as_deref();
-            Some(Self {
-                card: Card::new(identity.public(), &stored.name, address, stored.checksum).ok()?,
-                identity,
-                folder: folder.into(),
-            })
+        let IdentityFile { card, key, lock } = IdentityFile::read(folder)?;
+        let identity = match key {
+            SecretKey::Clear(identity) => Some(identity),
+            SecretKey::Sealed(_) => None,
         };
-        read().ok_or_else(|| Error::input(disk::damaged(&path)))
+        let secrets = Secrets {
+            sealing: lock.map(|lock| SealingKey(lock.sealing_key.0)),
+            unsealing: None,
+        };
+        Ok(Self {
+            folder: folder.into(),
+            identity,
+            card,
+            secrets,
+        })
     }
 
     /// This node's own card.
@@ -99,32 +93,63 @@ impl Home {
     }
 
     /// Stores a new address, `host:port`, for this node. Its keys stay the same, so others can take
-    /// the new [`Self::card`] in place of the old one.
+    /// the new [`Self::card`] in place of the old one. The identity key of a home with an address is
+    /// not under its passphrase.
     pub fn set_address(&mut self, address: &str) -> Result<()> {
         let address = card::typed_address(address)?;
         let card = Card::new(self.card.identity(), self.card.name(), Some(&address), true)?;
         let _lock = self.store_folder("").lock()?;
-        store(&self.identity, &card, &self.folder.join(IDENTITY_FILE))?;
+        let (key, lock) = (
+            SecretKey::Clear(self.identity()?),
+            IdentityFile::read(&self.folder)?.lock,
+        );
+        IdentityFile {
+            card: card.clone(),
+            key,
+            lock,
+        }
+        .write(&self.folder)?;
         self.card = card;
         Ok(())
     }
 
+    /// Whether this home has a passphrase that has not been given.
+    pub fn is_locked(&self) -> bool {
+        self.secrets.sealing.is_some() && self.secrets.unsealing.is_none()
+    }
+
+    /// Whether even its identity key is under that passphrase, so that it can talk to nobody.
+    pub fn is_identity_locked(&self) -> bool {
+        self.identity.is_none()
+    }
+
+    pub(crate) fn identity(&self) -> io::Result<Arc<Identity>> {
+        self.identity
+            .clone()
+            .ok_or_else(|| io::Error::other(LOCKED))
+    }
+
+    pub(crate) fn require_unlocked(&self) -> Result<()> {
+        match self.is_locked() {
+            true => Err(Error::input(LOCKED)),
+            false => Ok(()),
+        }
+    }
+
+    /// A process that opened the home before it got its passphrase would write secrets in the clear.
+    pub(crate) fn require_current(&self) -> Result<()> {
+        self.store_folder("").require_home()?;
+        match self.secrets.sealing.is_none() && IdentityFile::read(&self.folder)?.lock.is_some() {
+            true => Err(Error::input(
+                "this home has just been given a passphrase; run the command again",
+            )),
+            false => Ok(()),
+        }
+    }
+
     pub(crate) fn store_folder(&self, name: &str) -> StoreFolder {
-        StoreFolder::new(&self.folder, name)
+        StoreFolder::new(&self.folder, name, self.secrets.clone())
     }
 }
 
-fn store(identity: &Identity, card: &Card, path: &Path) -> io::Result<()> {
-    let secret_key = Zeroizing::new(hex::encode(identity.to_pkcs8().map_err(io::Error::other)?));
-    let stored = Stored {
-        format: FORMAT,
-        name: card.name().into(),
-        address: card.address().map(String::from),
-        checksum: true,
-        secret_key: secret_key.as_str().into(),
-    };
-    // A buffer that grew would leave the key behind.
-    let mut json = Zeroizing::new(Vec::with_capacity(4096));
-    serde_json::to_writer_pretty(&mut *json, &stored)?;
-    disk::write(path, &json)
-}
+const LOCKED: &str = "this home has a passphrase, and is locked; give it with --passphrase-file, or to `Home::unlock`";

@@ -21,10 +21,15 @@
 mod card;
 mod card_file;
 mod error;
+mod events;
 mod identity;
+mod identity_file;
+mod onion_address;
+mod passphrase;
 mod receiving;
 mod sending;
 mod storage;
+mod stretching;
 mod switch;
 
 use panini_protocol::AnycastId;
@@ -33,10 +38,11 @@ pub use panini_protocol::request::Standing;
 pub use self::{
     card::Card,
     error::{Error, ErrorKind, Result},
+    events::{Event, EventHandler, EventKind},
     identity::Home,
-    receiving::{Holding, ListenSettings, Listening},
+    receiving::{Holding, ListenSettings, Listening, Received, ReceivedState},
     sending::{Message, Outbox, Progress, SendSettings, Sent, SentState},
-    switch::{BodyCheck, Keeper, Switch, Switches},
+    switch::{BodyCheck, Keeper, KeeperStanding, Switch, SwitchSettings, Switches},
 };
 use self::{receiving::ReceiverStore, sending::SenderStore};
 
@@ -75,8 +81,9 @@ impl Home {
         Ok(cards.iter().filter(is_found).cloned().collect())
     }
 
-    /// Drops the filler that stands in for messages that this home was not picked for, and gives
-    /// every sender back the quota of all messages that were tried. Returns that many bytes.
+    /// Drops the filler that stands in for messages that this home was not picked for, and the
+    /// sealed messages that have been opened. It gives every sender back the quota of all messages
+    /// that were tried, and returns that many bytes.
     ///
     /// Move the inbox's files to another disk first, or free space would differ by the pick.
     pub fn tidy(&self) -> Result<u64> {

@@ -39,6 +39,10 @@ pub(crate) trait FileSystem: Send + Sync {
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
 
+    /// Like `rename`, and fails with `AlreadyExists` where that would replace something.
+    fn rename_to_new(&self, from: &Path, to: &Path) -> io::Result<()> {
+        look_and_rename(self, from, to)
+    }
     fn remove_file(&self, path: &Path) -> io::Result<()>;
 
     /// Removes a folder with all that is in it.
@@ -89,4 +93,17 @@ pub(crate) trait OpenFile: Send + Sync {
 
     /// Takes the exclusive lock if it is free, and says whether it was.
     fn try_lock(&self) -> io::Result<bool>;
+}
+
+/// For a file system that cannot do both in one step.
+pub(super) fn look_and_rename(
+    files: &(impl FileSystem + ?Sized),
+    from: &Path,
+    to: &Path,
+) -> io::Result<()> {
+    match files.kind(to) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+        Err(_) if files.read_link(to).is_err() => files.rename(from, to),
+        _ => Err(io::ErrorKind::AlreadyExists.into()),
+    }
 }

@@ -7,7 +7,7 @@ use std::{
 };
 
 use futures::future::LocalBoxFuture;
-use panini_protocol::passphrase::{Proof, Salt};
+use panini_protocol::passphrase::{Guard, Proof, Salt};
 
 use super::{files::FileSystem, stream::Transport};
 
@@ -51,7 +51,7 @@ pub(crate) trait System: Send + Sync {
     fn fill_random(&self, bytes: &mut [u8]);
 
     /// Stretches a passphrase, which takes a good part of a second.
-    fn stretch(&self, passphrase: &[u8], salt: &Salt) -> Option<Proof>;
+    fn stretch(&self, passphrase: &[u8], salt: &Salt, guard: Guard) -> Option<Proof>;
 
     /// Runs a task on a thread of its own, where it may block.
     fn spawn_thread(&self, name: &str, task: LocalTask) -> io::Result<()>;

@@ -7,7 +7,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use panini_protocol::passphrase::{Proof, Salt};
+use panini_protocol::passphrase::{Guard, Proof, Salt};
 use rand::{RngCore, rngs::OsRng};
 use rustix::time::{ClockId, clock_gettime};
 use sha2::{Digest, Sha256};
@@ -55,8 +55,8 @@ impl System for OperatingSystem {
         OsRng.fill_bytes(bytes);
     }
 
-    fn stretch(&self, passphrase: &[u8], salt: &Salt) -> Option<Proof> {
-        Proof::derive(passphrase, salt)
+    fn stretch(&self, passphrase: &[u8], salt: &Salt, guard: Guard) -> Option<Proof> {
+        Proof::stretch(passphrase, salt, guard)
     }
 
     fn spawn_thread(&self, name: &str, task: LocalTask) -> io::Result<()> {

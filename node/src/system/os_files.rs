@@ -8,9 +8,12 @@ use std::{
     sync::Arc,
 };
 
-use rustix::{fs::FallocateFlags, io::Errno};
+use rustix::{
+    fs::{CWD, FallocateFlags, RenameFlags},
+    io::Errno,
+};
 
-use super::files::{Access, File, FileSystem, Kind, OpenFile};
+use super::files::{Access, File, FileSystem, Kind, OpenFile, look_and_rename};
 
 /// After each so many bytes of a long file, the kernel is asked to start writing them out, so that
 /// the final sync finds little left.
@@ -45,6 +48,13 @@ impl FileSystem for OsFiles {
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         fs::rename(from, to)
+    }
+
+    fn rename_to_new(&self, from: &Path, to: &Path) -> io::Result<()> {
+        match rustix::fs::renameat_with(CWD, from, CWD, to, RenameFlags::NOREPLACE) {
+            Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => look_and_rename(self, from, to),
+            outcome => Ok(outcome?),
+        }
     }
 
     fn remove_file(&self, path: &Path) -> io::Result<()> {

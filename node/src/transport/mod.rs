@@ -9,6 +9,7 @@ mod peer;
 mod request_client;
 mod tcp;
 mod tls;
+pub mod tor;
 
 pub use self::peer::Peer;
 pub(crate) use self::{

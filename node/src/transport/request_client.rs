@@ -5,6 +5,7 @@ use std::{io, sync::Arc, time::Duration};
 use bytes::Bytes;
 use panini_protocol::{
     Identity,
+    limits::MAX_RECEIVER_FRAME,
     request::{Answer, PeerRequest},
 };
 use rustls::{AlertDescription, Error as TlsError};
@@ -14,12 +15,15 @@ use super::{
     link::{Link, MAX_PIECE, Writer},
     peer::Peer,
     tls::Credentials,
+    tor::step_timeout,
 };
 use crate::system::{File, blocking};
 
 /// Bytes a second at which a receiver is trusted to sync a body, or to read back what it has.
 const SLOWEST_DISK: u64 = 10_000_000;
 
+/// Bytes a second at which a request is trusted to travel.
+const SLOWEST_LINK: usize = 50_000;
 /// The pieces in flight to all receivers take about this much memory together.
 const PIECES_BUDGET: usize = 8 << 20;
 
@@ -33,7 +37,7 @@ pub(crate) struct RequestClient {
 
 /// A request that is signed once, however many get it.
 pub(crate) struct SignedRequest {
-    request: PeerRequest,
+    pub(crate) request: PeerRequest,
     frame: Bytes,
 }
 
@@ -64,7 +68,8 @@ impl RequestClient {
 
     /// Whether a link to the peer can be made. Nothing is sent on it.
     pub(crate) async fn reaches(&self, peer: &Peer) -> bool {
-        let link = timeout(self.limit, Link::dial(&self.credentials, peer)).await;
+        let step = step_timeout(&peer.address, self.limit);
+        let link = timeout(step, Link::dial(&self.credentials, peer)).await;
         matches!(link, Ok(Ok(_)))
     }
 
@@ -89,12 +94,16 @@ impl RequestClient {
         signed: &SignedRequest,
         body: Option<BodySource<'_>>,
     ) -> io::Result<Answer> {
+        // A visit may carry a batch of megabytes, and gets one back.
+        let step = step_timeout(&peer.address, self.limit)
+            + Duration::from_secs((signed.frame.len() / SLOWEST_LINK) as u64);
         let Link {
             mut reader,
             mut writer,
-        } = timeout(self.limit, Link::dial(&self.credentials, peer)).await??;
+        } = timeout(step, Link::dial(&self.credentials, peer)).await??;
+        reader.set_limit(MAX_RECEIVER_FRAME + signed.frame.len());
         let length = body.as_ref().map_or(0, |body| body.length);
-        let limit = self.limit + Duration::from_secs(length / SLOWEST_DISK);
+        let limit = step + Duration::from_secs(length / SLOWEST_DISK);
         let mut answer = async || {
             let frame = timeout(limit, reader.frame()).await??;
             let answer = signed.request.read_answer(&frame, &peer.identity);
@@ -102,7 +111,7 @@ impl RequestClient {
                 io::Error::other(format!("its answer was refused: {rejection}"))
             })
         };
-        timeout(self.limit, writer.frame(signed.frame.clone())).await??;
+        timeout(step, writer.frame(signed.frame.clone())).await??;
         match (answer().await?, body) {
             (Answer::SendFrom(offset), Some(body)) => {
                 body.write(&mut writer, offset, limit).await?;

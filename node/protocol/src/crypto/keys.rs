@@ -101,6 +101,14 @@ impl HeldKey {
         self.key.expose().ct_eq(other.key.expose()).into()
     }
 
+    /// What may lie in the clear beside the sealed key: its open group, for
+    /// [`GroupPolicy::check_label`](crate::GroupPolicy::check_label). It is never empty.
+    pub fn label(&self) -> Vec<u8> {
+        let mut label = Vec::new();
+        PublicIdentity::write_list(&self.members, &mut label);
+        label
+    }
+
     pub(crate) fn copy(&self) -> Self {
         Self {
             key: Key::copy_of(self.key.expose()),
@@ -113,9 +121,7 @@ impl HeldKey {
         if self.members.is_empty() {
             return store(std::slice::from_ref(&self.key));
         }
-        let mut members = Vec::new();
-        PublicIdentity::write_list(&self.members, &mut members);
-        [&[WITH_MEMBERS][..], self.key.expose(), &members]
+        [&[WITH_MEMBERS][..], self.key.expose(), &self.label()]
             .concat()
             .into()
     }
@@ -136,6 +142,18 @@ impl HeldKey {
 }
 
 impl OpeningKey {
+    /// The stored form.
+    pub fn to_bytes(&self) -> SecretBytes {
+        store(std::slice::from_ref(&self.0))
+    }
+
+    /// Reads the stored form.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        load_one(bytes).map(Self)
+    }
+}
+
+impl ContentKey {
     /// The stored form.
     pub fn to_bytes(&self) -> SecretBytes {
         store(std::slice::from_ref(&self.0))

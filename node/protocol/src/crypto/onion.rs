@@ -67,7 +67,15 @@ impl LayerSecret {
         }
     }
 
-    #[cfg(feature = "testbed")]
+    /// RFC 9180's `DeriveKeyPair`.
+    pub(crate) fn derive(material: &[u8; 32]) -> Self {
+        let (secret, public) = Kem::derive_keypair(material);
+        Self {
+            secret: Box::new(secret),
+            public: public.to_bytes().into(),
+        }
+    }
+
     pub(crate) fn from_exposed(bytes: &[u8]) -> Option<Self> {
         let secret = Deserializable::from_bytes(bytes).ok()?;
         Some(Self {

@@ -184,6 +184,11 @@ impl Opener {
         &self.buffer
     }
 
+    /// Whether the key was drawn, and every chunk so far has opened.
+    pub fn is_readable(&self) -> bool {
+        self.readable
+    }
+
     /// Whether what [`Self::open`] returned is the whole message, unaltered.
     pub fn gave_the_message(&self) -> bool {
         self.readable & (u64::from(self.position) == self.chunks)

@@ -1,5 +1,7 @@
 //! A receiver's side, from the view until its key may be used.
 
+mod stored;
+
 use std::time::Duration;
 
 use bytes::Bytes;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::{PublicIdentity, Refusal, keys::HeldKey};
+use crate::{PublicIdentity, Refusal, codec::Reader, keys::HeldKey, limits::MAX_MIXERS};
 
 /// Only open groups of known members, and not too small ones.
 #[derive(Clone, Debug)]
@@ -51,5 +51,17 @@ impl GroupPolicy {
         own: &PublicIdentity,
     ) -> Result<(), Refusal> {
         self.check(&key.members, sender, own)
+    }
+
+    /// The same for a sealed key, by its [`HeldKey::label`].
+    #[doc(hidden)]
+    pub fn check_label(
+        &self,
+        label: &[u8],
+        sender: &PublicIdentity,
+        own: &PublicIdentity,
+    ) -> Result<(), Refusal> {
+        let members = PublicIdentity::read_list(&mut Reader::new(label), MAX_MIXERS);
+        self.check(&members.unwrap_or_default(), sender, own)
     }
 }

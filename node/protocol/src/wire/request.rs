@@ -3,12 +3,15 @@
 
 use std::time::Duration;
 
+use bytes::Bytes;
+
 use crate::{
     PublicIdentity, Refusal,
     crypto::{
         body::{Body, Digest},
         key_wrap::WrappedKey,
         passphrase::Proof,
+        visit_key::VisitKey,
     },
     ids::MessageId,
 };
@@ -57,6 +60,22 @@ pub enum RequestKind {
     Erase,
     /// Something that an owner asks of its keeper.
     Switch(SwitchRequest),
+    /// One step of a shuffle that waits for its receivers.
+    Visit {
+        /// What the receiver stores its state under.
+        key: VisitKey,
+        /// The signed frame that a link would have carried.
+        step: Bytes,
+    },
+    /// Like `Deposit`, but each keeper has only a share of the wrapped keys.
+    SharedDeposit {
+        /// The ciphertext's size and checksum.
+        body: Body,
+        /// How many shares it takes.
+        threshold: u8,
+        /// Who may bring a share, each with a hash of it.
+        keepers: Vec<(PublicIdentity, Digest)>,
+    },
 }
 
 /// What a switch's owner asks of its keeper.
@@ -76,6 +95,8 @@ pub enum SwitchRequest {
     Receivers,
     /// These receivers have moved. A key that is not among the switch's receivers is ignored.
     Readdress(Proof, Addresses),
+    /// Raise an event this long before each deadline. Only the first such request counts.
+    Remind(Duration),
 }
 
 /// Receivers' keys, each with its address, which is printable ASCII.
@@ -107,6 +128,8 @@ pub enum Answer {
     Refused(Refusal),
     /// The id of a switch's message, and the receivers that its keeper has yet to reach.
     Receivers(MessageId, Addresses),
+    /// The signed frame that answers a visit's step.
+    Step(Bytes),
 }
 
 /// Where a switch stands.

@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
+use bytes::Bytes;
+
 use super::request::{Addresses, Answer, RequestKind, Standing, SwitchRequest, Trigger};
 use crate::crypto::body::Body;
 use crate::{
     PublicIdentity, Refusal, Rejection,
     codec::{Reader, put_arrays, put_bytes, put_count},
-    crypto::passphrase::Proof,
-    limits::{MAX_ADDRESS, MAX_RECEIVERS, MAX_STREAM, MAX_SWITCH_DELAY},
+    crypto::{passphrase::Proof, visit_key::VisitKey},
+    limits::{MAX_ADDRESS, MAX_KEEPERS, MAX_MESSAGE, MAX_RECEIVERS, MAX_STREAM, MAX_SWITCH_DELAY},
 };
 
 /// A refusal's code is its place here, so new ones go at the end.
@@ -86,6 +88,28 @@ impl RequestKind {
                 out.extend_from_slice(&*proof.0);
                 put_addresses(out, receivers);
             }
+            Self::Visit { key, step } => {
+                out.push(15);
+                out.extend_from_slice(&*key.0);
+                put_bytes(out, step);
+            }
+            Self::SharedDeposit {
+                body,
+                threshold,
+                keepers,
+            } => {
+                put_number(out, 16, body.size);
+                out.extend(body.digest);
+                out.push(*threshold);
+                put_count(out, keepers.len());
+                for (keeper, commitment) in keepers {
+                    keeper.write(out);
+                    out.extend(commitment);
+                }
+            }
+            Self::Switch(SwitchRequest::Remind(before)) => {
+                put_number(out, 17, milliseconds(*before))
+            }
         }
     }
 
@@ -127,6 +151,12 @@ impl RequestKind {
                 Proof(reader.array()?.into()),
                 read_addresses(reader)?,
             )),
+            15 => Self::Visit {
+                key: VisitKey(reader.array()?.into()),
+                step: read_step(reader)?,
+            },
+            16 => read_shared_deposit(reader)?,
+            17 => Self::Switch(SwitchRequest::Remind(read_delay(reader)?)),
             _ => return Err(Rejection::Malformed),
         })
     }
@@ -153,6 +183,10 @@ impl Answer {
                 out.extend(message);
                 put_addresses(out, receivers);
             }
+            Self::Step(ref step) => {
+                out.push(10);
+                put_bytes(out, step);
+            }
         }
     }
 
@@ -178,6 +212,7 @@ impl Answer {
             7 => Self::Standing(Standing::Disarmed),
             8 => Self::Standing(Standing::Stopped),
             9 => Self::Receivers(reader.array()?, read_addresses(reader)?),
+            10 => Self::Step(read_step(reader)?),
             _ => return Err(Rejection::Malformed),
         })
     }
@@ -208,6 +243,25 @@ fn read_body(reader: &mut Reader<'_>) -> Result<Body, Rejection> {
         digest: reader.array()?,
         chunked: true,
     })
+}
+
+fn read_step(reader: &mut Reader<'_>) -> Result<Bytes, Rejection> {
+    reader.bytes(MAX_MESSAGE).map(Bytes::copy_from_slice)
+}
+
+fn read_shared_deposit(reader: &mut Reader<'_>) -> Result<RequestKind, Rejection> {
+    let (body, threshold) = (read_body(reader)?, reader.byte()?);
+    let keepers: Vec<_> = (0..reader.count(MAX_KEEPERS)?)
+        .map(|_| Ok((PublicIdentity::read(reader)?, reader.array()?)))
+        .collect::<Result<_, Rejection>>()?;
+    match (1..=keepers.len()).contains(&threshold.into()) {
+        true => Ok(RequestKind::SharedDeposit {
+            body,
+            threshold,
+            keepers,
+        }),
+        false => Err(Rejection::Malformed),
+    }
 }
 
 fn put_addresses(out: &mut Vec<u8>, receivers: &Addresses) {

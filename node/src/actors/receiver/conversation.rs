@@ -1,6 +1,6 @@
 //! The exchange of frames on one link to a receiver.
 
-use std::{collections::BTreeSet, io, sync::Arc, time::Duration};
+use std::{collections::BTreeSet, io, sync::Arc};
 
 use actix::Addr;
 use bytes::Bytes;
@@ -23,11 +23,8 @@ use crate::{
     transport::Link,
 };
 
-/// For the handshake, for the first frame, and for a write.
-pub(super) const STEP_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// For the next byte of a body.
-const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+/// The next byte of a body may take as long as so many steps.
+const BODY_STEPS: u32 = 3;
 
 /// What all links to one receiver share.
 pub(super) struct Service {
@@ -60,7 +57,7 @@ impl Conversation {
     }
 
     async fn converse(mut self) -> io::Result<Option<Opening>> {
-        let mut silence = STEP_TIMEOUT;
+        let mut silence = self.service.store.step_timeout();
         loop {
             let frame = self.link.reader.frame_unless_silent_for(silence).await?;
             let step = self.accept(frame).await?;
@@ -173,7 +170,10 @@ impl Conversation {
             // The disk takes one piece while the link brings the next. A body that ends early is
             // left as it is, to be resumed.
             let writing = blocking(move || io::Result::Ok(intake.write(&piece).map(|()| intake)));
-            let reading = self.link.reader.frame_unless_silent_for(BODY_TIMEOUT);
+            let reading = self
+                .link
+                .reader
+                .frame_unless_silent_for(self.service.store.step_timeout() * BODY_STEPS);
             let (written, next) = join(writing, reading).await;
             intake = match written? {
                 Ok(intake) => intake,
@@ -192,15 +192,22 @@ impl Conversation {
 
     async fn write(&mut self, frame: Bytes) -> io::Result<()> {
         let frame = self.service.instruments.outbound(&self.peer, frame);
-        timeout(STEP_TIMEOUT, self.link.writer.frame(frame)).await?
+        timeout(
+            self.service.store.step_timeout(),
+            self.link.writer.frame(frame),
+        )
+        .await?
     }
 
     /// A ciphertext that is whole is opened even if the sender never hears so.
     async fn close_with(self, frame: Bytes) {
         let frame = self.service.instruments.outbound(&self.peer, frame);
-        timeout(STEP_TIMEOUT, self.link.writer.close_with(frame))
-            .await
-            .ok();
+        timeout(
+            self.service.store.step_timeout(),
+            self.link.writer.close_with(frame),
+        )
+        .await
+        .ok();
     }
 }
 

@@ -16,7 +16,7 @@ use tokio_rustls::TlsAcceptor;
 
 use super::{
     actor::Expire,
-    conversation::{Conversation, STEP_TIMEOUT, Service},
+    conversation::{Conversation, Service},
 };
 use crate::{
     system::inherit,
@@ -82,9 +82,9 @@ pub(super) async fn run(socket: Box<dyn Acceptor>, acceptor: TlsAcceptor, servic
             accepted = socket.accept() => match accepted {
                 Ok(stream) => {
                     make_room(&mut oldest_first, MAX_HANDSHAKES);
-                    let acceptor = acceptor.clone();
+                    let (acceptor, limit) = (acceptor.clone(), service.store.step_timeout());
                     oldest_first.push_back(handshakes.spawn(inherit(async move {
-                        timeout(STEP_TIMEOUT, Link::accept(&acceptor, stream)).await?
+                        timeout(limit, Link::accept(&acceptor, stream)).await?
                     })));
                 }
                 Err(error) => {

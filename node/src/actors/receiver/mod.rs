@@ -14,7 +14,7 @@ use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
 pub use self::delivery::Delivery;
-pub(crate) use self::store::{Afterwards, Begun, Intake, Store};
+pub(crate) use self::store::{Afterwards, Begun, Intake, STEP_TIMEOUT, Store};
 use self::{actor::ReceiverActor, conversation::Service, memory::Memory};
 use crate::{
     AnonymousChannel,

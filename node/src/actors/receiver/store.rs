@@ -1,6 +1,6 @@
 //! Where a receiver puts what outlasts a frame: in memory, or on a disk.
 
-use std::ops::Range;
+use std::{ops::Range, time::Duration};
 
 use panini_protocol::{
     GroupPolicy, PublicIdentity, Sealed,
@@ -12,6 +12,9 @@ use panini_protocol::{
 /// the key in memory, which only one link can.
 pub(crate) type Afterwards = Box<dyn FnOnce(bool) + Send>;
 
+/// For the handshake, for the first frame, and for a write.
+pub(crate) const STEP_TIMEOUT: Duration = Duration::from_secs(10);
+
 pub(crate) trait Store: Send + Sync {
     /// If so, it gets every request and every distribution before they are acknowledged.
     fn is_disk(&self) -> bool;
@@ -19,6 +22,11 @@ pub(crate) trait Store: Send + Sync {
     /// Whether someone who is not a trusted sender may connect, to fire or withdraw a switch.
     fn expects(&self, _guest: &PublicIdentity) -> bool {
         false
+    }
+
+    /// [`STEP_TIMEOUT`], or more behind a slow transport.
+    fn step_timeout(&self) -> Duration {
+        STEP_TIMEOUT
     }
 
     /// The groups in which the receiver takes part, if not in all.

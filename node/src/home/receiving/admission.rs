@@ -11,9 +11,11 @@ use panini_protocol::{
 };
 
 use super::{
+    deposit::Deposit,
     inbox::Inbox,
-    receipt::{Deposit, PARTIAL, Receipt, Slot, Stage},
+    receipt::{PARTIAL, Receipt, Slot, Stage},
     store::{MAX_MESSAGES, ReceiverStore},
+    stored_key::StoredKey,
 };
 use crate::{
     home::storage::{
@@ -25,7 +27,8 @@ use crate::{
 
 pub(crate) struct Admission {
     pub(crate) store: ReceiverStore,
-    pub(crate) inbox: Inbox,
+    /// Absent in a sealed listener, which tries no key.
+    pub(crate) inbox: Option<Inbox>,
     pub(crate) quota: u64,
     pub(crate) policy: Option<GroupPolicy>,
     pub(crate) own: PublicIdentity,
@@ -33,15 +36,22 @@ pub(crate) struct Admission {
 
 impl Admission {
     /// A key may have been kept before the listener had its policy, and so be known to the sender.
-    fn distrusts(&self, key: &HeldKey, sender: PublicIdentity) -> bool {
+    fn distrusts(&self, key: &StoredKey, sender: PublicIdentity) -> bool {
         self.policy
             .as_ref()
-            .is_some_and(|policy| policy.check_key(key, &sender, &self.own).is_err())
+            .is_some_and(|policy| !key.is_accepted_by(policy, &sender, &self.own))
+    }
+
+    fn require_drive(&self) -> io::Result<()> {
+        self.inbox.as_ref().map_or(Ok(()), Inbox::require_drive)
     }
 
     /// Whether a sender can reach the disk's limit within its quota, and so measure the free space.
     pub(crate) fn shows_free_space(&self) -> io::Result<bool> {
-        let free = space(&self.store.0)?.1.min(space(&self.inbox.work)?.1);
+        let Some(inbox) = &self.inbox else {
+            return Ok(false);
+        };
+        let free = space(&self.store.0)?.1.min(space(&inbox.work)?.1);
         Ok(free.saturating_sub(SPARE) / 2 < self.quota)
     }
 
@@ -52,7 +62,7 @@ impl Admission {
         size: u64,
     ) -> io::Result<Answer> {
         let _lock = self.store.lock()?;
-        self.inbox.require_drive()?;
+        self.require_drive()?;
         let body = Body {
             size,
             digest: Default::default(),
@@ -84,7 +94,7 @@ impl Admission {
     ) -> io::Result<Result<Arrival, Answer>> {
         let slot = self.store.slot(sender, request.anycast, request.message);
         let lock = self.store.lock()?;
-        self.inbox.require_drive()?;
+        self.require_drive()?;
         let receipt = match slot.read()? {
             Some(receipt) => receipt,
             None => match self.record(&slot, request, key)? {
@@ -110,12 +120,16 @@ impl Admission {
             return Ok(Err(Answer::Refused(Refusal::Busy)));
         };
         let body = receipt.body();
-        let room = self.inbox.work.join(slot.work_name(PARTIAL));
+        let reserve_room = |inbox: &Inbox| {
+            disk::open(&inbox.work.join(slot.work_name(PARTIAL)))?
+                .reserve(body.size)
+                .at(&inbox.work)
+        };
         // The space is taken now, so that the disk cannot run out after the acknowledgement.
         let reserved = file
             .reserve(body.length())
-            .and_then(|()| disk::open(&room)?.reserve(body.size))
-            .at(&room);
+            .at(&slot.folder)
+            .and_then(|()| self.inbox.as_ref().map_or(Ok(()), reserve_room));
         if let Err(error) = reserved {
             self.store.abandon(&slot)?;
             return Err(error);
@@ -136,10 +150,12 @@ impl Admission {
                 body,
                 commitment,
                 keeper,
-            } => {
-                let (keeper, commitment) = (Text(*keeper), Hex(*commitment));
-                (body, &[][..], Some(Deposit { keeper, commitment }))
-            }
+            } => (body, &[][..], Deposit::new(&[(*keeper, *commitment)], None)),
+            RequestKind::SharedDeposit {
+                body,
+                threshold,
+                keepers,
+            } => (body, &[][..], Deposit::new(keepers, Some(*threshold))),
             _ => return Ok(Err(Refusal::NotAllowed)),
         };
         let key = match (self.store.key(slot.sender, request.anycast)?, key) {
@@ -147,12 +163,13 @@ impl Admission {
             (Some(stored), Some(fresh)) if !stored.is_same_as(&fresh) => {
                 return Ok(Err(Refusal::Spent));
             }
-            (Some(key), _) | (None, Some(key)) if self.distrusts(&key, slot.sender) => {
-                return Ok(Err(Refusal::ClosedGroup));
-            }
-            (Some(key), _) | (None, Some(key)) => key,
+            (Some(key), _) => key,
+            (None, Some(key)) => StoredKey::Clear(key),
             (None, None) => return Ok(Err(Refusal::NoKey)),
         };
+        if self.distrusts(&key, slot.sender) {
+            return Ok(Err(Refusal::ClosedGroup));
+        }
         let receipts = self.store.receipts(slot.sender)?;
         if let Some(refusal) = self.refusal(&receipts, body)? {
             return Ok(Err(refusal));
@@ -177,12 +194,15 @@ impl Admission {
             wrapped_keys: wrapped_keys.iter().copied().map(Hex).collect(),
             deposit,
             work_folder: None,
+            was_opened: false,
         };
         disk::make_folder(&slot.folder)?;
         // The receipt comes first, so that no key lies about which erasing would not find.
         slot.advance(&mut receipt, Stage::Arriving)?;
-        let key = key.for_message(request.anycast, request.message);
-        disk::write(&slot.file("key"), &key.to_bytes())?;
+        let key = key.for_message(request.anycast, request.message, &self.store.0.secrets)?;
+        disk::write(&slot.file("key"), &key)?;
+        // A message shows that the round which collected the key is over.
+        disk::remove(&self.store.round_file(slot.sender, request.anycast))?;
         Ok(Ok(receipt))
     }
 
@@ -195,11 +215,15 @@ impl Admission {
         if charged + body.size > self.quota {
             return Ok(Some(Refusal::Quota));
         }
-        disk::make_folder(&self.inbox.work)?;
-        let ((home, for_ciphertext), (work, for_message)) =
-            (space(&self.store.0)?, space(&self.inbox.work)?);
-        let beside = if home == work { body.size } else { 0 };
-        if for_ciphertext < body.length() + beside + SPARE || for_message < body.size + SPARE {
+        let (home, for_ciphertext) = space(&self.store.0)?;
+        let mut has_room = for_ciphertext >= body.length() + SPARE;
+        if let Some(inbox) = &self.inbox {
+            disk::make_folder(&inbox.work)?;
+            let (work, for_message) = space(&inbox.work)?;
+            let beside = if home == work { body.length() } else { 0 };
+            has_room &= for_message >= body.size + beside + SPARE;
+        }
+        if !has_room {
             tracing::warn!(
                 "refused a message of {} bytes: the disk has no room for it and its ciphertext",
                 body.size
@@ -297,7 +321,7 @@ mod tests {
         let home = Home::create(folder.path(), "node", None).unwrap();
         let admission = Admission {
             store: ReceiverStore::of(&home),
-            inbox: Inbox::open(&folder.path().join("inbox"), &home).unwrap(),
+            inbox: Inbox::open(&folder.path().join("inbox"), &home).ok(),
             quota: 1 << 20,
             policy: None,
             own: home.card().identity(),

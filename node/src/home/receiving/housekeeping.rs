@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, io, time::Duration};
 
-use panini_protocol::{AnycastId, PublicIdentity};
+use panini_protocol::{AnycastId, PublicIdentity, keys::HeldKey};
 
 use super::{
     receipt::{FILLER, Slot, Stage},
@@ -77,13 +77,21 @@ impl ReceiverStore {
         let mut freed = 0;
         for sender in self.senders()? {
             for (slot, mut receipt) in self.receipts(sender)? {
+                if receipt.stage == Stage::Ready && receipt.was_opened {
+                    receipt.wrapped_keys.clear();
+                    slot.advance(&mut receipt, Stage::Closed)?;
+                }
+                if receipt.stage == Stage::Closed && receipt.was_opened {
+                    self.drop_ciphertext(&slot)?;
+                    self.free_reservation(&slot)?;
+                }
                 if !matches!(receipt.stage, Stage::Closed | Stage::Withdrawn) {
                     continue;
                 }
                 let was_charged = std::mem::take(&mut receipt.charged);
                 freed += if was_charged { receipt.size } else { 0 };
                 // Without its anycast's key, a repeat cannot be opened.
-                let may_repeat = self.key(sender, receipt.anycast.0)?.is_some()
+                let may_repeat = self.has_key(sender, receipt.anycast.0)?
                     || receipt.deposit.is_some() && receipt.since.age() < KEEPERS_WELCOME;
                 if !may_repeat {
                     disk::remove(&slot.file("json"))?;
@@ -106,9 +114,36 @@ impl ReceiverStore {
         let receipts = self.receipts(sender)?.into_iter();
         note(
             receipts
-                .filter_map(|(_, receipt)| Some(receipt.deposit?.keeper.0))
+                .filter_map(|(_, receipt)| receipt.deposit)
+                .flat_map(|deposit| Vec::from_iter(deposit.keepers()))
                 .collect(),
         );
+        Ok(())
+    }
+
+    /// Seals the keys that were stored before the home had a passphrase.
+    pub(crate) fn seal_all(&self) -> io::Result<()> {
+        let (_lock, secrets) = (self.lock()?, &self.0.secrets);
+        let label = |key: &[u8]| {
+            HeldKey::from_bytes(key)
+                .map(|key| key.label())
+                .unwrap_or_default()
+        };
+        for sender in self.senders()? {
+            for path in disk::list(&self.keys(sender))?
+                .into_iter()
+                .chain(disk::list(&self.messages(sender))?)
+            {
+                match path.extension().and_then(|end| end.to_str()) {
+                    Some("draft") => disk::shred(&path).map(drop)?,
+                    Some("key") if path.starts_with(self.keys(sender)) => {
+                        secrets.seal_file(&path, label)?
+                    }
+                    Some("key") => secrets.seal_file(&path, |_| Vec::new())?,
+                    _ => {}
+                }
+            }
+        }
         Ok(())
     }
 
@@ -118,6 +153,7 @@ impl ReceiverStore {
         let _lock = self.lock()?;
         let mut due = Vec::new();
         for sender in self.senders()? {
+            self.drop_stale_rounds(sender)?;
             for file in disk::list(&self.keys(sender))? {
                 if disk::has_extension(&file, "draft") || disk::read_secret(&file)?.is_none() {
                     disk::shred(&file)?;

@@ -8,6 +8,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{
+    file_names::move_under_free_name,
     receipt::{FILLER, OUTCOMES, Receipt, Slot},
     store::ReceiverStore,
 };
@@ -16,7 +17,7 @@ use crate::{
         Home,
         storage::{
             disk::{self, At},
-            record,
+            record::{self, Record},
         },
     },
     system::current,
@@ -32,6 +33,8 @@ pub(crate) struct Inbox {
     /// Where the drive that holds both is mounted, unless the home is on that drive too.
     mount_point: Option<PathBuf>,
 }
+
+impl Record for Inbox {}
 
 impl Inbox {
     /// An inbox that is known to be on a drive that is away opens, and refuses all until it is back.
@@ -114,15 +117,21 @@ impl Inbox {
         })
     }
 
-    /// Moves a message's outcome to its place, unless that was done before a crash.
-    pub(crate) fn place(&self, slot: &Slot, receipt: &Receipt) -> io::Result<()> {
+    /// Moves a message's outcome to its place, unless that was done before a crash. `own_name` is the
+    /// one that its sender gave, if the file is to have that.
+    pub(crate) fn place(
+        &self,
+        slot: &Slot,
+        receipt: &Receipt,
+        own_name: Option<&str>,
+    ) -> io::Result<()> {
         self.check()?;
-        let (id, sender) = (receipt.anycast.0, slot.sender);
-        // A sender chooses its ids, so the name has its key too: it cannot take another's name.
-        let name = match receipt.ordinal {
-            1 => format!("{id}-from-{sender}"),
-            ordinal => format!("{id}-{ordinal}-from-{sender}"),
-        };
+        let (sender, name) = (slot.sender, receipt.default_name(slot.sender));
+        if let Some(own_name) = own_name {
+            // A failure must not be logged, since only the picked get here. The other name follows.
+            let picked = self.work.join(slot.work_name(OUTCOMES[1]));
+            move_under_free_name(&picked, &self.folder, own_name, |_| false).ok();
+        }
         let destinations = self.destinations();
         let [filler, inbox] = destinations
             .each_ref()

@@ -1,40 +1,35 @@
 //! A home as a possible receiver, and as the keeper of its senders' switches.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeSet,
     io,
     net::SocketAddr,
     path::{Path, PathBuf},
     sync::{Arc, RwLock},
 };
 
-use panini_protocol::{
-    GroupPolicy, PublicIdentity, Refusal,
-    keys::HeldKey,
-    request::{Answer, PeerRequest, RequestKind},
-};
+use panini_protocol::{GroupPolicy, PublicIdentity};
 use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
-    admission::{Admission, Arrival},
+    admission::Admission,
     inbox::Inbox,
     opening::OpeningQueue,
+    requests::{Aftermath, Disk},
     store::ReceiverStore,
 };
 use crate::{
     AnonymousChannel, Receiver, ReceiverSettings,
-    actors::{
-        instruments::Instruments,
-        receiver::{Afterwards, Begun, Intake, Store},
-    },
+    actors::{instruments::Instruments, receiver::STEP_TIMEOUT},
     home::{
-        Card, Error, Home, Result,
+        Card, Error, EventHandler, Home, Result, events,
+        identity::LISTEN_LOCK,
         storage::disk,
         switch::{Firing, KeptSwitches},
     },
-    system::{self, File},
-    transport::Acceptor,
+    system,
+    transport::{Acceptor, tor},
 };
 
 /// Start from [`ListenSettings::new`], and change the fields that you need to.
@@ -52,6 +47,13 @@ pub struct ListenSettings {
     pub max_switches: usize,
     /// Take part only in these open groups, and take no new message under a key from another.
     pub group: Option<GroupPolicy>,
+    /// Store each ciphertext and try no key, until [`Home::open_received`]. The home must have a
+    /// passphrase, and need not be unlocked. `inbox` is not used.
+    pub sealed: bool,
+    /// Files in the inbox get the names that their senders gave, instead of their ids.
+    pub keep_names: bool,
+    /// Is told of what arrives, and of the switches that are kept here.
+    pub on_event: EventHandler,
 }
 
 impl ListenSettings {
@@ -64,6 +66,9 @@ impl ListenSettings {
             quota: panini_protocol::limits::MAX_STREAM,
             max_switches: 8,
             group: None,
+            sealed: false,
+            keep_names: false,
+            on_event: events::ignore(),
         }
     }
 }
@@ -97,11 +102,22 @@ impl Home {
         socket: Box<dyn Acceptor>,
         settings: ListenSettings,
     ) -> Result<[AbortOnDropHandle<()>; 2]> {
-        let store = ReceiverStore::of(self);
-        let only_listener = disk::claim(&self.folder.join("listen.lock"))?.ok_or_else(|| {
+        let (mut store, identity) = (ReceiverStore::of(self), self.identity()?);
+        match (settings.sealed, store.0.secrets.sealing) {
+            (false, _) => self.require_unlocked()?,
+            (true, Some(_)) => store.0.secrets.unsealing = None,
+            (true, None) => {
+                return Err(Error::input(
+                    "a sealed listener seals for this home's passphrase, and it has none; run `panini passphrase set` first",
+                ));
+            }
+        }
+        let only_listener = disk::claim(&self.folder.join(LISTEN_LOCK))?.ok_or_else(|| {
             io::Error::other("this home is listening already; stop that `panini listen` first")
         })?;
-        let inbox = Inbox::open(&settings.inbox, self).map_err(|error| {
+        self.require_current()?;
+        let inbox = (!settings.sealed).then(|| Inbox::open(&settings.inbox, self));
+        let inbox = inbox.transpose().map_err(|error| {
             Error::input(format!(
                 "cannot write to {error}; give --inbox a writable folder"
             ))
@@ -109,8 +125,19 @@ impl Home {
         let (own, kept) = (self.card.identity(), KeptSwitches::of(self));
         // Before the first request, so that no answer leaves the downtime out.
         kept.tick(|switch| switch.owner.0 != own);
+        let queue = OpeningQueue::start(
+            store.clone(),
+            inbox.clone(),
+            settings.keep_names,
+            only_listener.clone(),
+        )?;
         let store = Disk {
-            queue: OpeningQueue::start(store.clone(), inbox.clone(), only_listener.clone())?,
+            identity: identity.clone(),
+            aftermath: Aftermath {
+                queue,
+                on_event: settings.on_event.clone(),
+            },
+            step_timeout: tor::step_timeout(self.card.address().unwrap_or_default(), STEP_TIMEOUT),
             admission: Admission {
                 store,
                 inbox,
@@ -133,137 +160,15 @@ impl Home {
             );
         }
         let receiver = ReceiverSettings {
-            identity: self.identity.clone(),
+            identity,
             trusted: settings.trusted,
             channel: settings.channel,
             copies: 1,
         };
-        let firing = Firing::new(self, kept)?.serve_others();
+        let firing = Firing::new(self, kept, settings.on_event)?.serve_others();
         Ok([
             Receiver::serve(socket, receiver, Instruments::default(), Arc::new(store))?,
             AbortOnDropHandle::new(system::spawn(firing)),
         ])
     }
-}
-
-struct Disk {
-    admission: Admission,
-    queue: OpeningQueue,
-    kept: KeptSwitches,
-    max_switches: usize,
-    trusted: BTreeSet<PublicIdentity>,
-    /// For each sender, the keepers that its stored deposits name.
-    guests: RwLock<BTreeMap<PublicIdentity, BTreeSet<PublicIdentity>>>,
-    _only_listener: File,
-}
-
-impl Disk {
-    /// They are read from the receipts, so that a sender has no more guests than it has of those.
-    fn note_guests_of(&self, sender: PublicIdentity) -> io::Result<()> {
-        self.admission.store.with_keepers_of(sender, |keepers| {
-            if let Ok(mut guests) = self.guests.write() {
-                guests.insert(sender, keepers);
-            }
-        })
-    }
-
-    fn carry_out(
-        &self,
-        peer: PublicIdentity,
-        request: &PeerRequest,
-        key: Option<HeldKey>,
-    ) -> io::Result<Begun> {
-        let (store, id) = (&self.admission.store, request.anycast);
-        let mut afterwards = None;
-        let answer = match &request.kind {
-            RequestKind::Keep => store.keep(peer, id, key)?,
-            RequestKind::Check { size } => self.admission.check(peer, id, *size)?,
-            RequestKind::Deliver { .. } | RequestKind::Deposit { .. } => {
-                match self.admission.admit(peer, request, key)? {
-                    Ok(arrival) => {
-                        if matches!(request.kind, RequestKind::Deposit { .. }) {
-                            self.note_guests_of(peer)?;
-                        }
-                        let queue = self.queue.clone();
-                        return Ok(Begun::Wants(Box::new(Spooling { arrival, queue })));
-                    }
-                    // A repeat. The first may have failed between storing and queueing it.
-                    Err(answer) => {
-                        afterwards = Some(self.queue.later(store.slot(peer, id, request.message)));
-                        answer
-                    }
-                }
-            }
-            RequestKind::Release { owner, .. } | RequestKind::Withdraw { owner }
-                if !self.trusted.contains(owner) =>
-            {
-                Answer::Refused(Refusal::NotAllowed)
-            }
-            RequestKind::Release {
-                owner,
-                wrapped_keys,
-            } => {
-                let slot = store.slot(*owner, id, request.message);
-                let answer = store
-                    .release(&slot, peer, wrapped_keys)
-                    .unwrap_or_else(unwritable);
-                afterwards = Some(self.queue.later(slot));
-                answer
-            }
-            RequestKind::Withdraw { owner } => {
-                store.withdraw(&store.slot(*owner, id, request.message), peer)?
-            }
-            RequestKind::Erase => store.erase_for(peer, id)?,
-            RequestKind::Switch(task) => self.kept.serve(peer, request, task, self.max_switches)?,
-        };
-        Ok(Begun::Answered(answer, afterwards))
-    }
-}
-
-impl Store for Disk {
-    fn is_disk(&self) -> bool {
-        true
-    }
-
-    fn policy(&self) -> Option<GroupPolicy> {
-        self.admission.policy.clone()
-    }
-
-    fn expects(&self, guest: &PublicIdentity) -> bool {
-        self.guests
-            .read()
-            .is_ok_and(|guests| guests.values().any(|keepers| keepers.contains(guest)))
-    }
-
-    fn begin(&self, peer: PublicIdentity, request: &PeerRequest, key: Option<HeldKey>) -> Begun {
-        self.carry_out(peer, request, key)
-            .unwrap_or_else(|error| Begun::Answered(unwritable(error), None))
-    }
-}
-
-struct Spooling {
-    arrival: Arrival,
-    queue: OpeningQueue,
-}
-
-impl Intake for Spooling {
-    fn missing(&self) -> std::ops::Range<u64> {
-        self.arrival.missing()
-    }
-
-    fn write(&mut self, piece: &[u8]) -> std::result::Result<(), Answer> {
-        self.arrival.write(piece).map_err(unwritable)
-    }
-
-    fn finish(self: Box<Self>) -> (Answer, Option<Afterwards>) {
-        let slot = self.arrival.slot().clone();
-        let answer = self.arrival.finish().unwrap_or_else(unwritable);
-        (answer, Some(self.queue.later(slot)))
-    }
-}
-
-/// The sender is told no more than that the disk failed.
-fn unwritable(error: io::Error) -> Answer {
-    tracing::error!("refused a request, because the disk failed: {error}");
-    Answer::Refused(Refusal::Storage)
 }

@@ -5,16 +5,13 @@
 
 use std::{io, time::Duration};
 
-use panini_protocol::{
-    keys::OpeningKey,
-    stream::{Checksum, Opener},
-};
 use tokio::{
     sync::mpsc,
     time::{Instant, timeout_at},
 };
 
 use super::{
+    decryption::Decryption,
     inbox::Inbox,
     receipt::{OUTCOMES, PARTIAL, Receipt, Slot, Stage},
     store::ReceiverStore,
@@ -22,7 +19,7 @@ use super::{
 use crate::{
     actors::receiver::Afterwards,
     home::storage::disk::{self, At},
-    system::{self, File, Random},
+    system::{self, File},
 };
 
 /// After the disk has failed, the first retry comes soon, and later ones at the longer pause.
@@ -38,7 +35,8 @@ impl OpeningQueue {
     /// The queue starts with all that was acknowledged before a crash.
     pub(crate) fn start(
         store: ReceiverStore,
-        inbox: Inbox,
+        inbox: Option<Inbox>,
+        keeps_names: bool,
         only_listener: File,
     ) -> io::Result<Self> {
         let (queue, slots) = mpsc::unbounded_channel();
@@ -46,7 +44,13 @@ impl OpeningQueue {
             queue.send(slot).ok();
         }
         let serve = async move {
-            Opening { store, inbox }.serve(slots).await;
+            Opening {
+                store,
+                inbox,
+                keeps_names,
+            }
+            .serve(slots)
+            .await;
             drop(only_listener);
         };
         system::current().spawn_thread("opening", Box::new(|| Box::pin(serve)))?;
@@ -63,7 +67,9 @@ impl OpeningQueue {
 
 struct Opening {
     store: ReceiverStore,
-    inbox: Inbox,
+    /// Without one, no key is tried, and the thread only clears away what was abandoned.
+    inbox: Option<Inbox>,
+    keeps_names: bool,
 }
 
 impl Opening {
@@ -103,13 +109,16 @@ impl Opening {
 
     /// Each step can be repeated after a crash, and the message is moved to the inbox only once.
     fn open(&self, slot: &Slot) -> io::Result<()> {
+        let Some(inbox) = &self.inbox else {
+            return Ok(());
+        };
         self.store.0.require_home()?;
-        let is_due = |receipt: &Receipt| matches!(receipt.stage, Stage::Ready | Stage::Tried);
+        let is_due = |receipt: &Receipt| receipt.can_be_tried() && !receipt.was_opened;
         let Some(mut receipt) = slot.read()?.filter(is_due) else {
             return Ok(());
         };
-        self.inbox.check()?;
-        let work = &self.inbox.work;
+        inbox.check()?;
+        let work = &inbox.work;
         let here = Some(work.display().to_string());
         // The listener may have been started again with an inbox on another drive.
         let is_stranded = receipt.work_folder.is_some() && receipt.work_folder != here;
@@ -118,7 +127,9 @@ impl Opening {
             let [filler, picked] = outcomes.each_ref().map(|file| disk::exists(file));
             if [filler?, picked?] == [false; 2] {
                 let partial = work.join(slot.work_name(PARTIAL));
-                let picked = try_key(slot, &receipt, &disk::open(&partial)?).at(work)?;
+                let picked = self
+                    .try_key(slot, &receipt, &disk::open(&partial)?)
+                    .at(work)?;
                 disk::rename(&partial, &outcomes[usize::from(picked)])?;
             }
             disk::sync_folder(work)?;
@@ -129,47 +140,27 @@ impl Opening {
         let _lock = self.store.lock()?;
         // A power cut must not take the receipt back to a stage at which the message is made again.
         disk::sync_folder(&slot.folder)?;
-        self.inbox.place(slot, &receipt)?;
+        let name = match self.keeps_names && slot.is_intact(&receipt)? {
+            true => Decryption::new(slot, &receipt, &self.store.0.secrets)?.file_name(),
+            false => None,
+        };
+        inbox.place(slot, &receipt, name.as_deref().map(String::as_str))?;
         self.store.drop_ciphertext(slot)?;
         self.store.free_reservation(slot)?;
         (receipt.wrapped_keys, receipt.work_folder) = (Vec::new(), None);
         slot.advance(&mut receipt, Stage::Closed)
     }
-}
 
-/// Fills `output` with the message or with filler, and returns whether it is the message.
-fn try_key(slot: &Slot, receipt: &Receipt, output: &File) -> io::Result<bool> {
-    let key_file = slot.file("key");
-    let key = disk::load_secret(&key_file, OpeningKey::from_bytes)?
-        .ok_or_else(|| disk::damaged(&key_file))?;
-    let ciphertext = disk::open_to_read(&slot.file("body"))?;
-    if ciphertext.length()? < receipt.body().length() {
-        return Err(disk::damaged(&slot.file("body")));
+    /// Fills `output` with the message or with filler, and returns whether it is the message.
+    fn try_key(&self, slot: &Slot, receipt: &Receipt, output: &File) -> io::Result<bool> {
+        let decryption = Decryption::new(slot, receipt, &self.store.0.secrets)?;
+        let outcome = decryption.run(|piece| output.write_at(piece.bytes, piece.offset));
+        if outcome
+            .as_ref()
+            .is_err_and(|error| error.kind() == io::ErrorKind::InvalidData)
+        {
+            output.set_length(0)?;
+        }
+        outcome.and_then(|is_picked| output.sync().map(|()| is_picked))
     }
-    let wrapped_keys: Vec<_> = receipt.wrapped_keys.iter().map(|key| key.0).collect();
-    let (id, message) = (receipt.anycast.0, receipt.message.0);
-    let mut opener = Opener::new(
-        id,
-        message,
-        &receipt.body(),
-        &key,
-        &wrapped_keys,
-        &mut Random,
-    );
-    let (mut chunk, mut read, mut written) = (vec![0; opener.wanted().unwrap_or(0)], 0, 0);
-    let mut checksum = Checksum::default();
-    while let Some(length) = opener.wanted() {
-        ciphertext.read_at(&mut chunk[..length], read)?;
-        checksum.update(&chunk[..length]);
-        let bytes = opener.open(&chunk[..length]);
-        output.write_at(bytes, written)?;
-        (read, written) = (read + length as u64, written + bytes.len() as u64);
-    }
-    // A body may rot while a switch waits. That must not pass for not having been picked.
-    if checksum.finish() != receipt.digest.0 {
-        output.set_length(0)?;
-        return Err(disk::damaged(&slot.file("body")));
-    }
-    output.sync()?;
-    Ok(opener.gave_the_message())
 }

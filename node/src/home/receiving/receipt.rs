@@ -2,12 +2,16 @@
 
 use std::{io, path::PathBuf};
 
-use panini_protocol::{AnycastId, PublicIdentity, request::Body};
+use panini_protocol::{
+    AnycastId, PublicIdentity,
+    request::{Body, WrappedKey},
+};
 use serde::{Deserialize, Serialize};
 
+use super::deposit::Deposit;
 use crate::home::storage::{
     disk,
-    record::{self, Hex, Moment, Text},
+    record::{self, Hex, Moment, Record, Text},
 };
 
 /// The extensions of a work file: reserved or being written, and then one of the two outcomes.
@@ -36,6 +40,9 @@ pub(crate) struct Receipt {
     /// While it is tried, the work folder that its outcome was written to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) work_folder: Option<String>,
+    /// Its owner has tried the key by hand. The ciphertext stays until the next tidying.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) was_opened: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -53,13 +60,31 @@ pub(crate) enum Stage {
     Withdrawn,
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Deposit {
-    pub(crate) keeper: Text<PublicIdentity>,
-    pub(crate) commitment: Hex<32>,
+impl Record for Receipt {
+    fn needs_format_2(&self) -> bool {
+        self.was_opened || self.deposit.as_ref().is_some_and(Deposit::is_shared)
+    }
 }
 
 impl Receipt {
+    pub(crate) fn wrapped_keys(&self) -> Vec<WrappedKey> {
+        self.wrapped_keys.iter().map(|key| key.0).collect()
+    }
+
+    /// Whether it was acknowledged with its wrapped keys, and its ciphertext is still here.
+    pub(crate) fn can_be_tried(&self) -> bool {
+        matches!(self.stage, Stage::Ready | Stage::Tried)
+    }
+
+    /// The name of its file, unless that gets the one which the sender gave. A sender chooses its
+    /// ids, so the name has its key too: it cannot take another's name.
+    pub(crate) fn default_name(&self, sender: PublicIdentity) -> String {
+        match (self.anycast.0, self.ordinal) {
+            (id, 1) => format!("{id}-from-{sender}"),
+            (id, ordinal) => format!("{id}-{ordinal}-from-{sender}"),
+        }
+    }
+
     pub(crate) fn body(&self) -> Body {
         Body {
             size: self.size,

@@ -8,10 +8,13 @@ use std::{io, path::PathBuf};
 use panini_protocol::{
     AnycastId, PublicIdentity, Refusal,
     keys::HeldKey,
-    request::{self, Answer, MessageId, WrappedKey},
+    request::{Answer, MessageId, WrappedKey},
 };
 
-use super::receipt::{PARTIAL, Receipt, Slot, Stage};
+use super::{
+    receipt::{PARTIAL, Receipt, Slot, Stage},
+    stored_key::StoredKey,
+};
 use crate::{
     home::{
         Home,
@@ -64,31 +67,43 @@ impl ReceiverStore {
                 Answer::Refused(Refusal::Storage)
             }
             (None, Some(key)) => {
-                disk::make_folder(&self.keys(sender))?;
-                disk::write(&self.key_file(sender, id), &key.to_bytes())?;
+                self.write_key(sender, id, &key)?;
                 Answer::Done
             }
         })
     }
 
-    /// A switch fires.
+    /// A keeper fires a switch, with the wrapped keys or its share of them. `on_ready` is told the
+    /// message's size if that was all that it still took.
     pub(crate) fn release(
         &self,
         slot: &Slot,
         keeper: PublicIdentity,
-        wrapped_keys: &[WrappedKey],
+        share: &[WrappedKey],
+        on_ready: impl FnOnce(u64),
     ) -> io::Result<Answer> {
         self.as_keeper(slot, keeper, |receipt| {
-            let committed = receipt.deposit.as_ref().map(|deposit| deposit.commitment.0);
+            let is_expected = receipt
+                .deposit
+                .as_ref()
+                .is_some_and(|deposit| deposit.expects(keeper, share));
             Ok(match receipt.stage {
-                _ if committed != Some(request::commitment(wrapped_keys)) => {
-                    Answer::Refused(Refusal::NotAllowed)
-                }
+                _ if !is_expected => Answer::Refused(Refusal::NotAllowed),
                 Stage::Arriving | Stage::Withdrawn => Answer::Refused(Refusal::NoKey),
                 Stage::Deposited if !slot.is_intact(receipt)? => Answer::Refused(Refusal::NoKey),
                 Stage::Deposited => {
-                    receipt.wrapped_keys = wrapped_keys.iter().copied().map(Hex).collect();
-                    slot.advance(receipt, Stage::Ready)?;
+                    match receipt
+                        .deposit
+                        .as_mut()
+                        .and_then(|deposit| deposit.release(keeper, share))
+                    {
+                        Some(wrapped_keys) => {
+                            receipt.wrapped_keys = wrapped_keys.into_iter().map(Hex).collect();
+                            slot.advance(receipt, Stage::Ready)?;
+                            on_ready(receipt.size);
+                        }
+                        None => record::write(&slot.file("json"), receipt)?,
+                    }
                     Answer::Done
                 }
                 Stage::Ready | Stage::Tried | Stage::Closed => {
@@ -98,11 +113,18 @@ impl ReceiverStore {
         })
     }
 
-    /// A switch was disarmed.
+    /// A switch was disarmed at one keeper. The body stays while enough others could still fire it.
     pub(crate) fn withdraw(&self, slot: &Slot, keeper: PublicIdentity) -> io::Result<Answer> {
         self.as_keeper(slot, keeper, |receipt| {
             if matches!(receipt.stage, Stage::Deposited | Stage::Withdrawn) {
-                self.withdraw_now(slot, receipt)?;
+                let is_defused = receipt
+                    .deposit
+                    .as_mut()
+                    .is_some_and(|deposit| deposit.withdraw(keeper));
+                match is_defused || receipt.stage == Stage::Withdrawn {
+                    true => self.withdraw_now(slot, receipt)?,
+                    false => record::write(&slot.file("json"), receipt)?,
+                }
             }
             Ok(Answer::Done)
         })
@@ -123,15 +145,18 @@ impl ReceiverStore {
         id: AnycastId,
         may_drop_deposit: impl Fn(PublicIdentity) -> bool,
     ) -> io::Result<bool> {
-        let mut found = disk::shred(&self.key_file(sender, id))?;
+        // First, or a repeated visit could put the key back.
+        let mut found = disk::shred(&self.round_file(sender, id))?;
+        found |= disk::shred(&self.key_file(sender, id))?;
         for (slot, mut receipt) in self.receipts(sender)? {
-            let keeper = receipt.deposit.as_ref().map(|deposit| deposit.keeper.0);
+            let may_drop = receipt
+                .deposit
+                .as_ref()
+                .is_some_and(|deposit| deposit.keepers().all(&may_drop_deposit));
             match receipt.stage {
                 _ if receipt.anycast.0 != id => continue,
                 Stage::Arriving => self.abandon(&slot)?,
-                Stage::Deposited if keeper.is_some_and(&may_drop_deposit) => {
-                    self.withdraw_now(&slot, &mut receipt)?
-                }
+                Stage::Deposited if may_drop => self.withdraw_now(&slot, &mut receipt)?,
                 _ => continue,
             }
             found = true;
@@ -150,7 +175,7 @@ impl ReceiverStore {
             return Ok(Answer::Refused(Refusal::NoKey));
         };
         match &receipt.deposit {
-            Some(deposit) if deposit.keeper.0 == keeper => act(&mut receipt),
+            Some(deposit) if deposit.keepers().any(|named| named == keeper) => act(&mut receipt),
             _ => Ok(Answer::Refused(Refusal::NotAllowed)),
         }
     }
@@ -207,8 +232,37 @@ impl ReceiverStore {
             .collect())
     }
 
-    pub(super) fn key(&self, sender: PublicIdentity, id: AnycastId) -> io::Result<Option<HeldKey>> {
-        disk::load_secret(&self.key_file(sender, id), HeldKey::from_bytes)
+    pub(super) fn key(
+        &self,
+        sender: PublicIdentity,
+        id: AnycastId,
+    ) -> io::Result<Option<StoredKey>> {
+        StoredKey::read(&self.key_file(sender, id), &self.0.secrets)
+    }
+
+    pub(super) fn has_key(&self, sender: PublicIdentity, id: AnycastId) -> io::Result<bool> {
+        Ok(disk::read_secret(&self.key_file(sender, id))?.is_some())
+    }
+
+    pub(super) fn write_key(
+        &self,
+        sender: PublicIdentity,
+        id: AnycastId,
+        key: &HeldKey,
+    ) -> io::Result<()> {
+        disk::make_folder(&self.keys(sender))?;
+        disk::write(
+            &self.key_file(sender, id),
+            &self.0.secrets.seal(&key.label(), &key.to_bytes())?,
+        )
+    }
+
+    pub(super) fn round_file(&self, sender: PublicIdentity, id: AnycastId) -> PathBuf {
+        self.rounds(sender).join(format!("{id}.round"))
+    }
+
+    pub(super) fn rounds(&self, sender: PublicIdentity) -> PathBuf {
+        self.0.join(sender.to_string()).join("rounds")
     }
 
     pub(super) fn has_all_keys(&self, sender: PublicIdentity) -> io::Result<bool> {

@@ -33,20 +33,19 @@ impl Outbox {
         order.check().map_err(Error::input)
     }
 
-    /// A set whose receivers are all there, with their keys and with room for `size` bytes. It is
-    /// a prepared one if possible.
-    pub(crate) async fn claim_keys(&self, group: &[Card], size: u64) -> Result<Claim> {
+    /// A prepared set whose receivers are all there, with their keys and with room for `size` bytes.
+    /// A sender that waits goes by those who are online.
+    pub(crate) async fn claim_prepared(&self, group: &[Card], size: u64) -> Result<Option<Claim>> {
         loop {
             let cards = group.to_vec();
             let Some(claim) = self.in_store(move |store| store.claim(&cards)).await? else {
-                self.check_receivers(group, None, size).await?;
-                return self.collect(group).await;
+                return Ok(None);
             };
             let id = claim.id;
             let refusals = self.check_receivers(group, Some(id), size).await?;
             if refusals.is_empty() {
                 self.report(Progress::UsingPrepared);
-                return Ok(claim);
+                return Ok(Some(claim));
             }
             // A receiver has erased its key, or this home is a copy and the original spent the set.
             // In that case the receivers' keys are still in use.
@@ -71,13 +70,13 @@ impl Outbox {
             .ask_all(group, PeerRequest::about(id, RequestKind::Check { size }))
             .await?;
         let absent = problems(group, &answers, &[Refusal::NoKey, Refusal::Spent]);
-        if !absent.is_empty() {
+        if !absent.is_empty() && self.settings.wait.is_none() {
             return Err(Error::peer(format!(
                 "nothing was sent, because of these receivers:{absent}"
             )));
         }
         let refusals = answers.into_iter().filter_map(|answer| match answer {
-            Ok(Answer::Refused(refusal)) => Some(refusal),
+            Ok(Answer::Refused(refusal @ (Refusal::NoKey | Refusal::Spent))) => Some(refusal),
             _ => None,
         });
         Ok(refusals.collect())

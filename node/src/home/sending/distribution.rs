@@ -1,36 +1,18 @@
 //! All that comes after the draw: the same bytes to every receiver, until each has answered.
 
-use std::{
-    sync::atomic::{AtomicU64, Ordering::Relaxed},
-    time::Duration,
-};
+use std::sync::atomic::AtomicU64;
 
 use futures::{StreamExt, stream::FuturesUnordered};
-use panini_protocol::{
-    Refusal,
-    request::{Answer, PeerRequest, RequestKind},
-};
-use tokio::time::Instant;
+use panini_protocol::request::{Answer, PeerRequest, RequestKind};
+use tokio::time::timeout;
 
 use super::{
     outbox::Outbox,
     pending::{Dispatch, Pending, Purpose},
+    retries::{Load, QUIET},
     settings::Progress,
 };
-use crate::{
-    home::{Card, Error, Result, storage::record::Text},
-    transport::{BodySource, SignedRequest, reason},
-};
-
-const FIRST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_secs(2);
-
-/// A body that several receivers are sent at once.
-pub(crate) struct Load<'a> {
-    dispatch: &'a Dispatch,
-    receivers: usize,
-    sent: AtomicU64,
-}
+use crate::home::{Card, Error, Result, storage::record::Text};
 
 impl Outbox {
     /// Brings a message and its wrapped keys to every receiver.
@@ -94,17 +76,28 @@ impl Outbox {
             receivers: pending.waiting.len(),
             sent: AtomicU64::new(0),
         };
+        let patience = &dispatch.patience();
         let attempts: FuturesUnordered<_> = dispatch
             .group
             .iter()
             .filter(|card| pending.waiting.contains(&Text(card.identity())))
-            .map(|card| async move { (card, self.insist(card, signed, Some(load)).await) })
+            .map(
+                |card| async move { (card, self.insist(card, signed, Some(load), patience).await) },
+            )
             .collect();
         let (mut answers, mut absent) = (
             attempts.ready_chunks(dispatch.group.len().max(1)),
             String::new(),
         );
-        while let Some(batch) = answers.next().await {
+        loop {
+            let batch = match timeout(QUIET, answers.next()).await {
+                Ok(batch) => batch,
+                Err(_) => {
+                    self.report_waiting(patience, &pending.awaited(&dispatch.group));
+                    answers.next().await
+                }
+            };
+            let Some(batch) = batch else { break };
             let waited_for = pending.waiting.len();
             for (card, answer) in batch {
                 match answer {
@@ -122,6 +115,7 @@ impl Outbox {
             }
         }
         if !absent.is_empty() {
+            patience.require_wanted()?;
             let state = match pending.purpose {
                 Purpose::Switch(_) => "the switch is NOT armed yet",
                 _ => "any others have it",
@@ -137,56 +131,6 @@ impl Outbox {
         Ok(missed
             .map(|card| format!("\n    {}", card.label()))
             .collect())
-    }
-
-    /// Asks until the answer is final, or until the peer has got no further for too long.
-    pub(crate) async fn insist(
-        &self,
-        card: &Card,
-        signed: &SignedRequest,
-        load: Option<&Load<'_>>,
-    ) -> std::result::Result<Answer, String> {
-        let peer = card.peer().map_err(|error| error.to_string())?;
-        let (furthest, mut pause, mut told) = (AtomicU64::new(0), FIRST_PAUSE, String::new());
-        let progress = |offset: u64| {
-            let gained = offset.saturating_sub(furthest.fetch_max(offset, Relaxed));
-            if let Some(load) = load {
-                let done = load.sent.fetch_add(gained, Relaxed) + gained;
-                let total = load.dispatch.pending.body().length() * load.receivers as u64;
-                self.report(Progress::Sending { done, total });
-            }
-        };
-        let mut stuck_since = Instant::now();
-        loop {
-            let before = furthest.load(Relaxed);
-            let body = load.map(|load| BodySource {
-                file: &load.dispatch.ciphertext,
-                length: load.dispatch.pending.body().length(),
-                receivers: load.receivers,
-                progress: &progress,
-            });
-            let why = match self.client.send(&peer, signed, body).await {
-                Ok(
-                    answer @ (Answer::Done | Answer::Standing(_) | Answer::Refused(Refusal::NoKey)),
-                ) => return Ok(answer),
-                failure => reason(&failure),
-            };
-            if furthest.load(Relaxed) > before {
-                (stuck_since, pause) = (Instant::now(), FIRST_PAUSE);
-            }
-            if stuck_since.elapsed() + pause > self.settings.retry_for {
-                return Err(why);
-            }
-            if why != told {
-                self.report(Progress::Retrying {
-                    peer: card,
-                    reason: &why,
-                });
-                told = why;
-            }
-            tokio::time::sleep(pause).await;
-            pause = LONGEST_PAUSE.min(pause * 2);
-        }
     }
 }
 

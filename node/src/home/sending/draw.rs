@@ -1,20 +1,21 @@
 //! From a plaintext to a recorded draw, which sends, follow-ups and switches all go through.
 
-use panini_protocol::{AnycastId, keys::DrawnKeys, stream::Encrypted};
+use panini_protocol::{AnycastId, file_name, request::WrappedKey, stream::Encrypted};
 
 use super::{
+    draft::{Content, Lock},
     message::{Message, Spool},
     outbox::Outbox,
-    pending::{Dispatch, Draft, Intent, Pending, Purpose, is_same_group},
+    pending::{Dispatch, Intent, Pending, Purpose, Undrawn, is_same_group},
     settings::Progress,
-    store::{SenderStore, Sent, SentState},
+    store::{SenderStore, Sent, SentState, Unsent},
 };
 use crate::{
     home::{
         Card, Result,
         storage::record::{Hex, Text},
     },
-    system::{Random, blocking},
+    system::blocking,
 };
 
 /// Bytes in a message that takes so long to encrypt that the receivers are asked first.
@@ -22,17 +23,22 @@ const LONG_MESSAGE: u64 = 64 << 20;
 
 /// A message that is on the disk as a ciphertext, and belongs to no anycast yet.
 pub(crate) struct Spooled {
-    pub(crate) spool: Spool,
-    pub(crate) encrypted: Encrypted,
+    spool: Spool,
+    encrypted: Encrypted,
+    name: Vec<WrappedKey>,
 }
 
 impl Outbox {
     /// Before a long encryption, it finds out whether anyone is away.
     pub(crate) async fn encrypt_for(&self, group: &[Card], message: Message) -> Result<Spooled> {
-        if let Some(size) = message.size().filter(|size| *size > LONG_MESSAGE) {
+        if let Some(size) = message
+            .size()
+            .filter(|size| *size > LONG_MESSAGE && self.settings.wait.is_none())
+        {
             let sent = self.in_store(SenderStore::summaries).await?;
             let may_resume = |sent: &Sent| {
-                sent.state == SentState::Unfinished && is_same_group(&sent.receivers, group)
+                matches!(sent.state, SentState::Unfinished | SentState::Waiting)
+                    && is_same_group(&sent.receivers, group)
             };
             if !sent.iter().any(may_resume) {
                 self.check_receivers(group, None, size).await?;
@@ -45,7 +51,11 @@ impl Outbox {
         let (progress, total) = (self.settings.progress.clone(), message.size());
         // The spool stays here, so that cancelling this removes it.
         let spool = self.in_store(SenderStore::spool).await?;
-        let (file, path) = (spool.file.clone(), spool.path.clone());
+        let (file, path, name) = (
+            spool.file.clone(),
+            spool.path.clone(),
+            message.file_name.clone(),
+        );
         let encrypt = move || {
             message.encrypt(&file, &path, |done| {
                 progress(Progress::Encrypting { done, total })
@@ -55,7 +65,22 @@ impl Outbox {
         self.report(Progress::Encrypted {
             size: encrypted.body.size,
         });
-        Ok(Spooled { spool, encrypted })
+        Ok(Spooled {
+            spool,
+            name: file_name::encrypt_name(&name, &encrypted.key),
+            encrypted,
+        })
+    }
+
+    pub(crate) fn intent(&self, spooled: &Spooled, purpose: Purpose, group: &[Card]) -> Intent {
+        Intent {
+            purpose,
+            group: group.into(),
+            fingerprint: spooled.encrypted.fingerprint.clone(),
+            follows: None,
+            may_redraw: false,
+            until: self.end_of_wait(),
+        }
     }
 
     /// Takes up the unfinished send that `intent` repeats, if there is one.
@@ -65,26 +90,55 @@ impl Outbox {
             .await
     }
 
-    /// Gets a set of keys, draws `actual` of them, and records the draw. `complete` adds what is
-    /// particular to the purpose.
+    /// Gets a set of keys, and records a draw from it. Where the keys must be waited for, it
+    /// records the message undrawn.
     pub(crate) async fn draw(
         &self,
         intent: Intent,
-        actual: usize,
-        Spooled { spool, encrypted }: Spooled,
-        complete: impl FnOnce(&mut Draft, DrawnKeys) + Send + 'static,
+        spooled: Spooled,
+        keeps_keys: bool,
+        locks: Vec<Lock>,
     ) -> Result<Dispatch> {
-        let claim = self.claim_keys(&intent.group, encrypted.body.size).await?;
-        let id = claim.id;
-        let dispatch = self.in_store(move |store| {
-            store.spend(claim, &intent, spool, |keys| {
-                let drawn = keys.draw(actual, &mut Random);
-                let mut draft = draft(id, &intent, &drawn, encrypted);
-                complete(&mut draft, drawn);
-                draft
-            })
-        });
-        let dispatch = dispatch.await?;
+        let size = spooled.encrypted.body.size;
+        let claim = match self.claim_prepared(&intent.group, size).await? {
+            Some(claim) => claim,
+            None if self.settings.wait.is_some() => {
+                let (round, _) = self.claim_round(&intent.group).await?;
+                let (id, unsent) = (
+                    round.id,
+                    spooled.unsent(round.id, intent, keeps_keys, locks),
+                );
+                let dispatch = self
+                    .in_store(move |store| store.enqueue(round, unsent))
+                    .await?;
+                self.report(Progress::Queued(id));
+                return Ok(dispatch);
+            }
+            None => {
+                self.check_receivers(&intent.group, None, size).await?;
+                self.collect(&intent.group).await?
+            }
+        };
+        let (id, unsent) = (
+            claim.id,
+            spooled.unsent(claim.id, intent, keeps_keys, locks),
+        );
+        let dispatch = self
+            .in_store(move |store| store.spend(claim, unsent))
+            .await?;
+        self.report(Progress::Drawn(id));
+        Ok(dispatch)
+    }
+
+    /// Waits for the keys of a message that is still undrawn, and records a draw from them.
+    pub(super) async fn draw_queued(&self, dispatch: Dispatch) -> Result<Dispatch> {
+        let (id, pending) = (dispatch.pending.anycast.0, &dispatch.pending);
+        if let Some(round) = self.in_store(move |store| store.claim_round(id)).await? {
+            self.run_round(round, pending.size, pending.until).await?;
+        }
+        let dispatch = self
+            .in_store(move |store| store.draw_queued(dispatch))
+            .await?;
         self.report(Progress::Drawn(id));
         Ok(dispatch)
     }
@@ -95,42 +149,39 @@ impl Outbox {
     }
 }
 
-/// Wraps the content key for the drawn keys, and drops it.
-pub(crate) fn draft(
-    id: AnycastId,
-    intent: &Intent,
-    drawn: &DrawnKeys,
-    encrypted: Encrypted,
-) -> Draft {
-    let wrapped_keys = drawn.wrap(id, encrypted.message, &encrypted.key);
-    Draft {
-        pending: Pending {
+impl Spooled {
+    /// Gives the message to anycast `id`.
+    pub(super) fn unsent(
+        self,
+        id: AnycastId,
+        intent: Intent,
+        keeps_keys: bool,
+        locks: Vec<Lock>,
+    ) -> Unsent {
+        let Encrypted {
+            message, body, key, ..
+        } = self.encrypted;
+        let pending = Pending {
             anycast: Text(id),
-            message: Hex(encrypted.message),
+            message: Hex(message),
             purpose: intent.purpose.clone(),
-            size: encrypted.body.size,
-            digest: Hex(encrypted.body.digest),
-            wrapped_keys: wrapped_keys.into_iter().map(Hex).collect(),
+            size: body.size,
+            digest: Hex(body.digest),
+            wrapped_keys: self.name.into_iter().map(Hex).collect(),
             waiting: intent
                 .group
                 .iter()
                 .map(|card| Text(card.identity()))
                 .collect(),
             missed: Vec::new(),
-        },
-        for_follow_ups: None,
-        trigger: None,
-    }
-}
-
-impl Spooled {
-    pub(crate) fn intent(&self, purpose: Purpose, group: &[Card]) -> Intent {
-        Intent {
-            purpose,
-            group: group.into(),
-            fingerprint: self.encrypted.fingerprint.clone(),
-            follows: None,
-            may_redraw: false,
+            undrawn: Some(Undrawn { keeps_keys }),
+            until: intent.until,
+        };
+        Unsent {
+            pending,
+            content: Content { key, locks },
+            spool: self.spool,
+            intent,
         }
     }
 }

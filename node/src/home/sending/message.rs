@@ -3,12 +3,13 @@
 use std::{
     fs::{self, Metadata},
     io::{self, Read},
+    os::unix::ffi::OsStrExt,
     path::{Path, PathBuf},
 };
 
 use panini_protocol::{
     SecretBytes,
-    limits::MAX_STREAM,
+    limits::{MAX_FILE_NAME, MAX_STREAM},
     stream::{CHUNK, Encrypted, Encryptor, TAG},
 };
 
@@ -26,6 +27,8 @@ pub struct Message {
     name: String,
     /// A regular file, and what it was like when it was opened.
     file: Option<(fs::File, Metadata)>,
+    /// What its readers are told that it is called. It may be empty.
+    pub(super) file_name: SecretBytes,
 }
 
 /// A ciphertext that belongs to no anycast yet. Dropping it removes the file.
@@ -43,11 +46,34 @@ impl Drop for Spool {
 }
 
 impl Message {
-    /// The contents of a file, or of a named pipe.
+    /// The contents of a file, with its name, or of a named pipe.
     pub fn open(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
         let file = fs::File::open(path).map_err(|error| unreadable(&name, error))?;
-        Self::from_file(file, name)
+        let mut message = Self::from_file(file, name)?;
+        // `/dev/stdin` and `/dev/fd/63` are not what any file is called.
+        let is_named = message.file.is_some()
+            && !path.starts_with("/dev/stdin")
+            && !path.starts_with("/dev/fd")
+            && !path.starts_with("/proc");
+        let file_name = path
+            .file_name()
+            .map(OsStrExt::as_bytes)
+            .filter(|name| is_named && name.len() <= MAX_FILE_NAME);
+        message.file_name = file_name.unwrap_or_default().to_vec().into();
+        Ok(message)
+    }
+
+    /// Gives it another file name, of up to 255 bytes, or none if that is empty. Only the actual
+    /// receivers can read the name.
+    pub fn with_name(mut self, file_name: &str) -> Result<Self> {
+        if file_name.len() > MAX_FILE_NAME {
+            return Err(Error::input(format!(
+                "a file name has at most {MAX_FILE_NAME} bytes; give a shorter one"
+            )));
+        }
+        self.file_name = file_name.as_bytes().to_vec().into();
+        Ok(self)
     }
 
     /// What is left to read of an open file or pipe. Errors call it `name`.
@@ -65,6 +91,7 @@ impl Message {
         Ok(Self {
             file: facts.is_file().then_some((file.try_clone()?, facts)),
             source: Box::new(file),
+            file_name: SecretBytes::default(),
             name,
         })
     }
@@ -73,6 +100,7 @@ impl Message {
     pub fn from_reader(source: impl Read + Send + 'static) -> Self {
         Self {
             source: Box::new(source),
+            file_name: SecretBytes::default(),
             name: "the message".into(),
             file: None,
         }

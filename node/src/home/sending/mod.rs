@@ -3,22 +3,30 @@
 //! Every send takes the same steps. The `message` is encrypted to the disk. `collection` gets a set
 //! of keys. The `store` spends that set on one draw, and records it. `distribution` then brings the
 //! same bytes to every receiver, for as long as that takes.
+//!
+//! Where receivers are not online together, the message is stored undrawn, and a `waiting_round`
+//! gets the keys.
 
 mod collection;
 mod distribution;
+mod draft;
 mod draw;
 mod failed_round;
 mod message;
 mod outbox;
 mod pending;
+mod retries;
 mod send;
 mod settings;
 mod store;
+mod waiting_round;
 
 pub(crate) use self::{
     collection::{peers, problems},
     distribution::warn_if_left,
-    pending::{Dispatch, Plan, Purpose},
+    draft::{Lock, Share},
+    pending::{Dispatch, Pending, Plan, Purpose, one_keeper},
+    retries::{Patience, QUIET},
     store::SenderStore,
 };
 pub use self::{

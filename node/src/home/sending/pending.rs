@@ -1,14 +1,14 @@
-//! A distribution that has been drawn, until every receiver has answered.
+//! A message in a sender's home, until every receiver has answered.
 
 use std::{collections::BTreeSet, time::Duration};
 
-use panini_protocol::{AnycastId, PublicIdentity, SecretBytes, keys::DrawnKeys, request::Body};
+use panini_protocol::{AnycastId, PublicIdentity, SecretBytes, request::Body};
 use serde::{Deserialize, Serialize};
 
 use crate::{
     home::{
         Card, Error,
-        storage::record::{Hex, Text},
+        storage::record::{Hex, Moment, Record, Text},
     },
     system::File,
 };
@@ -20,11 +20,31 @@ pub(crate) struct Pending {
     pub(crate) purpose: Purpose,
     pub(crate) size: u64,
     pub(crate) digest: Hex<32>,
-    /// Empty for a switch: its wrapped keys are in a file that can be shredded.
+    /// Before the draw, only the encrypted file name. After it, empty for a switch: its wrapped keys
+    /// are in a file that can be shredded.
     pub(crate) wrapped_keys: Vec<Hex<48>>,
     pub(crate) waiting: Vec<Text<PublicIdentity>>,
     /// Those who had erased their key.
     pub(crate) missed: Vec<Text<PublicIdentity>>,
+    /// Present while the message waits for its keys.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) undrawn: Option<Undrawn>,
+    /// Until when absent receivers are waited for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) until: Option<Moment>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Undrawn {
+    /// Whether the drawn keys will be kept for follow-ups.
+    pub(crate) keeps_keys: bool,
+}
+
+impl Record for Pending {
+    fn needs_format_2(&self) -> bool {
+        self.undrawn.is_some()
+            || matches!(&self.purpose, Purpose::Switch(plan) if !plan.other_keepers.is_empty())
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -41,20 +61,68 @@ pub(crate) struct Plan {
     pub(crate) after: Duration,
     pub(crate) keeper: Option<Text<Card>>,
     pub(crate) salt: Hex<16>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) other_keepers: Vec<Text<Card>>,
+    /// How many keepers it takes to fire.
+    #[serde(default = "one_keeper")]
+    pub(crate) threshold: u8,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) remind: Option<Duration>,
+}
+
+/// The threshold of a record that names none.
+pub(crate) fn one_keeper() -> u8 {
+    1
+}
+
+impl Plan {
+    /// In the order of their shares.
+    pub(crate) fn keepers(&self) -> Vec<Card> {
+        self.keeper
+            .iter()
+            .chain(&self.other_keepers)
+            .map(|card| card.0.clone())
+            .collect()
+    }
 }
 
 impl Purpose {
     /// Whether both ask for the same. A keeper is its key, at any address.
     pub(crate) fn has_terms_of(&self, other: &Self) -> bool {
         let terms = |plan: &Plan| {
-            let keeper = plan.keeper.as_ref().map(|card| card.0.identity());
-            (plan.actual, plan.after, keeper)
+            (
+                plan.actual,
+                plan.after,
+                keys(&plan.keepers()),
+                plan.threshold,
+                plan.remind,
+            )
         };
         match (self, other) {
             (Self::Anycast { actual }, Self::Anycast { actual: other }) => actual == other,
             (Self::FollowUp, Self::FollowUp) => true,
             (Self::Switch(plan), Self::Switch(other)) => terms(plan) == terms(other),
             _ => false,
+        }
+    }
+
+    pub(crate) fn is_switch(&self) -> bool {
+        matches!(self, Self::Switch(_))
+    }
+
+    /// How many keys it takes a draw of. A follow-up has those of an earlier one.
+    pub(crate) fn actual(&self) -> usize {
+        match self {
+            Self::Anycast { actual } => *actual,
+            Self::Switch(plan) => plan.actual,
+            Self::FollowUp => 0,
+        }
+    }
+
+    pub(crate) fn keepers(&self) -> Vec<Card> {
+        match self {
+            Self::Switch(plan) => plan.keepers(),
+            Self::Anycast { .. } | Self::FollowUp => Vec::new(),
         }
     }
 }
@@ -70,14 +138,7 @@ pub(crate) struct Intent {
     pub(crate) follows: Option<AnycastId>,
     /// The user wants a new draw, even if this message has had one.
     pub(crate) may_redraw: bool,
-}
-
-/// What a draw leaves to be stored.
-pub(crate) struct Draft {
-    pub(crate) pending: Pending,
-    pub(crate) for_follow_ups: Option<DrawnKeys>,
-    /// A switch's signed request to its keeper.
-    pub(crate) trigger: Option<SecretBytes>,
+    pub(crate) until: Option<Moment>,
 }
 
 /// A pending distribution that this process has to itself.
@@ -92,9 +153,14 @@ impl Pending {
     /// The error for a send that repeats this one, but asks for something else.
     pub(crate) fn has_other_terms(&self) -> Error {
         let id = self.anycast.0;
+        if self.undrawn.is_some() {
+            return Error::input(format!(
+                "this message is waiting already as anycast {id}, on other terms; `panini resume {id}` goes on with that, and `panini erase {id}` cancels it"
+            ));
+        }
         let (what, way) = match self.purpose {
             Purpose::Switch(_) => (
-                "deadline, keeper, passphrase or number of actual receivers",
+                "deadline, keeper, threshold, reminder, passphrase or number of actual receivers",
                 format!("`panini erase {id}`"),
             ),
             _ => ("number of actual receivers", "add --redraw".into()),
@@ -102,6 +168,16 @@ impl Pending {
         Error::input(format!(
             "this message was drawn for this group already, with another {what}; run `panini resume {id}`, or {way} to draw again, which may add readers"
         ))
+    }
+
+    /// The cards of those who have not answered.
+    pub(crate) fn awaited(&self, group: &[Card]) -> Vec<Card> {
+        let waiting: BTreeSet<PublicIdentity> = self.waiting.iter().map(|key| key.0).collect();
+        group
+            .iter()
+            .filter(|card| waiting.contains(&card.identity()))
+            .cloned()
+            .collect()
     }
 
     pub(crate) fn body(&self) -> Body {

@@ -7,11 +7,11 @@ use panini_protocol::{
 
 use super::{
     collection,
-    draw::{Spooled, draft},
     message::Message,
     outbox::Outbox,
     pending::{Dispatch, Intent, Purpose},
     settings::Progress,
+    store::SentState,
 };
 use crate::home::{Card, Error, Result};
 
@@ -19,6 +19,9 @@ impl Outbox {
     /// Collects a set of keys now, which one later send to the same group spends.
     pub async fn prepare(&self, group: &[Card]) -> Result<AnycastId> {
         self.check_order(group, 1)?;
+        if self.settings.wait.is_some() {
+            return self.prepare_waiting(group).await;
+        }
         self.check_receivers(group, None, 0).await?;
         Ok(self.collect(group).await?.id)
     }
@@ -33,24 +36,19 @@ impl Outbox {
         let spooled = self.encrypt_for(group, message).await?;
         let intent = Intent {
             may_redraw: self.settings.redraw,
-            ..spooled.intent(Purpose::Anycast { actual }, group)
+            ..self.intent(&spooled, Purpose::Anycast { actual }, group)
         };
         let keeps_keys = !self.settings.once;
         let dispatch = match self.take_up_duplicate(&intent).await? {
             Some(earlier) => {
-                let id = earlier.pending.anycast.0;
                 if !keeps_keys {
-                    self.in_store(move |store| store.erase_drawn_keys(id))
+                    let pending = earlier.pending.clone();
+                    self.in_store(move |store| store.keep_no_keys(&pending))
                         .await?;
                 }
                 self.resuming(earlier)
             }
-            None => {
-                self.draw(intent, actual, spooled, move |draft, drawn| {
-                    draft.for_follow_ups = keeps_keys.then_some(drawn);
-                })
-                .await?
-            }
+            None => self.draw(intent, spooled, keeps_keys, Vec::new()).await?,
         };
         self.complete(dispatch).await
     }
@@ -63,17 +61,13 @@ impl Outbox {
         let spooled = self.encrypt(message).await?;
         let intent = Intent {
             follows: Some(id),
-            ..spooled.intent(Purpose::FollowUp, &group)
+            ..self.intent(&spooled, Purpose::FollowUp, &group)
         };
         let dispatch = match self.take_up_duplicate(&intent).await? {
             Some(earlier) => self.resuming(earlier),
             None => {
-                let Spooled { spool, encrypted } = spooled;
-                let dispatch = self.in_store(move |store| {
-                    store.follow_up(id, &intent, spool, |drawn| {
-                        draft(id, &intent, drawn, encrypted)
-                    })
-                });
+                let unsent = spooled.unsent(id, intent, true, Vec::new());
+                let dispatch = self.in_store(move |store| store.follow_up(unsent));
                 dispatch
                     .await
                     .inspect(|_| self.report(Progress::Drawn(id)))?
@@ -100,10 +94,20 @@ impl Outbox {
         .await
     }
 
-    /// Goes on with every unfinished message of anycast `id`, or with the arming of that switch.
+    /// Goes on with every unfinished message of anycast `id`, with the arming of that switch, or with
+    /// that preparation. It waits as the settings say, or else for what is left of an earlier wait.
     pub async fn resume(&self, id: AnycastId) -> Result<()> {
-        let dispatches = self.in_store(move |store| store.take_up_all(id)).await?;
+        let until = self.end_of_wait();
+        let dispatches = self
+            .in_store(move |store| store.take_up_all(id, until))
+            .await?;
         if dispatches.is_empty() {
+            if let Some((round, earlier)) =
+                self.in_store(move |store| store.take_up_round(id)).await?
+            {
+                self.report(Progress::Resuming(id));
+                return self.run_round(round, 0, until.or(earlier)).await;
+            }
             return Err(Error::input(format!(
                 "anycast {id} has nothing to resume, or another panini is sending it; see `panini list`"
             )));
@@ -118,18 +122,27 @@ impl Outbox {
     /// Erases an anycast's keys here for good, and has every receiver erase its own. After an
     /// error that names receivers, the keys here are gone, and another call tells the rest.
     /// It refuses a switch that may be armed.
+    ///
+    /// It cancels an anycast that waits for its keys, whoever is online.
     pub async fn erase(&self, id: AnycastId) -> Result<()> {
         let switches = self.home.switches();
         let group = self.in_store(move |store| {
             let _lock = switches.keep_unarmed(id)?;
-            store.erase_keys(id)?.ok_or_else(|| nothing_of(id))
+            let was_waiting = store
+                .summary(id)
+                .is_ok_and(|sent| sent.is_some_and(|sent| sent.state == SentState::Waiting));
+            store
+                .erase_keys(id)?
+                .map(|group| (group, was_waiting))
+                .ok_or_else(|| nothing_of(id))
         });
-        let group = group.await?;
+        let (group, was_waiting) = group.await?;
         let answers = self
             .ask_all(&group, PeerRequest::about(id, RequestKind::Erase))
             .await?;
         let untold = collection::problems(&group, &answers, &[]);
-        if !untold.is_empty() {
+        // Nothing was encrypted for the keys of an unfinished round, so whoever keeps one has no secret.
+        if !untold.is_empty() && !was_waiting {
             return Err(Error::peer(format!(
                 "the keys are erased here, but these receivers keep theirs; erase again when they are back, or with --local to give up on them{untold}"
             )));
@@ -138,7 +151,10 @@ impl Outbox {
     }
 
     /// Carries a distribution to its end, or leaves it to be resumed.
-    async fn complete(&self, dispatch: Dispatch) -> Result<AnycastId> {
+    pub(crate) async fn complete(&self, mut dispatch: Dispatch) -> Result<AnycastId> {
+        if dispatch.pending.undrawn.is_some() {
+            dispatch = self.draw_queued(dispatch).await?;
+        }
         match &dispatch.pending.purpose {
             Purpose::Switch(plan) => self.complete_arming(&dispatch, plan).await?,
             Purpose::Anycast { .. } | Purpose::FollowUp => self.deliver(&dispatch).await?,

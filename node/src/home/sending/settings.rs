@@ -14,6 +14,9 @@ pub struct SendSettings {
     pub timeout: Duration,
     /// After the draw, how long a receiver may make no progress before the call gives up.
     pub retry_for: Duration,
+    /// Waits this long, up to 60 days, for receivers and keepers that are away, in place of
+    /// `retry_for`. No two need be online together. It takes the shuffle, so no `channel`.
+    pub wait: Option<Duration>,
     /// Keys are collected over this, or by the shuffle without one.
     pub channel: Option<Arc<dyn AnonymousChannel>>,
     /// Whether the shuffle's group is open, and how many mix.
@@ -32,6 +35,7 @@ impl Default for SendSettings {
         Self {
             timeout: Duration::from_secs(10),
             retry_for: Duration::from_secs(60),
+            wait: None,
             channel: None,
             shuffle: ShuffleSettings::default(),
             once: false,
@@ -64,6 +68,18 @@ pub enum Progress<'a> {
     Outdated(&'a Card),
     /// A prepared set of keys is used instead.
     UsingPrepared,
+    /// A round that waits for its receivers is on the disk, with the ciphertext if there is one. From
+    /// here on, it can be resumed, or cancelled by erasing it.
+    Queued(AnycastId),
+    /// Nothing can go on until one of these is online.
+    Waiting {
+        /// The anycast or the switch.
+        id: AnycastId,
+        /// The receivers or keepers.
+        peers: &'a [Card],
+        /// How much longer they are waited for.
+        left: Duration,
+    },
     /// The ciphertext is on the disk. From here on, it can be resumed.
     Drawn(AnycastId),
     /// An earlier draw is taken up again.

@@ -119,6 +119,17 @@ pub(crate) fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
     sync_parent(path)
 }
 
+/// Like [`write`], for a secret that takes another's place: the old bytes are then overwritten.
+pub(crate) fn replace_secret(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let old = if_present(current().files().open(path, Access::Write)).at(path)?;
+    write(path, bytes)?;
+    match old {
+        // One that still has a name is someone's backup.
+        Some(old) if !old.is_linked().at(path)? => overwrite(&old).at(path),
+        _ => Ok(()),
+    }
+}
+
 /// A whole file, if it exists.
 pub(crate) fn read(path: &Path) -> io::Result<Option<SecretBytes>> {
     let Some(file) = if_present(open_to_read(path))? else {
@@ -195,10 +206,15 @@ fn overwrite_and_remove(path: &Path) -> io::Result<bool> {
     let Some(file) = if_present(current().files().open(path, Access::Write)).at(path)? else {
         return Ok(false);
     };
-    let zeros = vec![0; file.length().at(path)?.min(MAX_WHOLE_FILE) as usize];
+    overwrite(&file).at(path)?;
+    remove(path).map(|()| true)
+}
+
+fn overwrite(file: &File) -> io::Result<()> {
+    let zeros = vec![0; file.length()?.min(MAX_WHOLE_FILE) as usize];
     match file.write_at(&zeros, 0).and_then(|()| file.sync()) {
         // A full disk that copies on write cannot overwrite, and must not keep the secret for that.
-        Err(error) if error.kind() != ErrorKind::StorageFull => Err(error).at(path),
-        _ => remove(path).map(|()| true),
+        Err(error) if error.kind() != ErrorKind::StorageFull => Err(error),
+        _ => Ok(()),
     }
 }

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::disk;
+use super::{disk, secrets::Secrets};
 use crate::system::File;
 
 /// Every home has this file.
@@ -16,11 +16,13 @@ pub(crate) const IDENTITY_FILE: &str = "identity.json";
 pub(crate) struct StoreFolder {
     home: PathBuf,
     path: PathBuf,
+    pub(crate) secrets: Secrets,
 }
 
 impl StoreFolder {
-    pub(crate) fn new(home: &Path, name: &str) -> Self {
+    pub(crate) fn new(home: &Path, name: &str, secrets: Secrets) -> Self {
         Self {
+            secrets,
             home: home.into(),
             path: home.join(name),
         }

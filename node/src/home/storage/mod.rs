@@ -3,5 +3,9 @@
 pub(crate) mod disk;
 mod folder;
 pub(crate) mod record;
+mod secrets;
 
-pub(crate) use self::folder::{IDENTITY_FILE, StoreFolder};
+pub(crate) use self::{
+    folder::{IDENTITY_FILE, StoreFolder},
+    secrets::Secrets,
+};

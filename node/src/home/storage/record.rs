@@ -7,7 +7,15 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de::DeserializeOwn
 use super::disk;
 use crate::system;
 
-const FORMAT: u32 = 1;
+const LATEST_FORMAT: u32 = 2;
+
+pub(crate) trait Record: Serialize {
+    /// Whether it holds something that format 1 has no field for, and that a release which reads
+    /// only that format would get wrong.
+    fn needs_format_2(&self) -> bool {
+        false
+    }
+}
 
 #[derive(Serialize, Deserialize)]
 struct Versioned<T> {
@@ -16,8 +24,8 @@ struct Versioned<T> {
     record: T,
 }
 
-pub(crate) fn write(path: &Path, record: &impl Serialize) -> io::Result<()> {
-    let format = FORMAT;
+pub(crate) fn write(path: &Path, record: &impl Record) -> io::Result<()> {
+    let format = 1 + u32::from(record.needs_format_2());
     disk::write(
         path,
         &serde_json::to_vec_pretty(&Versioned { format, record })?,
@@ -30,7 +38,7 @@ pub(crate) fn read<T: DeserializeOwned>(path: &Path) -> io::Result<Option<T>> {
     };
     match serde_json::from_slice(&bytes) {
         Ok(Versioned {
-            format: FORMAT,
+            format: 1..=LATEST_FORMAT,
             record,
         }) => Ok(Some(record)),
         _ => Err(disk::damaged(path)),
@@ -49,7 +57,7 @@ pub(crate) fn read_all<T: DeserializeOwned>(folder: &Path) -> io::Result<Vec<T>>
 /// A time on the wall clock. That clock may jump, so nothing irrevocable may depend on it.
 /// It is stored as milliseconds since the Unix epoch.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Moment(u64);
+pub(crate) struct Moment(pub(crate) u64);
 
 impl Moment {
     pub(crate) fn now() -> Self {

@@ -1,22 +1,24 @@
-//! What an owner keeps of a switch whose trigger is with a keeper: whom to ask, and what it last said.
+//! What an owner keeps of a switch whose trigger is with keepers: whom to ask, and what each last said.
 
-use std::{io, path::PathBuf, time::Duration};
+use std::{io, iter, path::PathBuf, time::Duration};
 
 use panini_protocol::{
     AnycastId, PublicIdentity,
-    request::{Addresses, MessageId, PeerRequest, Standing},
+    request::{Addresses, MessageId, Standing},
 };
 use serde::{Deserialize, Serialize};
 
 use super::{
     contact::{Contact, card_for},
     kept_switch::Stage,
+    threshold,
 };
 use crate::home::{
     Card, Home,
+    sending::{Pending, Plan, one_keeper},
     storage::{
         StoreFolder, disk,
-        record::{self, Hex, Moment, Text},
+        record::{self, Hex, Moment, Record, Text},
     },
 };
 
@@ -29,16 +31,15 @@ pub(crate) struct EntrustedSwitches(StoreFolder);
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct EntrustedSwitch {
     pub(crate) anycast: Text<AnycastId>,
-    pub(crate) keeper: Text<Card>,
     pub(crate) salt: Hex<16>,
-    stage: Stage,
-    /// Once it is no longer armed, when the keeper said so.
-    deadline: Moment,
-    /// Those waited for while it fires, and then those who had erased the body.
-    receivers: usize,
-    /// The keeper has never answered about it. The deadline is then the earliest that it can hold.
-    #[serde(default)]
-    pub(crate) is_unconfirmed: bool,
+    #[serde(flatten)]
+    first: Keeping,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    other_keepers: Vec<Keeping>,
+    #[serde(default = "one_keeper")]
+    threshold: u8,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) remind: Option<Duration>,
     /// Its owner has erased it without the keeper. It is kept only so that it can still be disarmed.
     #[serde(default)]
     pub(crate) is_given_up: bool,
@@ -53,49 +54,118 @@ pub(crate) struct EntrustedSwitch {
     pub(crate) moved: Vec<Contact>,
 }
 
-impl EntrustedSwitch {
-    pub(crate) fn new(
-        request: &PeerRequest,
-        keeper: &Card,
-        group: &[Card],
-        salt: Hex<16>,
-        after: Duration,
-    ) -> Self {
-        Self {
-            anycast: Text(request.anycast),
-            keeper: Text(keeper.clone()),
-            salt,
-            stage: Stage::Armed,
-            deadline: Moment::now().after(after),
-            receivers: 0,
-            is_unconfirmed: true,
-            is_given_up: false,
-            message: Some(Hex(request.message)),
-            contacts: group.iter().map(Contact::from).collect(),
-            moved: Vec::new(),
-        }
-    }
+/// One keeper, and what it last said.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Keeping {
+    pub(crate) keeper: Text<Card>,
+    stage: Stage,
+    /// Once it is no longer armed, when the keeper said so.
+    deadline: Moment,
+    /// Those waited for while it fires, and then those who had erased the body.
+    receivers: usize,
+    /// The keeper has never answered about it. The deadline is then the earliest that it can hold.
+    #[serde(default)]
+    pub(crate) is_unconfirmed: bool,
+}
 
+impl Keeping {
     pub(crate) fn standing(&self) -> Standing {
         self.stage
             .standing(self.deadline.time_left(), self.receivers, self.receivers)
     }
+}
 
-    pub(crate) fn is_live(&self) -> bool {
-        self.stage.is_live()
+impl Record for EntrustedSwitch {
+    fn needs_format_2(&self) -> bool {
+        !self.other_keepers.is_empty()
+    }
+}
+
+impl EntrustedSwitch {
+    pub(crate) fn new(
+        pending: &Pending,
+        plan: &Plan,
+        keepers: &[Card],
+        group: &[Card],
+    ) -> Option<Self> {
+        let mut keepings = keepers.iter().map(|keeper| Keeping {
+            keeper: Text(keeper.clone()),
+            stage: Stage::Armed,
+            deadline: Moment::now().after(plan.after),
+            receivers: 0,
+            is_unconfirmed: true,
+        });
+        Some(Self {
+            anycast: pending.anycast,
+            salt: plan.salt,
+            first: keepings.next()?,
+            other_keepers: keepings.collect(),
+            threshold: plan.threshold,
+            remind: plan.remind,
+            is_given_up: false,
+            message: Some(pending.message),
+            contacts: group.iter().map(Contact::from).collect(),
+            moved: Vec::new(),
+        })
     }
 
-    /// Stores what the keeper has said.
-    pub(crate) fn note(&mut self, standing: Standing) {
+    /// In the order of their shares.
+    pub(crate) fn keepings(&self) -> impl Iterator<Item = &Keeping> {
+        iter::once(&self.first).chain(&self.other_keepers)
+    }
+
+    fn keepings_mut(&mut self) -> impl Iterator<Item = &mut Keeping> {
+        iter::once(&mut self.first).chain(&mut self.other_keepers)
+    }
+
+    /// The keepers that may still hold their share, with their places.
+    pub(crate) fn live_keepers(&self) -> impl Iterator<Item = (usize, &Card)> {
+        self.keepings().enumerate().filter_map(|(place, keeping)| {
+            keeping
+                .stage
+                .is_live()
+                .then_some((place, &keeping.keeper.0))
+        })
+    }
+
+    pub(crate) fn only_keeper(&self) -> Option<&Card> {
+        self.other_keepers
+            .is_empty()
+            .then_some(&self.first.keeper.0)
+    }
+
+    pub(crate) fn threshold(&self) -> usize {
+        self.threshold.into()
+    }
+
+    pub(crate) fn standing(&self) -> Standing {
+        threshold::combine(
+            &Vec::from_iter(self.keepings().map(Keeping::standing)),
+            self.threshold(),
+        )
+    }
+
+    pub(crate) fn is_live(&self) -> bool {
+        matches!(
+            self.standing(),
+            Standing::Armed { .. } | Standing::Firing { .. }
+        )
+    }
+
+    /// Stores what the keeper at `place` has said.
+    pub(crate) fn note(&mut self, place: usize, standing: Standing) {
         let now = Moment::now();
-        (self.stage, self.deadline, self.receivers) = match standing {
-            Standing::Armed { left } => (Stage::Armed, now.after(left), 0),
-            Standing::Firing { waiting } => (Stage::Firing, now, waiting),
-            Standing::Fired { missed } => (Stage::Fired, now, missed),
-            Standing::Disarmed => (Stage::Disarmed, now, 0),
-            Standing::Stopped => (Stage::Stopped, now, 0),
-        };
-        (self.is_unconfirmed, self.is_given_up) = (false, false);
+        if let Some(keeping) = self.keepings_mut().nth(place) {
+            (keeping.stage, keeping.deadline, keeping.receivers) = match standing {
+                Standing::Armed { left } => (Stage::Armed, now.after(left), 0),
+                Standing::Firing { waiting } => (Stage::Firing, now, waiting),
+                Standing::Fired { missed } => (Stage::Fired, now, missed),
+                Standing::Disarmed => (Stage::Disarmed, now, 0),
+                Standing::Stopped => (Stage::Stopped, now, 0),
+            };
+            keeping.is_unconfirmed = false;
+        }
+        self.is_given_up = false;
         if !self.is_live() {
             self.forget_receivers();
         }
@@ -117,7 +187,7 @@ impl EntrustedSwitch {
         );
     }
 
-    /// The keeper has taken these new addresses.
+    /// Every keeper has taken these new addresses.
     pub(crate) fn note_readdressed(&mut self, told: &[Contact]) {
         self.moved.retain(|contact| !told.contains(contact));
         for contact in &mut self.contacts {
@@ -133,12 +203,10 @@ impl EntrustedSwitch {
 
     /// Takes newer cards for the keeper and the receivers. Returns the keys that it found.
     pub(crate) fn update_cards(&mut self, cards: &[Card]) -> Vec<PublicIdentity> {
-        let mut found = Vec::from_iter(
-            self.keeper
-                .0
-                .update_from(cards)
-                .then(|| self.keeper.0.identity()),
-        );
+        let cards_of_keepers = self.keepings_mut().map(|keeping| &mut keeping.keeper.0);
+        let mut found: Vec<PublicIdentity> = cards_of_keepers
+            .filter_map(|card| card.update_from(cards).then(|| card.identity()))
+            .collect();
         for contact in &mut self.contacts {
             if let Some(newer) = card_for(contact.key.0, cards).map(Contact::from) {
                 found.push(contact.key.0);
@@ -167,7 +235,11 @@ impl EntrustedSwitches {
         let mut switch = self.read(new.anycast.0)?.unwrap_or(new);
         switch.update_cards(cards);
         for old in self.all()? {
-            if !old.is_live() && old.deadline.age() > MEMORY {
+            if !old.is_live()
+                && old
+                    .keepings()
+                    .all(|keeping| keeping.deadline.age() > MEMORY)
+            {
                 disk::remove(&self.file(old.anycast.0))?;
             }
         }

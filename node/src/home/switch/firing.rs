@@ -19,12 +19,17 @@ use panini_protocol::{
 use super::{
     kept::KeptSwitches,
     kept_switch::{KeptSwitch, Stage},
+    reminders::Reminders,
 };
 use crate::{
     Peer,
-    home::{Home, storage::disk},
+    home::{
+        Home,
+        events::{self, Event, EventHandler, EventKind},
+        storage::disk,
+    },
     system::blocking,
-    transport::{RequestClient, reason},
+    transport::{RequestClient, reason, tor::is_onion},
 };
 
 /// How often countdowns are read. A sleep until the deadline would miss check-ins and suspensions.
@@ -32,7 +37,9 @@ const TICK: Duration = Duration::from_millis(500);
 
 /// For each step of a request to a receiver.
 const TIMEOUT: Duration = Duration::from_secs(30);
-const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+/// The pause between tries doubles up to the first, and grows to the second in two hours of absence.
+const SHORT_PAUSE: Duration = Duration::from_secs(10);
+const LONGEST_PAUSE: Duration = Duration::from_secs(120);
 
 /// How long receivers are asked to drop the body of a disarmed switch.
 const WITHDRAWAL: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -41,6 +48,9 @@ pub(crate) struct Firing {
     kept: KeptSwitches,
     client: RequestClient,
     own: PublicIdentity,
+    /// This home, if it is an onion service. Reaching that shows that Tor works.
+    own_onion: Option<Peer>,
+    on_event: EventHandler,
 }
 
 /// Something that is tried until it is done: firing a switch, or telling one of its receivers.
@@ -52,8 +62,11 @@ struct Job {
 }
 
 impl Firing {
-    pub(crate) fn new(home: &Home, kept: KeptSwitches) -> io::Result<Self> {
-        Self::with_timeout(home, kept, TIMEOUT)
+    pub(crate) fn new(home: &Home, kept: KeptSwitches, on_event: EventHandler) -> io::Result<Self> {
+        Ok(Self {
+            on_event,
+            ..Self::with_timeout(home, kept, TIMEOUT)?
+        })
     }
 
     pub(super) fn with_timeout(
@@ -63,8 +76,10 @@ impl Firing {
     ) -> io::Result<Self> {
         Ok(Self {
             kept,
-            client: RequestClient::new(home.identity.clone(), timeout)?,
+            client: RequestClient::new(home.identity()?, timeout)?,
             own: home.card.identity(),
+            own_onion: home.card.peer().ok().filter(|peer| is_onion(&peer.address)),
+            on_event: events::ignore(),
         })
     }
 
@@ -90,6 +105,7 @@ impl Firing {
         self.in_store(KeptSwitches::sweep)
             .await
             .unwrap_or_else(&mut complain);
+        let mut reminders = Reminders::new(self.on_event.clone());
         let mut tick = tokio::time::interval(TICK);
         tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
@@ -110,6 +126,14 @@ impl Firing {
                     |error| error.kind() != io::ErrorKind::InvalidData,
                     KeptSwitch::is_live,
                 );
+                if let Ok(switch) = &switch {
+                    reminders.look_at(
+                        switch.owner.0,
+                        switch.anycast.0,
+                        switch.standing(),
+                        switch.remind,
+                    );
+                }
                 for job in switch.map_err(&mut complain).iter().flat_map(jobs) {
                     let name = (
                         job.id,
@@ -136,13 +160,15 @@ impl Firing {
     }
 
     async fn insist(&self, job: Job) {
-        let (mut pause, mut has_failed) = (TICK, false);
+        let (mut pause, mut has_failed, began) = (TICK, false, tokio::time::Instant::now());
         while let Err(error) = self.attempt(job, has_failed).await {
             if !std::mem::replace(&mut has_failed, true) {
                 tracing::warn!("switch {}: will keep trying {error}", job.id);
             }
             tokio::time::sleep(pause).await;
-            pause = LONGEST_PAUSE.min(pause * 2);
+            pause = (began.elapsed() / 60)
+                .clamp(SHORT_PAUSE, LONGEST_PAUSE)
+                .min(pause * 2);
         }
     }
 
@@ -166,11 +192,12 @@ impl Firing {
         }
     }
 
-    /// A keeper that reaches no receiver is probably cut off from the owner too. So it does not fire
-    /// then, and takes that for an outage once it is over.
+    /// A keeper that reaches no receiver, nor its own onion service, is probably cut off from the owner
+    /// too. So it does not fire then, and takes that for an outage once it is over.
     async fn fire(&self, switch: &KeptSwitch, was_cut_off: bool) -> io::Result<()> {
         let (owner, id) = (switch.owner.0, switch.anycast.0);
         let mut trials: FuturesUnordered<_> = peers(switch)
+            .chain(self.own_onion.clone())
             .map(|peer| async move { self.client.reaches(&peer).await })
             .collect();
         while !trials
@@ -188,6 +215,11 @@ impl Firing {
             .await?
         {
             tracing::info!("switch {id} is due, and fires");
+            (self.on_event)(Event {
+                kind: EventKind::Firing,
+                id,
+                sender: owner,
+            });
         }
         Ok(())
     }
@@ -227,18 +259,21 @@ impl Firing {
             switch.note_answer(receiver, had_the_body);
             was_live.then(|| switch.standing())
         };
-        match self
+        let standing = self
             .in_store(move |kept| kept.change(owner, id, note))
-            .await?
-            .flatten()
-        {
-            Some(Standing::Fired { missed: 0 }) => {
-                tracing::info!("switch {id} has fired, and every receiver has acknowledged")
+            .await?;
+        if let Some(Standing::Fired { missed }) = standing.flatten() {
+            match missed {
+                0 => tracing::info!("switch {id} has fired, and every receiver has acknowledged"),
+                _ => tracing::warn!(
+                    "switch {id} has fired, but {missed} of its receivers had erased the body"
+                ),
             }
-            Some(Standing::Fired { missed }) => tracing::warn!(
-                "switch {id} has fired, but {missed} of its receivers had erased the body"
-            ),
-            _ => {}
+            (self.on_event)(Event {
+                kind: EventKind::Fired { missed },
+                id,
+                sender: owner,
+            });
         }
         Ok(())
     }

@@ -49,7 +49,7 @@ impl Switches {
         let message = message.ok_or_else(|| {
             Error::peer("its receivers are not known here, and the keeper did not list them; it may be away, or its `panini` may need upgrading")
         })?;
-        let client = &RequestClient::new(self.home.identity.clone(), TIMEOUT)?;
+        let client = &RequestClient::new(self.home.identity()?, TIMEOUT)?;
         let kind = RequestKind::Deposit {
             body: Body {
                 size: 0,

@@ -49,6 +49,10 @@ impl KeptSwitches {
                     .map(|(key, address)| (key.0, address));
                 Answer::Receivers(switch.message.0, receivers.collect())
             }),
+            SwitchRequest::Remind(remind) => self.change(owner, id, |switch| {
+                switch.remind_before(*remind);
+                Answer::Standing(switch.standing())
+            })?,
             SwitchRequest::CheckIn(proof) => guarded(proof, &KeptSwitch::check_in)?,
             SwitchRequest::Readdress(proof, addresses) => {
                 guarded(proof, &|switch| drop(switch.readdress(addresses)))?

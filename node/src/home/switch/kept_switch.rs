@@ -16,7 +16,7 @@ use super::{
 use crate::{
     home::{
         Card,
-        storage::record::{Hex, Moment, Text},
+        storage::record::{Hex, Moment, Record, Text},
     },
     system::{self, Uptime},
 };
@@ -49,7 +49,12 @@ pub(crate) struct KeptSwitch {
     /// The receivers' names, if the switch is this home's own.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     names: Vec<(Text<PublicIdentity>, String)>,
+    /// How long before each deadline its owner wants a reminder.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) remind: Option<Duration>,
 }
+
+impl Record for KeptSwitch {}
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -102,6 +107,7 @@ impl KeptSwitch {
                 .map(|(key, address)| (Text(*key), address.clone()))
                 .collect(),
             missed: 0,
+            remind: None,
             names: cards
                 .iter()
                 .map(|card| (Text(card.identity()), card.name().into()))
@@ -127,6 +133,11 @@ impl KeptSwitch {
         if self.stage == Stage::Armed {
             self.set_countdown(Countdown::start(self.after, system::current().uptime()));
         }
+    }
+
+    /// Only the first request counts, since it takes no passphrase.
+    pub(crate) fn remind_before(&mut self, remind: Duration) {
+        self.remind.get_or_insert(remind);
     }
 
     /// The countdown as it stands `now`, given whether the keeper has been watching.

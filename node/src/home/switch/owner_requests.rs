@@ -1,15 +1,16 @@
-//! What an owner asks of a switch, whether its trigger is here or with a keeper.
+//! What an owner asks of a switch, whether its trigger is here or with keepers.
 
 use futures::future::join_all;
 use panini_protocol::{
-    AnycastId, PublicIdentity, Refusal,
+    AnycastId, PublicIdentity,
     passphrase::Proof,
-    request::{Answer, PeerRequest, RequestKind, Standing, SwitchRequest},
+    request::{Addresses, Answer, Standing, SwitchRequest},
 };
 
 use super::{
     entrusted::EntrustedSwitch,
     firing::Firing,
+    keeper_calls::failures,
     kept_switch::KeptSwitch,
     passphrase::prove,
     switches::{Switch, Switches, TIMEOUT, addresses, kept_here, may_be_armed},
@@ -17,39 +18,26 @@ use super::{
 use crate::{
     home::{Card, Error, Result, sending::SenderStore},
     system::blocking,
-    transport::{RequestClient, has_hung_up, reason},
 };
 
 impl Switches {
     /// Every switch as it stands. It asks the keepers, which takes no passphrase.
     pub async fn status(&self) -> Result<Vec<Switch>> {
-        let refresh = async |switch: EntrustedSwitch| {
-            let known = self.describe(&switch);
-            if !switch.is_live() {
-                return known;
-            }
-            match self.ask(&switch, SwitchRequest::Status).await {
-                Ok(standing) => Switch {
-                    standing,
-                    doubt: None,
-                    ..known
-                },
-                Err(error) => Switch {
-                    doubt: Some(error.to_string()),
-                    ..known
-                },
-            }
-        };
         let mut entrusted = self.entrusted.all()?;
         entrusted.retain(|switch| !switch.is_given_up);
-        let entrusted = join_all(entrusted.into_iter().map(refresh)).await;
-        Ok(self
-            .kept
+        let entrusted = join_all(
+            entrusted
+                .iter()
+                .map(|switch| self.ask(switch, |_| SwitchRequest::Status)),
+        )
+        .await;
+        self.kept
             .all()?
             .iter()
             .map(kept_here)
+            .map(Ok)
             .chain(entrusted)
-            .collect())
+            .collect()
     }
 
     /// Moves the deadline to a whole period from now. It came too late if the standing that it
@@ -58,48 +46,81 @@ impl Switches {
     /// It also tells the keeper the addresses that [`Self::update_cards`] has stored. If that fails,
     /// the check-in still counts, and [`Switch::untold_addresses`] says so.
     pub async fn check_in(&self, id: AnycastId, passphrase: Option<&str>) -> Result<Standing> {
+        sure_standing(self.check_in_and_report(id, passphrase).await?)
+    }
+
+    /// Like [`Self::check_in`], and says what each keeper answered. Where too few did, that is no
+    /// error here, but the switch's [`doubt`](Switch::doubt).
+    pub async fn check_in_and_report(
+        &self,
+        id: AnycastId,
+        passphrase: Option<&str>,
+    ) -> Result<Switch> {
         if let Some(switch) = self.change_own(id, KeptSwitch::check_in).await? {
-            return Ok(switch.standing());
+            return Ok(kept_here(&switch));
         }
         let switch = self.entrusted_switch(id)?;
         if !switch.is_live() {
-            return Ok(switch.standing());
+            return Ok(self.describe(&switch));
         }
-        let proof = proof_for(&switch, passphrase).await?;
-        let standing = self
-            .ask(&switch, SwitchRequest::CheckIn(proof.clone()))
+        let proofs = self.proofs_for(&switch, passphrase).await?;
+        let mut report = self
+            .ask(&switch, |place| {
+                SwitchRequest::CheckIn(proofs[place].clone())
+            })
             .await?;
-        if !switch.moved.is_empty() {
-            let moved = switch
+        // A passphrase that no keeper took would count as a second wrong guess.
+        if !switch.moved.is_empty() && failures(&report).len() < switch.live_keepers().count() {
+            let moved: Addresses = switch
                 .moved
                 .iter()
-                .map(|moved| (moved.key.0, moved.address.clone()));
-            match self
-                .ask(&switch, SwitchRequest::Readdress(proof, moved.collect()))
-                .await
-            {
-                Ok(_) => self.remember(id, |stored| stored.note_readdressed(&switch.moved)),
-                Err(error) => tracing::warn!("switch {id} has not got the new addresses: {error}"),
+                .map(|moved| (moved.key.0, moved.address.clone()))
+                .collect();
+            let told = self.ask(&switch, |place| {
+                SwitchRequest::Readdress(proofs[place].clone(), moved.clone())
+            });
+            match &failures(&told.await?)[..] {
+                [] => {
+                    self.remember(id, |stored| stored.note_readdressed(&switch.moved));
+                    report.untold_addresses = 0;
+                }
+                untold => tracing::warn!(
+                    "switch {id} has not got the new addresses: {}",
+                    untold.join("; ")
+                ),
             }
         }
-        Ok(standing)
+        Ok(report)
     }
 
     /// Destroys the trigger, and has the receivers drop the body.
     pub async fn disarm(&self, id: AnycastId, passphrase: Option<&str>) -> Result<Standing> {
+        sure_standing(self.disarm_and_report(id, passphrase).await?)
+    }
+
+    /// Like [`Self::disarm`], and says what each keeper answered. Where too few did, that is no error
+    /// here, but the switch's [`doubt`](Switch::doubt). Another call asks those that were away.
+    pub async fn disarm_and_report(
+        &self,
+        id: AnycastId,
+        passphrase: Option<&str>,
+    ) -> Result<Switch> {
         let own = self.change_own(id, KeptSwitch::disarm).await?;
-        let standing = match &own {
-            Some(switch) => switch.standing(),
+        let report = match &own {
+            Some(switch) => kept_here(switch),
             None => match self.entrusted_switch(id)? {
-                switch if switch.is_live() => {
-                    let proof = proof_for(&switch, passphrase).await?;
-                    self.ask(&switch, SwitchRequest::Disarm(proof)).await?
+                ended if ended.live_keepers().count() == 0 => self.describe(&ended),
+                switch => {
+                    let proofs = self.proofs_for(&switch, passphrase).await?;
+                    self.ask(&switch, |place| {
+                        SwitchRequest::Disarm(proofs[place].clone())
+                    })
+                    .await?
                 }
-                ended => ended.standing(),
             },
         };
         // What is left of an arming that broke off must not be resumed once the switch has ended.
-        if standing == Standing::Disarmed
+        if report.standing == Standing::Disarmed
             && let Err(error) = SenderStore::of(&self.home).forget(id)
         {
             tracing::warn!("cannot clear away the arming of switch {id}: {error}");
@@ -109,7 +130,7 @@ impl Switches {
                 .try_once(&switch)
                 .await;
         }
-        Ok(standing)
+        Ok(report)
     }
 
     /// Takes newer cards for the keeper and the receivers of one of this home's switches, and returns
@@ -143,26 +164,36 @@ impl Switches {
         {
             return Err(may_be_armed(id));
         }
-        match self
-            .ask(&self.entrusted_switch(id)?, SwitchRequest::Status)
-            .await
-        {
-            Ok(Standing::Armed { .. } | Standing::Firing { .. }) => Err(may_be_armed(id)),
-            Ok(_) => Ok(()),
-            Err(_) => {
-                let give_up = |switch: &mut EntrustedSwitch| {
-                    switch.is_given_up = true;
-                    switch.forget_receivers();
-                };
-                Ok(self.entrusted.change(id, give_up).map(drop)?)
-            }
+        self.home.identity()?;
+        let report = self
+            .ask(&self.entrusted_switch(id)?, |_| SwitchRequest::Status)
+            .await?;
+        let is_live = |standing: Standing| {
+            matches!(standing, Standing::Armed { .. } | Standing::Firing { .. })
+        };
+        if !is_live(report.standing) {
+            return Ok(());
         }
+        if report
+            .keepers
+            .iter()
+            .any(|keeper| keeper.doubt.is_none() && is_live(keeper.standing))
+        {
+            return Err(may_be_armed(id));
+        }
+        let give_up = |switch: &mut EntrustedSwitch| {
+            switch.is_given_up = true;
+            switch.forget_receivers();
+        };
+        Ok(self.entrusted.change(id, give_up).map(drop)?)
     }
 
-    /// The switch with the receivers and addresses that its keeper holds, if the keeper tells.
+    /// The switch with the receivers and addresses that its only keeper holds, if the keeper tells.
     pub(super) async fn refresh_receivers(&self, mut switch: EntrustedSwitch) -> EntrustedSwitch {
-        if let Ok(Answer::Receivers(message, receivers)) =
-            self.send(&switch, SwitchRequest::Receivers).await
+        if let Some(keeper) = switch.only_keeper()
+            && let Ok(Answer::Receivers(message, receivers)) = self
+                .send(switch.anycast.0, keeper, SwitchRequest::Receivers)
+                .await
         {
             switch.note_receivers(message, receivers.clone());
             self.remember(switch.anycast.0, |stored| {
@@ -187,64 +218,29 @@ impl Switches {
         Ok(changed.await?)
     }
 
-    async fn send(&self, switch: &EntrustedSwitch, kind: SwitchRequest) -> std::io::Result<Answer> {
-        let client = RequestClient::new(self.home.identity.clone(), TIMEOUT)?;
-        let keeper = switch.keeper.0.peer().map_err(std::io::Error::other)?;
-        client
-            .ask(
-                &keeper,
-                PeerRequest::about(switch.anycast.0, RequestKind::Switch(kind)),
-            )
-            .await
-    }
-
-    async fn ask(&self, switch: &EntrustedSwitch, kind: SwitchRequest) -> Result<Standing> {
-        let id = switch.anycast.0;
-        let is_disarming = matches!(kind, SwitchRequest::Disarm(_));
-        let is_readdressing = matches!(kind, SwitchRequest::Readdress(..));
-        let why = match self.send(switch, kind).await {
-            Ok(Answer::Standing(standing)) => {
-                self.remember(id, |stored| stored.note(standing));
-                return Ok(standing);
-            }
-            Ok(Answer::Refused(Refusal::NoKey)) if is_disarming => {
-                // Or resuming its unfinished arming would arm it after all.
-                SenderStore::of(&self.home).forget(id)?;
-                self.entrusted.remove(id)?;
-                "it has no such switch, which is now forgotten here too".into()
-            }
-            Ok(Answer::Refused(Refusal::NoKey)) => {
-                "it has no such switch: the arming is unfinished, or the keeper has lost it".into()
-            }
-            failure if is_readdressing && has_hung_up(&failure) => {
-                "it hung up, so its `panini` may need upgrading; until then, disarm and arm again with the new cards".into()
-            }
-            failure @ Ok(_) => reason(&failure),
-            failure => format!(
-                "{}. If the keeper has moved, get its new card, which `panini card --address` makes there, and give it with --keeper",
-                reason(&failure)
-            ),
-        };
-        Err(Error::peer(format!(
-            "the keeper, {}: {why}",
-            switch.keeper.0.label()
-        )))
-    }
-
-    /// The keeper has acted, so a disk that fails here must not read as if it had not.
-    fn remember(&self, id: AnycastId, change: impl FnOnce(&mut EntrustedSwitch)) {
-        if let Err(error) = self.entrusted.change(id, change) {
-            tracing::warn!("cannot note the keeper's answer: {error}");
-        }
+    /// One for each keeper.
+    async fn proofs_for(
+        &self,
+        switch: &EntrustedSwitch,
+        passphrase: Option<&str>,
+    ) -> Result<Vec<Proof>> {
+        self.home.identity()?;
+        let passphrase = passphrase.ok_or_else(|| {
+            Error::input(format!(
+                "switch {} has a keeper, and takes its passphrase",
+                switch.anycast.0
+            ))
+        })?;
+        let keepers: Vec<PublicIdentity> = switch
+            .keepings()
+            .map(|keeping| keeping.keeper.0.identity())
+            .collect();
+        prove(passphrase, switch.salt.0, &keepers).await
     }
 }
 
-async fn proof_for(switch: &EntrustedSwitch, passphrase: Option<&str>) -> Result<Proof> {
-    let passphrase = passphrase.ok_or_else(|| {
-        Error::input(format!(
-            "switch {} has a keeper, and takes its passphrase",
-            switch.anycast.0
-        ))
-    })?;
-    prove(passphrase, switch.salt.0).await
+fn sure_standing(switch: Switch) -> Result<Standing> {
+    switch
+        .doubt
+        .map_or(Ok(switch.standing), |doubt| Err(Error::peer(doubt)))
 }

@@ -1,34 +1,29 @@
-//! From a typed passphrase to the proof that a keeper asks for.
+//! From a typed passphrase to the proofs that a switch's keepers ask for.
 
-use panini_protocol::passphrase::{Proof, Salt};
-use unicode_normalization::UnicodeNormalization;
+use panini_protocol::{
+    PublicIdentity,
+    passphrase::{Guard, Proof, Salt},
+};
 use zeroize::Zeroizing;
 
 use crate::{
-    home::{Error, Result},
-    system::{self, blocking},
+    home::{Result, stretching::stretch},
+    system::blocking,
 };
 
-/// Bytes in a passphrase.
-const LONGEST_PASSPHRASE: usize = 1024;
-
-/// A passphrase is the same however a keyboard composes its letters, and with spaces around it.
-pub(crate) async fn prove(passphrase: &str, salt: Salt) -> Result<Proof> {
-    let too_long = || {
-        Error::input(format!(
-            "a passphrase has at most {LONGEST_PASSPHRASE} bytes"
-        ))
-    };
-    let length = passphrase.trim().nfkc().map(char::len_utf8).sum();
-    if length > LONGEST_PASSPHRASE {
-        return Err(too_long());
-    }
-    let mut normal = Zeroizing::new(String::with_capacity(length));
-    normal.extend(passphrase.trim().nfkc());
-    blocking(move || {
-        system::current()
-            .stretch(normal.as_bytes(), &salt)
-            .ok_or_else(too_long)
+/// One proof for each keeper. Several get different ones, so that none can check in at another.
+pub(crate) async fn prove(
+    passphrase: &str,
+    salt: Salt,
+    keepers: &[PublicIdentity],
+) -> Result<Vec<Proof>> {
+    let passphrase = Zeroizing::new(passphrase.to_owned());
+    let proof = blocking(move || stretch(&passphrase, &salt, Guard::Switch)).await?;
+    Ok(match keepers {
+        [_] => vec![proof],
+        _ => keepers
+            .iter()
+            .map(|keeper| proof.for_keeper(keeper))
+            .collect(),
     })
-    .await
 }

@@ -8,13 +8,19 @@ use panini_protocol::{
 };
 
 use super::{
-    entrusted::{EntrustedSwitch, EntrustedSwitches},
+    entrusted::{EntrustedSwitch, EntrustedSwitches, Keeping},
     firing::Firing,
     kept::KeptSwitches,
     kept_switch::KeptSwitch,
+    reminders::Reminders,
+    threshold::enough_to_hold,
 };
 use crate::{
-    home::{Card, Error, Home, Result, storage::disk},
+    home::{
+        Card, Error, Home, Result,
+        events::{self, EventHandler},
+        storage::disk,
+    },
     system::File,
 };
 
@@ -32,14 +38,37 @@ pub struct Switch {
     pub id: AnycastId,
     /// Who armed it. It is someone else where this home is the keeper.
     pub owner: PublicIdentity,
-    /// Absent where the trigger is in this home.
+    /// Its first keeper. Absent where the trigger is in this home.
     pub keeper: Option<Card>,
     /// Whether it is armed, and how long it has left.
     pub standing: Standing,
-    /// Why the keeper gave no standing. The one above is then the last that it gave.
+    /// Why too few keepers gave their standing. The one above then goes by the last that they gave.
     pub doubt: Option<String>,
     /// How many receivers have a new address here that the keeper has not been told yet.
     pub untold_addresses: usize,
+    /// All of its keepers. There are none where the trigger is in this home.
+    pub keepers: Vec<KeeperStanding>,
+    /// How many keepers it takes to fire it.
+    pub threshold: usize,
+}
+
+/// Where a switch stands at one of its keepers.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct KeeperStanding {
+    /// Who the keeper is.
+    pub card: Card,
+    /// What it last said. A keeper that is firing or has fired has released its share.
+    pub standing: Standing,
+    /// Why it gave no standing this time.
+    pub doubt: Option<String>,
+}
+
+impl Switch {
+    /// How many keepers a check-in or a disarming must reach, so that the others cannot fire it.
+    pub fn keepers_needed(&self) -> usize {
+        enough_to_hold(self.keepers.len(), self.threshold)
+    }
 }
 
 /// Tends a home's switches. [`Outbox::arm`](crate::home::Outbox::arm) makes them.
@@ -80,11 +109,35 @@ impl Switches {
     /// Fires the switches whose trigger is here as they fall due, and retries each receiver until
     /// it has answered. Unless `forever`, it returns once none is armed or firing.
     pub async fn run(&self, forever: bool) -> Result<()> {
+        self.fire(forever, events::ignore()).await
+    }
+
+    /// Like [`Self::run`], and tells of reminders and firings. It also reminds of this home's
+    /// switches that are with keepers, and does not return while such a reminder is to come.
+    ///
+    /// With a [locked identity](Home::is_identity_locked) it can fire nothing. It then only reminds,
+    /// and fails if a switch here would have to be fired.
+    pub async fn run_and_tell(&self, forever: bool, on_event: EventHandler) -> Result<()> {
+        let reminding = async {
+            Reminders::new(on_event.clone())
+                .watch_entrusted(self.entrusted.clone(), self.own(), forever)
+                .await;
+            Ok(())
+        };
+        if self.home.is_identity_locked() && !self.kept.all()?.iter().any(KeptSwitch::is_live) {
+            return reminding.await;
+        }
+        futures::future::try_join(self.fire(forever, on_event.clone()), reminding)
+            .await
+            .map(drop)
+    }
+
+    async fn fire(&self, forever: bool, on_event: EventHandler) -> Result<()> {
         // Without it, only `is_running` is wrong, and a full disk must not defuse a switch.
         let _beacon = self
             .beacon()
             .and_then(|file| file.lock_shared().map(|()| file));
-        Firing::new(&self.home, self.kept.clone())?
+        Firing::new(&self.home, self.kept.clone(), on_event)?
             .serve(|_| true, forever)
             .await;
         // A damaged record was passed over, and must not pass for one that has ended.
@@ -152,15 +205,38 @@ impl Switches {
     }
 
     pub(super) fn describe(&self, switch: &EntrustedSwitch) -> Switch {
+        let standing = |keeping: &Keeping| KeeperStanding {
+            card: keeping.keeper.0.clone(),
+            standing: keeping.standing(),
+            doubt: keeping
+                .is_unconfirmed
+                .then(|| "the keeper has never confirmed it".into()),
+        };
+        let keepers: Vec<KeeperStanding> = switch.keepings().map(standing).collect();
+        let doubt = match (
+            &keepers[..],
+            keepers
+                .iter()
+                .filter(|keeper| keeper.doubt.is_some())
+                .count(),
+        ) {
+            ([only], _) => only.doubt.clone(),
+            (all, unconfirmed) => (unconfirmed > 0 && switch.is_live()).then(|| {
+                format!(
+                    "{unconfirmed} of its {} keepers have never confirmed it",
+                    all.len()
+                )
+            }),
+        };
         Switch {
             id: switch.anycast.0,
             owner: self.own(),
-            keeper: Some(switch.keeper.0.clone()),
+            keeper: keepers.first().map(|keeper| keeper.card.clone()),
             standing: switch.standing(),
-            doubt: switch
-                .is_unconfirmed
-                .then(|| "the keeper has never confirmed it".into()),
+            doubt,
             untold_addresses: switch.moved.len(),
+            keepers,
+            threshold: switch.threshold(),
         }
     }
 
@@ -177,6 +253,8 @@ pub(super) fn kept_here(switch: &KeptSwitch) -> Switch {
         standing: switch.standing(),
         doubt: None,
         untold_addresses: 0,
+        keepers: Vec::new(),
+        threshold: 1,
     }
 }
 

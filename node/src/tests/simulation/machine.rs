@@ -8,7 +8,7 @@ use std::{
 };
 
 use futures::{FutureExt, future::BoxFuture};
-use panini_protocol::passphrase::{Proof, Salt};
+use panini_protocol::passphrase::{Guard, Proof, Salt};
 use rand::RngCore;
 use tokio_util::sync::CancellationToken;
 
@@ -207,7 +207,7 @@ impl System for Process {
     }
 
     /// Argon2 would take most of a history's time, so it is run once for all of them.
-    fn stretch(&self, passphrase: &[u8], _: &Salt) -> Option<Proof> {
+    fn stretch(&self, passphrase: &[u8], _: &Salt, _: Guard) -> Option<Proof> {
         static PROOF: LazyLock<Option<Proof>> =
             LazyLock::new(|| Proof::derive(PASSPHRASE.as_bytes(), &[0; 16]));
         PROOF

@@ -3,22 +3,24 @@
 use std::io;
 
 use panini_protocol::{
-    AnycastId, SecretBytes,
+    AnycastId, PublicIdentity,
     keys::{DrawnKeys, KeySet},
 };
 use rand::Rng;
 
 use super::{
     duplicates::stored_form,
-    layout::{DRAWN, PENDING, PREPARED, SenderStore, WENT_OUT},
+    layout::{DRAWN, PENDING, PREPARED, SenderStore, WENT_OUT, erased},
+    rounds::RoundClaim,
     state::{Sent, SentState},
 };
 use crate::{
     home::{
         Card, Error, Result,
         sending::{
+            draft::{Content, Draft, Lock, Share, read_shares},
             message::Spool,
-            pending::{Dispatch, Draft, Intent, Pending, Purpose, is_same_group},
+            pending::{Dispatch, Intent, Pending, Purpose, is_same_group},
         },
         storage::{
             disk::{self, At},
@@ -32,6 +34,14 @@ use crate::{
 pub(crate) struct Claim {
     pub(crate) id: AnycastId,
     _lock: File,
+}
+
+/// A message that belongs to an anycast, and of which only the ciphertext is on the disk.
+pub(crate) struct Unsent {
+    pub(crate) pending: Pending,
+    pub(crate) content: Content,
+    pub(crate) spool: Spool,
+    pub(crate) intent: Intent,
 }
 
 impl SenderStore {
@@ -55,7 +65,7 @@ impl SenderStore {
         disk::make_folder(&self.folder(id))?;
         self.write_group(id, group)?;
         let path = self.folder(id).join(PREPARED);
-        disk::write(&path, &keys.to_bytes())?;
+        self.0.secrets.write(&path, &keys.to_bytes())?;
         let _lock = disk::claim(&path)?.ok_or_else(|| disk::damaged(&path))?;
         Ok(Claim { id, _lock })
     }
@@ -79,28 +89,78 @@ impl SenderStore {
         Ok(None)
     }
 
-    /// Spends a set on the draw that `draw` makes.
-    pub(crate) fn spend(
-        &self,
-        claim: Claim,
-        intent: &Intent,
-        spool: Spool,
-        draw: impl FnOnce(KeySet) -> Draft,
-    ) -> Result<Dispatch> {
+    /// Spends a set on a draw for the message.
+    pub(crate) fn spend(&self, claim: Claim, unsent: Unsent) -> Result<Dispatch> {
+        let Unsent {
+            pending,
+            content,
+            spool,
+            intent,
+        } = unsent;
         let _lock = self.lock()?;
-        self.refuse_duplicate(intent)?;
-        let path = self.folder(claim.id).join(PREPARED);
-        let keys = disk::load_secret(&path, |bytes| KeySet::from_bytes(bytes, intent.group.len()))?;
-        let draft = draw(keys.ok_or_else(|| erased(claim.id))?);
+        self.refuse_duplicate(&intent)?;
+        let draft = Draft::draw(
+            pending,
+            &content,
+            self.prepared(claim.id, intent.group.len())?,
+        );
         self.write_group(claim.id, &intent.group)?;
-        let dispatch = self.commit(draft, intent, spool)?;
-        disk::shred(&path)?;
-        if intent.may_redraw {
-            for id in self.went_out(intent)? {
-                disk::shred(&self.folder(id).join(WENT_OUT))?;
-            }
-        }
+        self.write_draw(&draft)?;
+        let dispatch = self.commit(draft.pending, &intent, spool)?;
+        disk::shred(&self.folder(claim.id).join(PREPARED))?;
+        self.forget_earlier_tries(&intent)?;
         Ok(dispatch)
+    }
+
+    /// Stores a message undrawn, beside the round that will give its keys.
+    pub(crate) fn enqueue(&self, round: RoundClaim, unsent: Unsent) -> Result<Dispatch> {
+        let Unsent {
+            pending,
+            content,
+            spool,
+            intent,
+        } = unsent;
+        let _lock = self.lock_with_round(round.id)?;
+        self.refuse_duplicate(&intent)?;
+        disk::make_folder(&self.folder(round.id).join(PENDING))?;
+        self.0
+            .secrets
+            .write(&self.file(&pending, "content"), &content.to_bytes())?;
+        Ok(self.commit(pending, &intent, spool)?)
+    }
+
+    /// Spends the set that a stored message has waited for.
+    pub(crate) fn draw_queued(&self, dispatch: Dispatch) -> io::Result<Dispatch> {
+        let (_lock, id) = (self.lock()?, dispatch.pending.anycast.0);
+        let Dispatch {
+            mut pending,
+            group,
+            ciphertext,
+        } = self.reload(&dispatch)?;
+        pending.until = dispatch.pending.until;
+        let content = self.content(&pending)?;
+        let draft = Draft::draw(pending, &content, self.prepared(id, group.len())?);
+        self.write_draw(&draft)?;
+        record::write(&self.file(&draft.pending, "json"), &draft.pending)?;
+        disk::shred(&self.file(&draft.pending, "content"))?;
+        disk::shred(&self.folder(id).join(PREPARED))?;
+        Ok(Dispatch {
+            pending: draft.pending,
+            group,
+            ciphertext,
+        })
+    }
+
+    /// The distribution as it is stored now, which may be with newer cards.
+    fn reload(&self, dispatch: &Dispatch) -> io::Result<Dispatch> {
+        let id = dispatch.pending.anycast.0;
+        let stored = record::read(&self.file(&dispatch.pending, "json"))?.zip(self.group(id)?);
+        let (pending, group) = stored.ok_or_else(|| erased(id))?;
+        Ok(Dispatch {
+            pending,
+            group,
+            ciphertext: dispatch.ciphertext.clone(),
+        })
     }
 
     pub(crate) fn group_for_follow_up(&self, id: AnycastId) -> Result<Vec<Card>> {
@@ -113,26 +173,66 @@ impl SenderStore {
         }
     }
 
-    pub(crate) fn follow_up(
+    pub(crate) fn follow_up(&self, unsent: Unsent) -> Result<Dispatch> {
+        let Unsent {
+            pending,
+            content,
+            spool,
+            intent,
+        } = unsent;
+        let (_lock, id) = (self.lock()?, pending.anycast.0);
+        self.refuse_duplicate(&intent)?;
+        let keys = self
+            .0
+            .secrets
+            .load(&self.folder(id).join(DRAWN), DrawnKeys::from_bytes)?;
+        let draft = Draft::wrap(pending, &content, &keys.ok_or_else(|| erased(id))?);
+        Ok(self.commit(draft.pending, &intent, spool)?)
+    }
+
+    /// Rules out follow-ups to a message, whether it has been drawn for or not.
+    pub(crate) fn keep_no_keys(&self, pending: &Pending) -> io::Result<()> {
+        let (_lock, path) = (self.lock()?, self.file(pending, "json"));
+        if let Some(mut stored) = record::read::<Pending>(&path)?
+            && let Some(undrawn) = &mut stored.undrawn
+        {
+            undrawn.keeps_keys = false;
+            record::write(&path, &stored)?;
+        }
+        disk::shred(&self.folder(pending.anycast.0).join(DRAWN)).map(drop)
+    }
+
+    /// A switch's trigger, as one share for each keeper.
+    pub(crate) fn shares(
         &self,
-        id: AnycastId,
-        intent: &Intent,
-        spool: Spool,
-        wrap: impl FnOnce(&DrawnKeys) -> Draft,
-    ) -> Result<Dispatch> {
-        let _lock = self.lock()?;
-        self.refuse_duplicate(intent)?;
-        let keys = disk::load_secret(&self.folder(id).join(DRAWN), DrawnKeys::from_bytes)?;
-        Ok(self.commit(wrap(&keys.ok_or_else(|| erased(id))?), intent, spool)?)
+        pending: &Pending,
+        owner: &PublicIdentity,
+    ) -> io::Result<Vec<Share>> {
+        let count = pending.purpose.keepers().len().max(1);
+        let parse = |bytes: &[u8]| read_shares(bytes, owner).filter(|shares| shares.len() == count);
+        self.0
+            .secrets
+            .load(&self.file(pending, "trigger"), parse)?
+            .ok_or_else(|| erased(pending.anycast.0))
     }
 
-    pub(crate) fn erase_drawn_keys(&self, id: AnycastId) -> io::Result<()> {
-        let _lock = self.lock()?;
-        disk::shred(&self.folder(id).join(DRAWN)).map(drop)
+    /// What a switch's keepers will check its passphrase with.
+    pub(crate) fn locks(&self, pending: &Pending, owner: &PublicIdentity) -> io::Result<Vec<Lock>> {
+        match pending.undrawn {
+            Some(_) => Ok(self.content(pending)?.locks),
+            None => Ok(self
+                .shares(pending, owner)?
+                .iter()
+                .map(|share| share.lock)
+                .collect()),
+        }
     }
 
-    pub(crate) fn trigger(&self, pending: &Pending) -> io::Result<SecretBytes> {
-        disk::read_secret(&self.file(pending, "trigger"))?.ok_or_else(|| erased(pending.anycast.0))
+    /// Fails if the switch has been erased.
+    pub(crate) fn require_trigger(&self, pending: &Pending) -> io::Result<()> {
+        disk::read_secret(&self.file(pending, "trigger"))?
+            .map(drop)
+            .ok_or_else(|| erased(pending.anycast.0))
     }
 
     /// Notes which receivers have answered.
@@ -165,32 +265,65 @@ impl SenderStore {
         self.finish(pending).map(drop)
     }
 
-    fn commit(&self, draft: Draft, intent: &Intent, spool: Spool) -> io::Result<Dispatch> {
-        let (pending, folder) = (&draft.pending, self.folder(draft.pending.anycast.0));
-        disk::make_folder(&folder.join(PENDING))?;
-        match (&draft.for_follow_ups, intent.follows) {
-            (Some(keys), _) => disk::write(&folder.join(DRAWN), &keys.to_bytes())?,
+    fn prepared(&self, id: AnycastId, receivers: usize) -> io::Result<KeySet> {
+        let keys = self
+            .0
+            .secrets
+            .load(&self.folder(id).join(PREPARED), |bytes| {
+                KeySet::from_bytes(bytes, receivers)
+            })?;
+        keys.ok_or_else(|| erased(id))
+    }
+
+    fn content(&self, pending: &Pending) -> io::Result<Content> {
+        self.0
+            .secrets
+            .load(&self.file(pending, "content"), Content::from_bytes)?
+            .ok_or_else(|| erased(pending.anycast.0))
+    }
+
+    /// Writes a draw's secrets. They count for nothing until its record is written.
+    fn write_draw(&self, draft: &Draft) -> io::Result<()> {
+        let folder = self.folder(draft.pending.anycast.0);
+        match &draft.for_follow_ups {
+            Some(keys) => self
+                .0
+                .secrets
+                .write(&folder.join(DRAWN), &keys.to_bytes())?,
             // An earlier draw from this set may have been cut short here.
-            (None, None) => disk::shred(&folder.join(DRAWN)).map(drop)?,
-            (None, Some(_)) => {}
+            None => disk::shred(&folder.join(DRAWN)).map(drop)?,
         }
         if let Some(trigger) = &draft.trigger {
-            disk::write(&self.file(pending, "trigger"), trigger)?;
+            disk::make_folder(&folder.join(PENDING))?;
+            self.0
+                .secrets
+                .write(&self.file(&draft.pending, "trigger"), trigger)?;
         }
-        disk::rename(&spool.path, &self.file(pending, "body"))?;
-        disk::write(
-            &self.file(pending, "fingerprint"),
+        Ok(())
+    }
+
+    fn commit(&self, pending: Pending, intent: &Intent, spool: Spool) -> io::Result<Dispatch> {
+        disk::make_folder(&self.folder(pending.anycast.0).join(PENDING))?;
+        disk::rename(&spool.path, &self.file(&pending, "body"))?;
+        self.0.secrets.write(
+            &self.file(&pending, "fingerprint"),
             &stored_form(&intent.fingerprint),
         )?;
-        record::write(&self.file(pending, "json"), pending)?;
+        record::write(&self.file(&pending, "json"), &pending)?;
         Ok(Dispatch {
-            pending: draft.pending,
+            pending,
             group: intent.group.clone(),
             ciphertext: spool.file.clone(),
         })
     }
-}
 
-fn erased(id: AnycastId) -> io::Error {
-    io::Error::other(format!("anycast {id} was erased meanwhile"))
+    /// Once the user has asked for a new draw, the failed ones no longer stand in its way.
+    fn forget_earlier_tries(&self, intent: &Intent) -> io::Result<()> {
+        if intent.may_redraw {
+            for id in self.went_out(intent)? {
+                disk::shred(&self.folder(id).join(WENT_OUT))?;
+            }
+        }
+        Ok(())
+    }
 }

@@ -4,14 +4,14 @@ use std::{io, mem::discriminant};
 
 use panini_protocol::{AnycastId, SecretBytes};
 
-use super::{
-    layout::{PENDING, SenderStore, WENT_OUT},
-    state::SentState,
-};
+use super::layout::{PENDING, SenderStore, WENT_OUT};
 use crate::home::{
     Card, Error, Result,
     sending::pending::{Dispatch, Intent, Pending, Purpose, groups_overlap, is_same_group},
-    storage::disk,
+    storage::{
+        disk,
+        record::{self, Moment},
+    },
 };
 
 /// A fingerprint's file starts with this.
@@ -29,28 +29,34 @@ impl SenderStore {
         let Some(earlier) = self.check_duplicates(intent)? else {
             return Ok(None);
         };
-        let (id, mut cards) = (earlier.anycast.0, intent.group.clone());
-        if let Purpose::Switch(plan) = &intent.purpose {
-            cards.extend(plan.keeper.clone().map(|keeper| keeper.0));
-        }
-        self.update_cards_locked(id, &cards)?;
+        let id = earlier.anycast.0;
+        self.update_cards_locked(id, &[&intent.group[..], &intent.purpose.keepers()].concat())?;
         let updated = self
             .pending(id)?
             .into_iter()
             .find(|pending| pending.message == earlier.message);
-        let dispatch = self.take_up(updated.unwrap_or(earlier), &intent.group)?;
+        // The command that is given now says whether to wait.
+        let pending = Pending {
+            until: None,
+            ..updated.unwrap_or(earlier)
+        };
+        let dispatch = self.take_up(pending, &intent.group, intent.until)?;
         dispatch.map(Some).ok_or_else(|| under_way(id))
     }
 
     /// Takes up every unfinished message of an anycast that no other process is working on.
-    pub(crate) fn take_up_all(&self, id: AnycastId) -> io::Result<Vec<Dispatch>> {
+    pub(crate) fn take_up_all(
+        &self,
+        id: AnycastId,
+        until: Option<Moment>,
+    ) -> io::Result<Vec<Dispatch>> {
         let _lock = self.lock()?;
         let group = self
             .settle(id)?
             .map(|sent| sent.receivers)
             .unwrap_or_default();
         let all = self.pending(id)?.into_iter();
-        all.filter_map(|pending| self.take_up(pending, &group).transpose())
+        all.filter_map(|pending| self.take_up(pending, &group, until).transpose())
             .collect()
     }
 
@@ -66,7 +72,7 @@ impl SenderStore {
     pub(super) fn went_out(&self, intent: &Intent) -> io::Result<Vec<AnycastId>> {
         let mut found = Vec::new();
         for sent in self.settle_all()? {
-            let stored = disk::read_secret(&self.folder(sent.id).join(WENT_OUT))?;
+            let stored = self.0.secrets.read(&self.folder(sent.id).join(WENT_OUT))?;
             if stored == Some(stored_form(&intent.fingerprint))
                 && matches!(intent.purpose, Purpose::Anycast { .. })
                 && groups_overlap(&sent.receivers, &intent.group)
@@ -77,9 +83,19 @@ impl SenderStore {
         Ok(found)
     }
 
-    fn take_up(&self, pending: Pending, group: &[Card]) -> io::Result<Option<Dispatch>> {
+    /// A new end of the wait is stored, so that it outlasts a restart.
+    fn take_up(
+        &self,
+        mut pending: Pending,
+        group: &[Card],
+        until: Option<Moment>,
+    ) -> io::Result<Option<Dispatch>> {
         disk::sync_folder(&self.folder(pending.anycast.0).join(PENDING))?;
         let ciphertext = disk::claim(&self.file(&pending, "body"))?;
+        if ciphertext.is_some() && until.is_some() {
+            pending.until = until;
+            record::write(&self.file(&pending, "json"), &pending)?;
+        }
         Ok(ciphertext.map(|ciphertext| Dispatch {
             pending,
             group: group.into(),
@@ -100,7 +116,9 @@ impl SenderStore {
             return Ok(Some(unfinished.swap_remove(exact).0));
         }
         match (unfinished.first(), self.went_out(intent)?.first()) {
-            (Some((pending, group)), _) if is_same_group(group, &intent.group) => {
+            (Some((pending, group)), _)
+                if is_same_group(group, &intent.group) || pending.undrawn.is_some() =>
+            {
                 Err(pending.has_other_terms())
             }
             (Some((pending, _)), _) => Err(Error::input(format!(
@@ -118,14 +136,14 @@ impl SenderStore {
     fn unfinished(&self, intent: &Intent) -> io::Result<Vec<(Pending, Vec<Card>)>> {
         let mut found = Vec::new();
         for sent in self.settle_all()? {
-            if sent.state != SentState::Unfinished
+            if !sent.has_message
                 || intent.follows.is_some_and(|id| id != sent.id)
                 || !groups_overlap(&sent.receivers, &intent.group)
             {
                 continue;
             }
             for pending in self.pending(sent.id)? {
-                let stored = disk::read_secret(&self.file(&pending, "fingerprint"))?;
+                let stored = self.0.secrets.read(&self.file(&pending, "fingerprint"))?;
                 if discriminant(&pending.purpose) == discriminant(&intent.purpose)
                     && stored == Some(stored_form(&intent.fingerprint))
                 {

@@ -1,6 +1,9 @@
 //! Where a sender's files lie.
 
-use std::{io, path::PathBuf};
+use std::{
+    io,
+    path::{Path, PathBuf},
+};
 
 use panini_protocol::{AnycastId, PublicIdentity};
 use serde::{Deserialize, Serialize};
@@ -10,8 +13,8 @@ use crate::{
         Card, Home,
         sending::pending::{Pending, Purpose},
         storage::{
-            StoreFolder,
-            record::{self, Text},
+            StoreFolder, disk,
+            record::{self, Record, Text},
         },
     },
     system::File,
@@ -25,6 +28,10 @@ pub(super) const PENDING: &str = "pending";
 /// The fingerprint of a message that went out, and that some receiver then refused.
 pub(super) const WENT_OUT: &str = "went-out.fingerprint";
 
+/// The folder of a round that waits for its receivers, and the secret in it.
+pub(super) const ROUND: &str = "round";
+pub(super) const ROUND_SECRET: &str = "round/secret";
+
 #[derive(Clone)]
 pub(crate) struct SenderStore(pub(super) StoreFolder);
 
@@ -32,6 +39,8 @@ pub(crate) struct SenderStore(pub(super) StoreFolder);
 struct Group {
     receivers: Vec<Text<Card>>,
 }
+
+impl Record for Group {}
 
 impl SenderStore {
     pub(crate) fn of(home: &Home) -> Self {
@@ -73,13 +82,58 @@ impl SenderStore {
             if let Purpose::Switch(plan) = &mut pending.purpose
                 && plan
                     .keeper
-                    .as_mut()
-                    .is_some_and(|keeper| has_changed(&mut keeper.0))
+                    .iter_mut()
+                    .chain(&mut plan.other_keepers)
+                    .fold(false, |any, keeper| has_changed(&mut keeper.0) | any)
             {
                 record::write(&self.file(&pending, "json"), &pending)?;
             }
         }
         Ok(found)
+    }
+
+    /// The cards that are stored now for these receivers or keepers of the anycast.
+    pub(crate) fn newest_cards(
+        &self,
+        id: AnycastId,
+        mut cards: Vec<Card>,
+    ) -> io::Result<Vec<Card>> {
+        // Parsing a large group for each of its members would take long.
+        if let [card] = &cards[..]
+            && let Some(stored) = disk::read(&self.folder(id).join(GROUP))?
+            && String::from_utf8_lossy(&stored).contains(&serde_json::to_string(&Text(card))?)
+        {
+            return Ok(cards);
+        }
+        let keepers = self
+            .pending(id)?
+            .into_iter()
+            .flat_map(|pending| pending.purpose.keepers());
+        let stored: Vec<Card> = self
+            .group(id)?
+            .into_iter()
+            .flatten()
+            .chain(keepers)
+            .collect();
+        cards
+            .iter_mut()
+            .for_each(|card| _ = card.update_from(&stored));
+        Ok(cards)
+    }
+
+    /// Seals the secrets that were written before the home had a passphrase.
+    pub(crate) fn seal_all(&self) -> io::Result<()> {
+        let _lock = self.lock()?;
+        for sent in self.settle_all()? {
+            let folder = self.folder(sent.id);
+            let mut paths = disk::list(&folder.join(PENDING))?;
+            paths.retain(|path| is_secret(path));
+            paths.extend([PREPARED, DRAWN, WENT_OUT, ROUND_SECRET].map(|name| folder.join(name)));
+            paths
+                .iter()
+                .try_for_each(|path| self.0.secrets.seal_file(path, |_| Vec::new()))?;
+        }
+        Ok(())
     }
 
     pub(super) fn pending(&self, id: AnycastId) -> io::Result<Vec<Pending>> {
@@ -108,4 +162,13 @@ impl SenderStore {
     pub(super) fn lock(&self) -> io::Result<File> {
         self.0.lock()
     }
+}
+
+/// Of a message's files, all but its record and its ciphertext are secrets.
+pub(super) fn is_secret(path: &Path) -> bool {
+    !disk::has_extension(path, "body") && !disk::has_extension(path, "json")
+}
+
+pub(crate) fn erased(id: AnycastId) -> io::Error {
+    io::Error::other(format!("anycast {id} was erased meanwhile"))
 }

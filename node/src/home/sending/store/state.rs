@@ -1,11 +1,20 @@
 //! Where each of a sender's anycasts stands, also after a crash, and how it is erased.
 
-use std::{io, path::Path};
+use std::{io, path::Path, time::Duration};
 
 use panini_protocol::AnycastId;
 
-use super::layout::{DRAWN, PENDING, PREPARED, SenderStore, WENT_OUT};
-use crate::home::{Card, storage::disk};
+use super::layout::{
+    DRAWN, PENDING, PREPARED, ROUND, ROUND_SECRET, SenderStore, WENT_OUT, is_secret,
+};
+use crate::home::{
+    Card,
+    sending::pending::Pending,
+    storage::{
+        disk,
+        record::{self, Moment},
+    },
+};
 
 /// One anycast in a sender's home.
 #[derive(Clone, Debug)]
@@ -19,6 +28,12 @@ pub struct Sent {
     pub state: SentState,
     /// Whether it is a switch whose arming is unfinished.
     pub is_switch: bool,
+    /// Whether it holds a message. A preparation that waits has none.
+    pub has_message: bool,
+    /// Who must come online for it to go on.
+    pub awaited: Vec<Card>,
+    /// What is left of its wait. Nothing goes on unless some process is sending or resuming it.
+    pub wait_left: Option<Duration>,
 }
 
 /// How far an anycast has got at its sender.
@@ -33,12 +48,42 @@ pub enum SentState {
     Delivered,
     /// Its keys are gone here, and some receiver has not been told.
     Erased,
+    /// Its keys are being collected, from each receiver as it comes online. Nothing is drawn yet.
+    Waiting,
 }
 
 impl SenderStore {
     pub(crate) fn summaries(&self) -> io::Result<Vec<Sent>> {
         let _lock = self.lock()?;
-        self.settle_all()
+        let mut all = self.settle_all()?;
+        for sent in &mut all {
+            // A damaged record must not hide the anycast from the user who would erase it.
+            let (awaited, until) = self.awaited(sent).unwrap_or_default();
+            (sent.awaited, sent.wait_left) = (
+                awaited,
+                until.map(Moment::time_left).filter(|left| !left.is_zero()),
+            );
+        }
+        Ok(all)
+    }
+
+    fn awaited(&self, sent: &Sent) -> io::Result<(Vec<Card>, Option<Moment>)> {
+        let pending = self.pending(sent.id)?;
+        let until = pending.iter().filter_map(|pending| pending.until).max();
+        if let Some(round) = self.round_record(sent.id)? {
+            let awaited = round
+                .awaited
+                .iter()
+                .filter_map(|place| sent.receivers.get(*place));
+            return Ok((awaited.cloned().collect(), until.or(round.until)));
+        }
+        let mut awaited: Vec<Card> = pending
+            .iter()
+            .flat_map(|pending| pending.awaited(&sent.receivers))
+            .collect();
+        awaited.sort_by_cached_key(|card| (card.name().to_owned(), card.identity()));
+        awaited.dedup();
+        Ok((awaited, until))
     }
 
     /// Returns whether there was anything.
@@ -73,23 +118,44 @@ impl SenderStore {
         let Some(receivers) = self.group(id)? else {
             return self.remove_folder(id).map(|_| None);
         };
-        let (mut is_pending, mut is_switch) = (false, false);
+        let (mut has_message, mut is_switch, mut is_undrawn) = (false, false, false);
         for path in disk::list(&folder.join(PENDING))? {
-            match disk::exists(&path.with_extension("json"))? {
-                true => {
-                    is_pending = true;
-                    is_switch |= disk::has_extension(&path, "trigger");
+            let json = path.with_extension("json");
+            if !disk::exists(&json)? {
+                discard(&path)?;
+                continue;
+            }
+            has_message = true;
+            is_switch |= disk::has_extension(&path, "trigger");
+            if disk::has_extension(&path, "content") {
+                match record::read::<Pending>(&json) {
+                    Ok(Some(pending)) if pending.undrawn.is_none() => discard(&path)?,
+                    Ok(pending) => {
+                        is_undrawn = true;
+                        is_switch |= pending.is_some_and(|pending| pending.purpose.is_switch());
+                    }
+                    Err(error) if error.kind() == io::ErrorKind::InvalidData => is_undrawn = true,
+                    Err(error) => return Err(error),
                 }
-                false => discard(&path)?,
             }
         }
         let has = |name| Ok::<_, io::Error>(disk::read_secret(&folder.join(name))?.is_some());
         let (state, stale): (_, &[_]) = match () {
-            () if is_pending => (SentState::Unfinished, &[PREPARED]),
+            () if has_message && !is_undrawn => (SentState::Unfinished, &[PREPARED]),
+            () if has(PREPARED)? && is_undrawn => (SentState::Waiting, &[DRAWN]),
             () if has(PREPARED)? => (SentState::Prepared, &[DRAWN]),
+            () if has(ROUND_SECRET)? => (SentState::Waiting, &[]),
+            () if is_undrawn => {
+                self.empty_folder(id)?;
+                (has_message, is_switch) = (false, false);
+                (SentState::Erased, &[])
+            }
             () if has(DRAWN)? => (SentState::Delivered, &[PREPARED]),
             () => (SentState::Erased, &[PREPARED, DRAWN]),
         };
+        if disk::exists(&folder.join(ROUND))? && (state != SentState::Waiting || has(PREPARED)?) {
+            self.drop_round(id)?;
+        }
         for name in stale {
             disk::shred(&folder.join(name))?;
         }
@@ -98,12 +164,22 @@ impl SenderStore {
             receivers,
             state,
             is_switch,
+            has_message,
+            awaited: Vec::new(),
+            wait_left: None,
         }))
+    }
+
+    /// A round's replies say nothing without its secret.
+    pub(super) fn drop_round(&self, id: AnycastId) -> io::Result<()> {
+        disk::shred(&self.folder(id).join(ROUND_SECRET))?;
+        disk::remove_folder(&self.folder(id).join(ROUND)).map(drop)
     }
 
     /// The order leaves no spent set looking fresh, and no record without its files.
     fn empty_folder(&self, id: AnycastId) -> io::Result<()> {
         let folder = self.folder(id);
+        self.drop_round(id)?;
         disk::shred(&folder.join(PREPARED))?;
         disk::shred(&folder.join(DRAWN))?;
         disk::shred(&folder.join(WENT_OUT))?;
@@ -120,8 +196,8 @@ impl SenderStore {
 
 /// A ciphertext is large, and useless without the keys that are shredded.
 fn discard(path: &Path) -> io::Result<()> {
-    match disk::has_extension(path, "body") || disk::has_extension(path, "json") {
-        true => disk::remove(path),
-        false => disk::shred(path).map(drop),
+    match is_secret(path) {
+        true => disk::shred(path).map(drop),
+        false => disk::remove(path),
     }
 }

@@ -1,0 +1,249 @@
+//! A receiver's side of a waiting round: from its stored state and one step, to its next state and
+//! its reply.
+
+use bytes::Bytes;
+
+use crate::{
+    AnycastId, GroupPolicy, Identity, PublicIdentity, Refusal, Rejection, SecretBytes, SecureRng,
+    codec::{Reader, put_bytes},
+    crypto::{
+        identity::SIGNATURE_LENGTH,
+        onion::{LayerKey, LayerSecret},
+        ring::RingSecret,
+        seed::Digest,
+    },
+    domain,
+    keys::HeldKey,
+    limits::MAX_MESSAGE,
+    request::{Answer, VisitKey},
+    secret_tap::Exposure,
+    shuffle::{self, Answered, Member, Round},
+    wire::{
+        message::{Message, Route},
+        shuffle::ShuffleMessage,
+    },
+};
+
+/// The first byte of the stored state.
+const FORMAT: u8 = 1;
+
+/// A receiver, on one visit.
+pub struct Host<'a> {
+    /// Its own key.
+    pub identity: &'a Identity,
+    /// The groups in which it takes part, if not in all.
+    pub policy: Option<&'a GroupPolicy>,
+    /// Who visits.
+    pub sender: &'a PublicIdentity,
+    /// The round.
+    pub id: AnycastId,
+    /// What the visit has brought.
+    pub key: &'a VisitKey,
+}
+
+/// What a visit leads to. The driver must take the fields in order, and have each on its disk
+/// before it goes on. Otherwise a crash could make a receiver mix twice, or keep a key whose seed
+/// it would still reveal.
+pub struct Visited {
+    /// The state to store, unless it has not changed.
+    pub state: Option<Vec<u8>>,
+    /// The key to keep, and then the state to store, which no longer holds that key.
+    pub key: Option<(HeldKey, Vec<u8>)>,
+    /// What to tell the sender.
+    pub answer: Answer,
+}
+
+enum State {
+    Offered {
+        receivers: usize,
+        senders_key: LayerKey,
+        layer: LayerSecret,
+    },
+    Shuffling(Box<Member>),
+    Done(HeldKey),
+    Over,
+}
+
+/// The latest step, whose reply may have been lost. A repeat gets the same bytes.
+struct Latest {
+    step: Digest,
+    reply: Bytes,
+}
+
+impl Host<'_> {
+    /// `stored` is the state that the visit before this one left, if there was one.
+    pub fn visit(&self, stored: Option<&[u8]>, step: &Bytes, rng: &mut impl SecureRng) -> Visited {
+        let unchanged = |refusal: Refusal| Visited {
+            state: None,
+            key: None,
+            answer: Answer::Refused(refusal),
+        };
+        let message = match Message::verify(step, self.sender) {
+            Ok((id, message)) if id == self.id => message,
+            _ => return unchanged(Refusal::NotAllowed),
+        };
+        // A sender that has restarted signs the same step anew.
+        let step = blake3::derive_key(domain::STEP_DIGEST, &step[..step.len() - SIGNATURE_LENGTH]);
+        let outcome = match stored.map(|stored| self.load(stored)) {
+            None => match self.offer(message, rng) {
+                Ok(offer) => Ok(offer),
+                Err(refusal) => return unchanged(refusal),
+            },
+            Some(Err(_)) => return unchanged(Refusal::NotAllowed),
+            Some(Ok((state, latest))) if latest.step == step => {
+                return Visited {
+                    state: None,
+                    ..self.store(state, latest, rng)
+                };
+            }
+            Some(Ok((state, _))) => self.advance(state, message, rng),
+        };
+        match outcome {
+            Ok((state, reply)) => {
+                let reply = Message::Shuffle(reply).sign(self.id, self.identity);
+                self.store(state, Latest { step, reply }, rng)
+            }
+            Err(None) => unchanged(Refusal::NotAllowed),
+            Err(Some(refusal)) => {
+                let reply = Message::Answer(Default::default(), Answer::Refused(refusal));
+                let reply = reply.sign(self.id, self.identity);
+                self.store(State::Over, Latest { step, reply }, rng)
+            }
+        }
+    }
+
+    fn offer(
+        &self,
+        message: Message,
+        rng: &mut impl SecureRng,
+    ) -> Result<(State, ShuffleMessage), Refusal> {
+        match message {
+            Message::KeyRequest {
+                receivers,
+                route: Route::Shuffle(senders_key),
+                ..
+            } if shuffle::id_for(&senders_key) == self.id => {
+                let layer = LayerSecret::generate(rng);
+                let offer = ShuffleMessage::Offer {
+                    ring_key: RingSecret::generate(rng).public(),
+                    layer_key: layer.public(),
+                };
+                Ok((
+                    State::Offered {
+                        receivers,
+                        senders_key,
+                        layer,
+                    },
+                    offer,
+                ))
+            }
+            Message::KeyRequest { .. } => Err(Refusal::NotAllowed),
+            _ => Err(Refusal::NoKey),
+        }
+    }
+
+    /// An error with a refusal ends the round here. One without is a step out of turn, which
+    /// changes nothing.
+    fn advance(
+        &self,
+        state: State,
+        message: Message,
+        rng: &mut impl SecureRng,
+    ) -> Result<(State, ShuffleMessage), Option<Refusal>> {
+        let bad = |_: Rejection| Some(Refusal::NotAllowed);
+        match (state, message) {
+            (
+                State::Offered {
+                    receivers,
+                    senders_key,
+                    layer,
+                },
+                Message::Shuffle(ShuffleMessage::View(view)),
+            ) => {
+                let round = Round::new(*self.sender, senders_key, view).map_err(bad)?;
+                if round.receivers() != receivers {
+                    return Err(bad(Rejection::BadView));
+                }
+                if let Some(policy) = self.policy {
+                    policy.check(&round.view.members, self.sender, &self.identity.public())?;
+                }
+                let (member, onion) =
+                    Member::join(round, layer, self.identity, &Exposure::default(), rng)
+                        .map_err(bad)?;
+                Ok((State::Shuffling(member), onion))
+            }
+            (State::Shuffling(member), Message::Shuffle(message)) => {
+                match member.answer(message, self.identity, rng).map_err(bad)? {
+                    Answered::Waiting(member, reply) => Ok((State::Shuffling(member), reply)),
+                    Answered::Done(key, reply) => Ok((State::Done(key), reply)),
+                    Answered::Left(reply) => Ok((State::Over, reply)),
+                    Answered::OutOfTurn(_) => Err(None),
+                }
+            }
+            _ => Err(None),
+        }
+    }
+
+    fn store(&self, state: State, latest: Latest, rng: &mut impl SecureRng) -> Visited {
+        let stored = self.encode(&state, &latest, rng);
+        let key = match state {
+            State::Done(key) => Some((key, self.encode(&State::Over, &latest, rng))),
+            _ => None,
+        };
+        Visited {
+            state: Some(stored),
+            key,
+            answer: Answer::Step(latest.reply),
+        }
+    }
+
+    fn encode(&self, state: &State, latest: &Latest, rng: &mut impl SecureRng) -> Vec<u8> {
+        let (code, secret): (u8, SecretBytes) = match state {
+            State::Offered {
+                receivers,
+                senders_key,
+                layer,
+            } => (
+                1,
+                [
+                    &(*receivers as u64).to_be_bytes()[..],
+                    senders_key,
+                    &layer.expose(),
+                ]
+                .concat()
+                .into(),
+            ),
+            State::Shuffling(member) => (2, member.to_bytes()),
+            State::Done(key) => (3, key.to_bytes()),
+            State::Over => (4, SecretBytes::default()),
+        };
+        let mut head = latest.step.to_vec();
+        put_bytes(&mut head, &latest.reply);
+        let state = SecretBytes::new([&head[..], &[code], &secret].concat());
+        [vec![FORMAT], self.key.encrypt(&self.id.0, &state, rng)].concat()
+    }
+
+    fn load(&self, stored: &[u8]) -> Result<(State, Latest), Rejection> {
+        let bytes = stored
+            .strip_prefix(&[FORMAT])
+            .and_then(|rest| self.key.decrypt(&self.id.0, rest));
+        let bytes = bytes.ok_or(Rejection::Malformed)?;
+        let mut reader = Reader::new(&bytes);
+        let latest = Latest {
+            step: reader.array()?,
+            reply: Bytes::copy_from_slice(reader.bytes(MAX_MESSAGE)?),
+        };
+        let state = match reader.byte()? {
+            1 => State::Offered {
+                receivers: reader.number()? as usize,
+                senders_key: reader.array()?,
+                layer: LayerSecret::from_exposed(reader.rest()).ok_or(Rejection::Malformed)?,
+            },
+            2 => State::Shuffling(Member::from_bytes(reader.rest())?),
+            3 => State::Done(HeldKey::from_bytes(reader.rest()).ok_or(Rejection::Malformed)?),
+            4 => State::Over,
+            _ => return Err(Rejection::Malformed),
+        };
+        Ok((state, latest))
+    }
+}

@@ -1,0 +1,53 @@
+//! What a home tells its owner of, so that nobody has to watch a terminal.
+
+use std::{sync::Arc, time::Duration};
+
+use panini_protocol::{AnycastId, PublicIdentity};
+
+/// Is told of each event. It must return at once.
+pub type EventHandler = Arc<dyn Fn(Event) + Send + Sync>;
+
+/// Something that has happened. A receiver gets the same events whether it was picked or not, and
+/// gets them before its key is tried.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Event {
+    /// What it was.
+    pub kind: EventKind,
+    /// The anycast or the switch.
+    pub id: AnycastId,
+    /// The anycast's sender, or the switch's owner.
+    pub sender: PublicIdentity,
+}
+
+/// What can happen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EventKind {
+    /// A message can now be tried: it has come whole, or its switch has fired.
+    Arrived {
+        /// Its size in bytes.
+        size: u64,
+    },
+    /// The body of an armed switch has come.
+    Deposited {
+        /// Its size in bytes.
+        size: u64,
+    },
+    /// A switch's deadline is as near as its owner asked to be told.
+    Reminder {
+        /// The time until the deadline.
+        left: Duration,
+    },
+    /// A switch that is kept here has begun to fire.
+    Firing,
+    /// Every receiver has answered it.
+    Fired {
+        /// The receivers that no longer had the body.
+        missed: usize,
+    },
+}
+
+pub(crate) fn ignore() -> EventHandler {
+    Arc::new(|_| ())
+}

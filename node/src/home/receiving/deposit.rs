@@ -1,0 +1,123 @@
+//! Who may fire a switch whose body lies here, and what each of them has done.
+
+use std::iter;
+
+use panini_protocol::{
+    PublicIdentity,
+    request::{self, Digest, WrappedKey},
+    secret_sharing,
+};
+use serde::{Deserialize, Serialize};
+
+use crate::home::storage::record::{Hex, Text};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Deposit {
+    #[serde(flatten)]
+    first: Shareholder,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    others: Vec<Shareholder>,
+    /// Absent where one keeper has the whole trigger.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    threshold: Option<u8>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Shareholder {
+    keeper: Text<PublicIdentity>,
+    commitment: Hex<32>,
+    /// A keeper acts once. What it says later changes nothing.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    act: Option<Act>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Act {
+    Released(Vec<Hex<48>>),
+    Withdrew,
+}
+
+impl Deposit {
+    pub(crate) fn new(keepers: &[(PublicIdentity, Digest)], threshold: Option<u8>) -> Option<Self> {
+        let mut all = keepers.iter().map(|(keeper, commitment)| Shareholder {
+            keeper: Text(*keeper),
+            commitment: Hex(*commitment),
+            act: None,
+        });
+        Some(Self {
+            first: all.next()?,
+            others: all.collect(),
+            threshold,
+        })
+    }
+
+    pub(crate) fn is_shared(&self) -> bool {
+        self.threshold.is_some()
+    }
+
+    pub(crate) fn keepers(&self) -> impl Iterator<Item = PublicIdentity> {
+        self.all().map(|holder| holder.keeper.0)
+    }
+
+    /// Whether this is what the owner said that `keeper` would bring.
+    pub(crate) fn expects(&self, keeper: PublicIdentity, share: &[WrappedKey]) -> bool {
+        let holder = self.all().find(|holder| holder.keeper.0 == keeper);
+        holder.is_some_and(|holder| holder.commitment.0 == request::commitment(share))
+    }
+
+    /// Notes a keeper's share. Returns the wrapped keys once there are enough.
+    pub(crate) fn release(
+        &mut self,
+        keeper: PublicIdentity,
+        share: &[WrappedKey],
+    ) -> Option<Vec<WrappedKey>> {
+        let Some(threshold) = self.threshold else {
+            return Some(share.into());
+        };
+        self.note(
+            keeper,
+            Act::Released(share.iter().copied().map(Hex).collect()),
+        );
+        let released = (0..)
+            .zip(self.all())
+            .filter_map(|(place, holder)| match &holder.act {
+                Some(Act::Released(share)) => {
+                    Some((place, share.iter().map(|entry| entry.0).collect()))
+                }
+                _ => None,
+            });
+        let shares: Vec<(u8, Vec<WrappedKey>)> = released.collect();
+        if shares.len() < threshold.into() {
+            return None;
+        }
+        iter::once(&mut self.first)
+            .chain(&mut self.others)
+            .for_each(|holder| holder.act = None);
+        // Shares that do not fit together are the owner's doing, and open nothing.
+        Some(secret_sharing::combine(&shares, threshold).unwrap_or_default())
+    }
+
+    /// Notes that a keeper was disarmed. Returns whether too few are left to fire.
+    pub(crate) fn withdraw(&mut self, keeper: PublicIdentity) -> bool {
+        let Some(threshold) = self.threshold else {
+            return true;
+        };
+        self.note(keeper, Act::Withdrew);
+        let left = self
+            .all()
+            .filter(|holder| !matches!(holder.act, Some(Act::Withdrew)));
+        left.count() < threshold.into()
+    }
+
+    fn note(&mut self, keeper: PublicIdentity, act: Act) {
+        let mut all = iter::once(&mut self.first).chain(&mut self.others);
+        if let Some(holder) = all.find(|holder| holder.keeper.0 == keeper) {
+            holder.act.get_or_insert(act);
+        }
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Shareholder> {
+        iter::once(&self.first).chain(&self.others)
+    }
+}

@@ -1,0 +1,179 @@
+//! Asking one peer again and again: for a minute, or for as long as the sender waits.
+
+use std::{
+    io,
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    time::Duration,
+};
+
+use panini_protocol::{
+    AnycastId, Refusal,
+    request::{Answer, RequestKind},
+};
+use tokio::time::Instant;
+
+use super::{outbox::Outbox, pending::Dispatch, settings::Progress, store::erased};
+use crate::{
+    home::{Card, storage::record::Moment},
+    system::File,
+    transport::{BodySource, SignedRequest, reason},
+};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
+/// The pause doubles up to this. A sender that waits goes on to a tenth of the peer's absence.
+const SHORT_PAUSE: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_secs(120);
+/// After so long without an answer, a sender that waits says for whom.
+pub(crate) const QUIET: Duration = Duration::from_secs(1);
+
+/// How long the peers of one anycast are asked.
+pub(crate) struct Patience<'a> {
+    id: AnycastId,
+    /// Without it, a peer is given up on once it has got no further for the settings' `retry_for`.
+    until: Option<Moment>,
+    /// A file of the anycast. It loses its name when the anycast is erased.
+    anchor: &'a File,
+}
+
+/// A body that several receivers are sent at once.
+pub(crate) struct Load<'a> {
+    pub(super) dispatch: &'a Dispatch,
+    pub(super) receivers: usize,
+    pub(super) sent: AtomicU64,
+}
+
+impl<'a> Patience<'a> {
+    pub(super) fn new(id: AnycastId, until: Option<Moment>, anchor: &'a File) -> Self {
+        Self {
+            id,
+            until: until.filter(|until| !until.time_left().is_zero()),
+            anchor,
+        }
+    }
+
+    /// Fails once the user has cancelled the wait.
+    pub(crate) fn require_wanted(&self) -> io::Result<()> {
+        match self.until.is_none() || self.anchor.is_linked().unwrap_or(true) {
+            true => Ok(()),
+            false => Err(erased(self.id)),
+        }
+    }
+
+    async fn sleep(&self, pause: Duration) -> io::Result<()> {
+        let end = Instant::now()
+            + self
+                .until
+                .map_or(pause, |until| pause.min(until.time_left()));
+        while Instant::now() < end {
+            tokio::time::sleep_until(end.min(Instant::now() + SHORT_PAUSE)).await;
+            self.require_wanted()?;
+        }
+        Ok(())
+    }
+}
+
+impl Dispatch {
+    pub(crate) fn patience(&self) -> Patience<'_> {
+        Patience::new(self.pending.anycast.0, self.pending.until, &self.ciphertext)
+    }
+}
+
+impl Outbox {
+    /// When a wait that begins now would end.
+    pub(super) fn end_of_wait(&self) -> Option<Moment> {
+        self.settings.wait.map(|wait| Moment::now().after(wait))
+    }
+
+    pub(crate) fn report_waiting(&self, patience: &Patience<'_>, peers: &[Card]) {
+        if let Some(until) = patience.until.filter(|_| !peers.is_empty()) {
+            self.report(Progress::Waiting {
+                id: patience.id,
+                peers,
+                left: until.time_left(),
+            });
+        }
+    }
+
+    /// Asks until the answer is final, or until patience runs out.
+    pub(crate) async fn insist(
+        &self,
+        card: &Card,
+        signed: &SignedRequest,
+        load: Option<&Load<'_>>,
+        patience: &Patience<'_>,
+    ) -> Result<Answer, String> {
+        let (furthest, mut pause, mut told) = (AtomicU64::new(0), FIRST_PAUSE, String::new());
+        let progress = |offset: u64| {
+            let gained = offset.saturating_sub(furthest.fetch_max(offset, Relaxed));
+            if let Some(load) = load {
+                let done = load.sent.fetch_add(gained, Relaxed) + gained;
+                let total = load.dispatch.pending.body().length() * load.receivers as u64;
+                self.report(Progress::Sending { done, total });
+            }
+        };
+        let (mut card, mut stuck_since) = (card.clone(), Instant::now());
+        loop {
+            let peer = card.peer().map_err(|error| error.to_string())?;
+            let before = furthest.load(Relaxed);
+            let body = load.map(|load| BodySource {
+                file: &load.dispatch.ciphertext,
+                length: load.dispatch.pending.body().length(),
+                receivers: load.receivers,
+                progress: &progress,
+            });
+            let why = match self.client.send(&peer, signed, body).await {
+                Ok(answer) if is_final(&signed.request.kind, &answer) => return Ok(answer),
+                failure => reason(&failure),
+            };
+            if furthest.load(Relaxed) > before {
+                (stuck_since, pause) = (Instant::now(), FIRST_PAUSE);
+            }
+            let (is_over, longest) = match patience.until {
+                Some(until) => (
+                    until.time_left().is_zero(),
+                    (stuck_since.elapsed() / 10).clamp(SHORT_PAUSE, LONGEST_PAUSE),
+                ),
+                None => (
+                    stuck_since.elapsed() + pause > self.settings.retry_for,
+                    SHORT_PAUSE,
+                ),
+            };
+            if is_over {
+                return Err(why);
+            }
+            if why != told {
+                self.report(Progress::Retrying {
+                    peer: &card,
+                    reason: &why,
+                });
+                told = why;
+            }
+            patience
+                .sleep(pause)
+                .await
+                .map_err(|error| error.to_string())?;
+            pause = longest.min(pause * 2);
+            if patience.until.is_some() {
+                // In days of waiting, people move.
+                let (id, known) = (patience.id, vec![card.clone()]);
+                card.update_from(
+                    &self
+                        .in_store(move |store| store.newest_cards(id, known))
+                        .await
+                        .unwrap_or_default(),
+                );
+            }
+        }
+    }
+}
+
+/// Whether asking again would get the same answer.
+fn is_final(request: &RequestKind, answer: &Answer) -> bool {
+    let is_visit = matches!(request, RequestKind::Visit { .. });
+    match answer {
+        Answer::Refused(Refusal::NoKey) => true,
+        Answer::Step(_) | Answer::Refused(Refusal::NotAllowed | Refusal::Spent) => is_visit,
+        Answer::Done | Answer::Standing(_) => !is_visit,
+        _ => false,
+    }
+}

@@ -1,0 +1,82 @@
+//! A home's secret files. Once it has a passphrase, each is written sealed, which takes only a public
+//! key, and read with the key that the passphrase unlocks.
+
+use std::{io, path::Path, sync::Arc};
+
+use panini_protocol::{
+    SecretBytes,
+    sealing::{Envelope, SealingKey, UnsealingKey},
+};
+
+use super::disk;
+use crate::system::Random;
+
+#[derive(Clone, Default)]
+pub(crate) struct Secrets {
+    /// Absent in a home without a passphrase.
+    pub(crate) sealing: Option<SealingKey>,
+    /// Absent until the passphrase is given.
+    pub(crate) unsealing: Option<Arc<UnsealingKey>>,
+}
+
+impl Secrets {
+    /// A secret as it is stored. `label` stays in the clear beside it.
+    pub(crate) fn seal(&self, label: &[u8], secret: &[u8]) -> io::Result<SecretBytes> {
+        let Some(key) = &self.sealing else {
+            return Ok(secret.to_vec().into());
+        };
+        let sealed = key.seal(label, secret, &mut Random);
+        sealed.map(Into::into).ok_or_else(|| {
+            io::Error::other("the home's sealing key is damaged; restore identity.json")
+        })
+    }
+
+    /// The secret in `stored`, which was read from `path`, and may or may not be sealed.
+    pub(crate) fn unseal(&self, stored: SecretBytes, path: &Path) -> io::Result<SecretBytes> {
+        match (Envelope::parse(&stored), &self.unsealing) {
+            (None, _) => Ok(stored),
+            (Some(envelope), Some(key)) => key.unseal(&envelope).ok_or_else(|| disk::damaged(path)),
+            (Some(_), None) => Err(io::Error::other(format!(
+                "{} is sealed, and takes this home's passphrase",
+                path.display()
+            ))),
+        }
+    }
+
+    pub(crate) fn write(&self, path: &Path, secret: &[u8]) -> io::Result<()> {
+        disk::write(path, &self.seal(&[], secret)?)
+    }
+
+    pub(crate) fn read(&self, path: &Path) -> io::Result<Option<SecretBytes>> {
+        disk::read_secret(path)?
+            .map(|stored| self.unseal(stored, path))
+            .transpose()
+    }
+
+    /// Reads a secret with `parse`, which gives nothing for bytes that it does not know.
+    pub(crate) fn load<T>(
+        &self,
+        path: &Path,
+        parse: impl FnOnce(&[u8]) -> Option<T>,
+    ) -> io::Result<Option<T>> {
+        self.read(path)?
+            .map(|bytes| parse(&bytes).ok_or_else(|| disk::damaged(path)))
+            .transpose()
+    }
+
+    /// Seals a file that was written before the home had a passphrase. The caller holds its lock.
+    pub(crate) fn seal_file(
+        &self,
+        path: &Path,
+        label: impl FnOnce(&[u8]) -> Vec<u8>,
+    ) -> io::Result<()> {
+        match disk::read_secret(path)? {
+            Some(secret) if Envelope::parse(&secret).is_none() => {
+                disk::replace_secret(path, &self.seal(&label(&secret), &secret)?)
+            }
+            Some(_) => Ok(()),
+            // Part of it may be left, where shredding was cut short.
+            None => disk::shred(path).map(drop),
+        }
+    }
+}

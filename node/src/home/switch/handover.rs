@@ -1,0 +1,214 @@
+//! The last step of an arming: the trigger goes to whoever will fire it.
+
+use std::{fmt::Display, time::Duration};
+
+use futures::{StreamExt, stream::FuturesUnordered};
+use panini_protocol::{
+    AnycastId, Refusal,
+    request::{Addresses, Answer, PeerRequest, RequestKind, Standing, SwitchRequest, Trigger},
+};
+use tokio::time::timeout;
+
+use super::{
+    arming_checks::too_many,
+    entrusted::{EntrustedSwitch, EntrustedSwitches},
+    kept::KeptSwitches,
+    switches::MAX_OWN_SWITCHES,
+};
+use crate::{
+    home::{
+        Card, Error, Result,
+        sending::{Dispatch, Outbox, Patience, Plan, QUIET, Share, peers},
+    },
+    system::blocking,
+    transport::{has_hung_up, reason},
+};
+
+impl Outbox {
+    /// Returns where the switch then stands.
+    pub(super) async fn hand_over(
+        &self,
+        dispatch: &Dispatch,
+        plan: &Plan,
+        shares: Vec<Share>,
+    ) -> Result<Standing> {
+        // Someone may have moved since the draw.
+        let (id, cards) = (
+            dispatch.pending.anycast.0,
+            [&dispatch.group[..], &plan.keepers()].concat(),
+        );
+        let cards = self
+            .in_store(move |store| store.newest_cards(id, cards))
+            .await?;
+        let (group, keepers) = cards.split_at(dispatch.group.len());
+        let receivers: Addresses = peers(group)?
+            .into_iter()
+            .map(|peer| (peer.identity, peer.address))
+            .collect();
+        let trigger = |Share { lock, wrapped_keys }: Share| Trigger {
+            after: plan.after,
+            lock,
+            receivers: receivers.clone(),
+            wrapped_keys,
+        };
+        let mut triggers: Vec<Trigger> = shares.into_iter().map(trigger).collect();
+        match triggers.pop_if(|_| keepers.is_empty()) {
+            Some(trigger) => self.keep_here(dispatch, group, trigger, plan.remind).await,
+            None => {
+                let new = EntrustedSwitch::new(&dispatch.pending, plan, keepers, group);
+                let new = new.ok_or_else(|| unfinished(id, "its record names no keeper"))?;
+                self.entrust(dispatch, new, cards, triggers).await
+            }
+        }
+    }
+
+    /// Hands each keeper its share, and stores where each says that the switch stands.
+    async fn entrust(
+        &self,
+        dispatch: &Dispatch,
+        new: EntrustedSwitch,
+        cards: Vec<Card>,
+        triggers: Vec<Trigger>,
+    ) -> Result<Standing> {
+        let (id, pending) = (dispatch.pending.anycast.0, dispatch.pending.clone());
+        let (switches, entrusted) = (self.home.switches(), EntrustedSwitches::of(&self.home));
+        // The salt is stored first: a keeper may take the trigger, and its answer be lost.
+        let known = self.in_store(move |store| {
+            let _lock = switches.lock()?;
+            store.require_trigger(&pending)?;
+            entrusted.add(new, &cards)
+        });
+        let known = &known.await?;
+        if !known.is_live() {
+            return Ok(known.standing());
+        }
+        let patience = &dispatch.patience();
+        let mut awaited: Vec<Card> = known.live_keepers().map(|(_, card)| card.clone()).collect();
+        let mut answers = FuturesUnordered::new();
+        for (place, keeper) in known.live_keepers() {
+            let request = entrusting(dispatch, triggers[place].clone());
+            answers.push(async move {
+                (
+                    place,
+                    keeper,
+                    self.entrust_one(keeper, request, known.remind, patience)
+                        .await,
+                )
+            });
+        }
+        let (mut latest, mut problems) = (known.clone(), Vec::new());
+        loop {
+            let next = match timeout(QUIET, answers.next()).await {
+                Ok(next) => next,
+                Err(_) => {
+                    self.report_waiting(patience, &awaited);
+                    answers.next().await
+                }
+            };
+            let Some((place, keeper, answer)) = next else {
+                break;
+            };
+            awaited.retain(|card| card != keeper);
+            match answer {
+                Ok(standing) => {
+                    latest.note(place, standing);
+                    let entrusted = EntrustedSwitches::of(&self.home);
+                    let noted = blocking(move || {
+                        entrusted.change(id, |switch| switch.note(place, standing))
+                    });
+                    noted.await.map_err(|error| unfinished(id, error))?;
+                }
+                Err(why) => problems.push(format!("the keeper, {}: {why}", keeper.label())),
+            }
+        }
+        if problems.is_empty() {
+            return Ok(latest.standing());
+        }
+        patience.require_wanted()?;
+        Err(unfinished(id, problems.join("\n    ")))
+    }
+
+    async fn entrust_one(
+        &self,
+        keeper: &Card,
+        request: PeerRequest,
+        remind: Option<Duration>,
+        patience: &Patience<'_>,
+    ) -> std::result::Result<Standing, String> {
+        let id = request.anycast;
+        let Answer::Standing(standing) = self
+            .insist(keeper, &self.client.sign(request), None, patience)
+            .await?
+        else {
+            return Err("it did not take the switch".into());
+        };
+        if let Some(remind) = remind {
+            let request = self.client.sign(PeerRequest::about(
+                id,
+                RequestKind::Switch(SwitchRequest::Remind(remind)),
+            ));
+            let peer = keeper.peer().map_err(|error| error.to_string())?;
+            let outcome = match self.client.send(&peer, &request, None).await {
+                Ok(Answer::Standing(_)) => Ok(()),
+                failure if has_hung_up(&failure) => Err(reason(&failure)),
+                _ => self
+                    .insist(keeper, &request, None, patience)
+                    .await
+                    .map(drop),
+            };
+            // The switch is armed there all the same.
+            if let Err(why) = outcome {
+                tracing::warn!(
+                    "the keeper, {}, will raise no reminder: {why}",
+                    keeper.label()
+                );
+            }
+        }
+        Ok(standing)
+    }
+
+    async fn keep_here(
+        &self,
+        dispatch: &Dispatch,
+        group: &[Card],
+        trigger: Trigger,
+        remind: Option<Duration>,
+    ) -> Result<Standing> {
+        let (id, own) = (dispatch.pending.anycast.0, self.home.card.identity());
+        let (switches, kept) = (self.home.switches(), KeptSwitches::of(&self.home));
+        let (pending, group, request) = (
+            dispatch.pending.clone(),
+            group.to_vec(),
+            entrusting(dispatch, trigger.clone()),
+        );
+        let answer = self.in_store(move |store| {
+            let _lock = switches.lock()?;
+            store.require_trigger(&pending)?;
+            let answer = kept.entrust(own, &request, &trigger, &group, MAX_OWN_SWITCHES)?;
+            remind
+                .map_or(Ok(None), |remind| {
+                    kept.change(own, id, |switch| switch.remind_before(remind))
+                })
+                .map(|_| answer)
+        });
+        match answer.await.map_err(|error| unfinished(id, error))? {
+            Answer::Standing(standing) => Ok(standing),
+            Answer::Refused(Refusal::Storage) => Err(unfinished(id, "this machine's disk is full")),
+            _ => Err(unfinished(id, too_many())),
+        }
+    }
+}
+
+fn entrusting(dispatch: &Dispatch, trigger: Trigger) -> PeerRequest {
+    PeerRequest {
+        anycast: dispatch.pending.anycast.0,
+        message: dispatch.pending.message.0,
+        kind: RequestKind::Switch(SwitchRequest::Entrust(trigger)),
+    }
+}
+
+fn unfinished(id: AnycastId, why: impl Display) -> Error {
+    Error::peer(format!(
+        "the switch may NOT be armed, or it may be counting down already; `panini resume {id}` finishes the arming\n    {why}"
+    ))
+}

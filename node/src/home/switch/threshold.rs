@@ -1,0 +1,95 @@
+//! Where a switch stands as a whole, given where it stands at each of its keepers.
+//!
+//! With a threshold of K among m keepers, it fires once K have released their shares. So it takes
+//! m − K + 1 of them to hold it back, by a check-in or by disarming.
+
+use std::time::Duration;
+
+use panini_protocol::request::Standing;
+
+/// How many keepers it takes to hold the switch back.
+pub(super) fn enough_to_hold(keepers: usize, threshold: usize) -> usize {
+    (keepers + 1).saturating_sub(threshold)
+}
+
+pub(super) fn has_released(standing: &Standing) -> bool {
+    matches!(standing, Standing::Firing { .. } | Standing::Fired { .. })
+}
+
+pub(super) fn combine(standings: &[Standing], threshold: usize) -> Standing {
+    let (mut deadlines, mut waiting, mut missed): (Vec<Duration>, usize, usize) =
+        Default::default();
+    let (mut fired, mut stopped, mut disarmed) = (0, 0, 0);
+    for standing in standings {
+        match *standing {
+            Standing::Armed { left } => deadlines.push(left),
+            Standing::Firing { waiting: there } => waiting = waiting.max(there),
+            Standing::Fired { missed: there } => (fired, missed) = (fired + 1, missed.max(there)),
+            Standing::Stopped => stopped += 1,
+            Standing::Disarmed => disarmed += 1,
+        }
+    }
+    // A keeper that was stopped may have brought its share to some receivers first.
+    let out = standings
+        .iter()
+        .filter(|standing| has_released(standing))
+        .count()
+        + stopped;
+    let is_held = disarmed + stopped >= enough_to_hold(standings.len(), threshold);
+    deadlines.sort();
+    match (is_held, threshold.checked_sub(out + 1)) {
+        _ if fired >= threshold => Standing::Fired { missed },
+        (true, None) => Standing::Stopped,
+        (true, Some(_)) => Standing::Disarmed,
+        (false, None) => Standing::Firing { waiting },
+        (false, Some(more)) => Standing::Armed {
+            left: deadlines.get(more).copied().unwrap_or_default(),
+        },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use Standing::{Disarmed, Fired, Firing, Stopped};
+
+    use super::*;
+
+    fn armed(seconds: u64) -> Standing {
+        Standing::Armed {
+            left: Duration::from_secs(seconds),
+        }
+    }
+
+    #[test]
+    fn an_only_keeper_speaks_for_the_switch() {
+        for standing in [
+            armed(5),
+            Firing { waiting: 2 },
+            Fired { missed: 1 },
+            Disarmed,
+            Stopped,
+        ] {
+            assert_eq!(combine(&[standing], 1), standing);
+        }
+    }
+
+    #[test]
+    fn two_of_three_stand_where_the_second_keeper_would_take_them() {
+        let (firing, fired) = (Firing { waiting: 3 }, Fired { missed: 0 });
+        for (keepers, whole) in [
+            ([armed(9), armed(1), armed(5)], armed(5)),
+            ([armed(9), fired, armed(5)], armed(5)),
+            ([armed(9), Disarmed, armed(5)], armed(9)),
+            ([armed(9), Stopped, armed(5)], armed(5)),
+            ([armed(9), fired, firing], firing),
+            ([armed(9), fired, fired], fired),
+            ([armed(9), Disarmed, Disarmed], Disarmed),
+            ([fired, Disarmed, Disarmed], Disarmed),
+            ([fired, Stopped, Disarmed], Stopped),
+            ([Stopped, Stopped, armed(9)], Stopped),
+            ([firing, Stopped, armed(9)], firing),
+        ] {
+            assert_eq!(combine(&keepers, 2), whole, "{keepers:?}");
+        }
+    }
+}
