@@ -45,7 +45,10 @@ async fn only_a_stored_deposits_keeper_gets_in_and_with_two_links() {
     };
     assert_eq!(second.ask(&receiver, withdraw()).await, None);
 
-    let (credentials, mut links) = (Credentials::new(&first.home.identity).unwrap(), vec![]);
+    let (credentials, mut links) = (
+        Credentials::new(&first.home.identity().unwrap()).unwrap(),
+        vec![],
+    );
     for _ in 0..3 {
         links.push(Link::dial(&credentials, &receiver.peer).await.unwrap());
     }
@@ -55,7 +58,7 @@ async fn only_a_stored_deposits_keeper_gets_in_and_with_two_links() {
     // Had all three idled out, these two would not be answered.
     for mut link in links {
         link.writer
-            .frame(withdraw().sign(&first.home.identity))
+            .frame(withdraw().sign(&first.home.identity().unwrap()))
             .await
             .unwrap();
         link.reader.frame().await.unwrap();

@@ -63,7 +63,7 @@ impl Node {
     }
 
     pub(super) async fn ask(&self, other: &Self, request: PeerRequest) -> Option<Answer> {
-        let client = RequestClient::new(self.home.identity.clone(), T).unwrap();
+        let client = RequestClient::new(self.home.identity().unwrap(), T).unwrap();
         client
             .send(&other.peer, &client.sign(request), None)
             .await
@@ -131,7 +131,7 @@ async fn a_home_takes_the_rounds_of_a_sender_without_a_disk() {
     let (owner, _) = Node::new().await;
     let (receiver, _listening) = Node::listening(&owner).await;
     let (sender, receivers) = (
-        Sender::start(owner.home.identity.clone(), None).unwrap(),
+        Sender::start(owner.home.identity().unwrap(), None).unwrap(),
         vec![receiver.peer.clone()],
     );
     let message = vec![7; 200_000];
@@ -164,7 +164,7 @@ async fn a_home_takes_the_rounds_of_a_sender_without_a_disk() {
 async fn a_receiver_without_a_disk_takes_a_homes_message_if_it_fits_in_memory() {
     let ((owner, _), (receiver, socket)) = (Node::new().await, Node::new().await);
     let settings = ReceiverSettings {
-        identity: receiver.home.identity.clone(),
+        identity: receiver.home.identity().unwrap(),
         trusted: [owner.peer.identity].into(),
         channel: None,
         copies: 1,

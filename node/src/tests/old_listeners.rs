@@ -9,7 +9,7 @@ use crate::{
 #[tokio::test]
 async fn a_receiver_that_hangs_up_at_the_first_frame_is_said_to_need_upgrading() {
     let ((owner, _), (old, socket)) = (Node::new().await, Node::new().await);
-    let acceptor = Credentials::new(&old.home.identity)
+    let acceptor = Credentials::new(&old.home.identity().unwrap())
         .unwrap()
         .acceptor(|_| true)
         .unwrap();

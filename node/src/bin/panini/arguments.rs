@@ -4,9 +4,10 @@ use panini_cli::values::duration;
 use std::{path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, value_parser};
+use panini_node::tor::Endpoint;
 use panini_protocol::{
     AnycastId, Carrier,
-    limits::{LEAST_MIXERS, MAX_MIXERS, MAX_SWITCH_DELAY, MAX_TIMEOUT},
+    limits::{LEAST_MIXERS, MAX_KEEPERS, MAX_MIXERS, MAX_SWITCH_DELAY, MAX_TIMEOUT, MAX_WAIT},
 };
 
 use crate::mixnet::Network;
@@ -25,6 +26,15 @@ pub struct Arguments {
     /// Print the result as one JSON document
     #[arg(long, global = true, display_order = 100)]
     pub json: bool,
+    /// Read the passphrase from this file: a switch's where keepers ask for one, and otherwise this home's [default: ask, or read standard input]
+    #[arg(long, global = true, value_name = "FILE", display_order = 101)]
+    pub passphrase_file: Option<PathBuf>,
+    /// Where `tor` takes SOCKS connections [default: 127.0.0.1:9050]
+    #[arg(long, global = true, value_name = "ADDR", display_order = 102)]
+    pub tor_socks: Option<Endpoint>,
+    /// `tor`'s control port or socket [default: /run/tor/control, or 127.0.0.1:9051]
+    #[arg(long, global = true, value_name = "ADDR", display_order = 103)]
+    pub tor_control: Option<Endpoint>,
     #[command(subcommand)]
     pub command: Command,
 }
@@ -42,6 +52,9 @@ pub enum Command {
         /// Where senders reach you; needed only to listen
         #[arg(long, value_name = "HOST:PORT")]
         address: Option<String>,
+        /// Put an onion address on the card, so that you need no open port
+        #[arg(long, conflicts_with = "address")]
+        tor: bool,
     },
     /// Print the card again, or make one with a new address
     #[command(after_help = "Example: panini card --address new.example.org:7401 > ada.card")]
@@ -52,7 +65,14 @@ pub enum Command {
         /// Store this as your address. Your keys stay the same, so others can take the new card
         #[arg(long, value_name = "HOST:PORT")]
         address: Option<String>,
+        /// Store this home's onion address as your address, and make one if it has none
+        #[arg(long, conflicts_with = "address")]
+        tor: bool,
     },
+    /// Protect this home's secrets against a search
+    #[command(subcommand)]
+    #[command(after_help = "Example: panini passphrase set")]
+    Passphrase(PassphraseCommand),
     /// Take the new cards of people who have moved, in everything that this home stores
     #[command(after_help = "Example: panini update-cards friends.cards")]
     UpdateCards {
@@ -62,6 +82,12 @@ pub enum Command {
     /// Be a possible receiver, and the keeper of your senders' switches
     #[command(after_help = "Example: panini listen --trust senders.cards --inbox received")]
     Listen(Listen),
+    /// List what a sealed listener has stored. Nothing in the list shows whether you were picked
+    #[command(after_help = "Example: panini inbox --json")]
+    Inbox {
+        #[command(subcommand)]
+        command: Option<InboxCommand>,
+    },
     /// Anycast a file, and print the anycast's id
     #[command(after_help = "Example: panini send --to friends.cards --actual 2 letter.pdf")]
     Send(Send),
@@ -71,7 +97,7 @@ pub enum Command {
         /// The cards of the possible receivers
         #[arg(long, value_name = "FILE")]
         to: PathBuf,
-        /// How many sends to prepare, up to 256
+        /// How many sends to prepare: up to 256, or 32 with --wait
         #[arg(long, value_name = "K", default_value = "1", value_parser = value_parser!(u16).range(1..=256))]
         count: u16,
         #[command(flatten)]
@@ -79,7 +105,7 @@ pub enum Command {
         #[command(flatten)]
         timeouts: Timeouts,
     },
-    /// Go on with sends that broke off after the draw
+    /// Go on with sends that broke off after the draw, or while they waited
     #[command(after_help = "Example: panini resume --retry-for 10m")]
     Resume {
         /// [default: all of them]
@@ -91,7 +117,7 @@ pub enum Command {
     /// Show the anycasts that this home holds keys of
     #[command(after_help = "Example: panini list --json")]
     List,
-    /// Erase an anycast's keys for good. A sender has its receivers erase theirs too
+    /// Erase an anycast's keys for good, or cancel one that waits. A sender has its receivers erase theirs too
     #[command(after_help = "Example: panini erase 5f1c09d2b7a34e6688c0a1d94b72e3f0")]
     Erase {
         #[arg(required = true, value_name = "ID", value_parser = id)]
@@ -123,14 +149,53 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+#[derive(Subcommand)]
+pub enum PassphraseCommand {
+    /// Put this home's secrets under a passphrase, or change it. A lost one cannot be recovered
+    #[command(
+        after_help = "Example: panini passphrase set --passphrase-file old.txt --new-passphrase-file new.txt"
+    )]
+    Set {
+        /// Read the new passphrase from this file. For a home's first, --passphrase-file does the same
+        #[arg(long, value_name = "FILE")]
+        new_passphrase_file: Option<PathBuf>,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum InboxCommand {
+    /// Try your key on all that has arrived, and write out what is for you
+    #[command(after_help = "Example: panini inbox open --out opened")]
+    Open {
+        /// The folder to write to. Files get their own names, and none is replaced
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+        /// Only these anycasts [default: all of them]
+        #[arg(value_name = "ID", value_parser = id)]
+        ids: Vec<AnycastId>,
+    },
+}
+
 #[derive(Args)]
 pub struct Listen {
     /// The cards of the senders to accept
     #[arg(long, value_name = "FILE")]
     pub trust: PathBuf,
     /// Each message that reaches you becomes a file here
-    #[arg(long, value_name = "DIR")]
-    pub inbox: PathBuf,
+    #[arg(long, value_name = "DIR", required_unless_present = "sealed")]
+    pub inbox: Option<PathBuf>,
+    /// Store what arrives and try no key, until `panini inbox open`. It runs without the passphrase
+    #[arg(long)]
+    pub sealed: bool,
+    /// Give files in the inbox the names that their senders gave, instead of their ids
+    #[arg(long, conflicts_with = "sealed")]
+    pub keep_names: bool,
+    /// Be reachable at the card's onion address [default: if `panini` made that address]
+    #[arg(long)]
+    pub tor: bool,
+    /// Run this shell command for each event, with the event as JSON on its standard input
+    #[arg(long, value_name = "COMMAND")]
+    pub on_event: Option<String>,
     /// Listen here instead of at the card's address, as behind a forwarded port
     #[arg(long, value_name = "HOST:PORT", value_parser = socket)]
     pub bind: Option<String>,
@@ -175,6 +240,9 @@ pub struct Send {
     pub collection: Collection,
     #[command(flatten)]
     pub timeouts: Timeouts,
+    /// What the actual receivers are told that the file is called; "" tells them nothing [default: its own name]
+    #[arg(long, value_name = "NAME")]
+    pub file_name: Option<String>,
     /// Up to 64 GiB; - reads standard input
     pub message_file: PathBuf,
 }
@@ -209,18 +277,22 @@ pub struct Gateways {
 
 #[derive(Args)]
 pub struct Timeouts {
-    /// The protocol's timeout T
-    #[arg(long, value_name = "T", default_value = "10s", value_parser = |text: &str| duration(text, Duration::from_millis(1)..=MAX_TIMEOUT))]
-    pub timeout: Duration,
+    /// The protocol's timeout T [default: 10s, or 2m with an onion card]
+    #[arg(long, value_name = "T", value_parser = |text: &str| duration(text, Duration::from_millis(1)..=MAX_TIMEOUT))]
+    pub timeout: Option<Duration>,
     /// After the draw, how long to keep trying a receiver that gets no further
     #[arg(long, value_name = "D", default_value = "1m", value_parser = |text: &str| duration(text, Duration::ZERO..=MAX_SWITCH_DELAY))]
     pub retry_for: Duration,
+    /// Keep at it for this long, up to 60d, as receivers come and go. No two need be online together
+    #[arg(long, value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1)..=MAX_WAIT))]
+    pub wait: Option<Duration>,
 }
 
 #[derive(Subcommand)]
 pub enum SwitchCommand {
     /// Hand everyone the encrypted file now, and its key when the deadline passes
     #[command(
+        override_usage = "panini switch arm [OPTIONS] --to <FILE> --after <D> <MESSAGE_FILE>",
         after_help = "Example: panini switch arm --to friends.cards --after 7d --keeper keeper.card letter.pdf"
     )]
     Arm(Box<Arm>),
@@ -245,6 +317,9 @@ pub enum SwitchCommand {
         /// Also wait for switches that are armed later, as a service should
         #[arg(long)]
         forever: bool,
+        /// Run this shell command for each reminder and firing, with the event as JSON on its standard input
+        #[arg(long, value_name = "COMMAND")]
+        on_event: Option<String>,
     },
 }
 
@@ -259,18 +334,29 @@ pub struct Arm {
     /// How many of them get the message
     #[arg(long, value_name = "N", default_value = "1")]
     pub actual: usize,
-    /// The machine that holds the trigger: its card, or a file with that card
-    #[arg(long, value_name = "CARD")]
-    pub keeper: Option<PathBuf>,
-    /// Read the keeper's passphrase from this file [default: ask, or read standard input]
-    #[arg(long, value_name = "FILE", requires = "keeper")]
-    pub passphrase_file: Option<PathBuf>,
+    /// The machines that hold the trigger, up to 16: their cards, or files with their cards
+    #[arg(long, value_name = "CARD", num_args = 1..)]
+    pub keeper: Vec<PathBuf>,
+    /// With several keepers: how many it takes to fire the switch
+    #[arg(long, value_name = "K", requires = "keeper", value_parser = value_parser!(u8).range(1..=MAX_KEEPERS as i64))]
+    pub threshold: Option<u8>,
+    /// Have the keepers and `panini switch run` raise an event this long before each deadline
+    #[arg(long, value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1)..=MAX_SWITCH_DELAY))]
+    pub remind: Option<Duration>,
+    /// Read this home's passphrase from this file, where --passphrase-file has the switch's
+    #[arg(long, value_name = "FILE")]
+    pub home_passphrase_file: Option<PathBuf>,
+    /// What the actual receivers are told that the file is called; "" tells them nothing [default: its own name]
+    #[arg(long, value_name = "NAME")]
+    pub file_name: Option<String>,
     #[command(flatten)]
     pub collection: Collection,
     #[command(flatten)]
     pub timeouts: Timeouts,
     /// Up to 64 GiB; - reads standard input
-    pub message_file: PathBuf,
+    // `--keeper` takes every value that follows it, and this may be the last of those.
+    #[arg(required_unless_present = "keeper")]
+    pub message_file: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -278,12 +364,12 @@ pub struct Tend {
     /// The switch. Without it, check-in takes all, and disarm the only one
     #[arg(value_parser = id)]
     pub id: Option<AnycastId>,
-    /// The new card of a keeper that has moved, or a file with that card
+    /// The new card of a keeper that has moved, or a file with such cards
     #[arg(long, value_name = "CARD")]
-    pub keeper: Option<PathBuf>,
-    /// Read the keeper's passphrase from this file [default: ask, or read standard input]
+    pub keeper: Vec<PathBuf>,
+    /// Read this home's passphrase from this file, where --passphrase-file has the switch's
     #[arg(long, value_name = "FILE")]
-    pub passphrase_file: Option<PathBuf>,
+    pub home_passphrase_file: Option<PathBuf>,
 }
 
 fn id(text: &str) -> Result<AnycastId, panini_protocol::InvalidId> {

@@ -23,6 +23,14 @@ impl Failure {
         Self(exit::Failure::start(text))
     }
 
+    /// A home's error from a step that sets a command up.
+    pub fn at_start(error: Error) -> Self {
+        match error.kind() {
+            ErrorKind::Input => Self::bad_input(error),
+            _ => Self::could_not_start(error),
+        }
+    }
+
     pub fn interrupted(text: impl Display) -> Self {
         Self(exit::Failure::new(Status::Interrupted, text))
     }

@@ -4,7 +4,7 @@ use std::{
     fs::{File, Metadata},
     io,
     os::{fd::AsFd, unix::fs::MetadataExt},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use panini_node::home::{Card, Message};
@@ -19,10 +19,13 @@ pub fn standard_input() -> io::Result<File> {
     Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
 }
 
+/// What errors call an input, and where it is read from if it was given.
+pub type Input<'a> = (&'a str, Option<&'a Path>);
+
 /// Refuses two inputs that are one stream or file, by whatever names. Each reader would take bytes
 /// from the other, and a message would arrive cut short. It opens nothing, so it comes first.
 /// The names of inputs that hold cards are their flags.
-pub fn require_distinct(inputs: &[(&str, Option<&Path>)]) -> Outcome {
+pub fn require_distinct(inputs: &[Input<'_>]) -> Outcome {
     let mut seen: Vec<(&str, (u64, u64))> = Vec::new();
     for (name, path) in inputs {
         // One that cannot be found is reported when it is read.
@@ -51,10 +54,14 @@ fn facts_of(path: &Path) -> io::Result<Metadata> {
     }
 }
 
-pub fn message(path: &Path) -> Outcome<Message> {
-    Ok(match path == STANDARD_INPUT {
+pub fn message(path: &Path, file_name: Option<&str>) -> Outcome<Message> {
+    let message = match path == STANDARD_INPUT {
         true => Message::from_file(standard_input()?, "standard input")?,
         false => Message::open(path)?,
+    };
+    Ok(match file_name {
+        Some(name) => message.with_name(name)?,
+        None => message,
     })
 }
 
@@ -68,21 +75,30 @@ pub fn cards(path: &Path) -> Outcome<Vec<Card>> {
     })?)
 }
 
-/// A keeper's card, given as such or as a file.
-pub fn keeper_card(given: &Path) -> Outcome<Card> {
-    let line = given
+/// Keepers' cards, each given as such or in a file.
+pub fn keeper_cards(given: &[PathBuf]) -> Outcome<Vec<Card>> {
+    let read = |given: &PathBuf| match as_card(given) {
+        Some(line) => {
+            Ok(vec![line.parse().map_err(|error| {
+                Failure::bad_input(format!("--keeper: {error}"))
+            })?])
+        }
+        None => cards(given),
+    };
+    Ok(given
+        .iter()
+        .map(read)
+        .collect::<Outcome<Vec<Vec<Card>>>>()?
+        .concat())
+}
+
+/// Whether this is a card, or a regular file of cards.
+pub fn holds_cards(given: &Path) -> bool {
+    as_card(given).is_some() || given.is_file() && Card::read_file(given).is_ok()
+}
+
+fn as_card(given: &Path) -> Option<&str> {
+    given
         .to_str()
-        .filter(|text| text.contains("panini-card-") && !given.exists());
-    if let Some(line) = line {
-        return line
-            .parse()
-            .map_err(|error| Failure::bad_input(format!("--keeper: {error}")));
-    }
-    match <[Card; 1]>::try_from(cards(given)?) {
-        Ok([card]) => Ok(card),
-        Err(_) => Err(Failure::bad_input(format!(
-            "{} has several cards; give --keeper a file with one",
-            given.display()
-        ))),
-    }
+        .filter(|text| text.contains("panini-card-") && !given.exists())
 }

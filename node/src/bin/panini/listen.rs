@@ -1,30 +1,77 @@
 //! `panini listen`.
 
-use std::{collections::BTreeSet, path::Path};
+use std::{
+    collections::BTreeSet,
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    path::Path,
+};
 
 use panini_node::{
     GroupPolicy,
-    home::{Card, ErrorKind, Home, ListenSettings},
+    home::{Card, Home, ListenSettings},
+    tor::{self, Endpoint},
 };
 use tokio::net::TcpListener;
 
 use crate::{
     arguments::{Gateways, Listen},
     failure::{Failure, Outcome},
-    mixnet,
+    hook, mixnet,
+    terminal::note,
+    unlocking,
 };
 
-pub async fn listen(home: &Home, arguments: Listen) -> Outcome {
-    let mut settings = ListenSettings::new(&Card::read_file(&arguments.trust)?, &arguments.inbox);
+/// Behind `tor`, any free port will do, and no other machine needs to reach it.
+const BEHIND_TOR: &str = "127.0.0.1:0";
+
+pub async fn listen(
+    mut home: Home,
+    arguments: Listen,
+    passphrase_file: Option<&Path>,
+    control: Option<&Endpoint>,
+) -> Outcome {
+    if !arguments.sealed {
+        let others = [
+            ("--trust", Some(&*arguments.trust)),
+            ("--group", arguments.group.as_deref()),
+        ];
+        unlocking::unlock(&mut home, passphrase_file, &others)
+            .await
+            .map_err(|failure| failure.after("without --sealed, "))?;
+    } else if arguments.inbox.is_some() {
+        note(
+            "a sealed listener writes nothing to --inbox; `panini inbox open --out DIR` writes out what is for you",
+        );
+    }
+    let (home, trusted) = (&home, Card::read_file(&arguments.trust)?);
+    let mut settings = ListenSettings::new(&trusted, &arguments.inbox.unwrap_or_default());
+    (settings.sealed, settings.keep_names) = (arguments.sealed, arguments.keep_names);
+    settings.on_event = hook::start(arguments.on_event, trusted).0;
     settings.quota = arguments.quota;
     settings.max_switches = arguments.max_switches.into();
     settings.group = arguments
         .group
         .map(|file| policy(home, &file, arguments.min_group))
         .transpose()?;
-    let address = arguments.bind.as_deref().or(home.card().address()).ok_or_else(|| {
-        Failure::bad_input("this home's card has no address, so it cannot receive; add one with `panini card --address`")
-    })?;
+    let is_onion_service = home.has_onion_address()?;
+    if arguments.tor && !is_onion_service {
+        return Err(Failure::bad_input(
+            "this home's card has no onion address of its own; `panini card --tor` makes one",
+        ));
+    }
+    let own = if is_onion_service {
+        Some(BEHIND_TOR)
+    } else {
+        home.card().address()
+    };
+    let address = arguments.bind.as_deref().or(own).ok_or_else(|| {
+    Failure::bad_input("this home's card has no address, so it cannot receive; add one with `panini card --address` or `--tor`")
+})?;
+    if tor::is_onion(address) {
+        return Err(Failure::bad_input(
+            "nothing can be bound at an onion address; give --bind the local port that your torrc leads it to, or have `panini card --tor` make an address",
+        ));
+    }
     if let Some(network) = arguments.network {
         let Gateways { gateway, tls_only } = arguments.gateways;
         settings.channel = Some(mixnet::join(network, gateway, tls_only).await?);
@@ -34,14 +81,32 @@ pub async fn listen(home: &Home, arguments: Listen) -> Outcome {
             "cannot listen at {address}: {error}; stop what uses the port, or give --bind an address of this machine"
         ))
     })?;
-    let listening = home
-        .listen(socket, settings)
-        .map_err(|error| match error.kind() {
-            ErrorKind::Input => Failure::bad_input(error),
-            _ => Failure::could_not_start(error),
-        })?;
-    tracing::info!("listening at {}", listening.address());
+    let listening = home.listen(socket, settings).map_err(Failure::at_start)?;
+    if !is_onion_service {
+        tracing::info!("listening at {}", listening.address());
+        return std::future::pending().await;
+    }
+    let _service = home
+        .publish_onion(reachable(listening.address()), control)
+        .await
+        .map_err(Failure::at_start)?;
+    tracing::info!(
+        "listening at {}, through Tor",
+        home.card().address().unwrap_or_default()
+    );
     std::future::pending().await
+}
+
+/// An address at which this machine reaches what is bound at `address`.
+fn reachable(mut address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() {
+        address.set_ip(if address.is_ipv4() {
+            Ipv4Addr::LOCALHOST.into()
+        } else {
+            Ipv6Addr::LOCALHOST.into()
+        });
+    }
+    address
 }
 
 fn policy(home: &Home, file: &Path, least: Option<u16>) -> Outcome<GroupPolicy> {

@@ -3,6 +3,9 @@
 mod arguments;
 mod evidence;
 mod failure;
+mod hook;
+mod identity;
+mod inbox;
 mod inputs;
 mod listen;
 #[cfg_attr(not(feature = "nym"), path = "no_mixnet.rs")]
@@ -13,21 +16,23 @@ mod send;
 mod stores;
 mod switch;
 mod terminal;
+mod unlocking;
 
 use std::{io, path::PathBuf, process::ExitCode, time::Duration};
 
 use clap::{CommandFactory, Parser};
 use panini_cli::{exit::Status, signals::Interrupt};
-use panini_node::home::{Card, Home};
+use panini_node::{home::Home, tor};
 use rustix::process::{Resource, Rlimit, Signal, setrlimit};
-use serde_json::json;
+
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 use tracing_subscriber::{filter::Targets, prelude::*};
 
 use crate::{
-    arguments::{Arguments, Command},
+    arguments::{Arguments, Command, InboxCommand, PassphraseCommand},
     failure::{Failure, Outcome},
+    identity::Address,
     terminal::Output,
 };
 
@@ -81,7 +86,16 @@ async fn until_interrupted(arguments: Arguments) -> Outcome {
     let interrupt = Interrupt::listen().map_err(Failure)?;
     // With a handler, a limit on the size of files fails a write instead of ending the process.
     let _file_size = signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
+    let waits = match &arguments.command {
+        Command::Send(send) => send.timeouts.wait,
+        Command::Prepare { timeouts, .. } | Command::Resume { timeouts, .. } => timeouts.wait,
+        Command::Switch(arguments::SwitchCommand::Arm(arm)) => arm.timeouts.wait,
+        _ => None,
+    };
     let advice = match arguments.command {
+        _ if waits.is_some() => {
+            "; `panini resume` goes on with what `panini list` shows, and `panini erase ID` cancels it"
+        }
         Command::Send(_)
         | Command::Resume { .. }
         | Command::Switch(arguments::SwitchCommand::Arm(_)) => {
@@ -104,46 +118,86 @@ async fn execute(
     Arguments {
         home,
         json,
+        passphrase_file,
+        tor_socks,
+        tor_control,
         command,
     }: Arguments,
 ) -> Outcome {
+    let (passphrase_file, control) = (passphrase_file.as_deref(), tor_control.as_ref());
+    if let Some(endpoint) = tor_socks {
+        tor::set_socks(endpoint);
+    }
     let output = Output { json };
     // Only on demand: a package's build makes completions, often as a user without a home folder.
     let folder = || home.clone().map_or_else(default_folder, Ok);
     let home = || -> Outcome<Home> { Ok(Home::open(&folder()?)?) };
     match command {
-        Command::Init { name, address } => show_card(
-            Home::create(&folder()?, &name, address.as_deref())?.card(),
-            output,
-        ),
-        Command::Card { checksum, address } => {
-            let mut home = home()?;
-            if let Some(address) = address {
-                home.set_address(&address)?;
-                terminal::note(
-                    "start `panini listen` again, and give this card to everyone who sends to you or whose switch you keep",
-                );
-            }
-            match checksum {
-                true => show_card(&home.card().clone().with_checksum(), output),
-                false => show_card(home.card(), output),
-            }
+        Command::Init { name, address, tor } => {
+            identity::init(
+                &folder()?,
+                &name,
+                Address::of(address.as_deref(), tor, control),
+                output,
+            )
+            .await
+        }
+        Command::Card {
+            checksum,
+            address,
+            tor,
+        } => {
+            identity::card(
+                home()?,
+                Address::of(address.as_deref(), tor, control),
+                checksum,
+                passphrase_file,
+                output,
+            )
+            .await
+        }
+        Command::Passphrase(PassphraseCommand::Set {
+            new_passphrase_file,
+        }) => {
+            unlocking::set(
+                home()?,
+                passphrase_file,
+                new_passphrase_file.as_deref(),
+                output,
+            )
+            .await
         }
         Command::UpdateCards { file } => stores::update_cards(&home()?, &file, output),
-        Command::Listen(arguments) => listen::listen(&home()?, arguments).await,
-        Command::Send(arguments) => send::send(&home()?, arguments, output).await,
+        Command::Listen(arguments) => {
+            listen::listen(home()?, arguments, passphrase_file, control).await
+        }
+        Command::Inbox { command: None } => inbox::list(&home()?, output),
+        Command::Inbox {
+            command: Some(InboxCommand::Open { out, ids }),
+        } => inbox::open(home()?, &out, &ids, passphrase_file, output).await,
+        Command::Send(arguments) => send::send(home()?, arguments, passphrase_file, output).await,
         Command::Prepare {
             to,
             count,
             collection,
             timeouts,
-        } => send::prepare(&home()?, &to, count, collection, &timeouts, output).await,
-        Command::Resume { id, timeouts } => send::resume(&home()?, id, &timeouts, output).await,
+        } => {
+            let mut home = home()?;
+            unlocking::unlock(&mut home, passphrase_file, &[("--to", Some(&to))]).await?;
+            send::prepare(&home, &to, count, collection, &timeouts, output).await
+        }
+        Command::Resume { id, timeouts } => {
+            send::resume(home()?, id, &timeouts, passphrase_file, output).await
+        }
         Command::List => stores::list(&home()?, output),
-        Command::Erase { ids, local } => stores::erase(&home()?, &ids, local, output).await,
+        Command::Erase { ids, local } => {
+            stores::erase(home()?, &ids, local, passphrase_file, output).await
+        }
         Command::CheckEvidence { file, cards } => evidence::check(&file, cards.as_deref(), output),
         Command::Tidy => stores::tidy(&home()?, output),
-        Command::Switch(command) => switch::execute(&home()?, command, output).await,
+        Command::Switch(command) => {
+            switch::execute(home()?, command, passphrase_file, output).await
+        }
         Command::Completions { shell } => {
             // The generator panics if its writer fails.
             let mut script = Vec::new();
@@ -153,12 +207,6 @@ async fn execute(
             })?)
         }
     }
-}
-
-fn show_card(card: &Card, output: Output) -> Outcome {
-    let line = card.to_string();
-    let json = json!({ "card": line, "name": card.name(), "address": card.address(), "key": card.identity().to_string() });
-    Ok(output.result(&line, json)?)
 }
 
 fn default_folder() -> Outcome<PathBuf> {

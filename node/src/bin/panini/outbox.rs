@@ -2,7 +2,10 @@
 
 use std::{path::Path, sync::Arc};
 
-use panini_node::home::{Card, Home, Outbox, Progress, SendSettings};
+use panini_node::{
+    home::{Card, Home, Outbox, Progress, SendSettings},
+    tor,
+};
 use panini_protocol::{Carrier, limits::MAX_MIXERS};
 use serde_json::json;
 
@@ -37,14 +40,20 @@ pub fn group(file: &Path, actual: Option<usize>, collection: &Collection) -> Out
 }
 
 /// The settings that the flags ask for. With an `output`, the result is printed the moment it is
-/// certain, which is before the home forgets the draw.
+/// certain, which is before the home forgets the draw. `peers` are those known to take part.
 pub async fn settings(
     collection: Collection,
     timeouts: &Timeouts,
+    peers: &[Card],
     output: Option<Output>,
 ) -> Outcome<SendSettings> {
     let mut settings = SendSettings::default();
-    (settings.timeout, settings.retry_for) = (timeouts.timeout, timeouts.retry_for);
+    if peers.iter().filter_map(Card::address).any(tor::is_onion) {
+        tor::check_socks().await.map_err(Failure::could_not_start)?;
+        settings.timeout = tor::TIMEOUT;
+    }
+    settings.timeout = timeouts.timeout.unwrap_or(settings.timeout);
+    (settings.retry_for, settings.wait) = (timeouts.retry_for, timeouts.wait);
     settings.shuffle.is_open = collection.open_group;
     settings.shuffle.mixers = collection
         .mixers
@@ -59,6 +68,11 @@ pub async fn settings(
         (Some(Carrier::NYM), None) => {
             return Err(Failure::bad_input(
                 "--channel nym needs --network: mainnet, sandbox or a directory's URL",
+            ));
+        }
+        (None | Some(Carrier::NYM), Some(_)) if timeouts.wait.is_some() => {
+            return Err(Failure::bad_input(
+                "only the shuffle can wait: over Nym, a key that arrives while one receiver is online is known to be that one's. Drop --network or --wait",
             ));
         }
         (None | Some(Carrier::NYM), Some(network)) => {
@@ -91,5 +105,5 @@ pub async fn settings(
 }
 
 pub fn open(home: &Home, settings: SendSettings) -> Outcome<Outbox> {
-    home.outbox(settings).map_err(Failure::could_not_start)
+    home.outbox(settings).map_err(Failure::at_start)
 }

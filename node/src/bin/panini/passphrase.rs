@@ -1,9 +1,9 @@
-//! Asking for a keeper's passphrase. It is never an argument, which other users could see.
+//! Asking for a passphrase. It is never an argument, which other users could see.
 
 use std::{
     fs::File,
     io::{self, IsTerminal, Read},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
@@ -17,18 +17,38 @@ use crate::{
 /// Bytes that are read of a passphrase's file.
 const MOST: usize = 4096;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Home,
+    NewForHome,
+    Switch,
+    NewForSwitch,
+}
+
 /// Where a passphrase is read from.
 pub fn source(file: Option<&Path>) -> &Path {
     file.unwrap_or(STANDARD_INPUT.as_ref())
 }
 
+pub fn is_typed(file: Option<&Path>) -> bool {
+    source(file) == STANDARD_INPUT && io::stdin().is_terminal()
+}
+
 /// From the file if one is given, from the terminal if there is one, or else from standard input.
-pub async fn read(file: Option<&Path>, is_new: bool) -> Outcome<Zeroizing<String>> {
-    let path = source(file).to_owned();
-    let is_typed = path.as_os_str() == STANDARD_INPUT && io::stdin().is_terminal();
+pub async fn read(file: Option<&Path>, kind: Kind) -> Outcome<Zeroizing<String>> {
+    read_from(source(file).to_owned(), is_typed(file), kind).await
+}
+
+/// From the terminal, although standard input is something else. It gives nothing without one.
+pub async fn read_beside_input(kind: Kind) -> Option<Outcome<Zeroizing<String>>> {
+    TerminalSettings::save()?;
+    Some(read_from(PathBuf::new(), true, kind).await)
+}
+
+async fn read_from(path: PathBuf, is_typed: bool, kind: Kind) -> Outcome<Zeroizing<String>> {
     let _settings = is_typed.then(TerminalSettings::save);
     let reading = tokio::task::spawn_blocking(move || match path.as_os_str() == STANDARD_INPUT {
-        _ if is_typed => ask(is_new),
+        _ if is_typed => ask(kind),
         true => standard_input()
             .and_then(first_line)
             .map_err(|error| Failure::bad_input(format!("cannot read the passphrase: {error}"))),
@@ -38,14 +58,22 @@ pub async fn read(file: Option<&Path>, is_new: bool) -> Outcome<Zeroizing<String
     });
     let passphrase = reading.await.map_err(Failure::failed)??;
     if passphrase.trim().is_empty() {
-        return Err(Failure::bad_input(
-            "a switch with a keeper takes a passphrase; type it at a terminal, pipe it in, or give --passphrase-file",
-        ));
+        let (what, flag) = match kind {
+            Kind::Home => ("this home takes its passphrase", "--passphrase-file"),
+            Kind::NewForHome => ("the new passphrase is missing", "--new-passphrase-file"),
+            Kind::Switch | Kind::NewForSwitch => (
+                "a switch with a keeper takes a passphrase",
+                "--passphrase-file",
+            ),
+        };
+        return Err(Failure::bad_input(format!(
+            "{what}; type it at a terminal, pipe it in, or give {flag}"
+        )));
     }
     Ok(passphrase)
 }
 
-fn ask(is_new: bool) -> Outcome<Zeroizing<String>> {
+fn ask(kind: Kind) -> Outcome<Zeroizing<String>> {
     let prompt = |text| {
         let typed = rpassword::prompt_password(text).map(Zeroizing::new);
         typed.map_err(|error| match error.kind() {
@@ -55,11 +83,19 @@ fn ask(is_new: bool) -> Outcome<Zeroizing<String>> {
             )),
         })
     };
-    let passphrase = prompt("The switch's passphrase: ")?;
-    if is_new && prompt("Once more: ")? != passphrase {
-        return Err(Failure::bad_input(
-            "the two passphrases differ; nothing was armed",
-        ));
+    let (question, undone) = match kind {
+        Kind::Home => ("This home's passphrase: ", None),
+        Kind::NewForHome => ("This home's new passphrase: ", Some("changed")),
+        Kind::Switch => ("The switch's passphrase: ", None),
+        Kind::NewForSwitch => ("The switch's passphrase: ", Some("armed")),
+    };
+    let passphrase = prompt(question)?;
+    if let Some(undone) = undone
+        && prompt("Once more: ")? != passphrase
+    {
+        return Err(Failure::bad_input(format!(
+            "the two passphrases differ; nothing was {undone}"
+        )));
     }
     Ok(passphrase)
 }

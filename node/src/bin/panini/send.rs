@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use futures::future::{join_all, try_join_all};
 use panini_node::home::{Home, SentState};
 use panini_protocol::AnycastId;
 use serde_json::json;
@@ -13,9 +14,19 @@ use crate::{
     outbox::{self, group},
     switch,
     terminal::{Output, note, warn},
+    unlocking::unlock,
 };
 
-pub async fn send(home: &Home, arguments: Send, output: Output) -> Outcome {
+/// Preparations that wait run side by side, so that one visit serves them all. A listener takes only
+/// so many links from one sender.
+const MOST_WAITING_SETS: u16 = 32;
+
+pub async fn send(
+    mut home: Home,
+    arguments: Send,
+    passphrase_file: Option<&Path>,
+    output: Output,
+) -> Outcome {
     let Send {
         to,
         actual,
@@ -24,18 +35,23 @@ pub async fn send(home: &Home, arguments: Send, output: Output) -> Outcome {
         redraw,
         collection,
         timeouts,
+        file_name,
         message_file,
     } = arguments;
-    inputs::require_distinct(&[
+    let others = [
         ("--to", to.as_deref()),
         ("the message", Some(&message_file)),
-    ])?;
+    ];
+    inputs::require_distinct(&others)?;
+    unlock(&mut home, passphrase_file, &others).await?;
+    let home = &home;
     if let Some(id) = follow_up {
         let (moved, message) = (
             to.as_deref().map(inputs::cards).transpose()?,
-            inputs::message(&message_file)?,
+            inputs::message(&message_file, file_name.as_deref())?,
         );
-        let settings = outbox::settings(Collection::default(), &timeouts, Some(output)).await?;
+        let settings =
+            outbox::settings(Collection::default(), &timeouts, &[], Some(output)).await?;
         let outbox = outbox::open(home, settings)?;
         if let Some(cards) = moved {
             outbox.update_cards(id, &cards).await?;
@@ -43,8 +59,8 @@ pub async fn send(home: &Home, arguments: Send, output: Output) -> Outcome {
         outbox.follow_up(id, message).await?;
     } else {
         let group = group(&to.unwrap_or_default(), Some(actual), &collection)?;
-        let message = inputs::message(&message_file)?;
-        let mut settings = outbox::settings(collection, &timeouts, Some(output)).await?;
+        let message = inputs::message(&message_file, file_name.as_deref())?;
+        let mut settings = outbox::settings(collection, &timeouts, &group, Some(output)).await?;
         (settings.once, settings.redraw) = (once, redraw);
         outbox::open(home, settings)?
             .send(&group, actual, message)
@@ -67,9 +83,18 @@ pub async fn prepare(
     output: Output,
 ) -> Outcome {
     let group = group(to, None, &collection)?;
-    let settings = outbox::settings(collection, timeouts, None).await?;
+    if timeouts.wait.is_some() && count > MOST_WAITING_SETS {
+        return Err(Failure::bad_input(format!(
+            "with --wait, up to {MOST_WAITING_SETS} sets are prepared at once; give a lower --count"
+        )));
+    }
+    let settings = outbox::settings(collection, timeouts, &group, None).await?;
     let (outbox, mut ids) = (outbox::open(home, settings)?, Vec::new());
-    for done in 0..count {
+    if timeouts.wait.is_some() {
+        let prepared = try_join_all((0..count).map(|_| outbox.prepare(&group))).await?;
+        ids.extend(prepared.iter().map(AnycastId::to_string));
+    }
+    for done in ids.len() as u16..count {
         let id = outbox.prepare(&group).await;
         ids.push(
             id.inspect_err(|_| note(format_args!("{done} of {count} sets were prepared")))?
@@ -80,36 +105,58 @@ pub async fn prepare(
 }
 
 pub async fn resume(
-    home: &Home,
+    mut home: Home,
     id: Option<AnycastId>,
     timeouts: &Timeouts,
+    passphrase_file: Option<&Path>,
     output: Output,
 ) -> Outcome {
-    let ids = id.map_or_else(|| unfinished(home), |id| Ok(vec![id]))?;
+    let ids = id.map_or_else(|| unfinished(&home), |id| Ok(vec![id]))?;
+    let (mut finished, mut failures) = (Vec::new(), Vec::new());
     if ids.is_empty() {
         note("nothing is unfinished");
-    }
-    let settings = outbox::settings(Collection::default(), timeouts, None).await?;
-    let outbox = outbox::open(home, settings)?;
-    let (mut finished, mut failures) = (Vec::new(), Vec::new());
-    for id in ids {
-        match outbox.resume(id).await {
-            Ok(()) => {
-                switch::announce(home, id);
-                finished.push(id.to_string());
+    } else {
+        unlock(&mut home, passphrase_file, &[]).await?;
+        let settings = outbox::settings(Collection::default(), timeouts, &[], None).await?;
+        let (outbox, sent) = (outbox::open(&home, settings)?, home.sent()?);
+        let waits = |id: &AnycastId| {
+            timeouts.wait.is_some()
+                || sent
+                    .iter()
+                    .any(|sent| sent.id == *id && sent.wait_left.is_some())
+        };
+        // One that waits for days must not hold the others up.
+        let (waiting, others): (Vec<AnycastId>, Vec<AnycastId>) = ids.into_iter().partition(waits);
+        let in_turn = async |ids: Vec<AnycastId>| {
+            let mut outcomes = Vec::new();
+            for id in ids {
+                outcomes.push(
+                    outbox
+                        .resume(id)
+                        .await
+                        .inspect(|()| switch::announce(&home, id))
+                        .map(|()| id),
+                );
             }
-            Err(error) => failures.push(error.into()),
+            outcomes
+        };
+        let turns = waiting.into_iter().map(|id| vec![id]).chain([others]);
+        for outcome in join_all(turns.map(in_turn)).await.into_iter().flatten() {
+            match outcome {
+                Ok(id) => finished.push(id.to_string()),
+                Err(error) => failures.push(error.into()),
+            }
         }
     }
     output.result(&finished.join("\n"), json!({ "finished": finished }))?;
-    switch::warn_if_unattended(home, &home.switches().known().unwrap_or_default());
+    switch::warn_if_unattended(&home, &home.switches().known().unwrap_or_default());
     Failure::join(failures)
 }
 
 fn unfinished(home: &Home) -> Outcome<Vec<AnycastId>> {
     let sent = home.sent()?.into_iter();
     Ok(sent
-        .filter(|sent| sent.state == SentState::Unfinished)
+        .filter(|sent| matches!(sent.state, SentState::Unfinished | SentState::Waiting))
         .map(|sent| sent.id)
         .collect())
 }

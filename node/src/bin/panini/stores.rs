@@ -3,15 +3,16 @@
 use std::path::Path;
 
 use bytesize::ByteSize;
-use panini_node::home::{Card, Home, SendSettings, Sent, SentState};
+use panini_node::home::{Card, Home, SendSettings, Sent, SentState, Switch};
 use panini_protocol::AnycastId;
 use serde_json::json;
 
 use crate::{
     failure::{Failure, Outcome},
     inputs,
-    switch::is_live,
-    terminal::{Output, note, warn},
+    switch::{self, is_live},
+    terminal::{self, Output, note, span, warn},
+    unlocking::{unlock, unlock_identity},
 };
 
 pub fn list(home: &Home, output: Output) -> Outcome {
@@ -20,19 +21,38 @@ pub fn list(home: &Home, output: Output) -> Outcome {
         id,
         receivers,
         state,
+        awaited,
+        wait_left,
         ..
     } in home.sent()?
     {
         let state = match state {
             SentState::Prepared => "prepared",
             SentState::Unfinished => "unfinished",
+            SentState::Waiting => "waiting",
             SentState::Delivered => "delivered",
             _ => "erased",
         };
         let names: Vec<&str> = receivers.iter().map(Card::name).collect();
         lines.push(format!("{id}  {state:10}  to {}", names.join(", ")));
-        let cards: Vec<String> = receivers.iter().map(Card::to_string).collect();
-        sent.push(json!({ "id": id.to_string(), "state": state, "receivers": cards }));
+        if !awaited.is_empty() {
+            let patience = wait_left
+                .map(|left| format!(", for up to {}", span(left)))
+                .unwrap_or_default();
+            lines.push(format!(
+                "    waits for {}{patience}",
+                terminal::names(&awaited)
+            ));
+        }
+        let [receivers, awaited] =
+            [receivers, awaited].map(|cards| Vec::from_iter(cards.iter().map(Card::to_string)));
+        sent.push(json!({
+            "id": id.to_string(),
+            "state": state,
+            "receivers": receivers,
+            "waiting_for": awaited,
+            "wait_seconds_left": wait_left.map(|left| left.as_secs()),
+        }));
     }
     for holding in home.holdings()? {
         let sender = holding.sender.to_string();
@@ -56,10 +76,24 @@ pub fn list(home: &Home, output: Output) -> Outcome {
     Ok(output.result(&lines.join("\n"), json!({ "sent": sent, "held": held }))?)
 }
 
-pub async fn erase(home: &Home, ids: &[AnycastId], local: bool, output: Output) -> Outcome {
+pub async fn erase(
+    mut home: Home,
+    ids: &[AnycastId],
+    local: bool,
+    passphrase_file: Option<&Path>,
+    output: Output,
+) -> Outcome {
+    if !local && home.is_locked() && home.sent()?.iter().any(|sent| ids.contains(&sent.id)) {
+        unlock(&mut home, passphrase_file, &[]).await?;
+    }
+    let has_keeper_to_ask =
+        |switch: &Switch| ids.contains(&switch.id) && is_live(switch) && switch.keeper.is_some();
+    if home.is_identity_locked() && home.switches().known()?.iter().any(has_keeper_to_ask) {
+        unlock_identity(&mut home, passphrase_file).await?;
+    }
     let (mut erased, mut failures) = (Vec::new(), Vec::new());
     for &id in ids {
-        match erase_one(home, id, local).await {
+        match erase_one(&home, id, local).await {
             Ok(()) => erased.push(id.to_string()),
             Err(failure) => failures.push(failure),
         }
@@ -75,18 +109,17 @@ async fn erase_one(home: &Home, id: AnycastId, local: bool) -> Outcome {
         home.sent()?.iter().any(|sent| sent.id == id),
     );
     let switch = switches.known()?.into_iter().find(|switch| switch.id == id);
-    let keeper = switch
+    let keepers = switch
         .as_ref()
-        .filter(|switch| is_live(switch))
-        .and_then(|switch| switch.keeper.as_ref());
+        .filter(|switch| is_live(switch) && switch.keeper.is_some())
+        .map(switch::keeper_names);
     // A switch that is armed in full is given up only on request: its keeper may just be away.
-    let gives_up = keeper.filter(|_| is_sent || local);
-    if let Some(keeper) = gives_up {
+    let gives_up = keepers.filter(|_| is_sent || local);
+    if let Some(keeper) = &gives_up {
         switches.give_up(id).await?;
         if switches.find(id).is_ok_and(|switch| is_live(&switch)) {
             warn(format_args!(
-                "switch {id} may still fire: its keeper, {}, did not answer for it, but may hold the trigger, and the receivers hold the body. To be safe, ask each receiver to run `panini erase {id}`. If the keeper comes back, `panini switch disarm {id}` still works",
-                keeper.name()
+                "switch {id} may still fire: its keeper, {keeper}, did not answer for it, but may hold the trigger, and the receivers hold the body. To be safe, ask each receiver to run `panini erase {id}`. If the keeper comes back, `panini switch disarm {id}` still works"
             ));
         }
     }

@@ -11,7 +11,7 @@ use bytesize::ByteSize;
 use indicatif::{ProgressBar, ProgressStyle};
 pub use panini_cli::terminal::note;
 use panini_cli::terminal::{show_bar, to_stdout};
-use panini_node::home::Progress;
+use panini_node::home::{Card, Progress};
 use serde_json::Value;
 
 /// Between two lines about one transfer, where there is no bar.
@@ -66,7 +66,17 @@ pub fn bytes(size: u64) -> String {
     }
 }
 
-/// Shows one send's progress.
+/// The first few names, and how many more there are.
+pub fn names(cards: &[Card]) -> String {
+    const SHOWN: usize = 8;
+    let shown = Vec::from_iter(cards.iter().take(SHOWN).map(Card::name)).join(", ");
+    match cards.len().saturating_sub(SHOWN) {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
+}
+
+/// Shows the progress of a send, or of opening a message.
 #[derive(Default)]
 pub struct Meter(Mutex<Option<Transfer>>);
 
@@ -97,7 +107,9 @@ impl Meter {
                 peer.name()
             ),
             Progress::UsingPrepared => "using a prepared set of keys".into(),
-            Progress::Drawn(id) => format!("distributing {id}"),
+            Progress::Queued(id) => format!("collecting keys for {id} as receivers come online; `panini resume` goes on after a restart, and `panini erase {id}` cancels it"),
+Progress::Waiting { peers, left, .. } => format!("waiting for {}, for up to {}", names(peers), span(left)),
+Progress::Drawn(id) => format!("distributing {id}"),
             Progress::Resuming(id) => format!("resuming {id}, with no second draw"),
             Progress::Retrying { peer, reason } => {
                 format!(
@@ -119,7 +131,7 @@ impl Meter {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
     }
 
-    fn advance(&self, verb: &'static str, done: u64, total: Option<u64>) {
+    pub fn advance(&self, verb: &'static str, done: u64, total: Option<u64>) {
         let mut current = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         current.take_if(|transfer| transfer.verb != verb);
         let transfer = current.get_or_insert_with(|| Transfer {

@@ -62,7 +62,7 @@ impl Outbox {
             }
             // Once patience has run out, only those who were given up on are left.
             if awaited.is_empty() || visits.is_empty() {
-                break blocking(move || round.finish()).await;
+                break blocking(move || Ok::<_, Error>(round.finish())).await?;
             }
             let next = match timeout(QUIET, visits.next()).await {
                 Ok(next) => next,

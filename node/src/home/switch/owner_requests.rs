@@ -25,12 +25,11 @@ impl Switches {
     pub async fn status(&self) -> Result<Vec<Switch>> {
         let mut entrusted = self.entrusted.all()?;
         entrusted.retain(|switch| !switch.is_given_up);
-        let entrusted = join_all(
-            entrusted
-                .iter()
-                .map(|switch| self.ask(switch, |_| SwitchRequest::Status)),
-        )
-        .await;
+        let refresh = async |switch: EntrustedSwitch| match switch.is_live() {
+            true => self.ask(&switch, |_| SwitchRequest::Status).await,
+            false => Ok(self.describe(&switch)),
+        };
+        let entrusted = join_all(entrusted.into_iter().map(refresh)).await;
         self.kept
             .all()?
             .iter()

@@ -1,53 +1,85 @@
 //! `panini switch arm`.
 
-use panini_node::home::{Home, Keeper};
+use std::path::{Path, PathBuf};
+
+use panini_node::home::{Home, SwitchSettings};
 
 use super::listing::{announce, warn_if_unattended};
 use crate::{
     arguments::Arm,
-    failure::Outcome,
-    inputs, outbox, passphrase,
+    failure::{Failure, Outcome},
+    inputs, outbox,
+    passphrase::{self, Kind},
     terminal::{Output, note, span, warn},
+    unlocking::{self, PassphraseFiles},
 };
 
-pub(super) async fn arm(home: &Home, arguments: Arm, output: Output) -> Outcome {
+pub(super) async fn arm(
+    mut home: Home,
+    arguments: Arm,
+    passphrase_file: Option<&Path>,
+    output: Output,
+) -> Outcome {
     let Arm {
         to,
         after,
         actual,
-        keeper,
-        passphrase_file,
+        mut keeper,
+        threshold,
+        remind,
+        home_passphrase_file,
+        file_name,
         collection,
         timeouts,
         message_file,
     } = arguments;
-    let passphrase_file = passphrase_file.as_deref();
-    inputs::require_distinct(&[
-        ("--to", Some(&to)),
-        ("--keeper", keeper.as_deref()),
-        ("the message", Some(&message_file)),
-        (
-            "the passphrase",
-            keeper.as_ref().map(|_| passphrase::source(passphrase_file)),
-        ),
-    ])?;
+    let message_file =
+        message_file.map_or_else(|| last_value(&mut keeper, threshold.is_some()), Ok)?;
+    let (has_keeper, must_unlock) = (!keeper.is_empty(), home.is_locked());
+    if passphrase_file.is_some() && !has_keeper && !must_unlock {
+        return Err(Failure::bad_input(
+            "only a switch with a --keeper has a passphrase, and this home has none; give --keeper, or drop --passphrase-file",
+        ));
+    }
+    let mut others = vec![("--to", Some(&*to))];
+    others.extend(keeper.iter().map(|given| ("--keeper", Some(&**given))));
+    others.push(("the message", Some(&message_file)));
+    let source = has_keeper.then(|| passphrase::source(passphrase_file));
+    inputs::require_distinct(&[&others[..], &[("the passphrase", source)]].concat())?;
     let group = outbox::group(&to, Some(actual), &collection)?;
-    let message = inputs::message(&message_file)?;
-    let keeper = match keeper {
-        Some(given) => Some(Keeper {
-            card: inputs::keeper_card(&given)?,
-            passphrase: passphrase::read(passphrase_file, true).await?,
-        }),
-        None => None,
+    let message = inputs::message(&message_file, file_name.as_deref())?;
+    let mut switch = SwitchSettings::new(after);
+    (switch.keepers, switch.remind) = (inputs::keeper_cards(&keeper)?, remind);
+    switch.threshold = match (threshold, switch.keepers.len()) {
+        (Some(threshold), _) => threshold.into(),
+        (None, 0 | 1) => 1,
+        (None, count) => {
+            return Err(Failure::bad_input(format!(
+                "--keeper has {count} cards; say how many keepers it takes to fire, such as --threshold {}, or give a file with one",
+                count / 2 + 1
+            )));
+        }
     };
-    let has_keeper = keeper.is_some();
+    let files = PassphraseFiles {
+        general: passphrase_file,
+        home: home_passphrase_file.as_deref(),
+    };
+    let passphrase = unlocking::for_switch(
+        &mut home,
+        files,
+        must_unlock,
+        has_keeper.then_some(Kind::NewForSwitch),
+        &others,
+    );
+    switch.passphrase = passphrase.await?.unwrap_or_default();
+    let (home, peers) = (&home, [&group[..], &switch.keepers].concat());
     let outbox = outbox::open(
         home,
-        outbox::settings(collection, &timeouts, Some(output)).await?,
+        outbox::settings(collection, &timeouts, &peers, Some(output)).await?,
     )?;
     announce(
         home,
-        outbox.arm(&group, actual, message, after, keeper).await?,
+        outbox.arm_with(&group, actual, message, switch).await?,
     );
     note(format_args!(
         "it fires unless you run `panini switch check-in` by then, and then every {}",
@@ -66,4 +98,17 @@ pub(super) async fn arm(home: &Home, arguments: Arm, output: Output) -> Outcome 
     }
     warn_if_unattended(home, &home.switches().known().unwrap_or_default());
     Ok(())
+}
+
+/// The message, where it follows the keepers' cards with no flag between.
+fn last_value(keepers: &mut Vec<PathBuf>, has_threshold: bool) -> Outcome<PathBuf> {
+    let is_one_of_several = keepers.len() > 2 || has_threshold;
+    keepers
+        .pop()
+        .filter(|last| !(keepers.is_empty() || is_one_of_several && inputs::holds_cards(last)))
+        .ok_or_else(|| {
+            Failure::bad_input(
+                "the message file is missing; name it last, after -- if it is a file of cards",
+            )
+        })
 }

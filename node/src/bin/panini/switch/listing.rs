@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use jiff::{Timestamp, Unit};
-use panini_node::home::{BodyCheck, Card, Home, Standing, Switch};
+use panini_node::home::{BodyCheck, Card, Home, KeeperStanding, Standing, Switch};
 use panini_protocol::AnycastId;
 use serde_json::{Value, json};
 
@@ -27,11 +27,20 @@ pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Ou
     {
         let (id, mut json) = (switch.id, as_json(switch));
         let place = match &switch.keeper {
+            Some(_) if switch.keepers.len() > 1 => format!(
+                "kept by any {} of {}",
+                switch.threshold,
+                keeper_names(switch)
+            ),
             Some(keeper) => format!("kept by {}", keeper.name()),
             None if switch.owner == own => "no keeper".into(),
             None => format!("kept here for {}", switch.owner),
         };
         lines.push(format!("{id}  {} ({place})", describe(switch.standing)));
+        if switch.keepers.len() > 1 {
+            lines.extend(switch.keepers.iter().map(keeper_in_words));
+            warnings.extend(keeper_warnings(switch));
+        }
         match health {
             Some(Ok(checks)) => {
                 lines.extend(checks.iter().map(check_in_words));
@@ -61,6 +70,54 @@ pub fn announce(home: &Home, id: AnycastId) {
     if let Ok(switch) = home.switches().find(id) {
         note(format_args!("switch {id} is {}", describe(switch.standing)));
     }
+}
+
+pub fn keeper_names(switch: &Switch) -> String {
+    Vec::from_iter(switch.keepers.iter().map(|keeper| keeper.card.name())).join(", ")
+}
+
+fn keeper_in_words(keeper: &KeeperStanding) -> String {
+    let state = match (&keeper.doubt, keeper.standing) {
+        (Some(why), _) => format!("NOT reached: {why}"),
+        (None, Standing::Armed { left }) => {
+            format!("holds its share, and releases it in {}", span(left))
+        }
+        (None, Standing::Firing { waiting }) => {
+            format!("is releasing its share; receivers yet to acknowledge: {waiting}")
+        }
+        (None, Standing::Fired { .. }) => "has released its share".into(),
+        (None, ended) => describe(ended),
+    };
+    format!("    keeper {}: {state}", keeper.card.name())
+}
+
+/// What single keepers have done, or may yet do, to a switch that has not fired.
+fn keeper_warnings(switch: &Switch) -> Vec<String> {
+    let id = switch.id;
+    let warning = |keeper: &KeeperStanding| match (
+        switch.standing,
+        keeper.standing,
+        keeper.card.name(),
+    ) {
+        (Standing::Armed { .. }, Standing::Firing { .. } | Standing::Fired { .. }, name) => {
+            Some(format!(
+                "{name} has released its share of switch {id} for good, so it takes one keeper fewer to fire; disarm and arm again to get the threshold back"
+            ))
+        }
+        (Standing::Armed { .. }, Standing::Armed { left }, name) if keeper.doubt.is_some() => {
+            Some(format!(
+                "unless a check-in reaches {name} within {}, it releases its share of switch {id} for good",
+                span(left)
+            ))
+        }
+        (Standing::Disarmed, Standing::Armed { .. } | Standing::Firing { .. }, name) => {
+            Some(format!(
+                "{name} has not been told, but its share cannot fire the switch; `panini switch disarm {id}` tells it once it is back"
+            ))
+        }
+        _ => None,
+    };
+    switch.keepers.iter().filter_map(warning).collect()
 }
 
 fn name_of(check: &BodyCheck) -> String {
@@ -115,8 +172,8 @@ pub(crate) fn describe(standing: Standing) -> String {
     }
 }
 
-fn as_json(switch: &Switch) -> Value {
-    let mut json = match switch.standing {
+fn standing_as_json(standing: Standing) -> Value {
+    match standing {
         Standing::Armed { left } => {
             json!({ "state": "armed", "deadline": deadline(left), "seconds_left": left.as_secs() })
         }
@@ -124,7 +181,22 @@ fn as_json(switch: &Switch) -> Value {
         Standing::Fired { missed } => json!({ "state": "fired", "missed": missed }),
         Standing::Disarmed => json!({ "state": "disarmed" }),
         Standing::Stopped => json!({ "state": "stopped" }),
-    };
+    }
+}
+
+fn keeper_as_json(keeper: &KeeperStanding) -> Value {
+    let mut json = standing_as_json(keeper.standing);
+    json["card"] = keeper.card.to_string().into();
+    json["name"] = keeper.card.name().into();
+    json["reached"] = keeper.doubt.is_none().into();
+    json["problem"] = keeper.doubt.as_deref().into();
+    json
+}
+
+fn as_json(switch: &Switch) -> Value {
+    let mut json = standing_as_json(switch.standing);
+    json["keepers"] = switch.keepers.iter().map(keeper_as_json).collect();
+    json["threshold"] = switch.threshold.into();
     json["id"] = switch.id.to_string().into();
     json["owner"] = switch.owner.to_string().into();
     json["keeper"] = switch.keeper.as_ref().map(Card::to_string).into();

@@ -4,25 +4,50 @@ mod arming;
 mod listing;
 mod tending;
 
-use panini_node::home::{Home, Standing};
+use std::path::Path;
 
-pub use self::listing::{announce, is_live, warn_if_unattended};
+use panini_node::home::{Home, Standing, Switch};
+
+pub use self::listing::{announce, is_live, keeper_names, warn_if_unattended};
 use self::{arming::arm, listing::show};
 use crate::{
     arguments::SwitchCommand,
     failure::{Failure, Outcome},
+    hook,
     terminal::{Output, note, warn},
+    unlocking::unlock_identity,
 };
 
-pub async fn execute(home: &Home, command: SwitchCommand, output: Output) -> Outcome {
+pub async fn execute(
+    mut home: Home,
+    command: SwitchCommand,
+    passphrase_file: Option<&Path>,
+    output: Output,
+) -> Outcome {
+    // A damaged record must not keep the others from firing.
+    let mut live = home.switches().known().unwrap_or_default();
+    live.retain(is_live);
     match command {
-        SwitchCommand::Arm(arguments) => arm(home, *arguments, output).await,
+        SwitchCommand::Arm(arguments) => arm(home, *arguments, passphrase_file, output).await,
         SwitchCommand::CheckIn { tend, to } => {
-            tending::check_in(home, tend, to.as_deref(), output).await
+            tending::check_in(home, tend, to.as_deref(), passphrase_file, output).await
         }
-        SwitchCommand::Disarm(arguments) => tending::disarm(home, arguments, output).await,
-        SwitchCommand::Status => status(home, output).await,
-        SwitchCommand::Run { forever } => run(home, forever, output).await,
+        SwitchCommand::Disarm(arguments) => {
+            tending::disarm(home, arguments, passphrase_file, output).await
+        }
+        SwitchCommand::Status => {
+            if !live.is_empty() {
+                unlock_identity(&mut home, passphrase_file).await?;
+            }
+            status(&home, output).await
+        }
+        SwitchCommand::Run { forever, on_event } => {
+            live.retain(|switch| switch.keeper.is_none());
+            if !live.is_empty() || passphrase_file.is_some() {
+                unlock_identity(&mut home, passphrase_file).await?;
+            }
+            run(&home, &live, forever, on_event, output).await
+        }
     }
 }
 
@@ -41,7 +66,7 @@ async fn status(home: &Home, output: Output) -> Outcome {
     {
         match switches.iter().find(|switch| switch.id == id) {
             Some(switch) if is_live(switch) => warn(format_args!(
-                "the arming of switch {id} broke off, and it may fire or not; `panini resume` finishes the arming, and `panini switch disarm {id}` cancels it"
+                "the arming of switch {id} broke off or still waits, and it may fire or not; `panini resume` finishes the arming, and `panini switch disarm {id}` cancels it"
             )),
             Some(_) => warn(format_args!(
                 "switch {id} has ended; `panini erase {id}` clears away what its arming left"
@@ -61,12 +86,18 @@ async fn status(home: &Home, output: Output) -> Outcome {
     Failure::join(doubts.collect())
 }
 
-async fn run(home: &Home, forever: bool, output: Output) -> Outcome {
+async fn run(
+    home: &Home,
+    watched: &[Switch],
+    forever: bool,
+    on_event: Option<String>,
+    output: Output,
+) -> Outcome {
     let switches = home.switches();
-    // A damaged record must not keep the others from firing.
-    let mut watched = switches.known().unwrap_or_default();
-    watched.retain(|switch| switch.keeper.is_none() && is_live(switch));
     match watched.len() {
+        0 if forever && home.is_identity_locked() => note(
+            "this home is locked, so this only reminds; to fire a switch without a keeper, start it with the passphrase",
+        ),
         0 if !forever => {
             note("no switch is armed with its trigger here; a keeper fires those that it holds")
         }
@@ -74,7 +105,10 @@ async fn run(home: &Home, forever: bool, output: Output) -> Outcome {
             tracing::info!("watching the deadlines of this machine's switches, {count} for now")
         }
     }
-    switches.run(forever).await?;
+    let (on_event, hook) = hook::start(on_event, vec![home.card().clone()]);
+    let outcome = switches.run_and_tell(forever, on_event).await;
+    hook.await.map_err(Failure::failed)?;
+    outcome?;
     let mut ended = switches.known()?;
     ended.retain(|switch| watched.iter().any(|watched| watched.id == switch.id));
     show(home, &ended, output).await?;

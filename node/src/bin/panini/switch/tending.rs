@@ -2,26 +2,40 @@
 
 use std::path::Path;
 
-use panini_node::home::{Card, Home, Standing, Switch};
+use panini_node::home::{Card, Home, KeeperStanding, Standing, Switch};
 use zeroize::Zeroizing;
 
 use super::listing::{describe, is_live, show, warn_if_unattended};
 use crate::{
     arguments::Tend,
     failure::{Failure, Outcome},
-    inputs, passphrase,
-    terminal::Output,
+    inputs,
+    passphrase::Kind,
+    terminal::{Output, note},
+    unlocking::{self, PassphraseFiles},
 };
 
 pub(super) async fn check_in(
-    home: &Home,
+    mut home: Home,
     arguments: Tend,
     to: Option<&Path>,
+    passphrase_file: Option<&Path>,
     output: Output,
 ) -> Outcome {
-    let (switches, chosen) = (home.switches(), choose(home, &arguments, to)?);
-    let moved = to.map(inputs::cards).transpose()?.unwrap_or_default();
-    let passphrase = prepare(home, &arguments, &chosen).await?;
+    let chosen = choose(&home, &arguments)?;
+    let takes_passphrase = chosen
+        .iter()
+        .any(|switch| switch.keeper.is_some() && is_live(switch));
+    let (moved, passphrase) = prepare(
+        &mut home,
+        &arguments,
+        &chosen,
+        to,
+        passphrase_file,
+        takes_passphrase,
+    )
+    .await?;
+    let (home, switches) = (&home, home.switches());
     let (mut tended, mut failures, mut found) = (Vec::new(), Vec::new(), Vec::new());
     for switch in chosen {
         let id = switch.id;
@@ -32,21 +46,29 @@ pub(super) async fn check_in(
                 Err(error) => failures.push(error.into()),
             }
         }
-        let standing = match switches
-            .check_in(id, passphrase.as_deref().map(String::as_str))
+        let not_checked_in = |standing: Standing| {
+            format!(
+                "switch {id} is NOT checked in, and as last known is {}: ",
+                describe(standing)
+            )
+        };
+        let switch = match switches
+            .check_in_and_report(id, passphrase.as_deref().map(String::as_str))
             .await
         {
-            Ok(standing) => standing,
+            Ok(switch) => switch,
             Err(error) => {
-                let known = describe(switch.standing);
-                failures.push(Failure::from(error).after(format!(
-                    "switch {id} is NOT checked in, and as last known is {known}: "
-                )));
+                failures.push(Failure::from(error).after(not_checked_in(switch.standing)));
                 continue;
             }
         };
-        let switch = confirmed(switches.find(id).unwrap_or(switch), standing);
-        if !matches!(standing, Standing::Armed { .. }) {
+        tell_if_enough(&switch);
+        if let Some(doubt) = &switch.doubt {
+            failures.push(Failure::failed(doubt).after(not_checked_in(switch.standing)));
+            if switch.keepers.len() == 1 {
+                continue;
+            }
+        } else if !matches!(switch.standing, Standing::Armed { .. }) {
             failures.push(too_late(&switch));
         } else if switch.untold_addresses > 0 && to.is_some() {
             failures.push(Failure::failed(format!(
@@ -69,36 +91,85 @@ pub(super) async fn check_in(
     Failure::join(failures)
 }
 
-pub(super) async fn disarm(home: &Home, arguments: Tend, output: Output) -> Outcome {
-    let chosen = choose(home, &arguments, None)?;
+pub(super) async fn disarm(
+    mut home: Home,
+    arguments: Tend,
+    passphrase_file: Option<&Path>,
+    output: Output,
+) -> Outcome {
+    let chosen = choose(&home, &arguments)?;
     let [switch] = &chosen[..] else {
         return Err(Failure::bad_input(
             "several switches are armed; give the id of one from `panini switch status`",
         ));
     };
-    let passphrase = prepare(home, &arguments, &chosen).await?;
+    let takes_passphrase = switch.keepers.iter().any(|keeper| {
+        matches!(
+            keeper.standing,
+            Standing::Armed { .. } | Standing::Firing { .. }
+        )
+    });
+    let (_, passphrase) = prepare(
+        &mut home,
+        &arguments,
+        &chosen,
+        None,
+        passphrase_file,
+        takes_passphrase,
+    )
+    .await?;
     let outcome = home
         .switches()
-        .disarm(switch.id, passphrase.as_deref().map(String::as_str))
+        .disarm_and_report(switch.id, passphrase.as_deref().map(String::as_str))
         .await;
-    let tended = Vec::from_iter(
+    let shown = Vec::from_iter(
         outcome
-            .as_ref()
-            .ok()
-            .map(|standing| confirmed(switch.clone(), *standing)),
+            .iter()
+            .filter(|switch| switch.doubt.is_none() || switch.keepers.len() > 1)
+            .cloned(),
     );
-    show(home, &tended, output).await?;
-    match outcome {
-        Ok(Standing::Disarmed) => Ok(()),
-        Ok(_) => Err(too_late(&tended[0])),
-        Err(error) => {
-            Err(Failure::from(error).after(format!("switch {} was NOT disarmed: ", switch.id)))
-        }
+    shown.iter().for_each(tell_if_enough);
+    show(&home, &shown, output).await?;
+    let failure = match outcome {
+        Ok(Switch {
+            doubt: Some(doubt), ..
+        }) => Failure::failed(doubt),
+        Ok(Switch {
+            standing: Standing::Disarmed,
+            ..
+        }) => return Ok(()),
+        Ok(ended) => return Err(too_late(&ended)),
+        Err(error) => error.into(),
+    };
+    Err(failure.after(format!("switch {} was NOT disarmed: ", switch.id)))
+}
+
+/// With several keepers, says how many hold the switch back now.
+fn tell_if_enough(switch: &Switch) {
+    let holds = |keeper: &&KeeperStanding| {
+        keeper.doubt.is_none()
+            && matches!(keeper.standing, Standing::Armed { .. } | Standing::Disarmed)
+    };
+    let (holding, needed, count) = (
+        switch.keepers.iter().filter(holds).count(),
+        switch.keepers_needed(),
+        switch.keepers.len(),
+    );
+    if count > 1 {
+        let verdict = if holding >= needed {
+            "enough"
+        } else {
+            "NOT enough"
+        };
+        note(format_args!(
+            "switch {}: reached {holding} of {count} keepers in time, which is {verdict}; it takes {needed}",
+            switch.id
+        ));
     }
 }
 
 /// The switch that is named, or else all live ones of this home's own.
-fn choose(home: &Home, arguments: &Tend, to: Option<&Path>) -> Outcome<Vec<Switch>> {
+fn choose(home: &Home, arguments: &Tend) -> Outcome<Vec<Switch>> {
     let mut chosen = match arguments.id {
         Some(id) => vec![home.switches().find(id)?],
         None => home.switches().known()?,
@@ -111,28 +182,47 @@ fn choose(home: &Home, arguments: &Tend, to: Option<&Path>) -> Outcome<Vec<Switc
             "no switch is armed; `panini switch status` shows those that have ended",
         ));
     }
-    let source = passphrase::source(arguments.passphrase_file.as_deref());
-    inputs::require_distinct(&[
-        ("--to", to),
-        ("--keeper", arguments.keeper.as_deref()),
-        (
-            "the passphrase",
-            takes_passphrase(&chosen).then_some(source),
-        ),
-    ])?;
+
     Ok(chosen)
 }
 
-/// Stores the keeper's new card, and reads the passphrase if any switch takes one.
+/// Reads the inputs, and stores the keepers' new cards. Returns the cards in `to`, and the passphrase.
 async fn prepare(
-    home: &Home,
+    home: &mut Home,
     arguments: &Tend,
     chosen: &[Switch],
-) -> Outcome<Option<Zeroizing<String>>> {
-    if let Some(given) = &arguments.keeper {
-        let card = inputs::keeper_card(given)?;
-        let is_its_keeper =
-            |switch: &&Switch| switch.keeper.as_ref().map(Card::identity) == Some(card.identity());
+    to: Option<&Path>,
+    passphrase_file: Option<&Path>,
+    takes_passphrase: bool,
+) -> Outcome<(Vec<Card>, Option<Zeroizing<String>>)> {
+    let mut others = vec![("--to", to)];
+    others.extend(
+        arguments
+            .keeper
+            .iter()
+            .map(|given| ("--keeper", Some(&**given))),
+    );
+    let files = PassphraseFiles {
+        general: passphrase_file,
+        home: arguments.home_passphrase_file.as_deref(),
+    };
+    let must_unlock = home.is_identity_locked();
+    let passphrase = unlocking::for_switch(
+        home,
+        files,
+        must_unlock,
+        takes_passphrase.then_some(Kind::Switch),
+        &others,
+    )
+    .await?;
+    let moved = to.map(inputs::cards).transpose()?.unwrap_or_default();
+    for card in inputs::keeper_cards(&arguments.keeper)? {
+        let is_its_keeper = |switch: &&Switch| {
+            switch
+                .keepers
+                .iter()
+                .any(|keeper| keeper.card.identity() == card.identity())
+        };
         let kept_there: Vec<&Switch> = chosen.iter().filter(is_its_keeper).collect();
         if kept_there.is_empty() || card.address().is_none() {
             return Err(Failure::bad_input(format!(
@@ -146,21 +236,7 @@ async fn prepare(
                 .await?;
         }
     }
-    Ok(match takes_passphrase(chosen) {
-        true => Some(passphrase::read(arguments.passphrase_file.as_deref(), false).await?),
-        false => None,
-    })
-}
-
-fn takes_passphrase(switches: &[Switch]) -> bool {
-    switches
-        .iter()
-        .any(|switch| switch.keeper.is_some() && is_live(switch))
-}
-
-fn confirmed(mut switch: Switch, standing: Standing) -> Switch {
-    (switch.standing, switch.doubt) = (standing, None);
-    switch
+    Ok((moved, passphrase))
 }
 
 fn too_late(switch: &Switch) -> Failure {
