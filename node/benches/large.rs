@@ -38,13 +38,19 @@ fn main() -> Result<()> {
         return Ok(());
     }
     let folder = tempfile::tempdir()?;
-    let homes = TestHomes::start(folder.path())?;
+    let sealed_folder = folder.path().join("sealed");
+    fs::create_dir(&sealed_folder)?;
+    let (homes, sealed) = (
+        TestHomes::start(folder.path(), false)?,
+        TestHomes::start(&sealed_folder, true)?,
+    );
     let message = write_message(folder.path(), 256)?;
-    let mut times = [const { Vec::new() }; 3];
+    let mut times = [const { Vec::new() }; 4];
     for _ in 0..TRIALS {
         times[0].push(copy_over_tls(&message, true)?);
         times[1].push(copy_over_tls(&message, false)?);
         times[2].push(homes.send(&message)?.0);
+        times[3].push(sealed.send(&message)?.0);
     }
     let times = times.map(|times| Vec::from_iter(times.iter().map(Duration::as_secs_f64)));
     println!(
@@ -55,29 +61,33 @@ fn main() -> Result<()> {
         "TLS copies, synced",
         "TLS copies, left in the page cache",
         "panini, until all have tried their key",
+        "panini, to sealed inboxes",
     ];
     for (name, own) in names.iter().zip(&times) {
-        let ratio = Ratio::of(&times[2], own, median);
+        let ratio = Ratio::of(own, &times[0], median);
         println!(
-            "{name:40} median {:5.2} s; panini takes {ratio} times this",
+            "{name:40} median {:5.2} s, {ratio} times the synced copies",
             median(own)
         );
     }
     println!(
         "Ratios have 95% intervals. Handicaps: panini also collects keys, encrypts to the disk, and \
-         decrypts at each receiver into a second synced file. The copies read the file once for each \
+         unless sealed decrypts at each receiver into a second synced file. The copies read the file once for each \
          receiver, and neither read ahead nor write behind."
     );
-    let (took, senders_peak) = homes.send(&write_message(folder.path(), 1024)?)?;
-    let peaks: Vec<_> = homes
-        .listeners
-        .iter()
-        .map(peak_mib)
-        .collect::<Option<_>>()
-        .ok_or("a listener has ended")?;
-    println!(
-        "1 GiB to {RECEIVERS} receivers: {took:.1?}; peak MiB of the sender {senders_peak:.1}, and of the receivers {peaks:.1?}"
-    );
+    let message = write_message(folder.path(), 1024)?;
+    for (kind, homes) in [("open", homes), ("sealed", sealed)] {
+        let (took, senders_peak) = homes.send(&message)?;
+        let peaks: Vec<_> = homes
+            .listeners
+            .iter()
+            .map(peak_mib)
+            .collect::<Option<_>>()
+            .ok_or("a listener has ended")?;
+        println!(
+            "1 GiB to {RECEIVERS} {kind} inboxes: {took:.1?}; peak MiB of the sender {senders_peak:.1}, and of the receivers {peaks:.1?}"
+        );
+    }
     Ok(())
 }
 
@@ -157,14 +167,17 @@ fn settle() {
 struct TestHomes<'a> {
     folder: &'a Path,
     listeners: Vec<Child>,
+    is_sealed: bool,
 }
 
 impl<'a> TestHomes<'a> {
-    fn start(folder: &'a Path) -> Result<Self> {
+    fn start(folder: &'a Path, is_sealed: bool) -> Result<Self> {
         let mut homes = Self {
             folder,
             listeners: Vec::new(),
+            is_sealed,
         };
+        fs::write(folder.join("passphrase"), "a benchmark's passphrase")?;
         fs::write(
             folder.join("senders"),
             homes.panini("init --home s --name s").output()?.stdout,
@@ -180,10 +193,17 @@ impl<'a> TestHomes<'a> {
                     .output()?
                     .stdout,
             )?;
+            let mut inbox = format!("--inbox {name}/inbox");
+            if is_sealed {
+                homes
+                    .panini(&format!(
+                        "passphrase set --home {name} --passphrase-file passphrase"
+                    ))
+                    .output()?;
+                inbox = "--sealed".into();
+            }
             let mut listener = homes
-                .panini(&format!(
-                    "listen --home {name} --trust senders --inbox {name}/inbox"
-                ))
+                .panini(&format!("listen --home {name} --trust senders {inbox}"))
                 .stderr(Stdio::piped())
                 .spawn()?;
             let log = listener.stderr.take();
@@ -193,8 +213,8 @@ impl<'a> TestHomes<'a> {
         Ok(homes)
     }
 
-    /// The time from the command's start until every receiver has its message or its filler on the
-    /// disk, and the sender's peak memory.
+    /// The time from the command's start until every receiver has its message, its filler or its
+    /// sealed ciphertext on the disk, and the sender's peak memory.
     fn send(&self, message: &Path) -> Result<(Duration, f64)> {
         settle();
         let (start, mut peak) = (Instant::now(), 0.0);
@@ -211,13 +231,22 @@ impl<'a> TestHomes<'a> {
                 None => thread::sleep(Duration::from_millis(5)),
             }
         };
-        while self.files("inbox").len() + self.files("receiver/work/filler").len() < RECEIVERS {
+        while !self.is_sealed
+            && self.files("inbox").len() + self.files("receiver/work/filler").len() < RECEIVERS
+        {
             if !status.success() || start.elapsed() > Duration::from_secs(600) {
                 return Err("the send failed".into());
             }
             thread::sleep(Duration::from_millis(5));
         }
-        let (took, received) = (start.elapsed(), self.files("inbox"));
+        let took = start.elapsed();
+        for name in (0..RECEIVERS).filter(|_| self.is_sealed) {
+            self.panini(&format!(
+                "inbox open --home {name} --out {name}/inbox --passphrase-file passphrase"
+            ))
+            .output()?;
+        }
+        let received = self.files("inbox");
         let compare = |file| Command::new("cmp").arg(file).arg(message).status();
         if received.len() != 1
             || !received

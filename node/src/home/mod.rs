@@ -35,6 +35,8 @@ mod switch;
 use panini_protocol::AnycastId;
 pub use panini_protocol::request::Standing;
 
+#[cfg(test)]
+pub(crate) use self::receiving::safe_name;
 pub use self::{
     card::Card,
     error::{Error, ErrorKind, Result},

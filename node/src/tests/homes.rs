@@ -220,14 +220,14 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
         message,
         kind,
     };
-    let release = |key: [u8; 48]| {
+    let release = |wrapped_keys: Vec<[u8; 48]>| {
         request(RequestKind::Release {
             owner: owner.peer.identity,
-            wrapped_keys: vec![key],
+            wrapped_keys,
         })
     };
     let (real, not_allowed) = (
-        kept("trigger")[1..].try_into().unwrap(),
+        kept("trigger")[1..].as_chunks().0.to_vec(),
         Some(Answer::Refused(Refusal::NotAllowed)),
     );
 
@@ -246,7 +246,10 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
             .await,
         not_allowed
     );
-    assert_eq!(owner.ask(&receiver, release([0; 48])).await, not_allowed);
+    assert_eq!(
+        owner.ask(&receiver, release(vec![[0; 48]])).await,
+        not_allowed
+    );
     let later = Trigger {
         after: T * 6000,
         lock: [0; 32],
@@ -272,9 +275,12 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
             None
         );
     }
-    assert_eq!(keeper.ask(&receiver, release([0; 48])).await, not_allowed);
     assert_eq!(
-        keeper.ask(&receiver, release(real)).await,
+        keeper.ask(&receiver, release(vec![[0; 48]])).await,
+        not_allowed
+    );
+    assert_eq!(
+        keeper.ask(&receiver, release(real.clone())).await,
         Some(Answer::Done)
     );
     assert_eq!(receiver.wait_for(1).await, [b"secret"]);

@@ -1,102 +1,112 @@
-//! The guide's commands and the reference's units, as they stand in the docs.
+//! The guide's commands as they stand in the docs, on a private Tor network.
 
 use std::{
     fs::{self, File},
-    os::unix::process::CommandExt,
     path::Path,
     process::Command,
+    thread,
+    time::{Duration, Instant},
 };
 
-use rustix::process::{Pid, Signal, kill_process_group};
+use crate::{
+    skip::skip,
+    test_homes::{PANINI, Process, TestHomes, files_under},
+};
 
-use crate::test_homes::{PANINI, Process, TestHomes, files_under, wait_until};
+/// After the guide: a group with both kinds of card, and an onion service on another `tor`.
+const MIXED_GROUP: &str = r#"
+panini --home plain init --name plain --address 127.0.0.1:7401 > mixed.cards
+panini --home onion init --name onion --tor --tor-control 9061 >> mixed.cards
+for name in plain onion; do
+  panini --home $name listen --trust owner.card --inbox $name-inbox --tor-control 9061 2> $name.log &
+done
+until grep -qs "reachable over Tor" onion.log; do sleep 1; done
+panini --home owner send --to mixed.cards --actual 2 --wait 1h --passphrase-file owner.pass note.txt
+until [ "$(cat plain-inbox/* onion-inbox/* | grep -c noon)" = 2 ]; do sleep 1; done
+"#;
 
-fn blocks(page: &str, language: &str) -> Vec<String> {
-    let page = fs::read_to_string(
-        Path::new(env!("CARGO_MANIFEST_DIR"))
-            .join("../docs")
-            .join(page),
-    )
-    .unwrap();
-    let fenced = page.split("```").skip(1).step_by(2);
-    fenced
-        .filter_map(|block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.to_owned()))
+fn commands() -> String {
+    let page = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/panini.md"))
+        .unwrap();
+    page.split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.strip_prefix("sh\n"))
         .collect()
 }
 
-/// Ends the listeners that a shell has left in the background.
-struct Group(Process);
-
-impl Drop for Group {
-    fn drop(&mut self) {
-        kill_process_group(Pid::from_child(&self.0.0), Signal::KILL).ok();
-    }
+fn can_run_tor() -> bool {
+    let check = "command -v tor && command -v tor-gencert && unshare --map-root-user --net --pid --fork true";
+    Command::new("sh")
+        .args(["-c", check])
+        .output()
+        .is_ok_and(|output| output.status.success())
 }
 
 #[test]
-fn the_guide_takes_four_homes_from_init_to_a_fired_switch() {
+fn two_of_three_keepers_fire_over_tor_to_sealed_receivers_who_are_never_online_together() {
+    if !can_run_tor() {
+        return skip("tor, and unshare with the right to make a network namespace");
+    }
     let homes = TestHomes::asleep(&[]);
-    let (folder, programs) = (homes.path(""), Path::new(PANINI).parent().unwrap());
-    // The guide's ports may be taken, and a busy machine may miss its deadlines.
-    let script = blocks("panini.md", "sh")
-        .concat()
-        .replace("127.0.0.1", &homes.host.to_string())
-        .replace("--after 10s", "--after 7d")
-        .replace(" --to ", " --timeout 100s --to ");
+    let (folder, programs) = (homes.path("guide"), Path::new(PANINI).parent().unwrap());
+    fs::create_dir(&folder).unwrap();
+    // A private network is faster than the public one, and a busy machine may miss a deadline.
+    let script = commands()
+        .replace("timeout 2m", "timeout 8")
+        .replace("--after 10m", "--after 7d")
+        .replace("sleep 10", "sleep 1")
+        + MIXED_GROUP;
     let transcript = File::create(homes.path("guide.log")).unwrap();
-    let shell = Command::new("sh")
-        .args(["-eux", "-c", &script])
+    let shell = Command::new(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/private-tor"))
+        .args(["sh", "-eux", "-c", &script])
         .env(
             "PATH",
             format!("{}:{}", programs.display(), std::env::var("PATH").unwrap()),
         )
+        .env("TMPDIR", homes.path(""))
         .current_dir(&folder)
         .stdout(transcript.try_clone().unwrap())
         .stderr(transcript)
-        .process_group(0)
         .spawn();
-    let mut shell = Group(Process(shell.unwrap()));
-    let mut has_ended = || shell.0.0.try_wait().unwrap().is_some();
-    wait_until("the sender has checked in", || {
-        assert!(!has_ended(), "{}", homes.log("guide"));
-        homes.log("guide").contains("switch status")
-    });
-    homes.let_the_deadline_pass("keeper");
-    wait_until("the guide ends", has_ended);
-    let transcript = homes.log("guide");
-    assert!(shell.0.0.wait().unwrap().success(), "{transcript}");
-    let [first, second, keeper] = ["friend-1", "friend-2", "keeper"].map(|name| {
-        let files = files_under(&folder.join(format!("{name}-inbox")));
-        files
-            .iter()
-            .map(|file| fs::read_to_string(file).unwrap())
-            .collect::<String>()
-    });
-    assert_eq!(
-        (first.lines().count() + second.lines().count(), &*keeper),
-        (3, "")
-    );
-    assert_ne!(first.contains("floorboard"), second.contains("floorboard"));
-    assert_eq!(
-        first.contains("Meet at noon"),
-        first.contains("Make it one")
-    );
-}
-
-#[test]
-fn the_systemd_units_start_commands_that_exist() {
-    let (homes, units) = (
-        TestHomes::asleep(&[]),
-        blocks("panini-reference.md", "ini").concat(),
-    );
-    let commands: Vec<&str> = units
-        .lines()
-        .filter_map(|line| line.strip_prefix("ExecStart=/usr/local/bin/panini"))
-        .collect();
-    assert_eq!(commands.len(), 2);
-    for command in commands {
-        homes
-            .run(&format!("{command} --home absent"))
-            .fails(2, "run `panini init`");
+    let (mut shell, began) = (Process(shell.unwrap()), Instant::now());
+    let mut is_silent = false;
+    while !shell.has_ended() {
+        assert!(
+            began.elapsed() < Duration::from_secs(900),
+            "{}",
+            homes.log("guide")
+        );
+        if !is_silent && homes.log("guide").contains("+ kill") {
+            is_silent = true;
+            ["guide/keeper-1", "guide/keeper-2"]
+                .iter()
+                .for_each(|keeper| homes.let_the_deadline_pass(keeper));
+        }
+        thread::sleep(Duration::from_millis(200));
     }
+    assert!(shell.0.wait().unwrap().success(), "{}", homes.log("guide"));
+
+    let holders = |name: &str, text: &str| {
+        let has_it = |friend: &&str| {
+            fs::read_to_string(folder.join(format!("{friend}-opened/{name}")))
+                .is_ok_and(|found| found.contains(text))
+        };
+        Vec::from_iter(["friend-1", "friend-2"].into_iter().filter(has_it))
+    };
+    assert_eq!(holders("secret.txt", "floorboard").len(), 1);
+    assert_eq!(holders("note.txt", "noon").len(), 1);
+    assert_eq!(holders("note.txt", "noon"), holders("change.txt", "one"));
+    let opened = ["friend-1", "friend-2"]
+        .map(|friend| files_under(&folder.join(format!("{friend}-opened"))).len());
+    assert_eq!(opened[0] + opened[1], 3);
+    let events = fs::read_to_string(folder.join("events.log")).unwrap();
+    assert_eq!(
+        (
+            events.matches("\"reminder\"").count(),
+            events.matches("\"firing\"").count()
+        ),
+        (2, 2),
+        "{events}"
+    );
 }

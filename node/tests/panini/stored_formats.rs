@@ -16,18 +16,23 @@ fn fixture(name: &str) -> PathBuf {
         .join(name)
 }
 
-/// A fixture's homes, with `a` and `k` listening. Their cards fix their ports, so tests take turns by
-/// holding a third.
-fn woken(name: &str) -> (Option<TcpListener>, TestHomes) {
+/// A fixture's homes. Their cards fix their ports, so tests take turns by holding another.
+fn asleep(name: &str) -> (Option<TcpListener>, TestHomes) {
     let mut turn = None;
     wait_until("the fixture's ports are free", || {
         turn = TcpListener::bind("127.77.0.1:7000").ok();
         turn.is_some()
     });
-    let mut homes = TestHomes::asleep(&[]);
+    let homes = TestHomes::asleep(&[]);
     copy_folder(&fixture(name), &homes.path(""));
     homes.write("senders", homes.run("card --home s").ok());
     homes.write("group", homes.run("card --home a").ok());
+    (turn, homes)
+}
+
+/// The same, with `a` and `k` listening.
+fn woken(name: &str) -> (Option<TcpListener>, TestHomes) {
+    let (turn, mut homes) = asleep(name);
     homes.listen("a", "");
     homes.listen("k", "");
     (turn, homes)
@@ -121,4 +126,69 @@ fn homes_with_a_countdown_and_a_message_that_went_out_remember_both() {
     let inbox = || files_under(&homes.path("a-inbox"));
     wait_until("the switch has fired", || !inbox().is_empty());
     assert_eq!(fs::read(&inbox()[0]).unwrap(), b"kept switch");
+}
+
+/// `s` and `a` have a passphrase, and `a` has a sealed message. `s` has a switch with the keepers `k`
+/// and `l`, an arming with them that is unfinished, and a send that waits for `b`.
+#[test]
+fn homes_with_a_passphrase_a_waiting_round_and_shared_triggers_go_on_where_they_stopped() {
+    let (_turn, mut homes) = asleep("state-2");
+    homes.write("pass", "a public test passphrase");
+    // A receiver drops a round that has not been visited for 90 days.
+    for round in files_under(&homes.path("a"))
+        .iter()
+        .filter(|file| file.parent().unwrap().ends_with("rounds"))
+    {
+        let mut bytes = fs::read(round).unwrap();
+        bytes[1..9].copy_from_slice(&jiff::Timestamp::now().as_millisecond().to_be_bytes());
+        fs::write(round, bytes).unwrap();
+    }
+    homes.listen("a", "--sealed");
+    ["b", "k", "l"]
+        .iter()
+        .for_each(|name| homes.listen(name, ""));
+    homes
+        .run("switch check-in --home s --passphrase-file pass")
+        .ok();
+    ["k", "l"]
+        .iter()
+        .for_each(|keeper| homes.let_the_deadline_pass(keeper));
+    let has_fired = || {
+        ["k", "l"]
+            .iter()
+            .all(|keeper| files_ending(&homes.path(keeper), "trigger").is_empty())
+    };
+    wait_until("the switch has fired", has_fired);
+    assert_eq!(
+        homes
+            .run("resume --home s --passphrase-file pass")
+            .ok()
+            .lines()
+            .count(),
+        2
+    );
+
+    let opened = homes
+        .run("inbox open --home a --out out --passphrase-file pass")
+        .ok();
+    let opened = Vec::from_iter(
+        opened
+            .lines()
+            .map(|path| (path, fs::read_to_string(homes.path(path)).unwrap())),
+    );
+    assert_eq!(
+        opened,
+        [
+            ("out/sealed.txt", "sealed"),
+            ("out/kept.txt", "kept switch"),
+            ("out/waiting.txt", "waiting")
+        ]
+        .map(|(path, text)| (path, text.to_owned()))
+    );
+    assert!(homes.run("inbox --home a").ok().contains("deposited"));
+    // An onion key that is stored needs no `tor` to give its address.
+    assert_eq!(
+        homes.run("card --home o --tor --tor-control 1").ok(),
+        homes.run("card --home o").ok()
+    );
 }

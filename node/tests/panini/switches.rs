@@ -31,8 +31,9 @@ fn a_switch_fires_after_downtime_waits_for_an_offline_receiver_and_never_deliver
         .iter()
         .map(|file| file.extension().unwrap().to_str().unwrap())
         .collect();
-    assert_eq!(kinds, ["json", "lock", "json", "trigger"]);
-    assert_eq!(state[3].metadata().unwrap().len(), 1 + 2 * 48);
+    assert_eq!(kinds, ["json", "lock", "lock", "json", "trigger"]);
+    // Two wrapped keys, and six entries of a file name.
+    assert_eq!(state[4].metadata().unwrap().len(), 1 + (2 + 6) * 48);
     wait_until("it is due", || homes.switch()["seconds_left"] == 0);
     assert!(homes.received().is_empty());
     copy_folder(&homes.path("s"), &homes.path("backup"));
@@ -106,8 +107,8 @@ fn a_keeper_fires_though_the_seized_machine_tries_all_that_it_can() {
     let id = homes.run_with(&format!("{arm} -"), SECRET).ok();
     assert_eq!(
         files_under(&homes.path("s")).len(),
-        2,
-        "only the identity and the record of the switch"
+        3,
+        "only the identity, a lock and the record of the switch"
     );
     let typed_otherwise = "co\u{302}te a\u{300} co\u{302}te\n".as_bytes();
     assert!(

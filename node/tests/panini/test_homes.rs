@@ -26,6 +26,12 @@ impl Drop for Process {
     }
 }
 
+impl Process {
+    pub fn has_ended(&mut self) -> bool {
+        self.0.try_wait().unwrap().is_some()
+    }
+}
+
 pub struct Ran {
     pub status: i32,
     pub out: String,
@@ -123,6 +129,41 @@ impl TestHomes {
             self.log(name).contains("listening at")
         });
         self.listeners.insert(name.into(), process);
+    }
+
+    /// Gives a home the passphrase that is then in `<name>.pass`.
+    pub fn protect(&self, name: &str) {
+        self.write(&format!("{name}.pass"), format!("only {name} knows this\n"));
+        self.run(&format!(
+            "passphrase set --home {name} --passphrase-file {name}.pass"
+        ))
+        .ok();
+    }
+
+    /// Lets one of the receivers listen at a time, each until the sender waits for another, until
+    /// `is_done`. Returns the most spells that one of them had.
+    pub fn take_turns(
+        &mut self,
+        names: &[&str],
+        flags: &str,
+        mut is_done: impl FnMut() -> bool,
+    ) -> usize {
+        for (spell, name) in names.iter().cycle().enumerate() {
+            self.listen(name, flags);
+            wait_until("the sender needs someone else", || {
+                thread::sleep(Duration::from_millis(100));
+                let listed = self.run("list --home s").ok();
+                is_done()
+                    || listed.lines().any(|line| {
+                        line.contains("waits for") && !line.contains(&format!("friend-{name}"))
+                    })
+            });
+            self.kill(name);
+            if is_done() {
+                return spell / names.len() + 1;
+            }
+        }
+        unreachable!()
     }
 
     pub fn kill(&mut self, name: &str) {
@@ -240,6 +281,17 @@ impl TestHomes {
         self.write("passphrase", "\u{feff}côte à côte\r\n");
         "switch arm --home s --to group --after 7d --keeper keeper --passphrase-file passphrase"
             .into()
+    }
+
+    /// Like [`Self::with_keeper`], with any two of the keepers `k1`, `k2` and `k3`.
+    pub fn with_three_keepers(&mut self) -> String {
+        for name in ["k1", "k2", "k3"] {
+            let card = self.settle(name);
+            self.write(&format!("{name}.card"), card);
+            self.listen(name, "");
+        }
+        self.write("passphrase", "a long passphrase");
+        "switch arm --home s --to group --after 7d --passphrase-file passphrase --threshold 2 --keeper k1.card k2.card k3.card".into()
     }
 
     /// The sender's first switch, as `status` gives it.

@@ -10,6 +10,7 @@ mod repeat;
 mod rules;
 mod scorer;
 mod trial_runner;
+mod waiting;
 
 pub use self::rules::{Channel, Name, Plant, Rules};
 use crate::host;
@@ -27,6 +28,7 @@ use self::{
     homes::Homes,
     scorer::Scorer,
     trial_runner::{Nodes, Played, TrialRunner},
+    waiting::Waiting,
 };
 use crate::{
     exit::Failure,
@@ -85,7 +87,7 @@ pub async fn run(
     {
         warnings.push("Only an open group is meant to withstand a sender who cheats, so these games are a control. Add --open-group for the real test.".into());
     }
-    if rules.is_simulated {
+    if rules.is_simulated || rules.adversaries == [Name::Presence] {
         warnings.push("Links and time were simulated, so a leak through how long a party's work takes could not show.".into());
     }
     let blind = games
@@ -132,6 +134,16 @@ async fn play_on(
                 None => Ending::Interrupted,
             },
         );
+    }
+    if rules.adversaries == [Name::Presence] {
+        return Ok(play_all(
+            &mut Waiting::new(rules),
+            experiment,
+            rules,
+            channel,
+            &mut findings.scores,
+        )
+        .await);
     }
     if rules.is_simulated {
         let simulation = Simulation::new(rules.receivers, channel.is_direct, experiment.seed);

@@ -25,6 +25,8 @@ pub enum Plant {
     FailOnPick,
     /// The sender leaves half of the receivers out of every second draw
     Favouritism,
+    /// Every mixer of a waiting round permutes the batch in the same way each time
+    SamePermutation,
 }
 
 /// What all games of an audit share.
@@ -71,6 +73,8 @@ pub enum Name {
     SplitView,
     /// A sender who replaces onions in the shuffle
     SwapOnions,
+    /// Decides who is online, in the rounds of `panini send --wait`. It plays alone
+    Presence,
 }
 
 impl Name {
@@ -80,7 +84,10 @@ impl Name {
 
     /// Only an open group claims to withstand a sender who cheats.
     pub fn by_default(shuffle: ShuffleSettings) -> Vec<Self> {
-        let all = Self::value_variants().iter().copied();
+        let all = Self::value_variants()
+            .iter()
+            .copied()
+            .filter(|name| *name != Self::Presence);
         all.filter(|name| shuffle.is_open || !name.is_a_cheating_sender())
             .collect()
     }

@@ -192,6 +192,7 @@ impl<P: Parties> TrialRunner for Nodes<'_, P> {
             sender: sender.sender.filter(|_| next.corrupts_sender),
             corrupt,
             suspects: Vec::new(),
+            replies: Vec::new(),
         };
         Ok(Played::Delivered(Box::new(view), truth))
     }

@@ -10,3 +10,4 @@ mod prototype_mistakes;
 mod rounds;
 pub mod simulation;
 mod streams;
+mod waiting;

@@ -160,7 +160,7 @@ impl Pending {
         }
         let (what, way) = match self.purpose {
             Purpose::Switch(_) => (
-                "deadline, keeper, threshold, reminder, passphrase or number of actual receivers",
+                "deadline, keeper, passphrase, threshold, reminder or number of actual receivers",
                 format!("`panini erase {id}`"),
             ),
             _ => ("number of actual receivers", "add --redraw".into()),

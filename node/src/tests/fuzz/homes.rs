@@ -11,10 +11,10 @@ use crate::home::{Home, Result};
 
 pub const MEMORY: u64 = 2 << 20;
 
-/// The files of a sender, a receiver and a keeper, with their paths from the homes' parent.
+/// The files of a sender, a receiver and a keeper, with their paths from the fixtures' folder.
 static FILES: LazyLock<Vec<(PathBuf, Vec<u8>)>> = LazyLock::new(|| {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/state-1");
-    let (mut files, mut paths) = (Vec::new(), vec![root.clone()]);
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
+    let (mut files, mut paths) = (Vec::new(), vec![root.join("state-1"), root.join("state-2")]);
     while let Some(path) = paths.pop() {
         if path.is_dir() {
             paths.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
@@ -35,7 +35,10 @@ pub fn run(input: &[u8]) -> bool {
         return false;
     };
     let damaged = &FILES[usize::from(*number) % FILES.len()].0;
-    let (folder, home) = (tempfile::tempdir().unwrap(), damaged.iter().next().unwrap());
+    let (folder, home) = (
+        tempfile::tempdir().unwrap(),
+        &PathBuf::from_iter(damaged.iter().take(2)),
+    );
     for (name, intact) in FILES.iter().filter(|(name, _)| name.starts_with(home)) {
         let path = folder.path().join(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -50,6 +53,8 @@ fn inspect(folder: &Path) -> Result<()> {
     let home = Home::open(folder)?;
     super::cards::check(home.card());
     home.sent()?;
+    home.inbox()?;
+    home.has_onion_address()?;
     home.switches().known()?;
     let charged: u64 = home.holdings()?.iter().map(|held| held.charged).sum();
     assert!(home.tidy()? <= charged);

@@ -93,7 +93,7 @@ pub async fn calm(world: &World, parties: &[Rc<Party>]) {
     }
 }
 
-fn mend(party: &Party) {
+pub fn mend(party: &Party) {
     let machine = &party.machine;
     machine.set_trap(None);
     machine.wake();

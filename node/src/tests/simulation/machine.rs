@@ -25,6 +25,8 @@ use crate::{
 
 pub const PASSPHRASE: &str = "a simulated passphrase";
 
+pub const NEW_PASSPHRASE: &str = "another simulated passphrase";
+
 /// What happens at a chosen write to the disk, in its place.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Trap {
@@ -208,11 +210,15 @@ impl System for Process {
 
     /// Argon2 would take most of a history's time, so it is run once for all of them.
     fn stretch(&self, passphrase: &[u8], _: &Salt, _: Guard) -> Option<Proof> {
-        static PROOF: LazyLock<Option<Proof>> =
-            LazyLock::new(|| Proof::derive(PASSPHRASE.as_bytes(), &[0; 16]));
-        PROOF
+        static PROOFS: LazyLock<[(&str, Option<Proof>); 2]> = LazyLock::new(|| {
+            [PASSPHRASE, NEW_PASSPHRASE]
+                .map(|known| (known, Proof::derive(known.as_bytes(), &[0; 16])))
+        });
+        PROOFS
+            .iter()
+            .find(|(known, _)| known.as_bytes() == passphrase)?
+            .1
             .clone()
-            .filter(|_| passphrase == PASSPHRASE.as_bytes())
     }
 
     fn spawn_thread(&self, _: &str, task: LocalTask) -> io::Result<()> {

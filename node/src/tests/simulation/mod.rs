@@ -1,6 +1,6 @@
 //! `panini`'s five promises, checked on simulated machines.
 //!
-//! A *history* is one send or one switch under random faults, and follows from its seed alone. The
+//! A *history* is one send, switch or change of passphrase under random faults, and follows from its seed alone. The
 //! homes, actors, TLS and cryptography are the real ones. Time is tokio's paused clock, and the
 //! machines' disks, links and clocks are in this folder.
 //!
@@ -13,8 +13,11 @@ mod group;
 mod machine;
 mod network;
 mod party;
+mod passphrases;
 mod sends;
 mod switches;
+mod thresholds;
+mod waiting;
 mod world;
 
 use std::{
@@ -37,8 +40,11 @@ fn run(seed: u64) -> Result<Vec<String>, Vec<String>> {
         let runtime = runtime.enable_time().start_paused(true).build().unwrap();
         tokio::task::LocalSet::new().block_on(&runtime, async {
             world.start_clock();
-            match seed % 2 {
-                0 => sends::history(&world).await,
+            match seed % 8 {
+                2 => waiting::history(&world).await,
+                3 => thresholds::history(&world).await,
+                4 => passphrases::history(&world).await,
+                0 | 6 => sends::history(&world).await,
                 _ => switches::history(&world).await,
             }
         });

@@ -17,7 +17,7 @@ use super::{
 };
 use crate::home::{Card, Home, ListenSettings, Outbox, Progress, Result, SendSettings};
 
-const HOME: &str = "/home/panini";
+pub const HOME: &str = "/home/panini";
 
 #[derive(Clone)]
 pub enum Service {
@@ -31,8 +31,10 @@ pub enum Service {
 pub struct Party {
     pub machine: Arc<Machine>,
     /// Opened once, since parsing its key for every command would take a fifth of the time.
-    home: RefCell<Home>,
-    inbox: &'static str,
+    pub home: RefCell<Home>,
+    /// Its sends wait this long for others.
+    pub wait: Cell<Option<Duration>>,
+    pub inbox: &'static str,
     service: Service,
     running: RefCell<Option<Arc<Process>>>,
     moves: Cell<u16>,
@@ -56,6 +58,7 @@ impl Party {
             service,
             running: RefCell::default(),
             moves: Cell::new(1),
+            wait: Cell::default(),
         });
         party.keep_running();
         tokio::task::yield_now().await;
@@ -102,6 +105,7 @@ impl Party {
         let settings = SendSettings {
             timeout: Duration::from_secs(3),
             retry_for: self.machine.world.up_to(2),
+            wait: self.wait.get(),
             progress: Arc::new(move |progress| {
                 if let Progress::Succeeded { id, .. } = progress {
                     process.world.note("it says that it has succeeded");
@@ -138,8 +142,9 @@ impl Party {
                 Service::RunSwitches => home.switches().run(true).await,
                 Service::Listen(sender) => {
                     let port = network.listen(home.card().address().unwrap(), endpoint);
-                    let _tasks =
-                        home.listen_on(port, ListenSettings::new(&[sender], inbox.as_ref()))?;
+                    let mut settings = ListenSettings::new(&[sender], inbox.as_ref());
+                    settings.sealed = home.is_locked();
+                    let _tasks = home.listen_on(port, settings)?;
                     std::future::pending().await
                 }
             }

@@ -43,6 +43,16 @@ pub(crate) struct Move {
     pub is_rehearsal: bool,
     /// The sender cheats so, and plays all receivers that are not in `order` itself.
     pub attack: Option<Attack>,
+    /// The round waits, and only one receiver is online at a time: these, over and over.
+    pub online: Vec<Spell>,
+}
+
+/// A time in which one receiver is online, long enough for one visit.
+#[derive(Clone, Copy)]
+pub(crate) struct Spell {
+    pub receiver: usize,
+    /// It goes offline after it has taken its step, and before its reply has arrived.
+    pub loses_reply: bool,
 }
 
 impl Move {

@@ -7,6 +7,7 @@ mod fairness;
 mod interface;
 mod metadata;
 mod order;
+mod presence;
 mod reaction;
 mod view;
 
@@ -53,6 +54,7 @@ impl Name {
                 rounds: 0,
             }),
             Self::Fairness => Box::new(fairness::FixedGuesser { receivers }),
+            Self::Presence => Box::new(presence::Scheduler::new(receivers)),
             Self::Collusion => Box::new(CheatingSender {
                 honest: 2,
                 attacks: &[Attack::SwapOnions, Attack::CopyOnion],

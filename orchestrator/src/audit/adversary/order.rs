@@ -43,7 +43,7 @@ impl Orders {
         }
     }
 
-    fn tactics(own_order: &str) -> Vec<String> {
+    pub(super) fn tactics(own_order: &str) -> Vec<String> {
         let orders = [own_order, "the order of the sender's list"];
         let learned = orders.map(|order| format!("places in against places out, by {order}"));
         orders
@@ -54,7 +54,7 @@ impl Orders {
     }
 
     /// The adversary's own order sorts the receivers by `key` of their position in the list.
-    fn guess<K: Ord>(
+    pub(super) fn guess<K: Ord>(
         &mut self,
         view: &View,
         key: impl Fn(usize) -> K,
@@ -74,7 +74,7 @@ impl Orders {
         guesses
     }
 
-    fn learn(&mut self, picked: usize) {
+    pub(super) fn learn(&mut self, picked: usize) {
         let (out, orders) = &self.latest;
         for (order, table) in orders.iter().zip(&mut self.tables) {
             if let Some(place) = order.iter().position(|receiver| *receiver == picked) {

@@ -21,6 +21,8 @@ pub(crate) struct View {
     pub corrupt: Vec<ReceiverState>,
     /// Whom a cheating sender takes for the reader, by each of its tactics.
     pub suspects: Vec<usize>,
+    /// In a round that waits: the author of each reply, in the order of arrival.
+    pub replies: Vec<usize>,
 }
 
 /// What the corrupt receivers have when they pool their state.

@@ -36,7 +36,7 @@ pub struct Flags {
         value_delimiter = ','
     )]
     channels: Vec<Channel>,
-    /// Play only these games [default: all, but the cheating senders only with --open-group]
+    /// Play only these games [default: all but presence, and the cheating senders only with --open-group]
     #[arg(
         long = "adversary",
         value_name = "NAME",
@@ -95,6 +95,7 @@ impl Flags {
     pub(super) fn channels(&self) -> Vec<Channel> {
         let is_about_the_shuffle = self.panini.is_some()
             || self.simulated
+            || self.adversaries.contains(&Name::Presence)
             || self.shuffle.settings() != ShuffleSettings::default()
             || self
                 .adversaries
@@ -134,6 +135,18 @@ impl Flags {
             && adversaries.iter().any(|name| name.is_a_cheating_sender())
         {
             return Err("collusion, split-view and swap-onions cheat in the shuffle; give --channel shuffle alone".into());
+        }
+        let has_presence = adversaries.contains(&Name::Presence);
+        if has_presence
+            && (adversaries.len() > 1 || channels != [Channel::SHUFFLE] || shuffle.is_plain)
+        {
+            return Err("presence plays rounds that wait, which only the shuffle has; give --adversary presence alone, with no other channel and no --plain-shuffle".into());
+        }
+        if self
+            .plant
+            .is_some_and(|plant| (plant == Plant::SamePermutation) != has_presence)
+        {
+            return Err("--plant same-permutation goes with --adversary presence, and each only with the other".into());
         }
         if self.simulated && matches!(self.plant, Some(Plant::Reaction | Plant::FailOnPick)) {
             return Err("that --plant is in a node's sockets or reports, which a simulation lacks; leave --simulated out".into());

@@ -7,9 +7,11 @@ mod evidence;
 mod frames;
 mod keys;
 mod receiver;
+mod sealed;
 mod sender;
 mod streams;
 mod submissions;
+mod visits;
 
 panini_fuzz::targets![
     batches,
@@ -17,7 +19,9 @@ panini_fuzz::targets![
     frames,
     keys,
     receiver,
+    sealed,
     sender,
     streams,
-    submissions
+    submissions,
+    visits
 ];

@@ -1,0 +1,284 @@
+//! Rounds that wait: one receiver at a time, with everything stored between visits.
+
+use bytes::Bytes;
+use rand::{Rng, seq::SliceRandom};
+
+use super::simulation::World;
+use crate::{
+    Abort, GroupPolicy, Refusal, ShuffleSettings,
+    keys::HeldKey,
+    request::{Answer, RequestKind},
+    waiting::{Host, RoundSecret, WaitingRound},
+    wire::{message::Message, shuffle::ShuffleMessage},
+};
+
+struct Visits {
+    world: World,
+    secret: Vec<u8>,
+    round: WaitingRound,
+    replies: Vec<(usize, Bytes)>,
+    states: Vec<Option<Vec<u8>>>,
+    keys: Vec<Option<HeldKey>>,
+    policy: Option<GroupPolicy>,
+}
+
+impl Visits {
+    fn new(receivers: usize, is_open: bool, seed: u64) -> Self {
+        let mut world = World::new(receivers, seed);
+        let settings = ShuffleSettings {
+            is_open,
+            ..ShuffleSettings::default()
+        };
+        let secret = RoundSecret::generate(receivers, &settings, &mut world.rng)
+            .to_bytes()
+            .to_vec();
+        Self {
+            round: begin(&world, &secret),
+            world,
+            secret,
+            replies: Vec::new(),
+            states: vec![None; receivers],
+            keys: (0..receivers).map(|_| None).collect(),
+            policy: None,
+        }
+    }
+
+    /// The receiver takes the step that is due, and the sender does not hear of it yet.
+    fn step(&mut self, place: usize) -> Option<Answer> {
+        let request = self.round.visit(place)?;
+        let RequestKind::Visit { key, step } = &request.kind else {
+            unreachable!()
+        };
+        let host = Host {
+            identity: &self.world.identities[place],
+            policy: self.policy.as_ref(),
+            sender: &self.world.sender.public(),
+            id: request.anycast,
+            key,
+        };
+        let visited = host.visit(self.states[place].as_deref(), step, &mut self.world.rng);
+        self.states[place] = visited.state.or(self.states[place].take());
+        if let Some((key, state)) = visited.key {
+            assert!(
+                self.keys[place].replace(key).is_none(),
+                "a key was given twice"
+            );
+            self.states[place] = Some(state);
+        }
+        Some(visited.answer)
+    }
+
+    fn visit(&mut self, place: usize) {
+        if let Some(Answer::Step(reply)) = self.step(place) {
+            self.round.on_reply(place, &reply);
+            self.replies.push((place, reply));
+        }
+    }
+
+    fn restart_the_sender(&mut self) {
+        self.round = begin(&self.world, &self.secret);
+        self.replies
+            .iter()
+            .for_each(|(place, reply)| self.round.on_reply(*place, reply));
+    }
+
+    /// Each receiver comes online once, in this order. It stays for as long as it has a step to take.
+    fn pass(&mut self, order: &[usize]) {
+        for place in order {
+            while self.round.visit(*place).is_some() {
+                self.visit(*place);
+            }
+        }
+    }
+
+    fn assert_all_hold_their_keys(self) {
+        let mut held: Vec<_> = self
+            .keys
+            .into_iter()
+            .map(|key| *key.unwrap().key.expose())
+            .collect();
+        let mut collected: Vec<_> = self
+            .round
+            .finish()
+            .unwrap()
+            .0
+            .iter()
+            .map(|key| *key.expose())
+            .collect();
+        held.sort();
+        collected.sort();
+        assert_eq!(held, collected);
+    }
+}
+
+fn begin(world: &World, secret: &[u8]) -> WaitingRound {
+    let receivers = world
+        .identities
+        .iter()
+        .map(|identity| identity.public())
+        .collect();
+    WaitingRound::new(
+        world.sender.clone(),
+        receivers,
+        RoundSecret::from_bytes(secret).unwrap(),
+    )
+}
+
+#[test]
+fn any_schedule_with_lost_replies_and_restarts_gives_everyones_key() {
+    for seed in 0..24 {
+        let mut visits = Visits::new(1 + seed as usize % 4, seed % 3 == 0, seed);
+        while let Some(&place) = visits.round.awaited().choose(&mut visits.world.rng) {
+            if visits.world.rng.gen_ratio(1, 3) {
+                let lost = visits.step(place);
+                visits.restart_the_sender();
+                assert_eq!(
+                    visits.step(place),
+                    lost,
+                    "a repeated step got another reply"
+                );
+            }
+            visits.visit(place);
+        }
+        visits.assert_all_hold_their_keys();
+    }
+}
+
+#[test]
+fn people_who_keep_their_order_give_their_keys_in_four_visits_or_five_in_an_open_group() {
+    for (is_open, passes) in [(false, 4), (true, 5)] {
+        for seed in 0..4 {
+            let (mut visits, mut order) = (Visits::new(5, is_open, seed), Vec::from_iter(0..5));
+            order.shuffle(&mut visits.world.rng);
+            (0..passes).for_each(|_| visits.pass(&order));
+            visits.assert_all_hold_their_keys();
+        }
+    }
+}
+
+#[test]
+fn there_are_no_keys_while_anyone_stays_away() {
+    for passes_made in 0..3 {
+        let mut visits = Visits::new(3, false, passes_made);
+        (0..passes_made).for_each(|_| visits.visit(1));
+        (0..9).for_each(|_| visits.pass(&[0, 2]));
+        assert_eq!(
+            visits.round.finish().err(),
+            Some(Abort::Silent { receivers: vec![1] })
+        );
+    }
+}
+
+#[test]
+fn a_receivers_disk_is_no_use_without_the_key_that_a_visit_brings() {
+    let (mut visits, other) = (Visits::new(2, false, 1), Visits::new(2, false, 2));
+    visits.pass(&[0, 1]);
+    let (request, foreign) = (
+        visits.round.visit(0).unwrap(),
+        other.round.visit(0).unwrap(),
+    );
+    let (RequestKind::Visit { step, .. }, RequestKind::Visit { key, .. }) =
+        (&request.kind, &foreign.kind)
+    else {
+        unreachable!()
+    };
+    let host = Host {
+        identity: &visits.world.identities[0],
+        policy: None,
+        sender: &visits.world.sender.public(),
+        id: request.anycast,
+        key,
+    };
+    let visited = host.visit(visits.states[0].as_deref(), step, &mut visits.world.rng);
+    assert_eq!(
+        (visited.state, visited.answer),
+        (None, Answer::Refused(Refusal::NotAllowed))
+    );
+}
+
+#[test]
+fn a_receiver_that_wants_open_groups_refuses_a_closed_round() {
+    let mut visits = Visits::new(2, false, 1);
+    visits.policy = Some(GroupPolicy::new(
+        visits
+            .world
+            .identities
+            .iter()
+            .map(|identity| identity.public()),
+        2,
+    ));
+    visits.pass(&[0, 1]);
+    assert_eq!(
+        visits.round.finish().err(),
+        Some(Abort::Refused {
+            receiver: 1,
+            refusal: Refusal::ClosedGroup
+        })
+    );
+}
+
+#[test]
+fn a_receiver_takes_no_step_twice() {
+    let mut visits = Visits::new(2, false, 1);
+    let mut taken = Vec::new();
+    while let Some(&place) = visits.round.awaited().first() {
+        taken.extend(visits.round.visit(place).filter(|_| place == 0));
+        visits.visit(place);
+    }
+    taken.pop();
+    for request in taken {
+        let RequestKind::Visit { key, step } = &request.kind else {
+            unreachable!()
+        };
+        let host = Host {
+            identity: &visits.world.identities[0],
+            policy: None,
+            sender: &visits.world.sender.public(),
+            id: request.anycast,
+            key,
+        };
+        let visited = host.visit(visits.states[0].as_deref(), step, &mut visits.world.rng);
+        assert_eq!(
+            (visited.state, visited.answer),
+            (None, Answer::Refused(Refusal::NotAllowed))
+        );
+    }
+}
+
+#[test]
+fn a_receiver_that_votes_on_another_list_is_named_also_after_a_restart() {
+    let mut visits = Visits::new(3, false, 1);
+    while let Some(&place) = visits.round.awaited().first() {
+        let request = visits.round.visit(place).unwrap();
+        let RequestKind::Visit { key, step } = &request.kind else {
+            unreachable!()
+        };
+        let (id, message) = Message::verify(step, &visits.world.sender.public()).unwrap();
+        let (2, Message::Shuffle(ShuffleMessage::List(list))) = (place, message) else {
+            visits.visit(place);
+            continue;
+        };
+        // It votes on a list of its own making.
+        let forged =
+            ShuffleMessage::List(list.iter().map(|digest| digest.map(|byte| !byte)).collect());
+        let step = Message::Shuffle(forged).sign(id, &visits.world.sender);
+        let host = Host {
+            identity: &visits.world.identities[2],
+            policy: None,
+            sender: &visits.world.sender.public(),
+            id,
+            key,
+        };
+        let Answer::Step(reply) = host
+            .visit(visits.states[2].as_deref(), &step, &mut visits.world.rng)
+            .answer
+        else {
+            panic!()
+        };
+        visits.round.on_reply(2, &reply);
+        visits.replies.push((2, reply));
+    }
+    visits.restart_the_sender();
+    let abort = visits.round.finish().err().unwrap();
+    assert_eq!(abort.receivers(), [2], "{abort}");
+}

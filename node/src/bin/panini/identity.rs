@@ -1,0 +1,78 @@
+//! `panini init` and `card`.
+
+use std::path::Path;
+
+use panini_node::{
+    home::{Card, Home},
+    tor::Endpoint,
+};
+use serde_json::json;
+
+use crate::{
+    failure::{Failure, Outcome},
+    terminal::{Output, note},
+    unlocking,
+};
+
+/// Where senders reach a home.
+pub enum Address<'a> {
+    Direct(&'a str),
+    /// With `tor`'s control port.
+    Onion(Option<&'a Endpoint>),
+}
+
+impl<'a> Address<'a> {
+    pub fn of(address: Option<&'a str>, tor: bool, control: Option<&'a Endpoint>) -> Option<Self> {
+        address
+            .map(Self::Direct)
+            .or(tor.then_some(Self::Onion(control)))
+    }
+}
+
+pub async fn init(
+    folder: &Path,
+    name: &str,
+    address: Option<Address<'_>>,
+    output: Output,
+) -> Outcome {
+    let home = match address {
+        None => Home::create(folder, name, None)?,
+        Some(Address::Direct(address)) => Home::create(folder, name, Some(address))?,
+        Some(Address::Onion(control)) => Home::create_with_onion(folder, name, control)
+            .await
+            .map_err(Failure::at_start)?,
+    };
+    show(home.card(), output)
+}
+
+pub async fn card(
+    mut home: Home,
+    address: Option<Address<'_>>,
+    checksum: bool,
+    passphrase_file: Option<&Path>,
+    output: Output,
+) -> Outcome {
+    if let Some(address) = address {
+        unlocking::unlock_identity(&mut home, passphrase_file).await?;
+        match address {
+            Address::Direct(address) => home.set_address(address)?,
+            Address::Onion(control) => home
+                .set_onion_address(control)
+                .await
+                .map_err(Failure::at_start)?,
+        }
+        note(
+            "start `panini listen` again, and give this card to everyone who sends to you or whose switch you keep",
+        );
+    }
+    match checksum {
+        true => show(&home.card().clone().with_checksum(), output),
+        false => show(home.card(), output),
+    }
+}
+
+fn show(card: &Card, output: Output) -> Outcome {
+    let line = card.to_string();
+    let json = json!({ "card": line, "name": card.name(), "address": card.address(), "key": card.identity().to_string() });
+    Ok(output.result(&line, json)?)
+}

@@ -1,0 +1,152 @@
+//! A trial runner for rounds that wait. It has the state machines that `panini` has, and carries
+//! their visits itself, so that days take no time.
+
+use std::sync::Arc;
+
+use anyhow::{Context, bail};
+use panini_protocol::{
+    Identity,
+    keys::{HeldKey, KeySet},
+    request::{Answer, RequestKind},
+    waiting::{Host, RoundSecret, WaitingRound},
+};
+use rand::{SeedableRng, rngs::OsRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{
+    Plant, Rules,
+    adversary::{Move, View},
+    scorer::{FailedRound, Truth},
+    trial_runner::{Played, TrialRunner},
+};
+use crate::injection::{Blob, SenderState, Submission};
+
+/// Stored keys are a format byte, and then this many bytes for each.
+const KEY: usize = 32;
+/// A receiver's turn as a mixer comes after its offer and its onion.
+const TURN: usize = 2;
+
+pub(super) struct Waiting<'a> {
+    rules: &'a Rules,
+    sender: Arc<Identity>,
+    receivers: Vec<Identity>,
+}
+
+/// What a receiver has on its disk.
+#[derive(Default)]
+struct Disk {
+    state: Option<Vec<u8>>,
+    key: Option<HeldKey>,
+    steps: usize,
+}
+
+impl<'a> Waiting<'a> {
+    pub(super) fn new(rules: &'a Rules) -> Self {
+        Self {
+            rules,
+            sender: Arc::new(Identity::generate(&mut OsRng)),
+            receivers: (0..rules.receivers)
+                .map(|_| Identity::generate(&mut OsRng))
+                .collect(),
+        }
+    }
+
+    /// Returns the round at its end, and the author of each reply that it got.
+    fn visit_all(
+        &self,
+        next: &Move,
+        disks: &mut [Disk],
+    ) -> anyhow::Result<(WaitingRound, Vec<usize>)> {
+        let secret = RoundSecret::generate(self.receivers.len(), &self.rules.shuffle, &mut OsRng);
+        let receivers = self.receivers.iter().map(Identity::public).collect();
+        let (mut round, mut replies) = (
+            WaitingRound::new(self.sender.clone(), receivers, secret),
+            Vec::new(),
+        );
+        for spell in next.online.iter().cycle() {
+            if round.awaited().is_empty() {
+                break;
+            }
+            let Some(request) = round.visit(spell.receiver) else {
+                continue;
+            };
+            let RequestKind::Visit { key, step } = &request.kind else {
+                bail!("a waiting round asked for something else than a visit")
+            };
+            let (disk, sender) = (&mut disks[spell.receiver], &self.sender.public());
+            let host = Host {
+                identity: &self.receivers[spell.receiver],
+                policy: None,
+                sender,
+                id: request.anycast,
+                key,
+            };
+            let mut rng = match self.rules.plant {
+                Some(Plant::SamePermutation) if disk.steps == TURN => ChaCha8Rng::seed_from_u64(0),
+                _ => ChaCha8Rng::from_rng(OsRng)?,
+            };
+            let visited = host.visit(disk.state.as_deref(), step, &mut rng);
+            if let Some(state) = visited.state {
+                (disk.state, disk.steps) = (Some(state), disk.steps + 1);
+            }
+            if let Some((key, state)) = visited.key {
+                (disk.key, disk.state) = (Some(key), Some(state));
+            }
+            match visited.answer {
+                Answer::Step(_) if spell.loses_reply => {}
+                Answer::Step(reply) => {
+                    round.on_reply(spell.receiver, &reply);
+                    replies.push(spell.receiver);
+                }
+                _ => break,
+            }
+        }
+        Ok((round, replies))
+    }
+}
+
+impl TrialRunner for Waiting<'_> {
+    async fn play(&mut self, next: &Move) -> anyhow::Result<Played> {
+        // Nothing else here waits, and an interrupt must be noticed.
+        tokio::task::yield_now().await;
+        let mut disks: Vec<Disk> = self.receivers.iter().map(|_| Disk::default()).collect();
+        let (round, replies) = self.visit_all(next, &mut disks)?;
+        let keys: KeySet = match round.finish() {
+            Ok(keys) => keys,
+            Err(abort) => {
+                return Ok(Played::Failed(FailedRound {
+                    detail: abort.to_string(),
+                    ..FailedRound::default()
+                }));
+            }
+        };
+        let (all, drawn) = (keys.to_bytes(), keys.draw(1, &mut OsRng).to_bytes());
+        let holds_it = |disk: &Disk| {
+            disk.key
+                .as_ref()
+                .is_some_and(|key| key.to_bytes()[1..=KEY] == drawn[1..])
+        };
+        let picked = disks
+            .iter()
+            .position(holds_it)
+            .context("no receiver holds the key that was drawn")?;
+        let submissions = all[1..].chunks(KEY).map(|key| Submission {
+            bytes: Blob(key.into()),
+            tag: None,
+            drawn: *key == drawn[1..],
+        });
+        let view = View {
+            order: next.order.clone(),
+            sender: Some(SenderState {
+                submissions: submissions.collect(),
+                ..SenderState::default()
+            }),
+            replies,
+            ..View::default()
+        };
+        Ok(Played::Delivered(
+            Box::new(view),
+            Truth::new(picked, 0, None),
+        ))
+    }
+}
