@@ -8,23 +8,19 @@ use crate::record::{NetworkKind, Outcome, Round, RunResult};
 
 const HEADER: &str = "run,receivers,size,actual,runtime,network,network_kind,channel,cover,copies,\
                       timeout_ms,seed,round,started_at,outcome,latency_ms,init_ms,submit_ms,\
-                      verify_ms,distribute_ms,actual_receivers,cause,detail,faults,prepared";
+                      verify_ms,distribute_ms,actual_receivers,cause,detail,faults,prepared,\
+                      rtt_ms,bandwidth_bits_per_s,rate,keep_links,fresh_clients";
 
 /// Writes a header, then one row for each round. A value that was not measured is an empty cell.
 pub fn rounds_csv(runs: &[&RunResult], out: impl Write) -> Result<(), Error> {
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(HEADER.split(',')).map_err(io_error)?;
     for run in runs {
-        let settings = run_cells(run);
+        let (settings, later) = (run_cells(run), later_cells(run));
         for (index, round) in run.rounds.iter().enumerate() {
             let row = round_cells(index + 1, round);
             writer
-                .write_record(
-                    settings
-                        .iter()
-                        .chain(&row)
-                        .chain([&run.config.prepared.to_string()]),
-                )
+                .write_record(settings.iter().chain(&row).chain(&later))
                 .map_err(io_error)?;
         }
     }
@@ -64,6 +60,25 @@ fn run_cells(run: &RunResult) -> [String; 12] {
         config.copies.to_string(),
         config.timeout_ms.to_string(),
         config.seed.to_string(),
+    ]
+}
+
+/// The settings whose columns follow those of the round.
+fn later_cells(run: &RunResult) -> [String; 6] {
+    let scenario = run.scenario();
+    [
+        run.config.prepared.to_string(),
+        scenario.rtt_ms.to_string(),
+        scenario
+            .bandwidth_bits_per_s
+            .map(|bits| bits.to_string())
+            .unwrap_or_default(),
+        scenario
+            .rate
+            .map(|rate| rate.to_string())
+            .unwrap_or_default(),
+        scenario.keep_links.to_string(),
+        scenario.fresh_clients.to_string(),
     ]
 }
 

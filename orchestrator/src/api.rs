@@ -141,6 +141,7 @@ impl Settings {
             copies: 1,
             prepared: false,
             faults: Vec::new(),
+            scenario: Default::default(),
         };
         cell.check("").map(|()| cell)
     }

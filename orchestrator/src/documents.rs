@@ -25,6 +25,10 @@ pub struct Details {
     /// For each round, the receivers who were proved to cheat.
     #[serde(rename = "rounds", deserialize_with = "culprits_of_rounds")]
     pub culprits: Vec<Vec<usize>>,
+    #[serde(default)]
+    pub warmup_rounds: Vec<Round>,
+    /// The processor time of the hub's host.
+    pub cpu_ms_per_round: Option<f64>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -88,11 +92,17 @@ impl Serialize for Joined<'_> {
             shuffle: Option<ShuffleUsed>,
             #[serde(flatten)]
             gateways: &'a Gateways,
+            #[serde(skip_serializing_if = "<[Round]>::is_empty")]
+            warmup_rounds: &'a [Round],
+            #[serde(skip_serializing_if = "Option::is_none")]
+            cpu_ms_per_round: Option<f64>,
         }
         Written {
             run: *self,
             shuffle: self.1.shuffle,
             gateways: &self.1.gateways,
+            warmup_rounds: &self.1.warmup_rounds,
+            cpu_ms_per_round: self.1.cpu_ms_per_round,
         }
         .serialize(serializer)
     }

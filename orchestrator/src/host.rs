@@ -141,6 +141,11 @@ impl CpuTime {
         }
     }
 
+    /// Linux counts 100 ticks a second in `/proc/stat`.
+    pub fn busy_ms(self) -> f64 {
+        self.busy as f64 * 10.0
+    }
+
     pub fn busy_share(self) -> Option<f64> {
         (self.total > 0).then(|| (self.busy as f64 / self.total as f64).min(1.0))
     }

@@ -46,6 +46,7 @@ mod progress;
 mod results;
 mod runtime;
 mod settings;
+mod shaping;
 mod simulation;
 mod sweep;
 mod text;

@@ -26,7 +26,7 @@ pub fn comparison(labelled: &[(String, RunResult)]) -> Result<String, Error> {
         .map(|(label, run)| (label.clone(), run))
         .collect();
     let all: Vec<_> = labelled.iter().map(|(_, run)| run).collect();
-    let labeller = Labeller::new(all.iter().map(|run| &run.config));
+    let labeller = Labeller::new(all.iter().copied());
     let comparisons = compare(labelled);
     let shown = &comparisons[..comparisons.len().min(MOST_FINDINGS)];
     let content = html! {

@@ -2,10 +2,27 @@
 
 use super::frame::NAME;
 use crate::format::excerpt;
-use crate::record::{Config, NetworkKind, RunResult};
+use crate::record::{Config, NetworkKind, RunResult, Setting};
 
 /// A run with the name that a page calls it by.
 pub type Named<'a> = (String, &'a RunResult);
+
+/// A run, or as much of one's settings as its config has.
+pub trait Described {
+    fn described(&self) -> (Vec<Setting>, NetworkKind);
+}
+
+impl Described for Config {
+    fn described(&self) -> (Vec<Setting>, NetworkKind) {
+        (self.settings().into(), self.network_kind)
+    }
+}
+
+impl Described for RunResult {
+    fn described(&self) -> (Vec<Setting>, NetworkKind) {
+        (self.settings(), self.config.network_kind)
+    }
+}
 
 /// Names configurations by the settings that vary among a set of them.
 pub struct Labeller {
@@ -13,8 +30,8 @@ pub struct Labeller {
 }
 
 impl Labeller {
-    pub fn new<'a>(configs: impl IntoIterator<Item = &'a Config>) -> Self {
-        let mut all = configs.into_iter().map(Config::settings);
+    pub fn new<'a, T: Described + ?Sized + 'a>(all: impl IntoIterator<Item = &'a T>) -> Self {
+        let mut all = all.into_iter().map(|one| one.described().0);
         let mut varying = Vec::new();
         if let Some(first) = all.next() {
             for settings in all {
@@ -33,20 +50,18 @@ impl Labeller {
     }
 
     /// The receivers, the size, and whatever else varies.
-    pub fn label(&self, config: &Config) -> String {
-        phrases(config, |name| {
+    pub fn label(&self, one: &impl Described) -> String {
+        phrases(one, |name| {
             matches!(name, "receivers" | "size") || self.varies(name)
         })
     }
 }
 
 /// The chosen settings, as a list in words. A modelled network is always called a model.
-pub fn phrases(config: &Config, chosen: impl Fn(&str) -> bool) -> String {
-    let settings = config
-        .settings()
-        .into_iter()
-        .filter(|(name, ..)| chosen(name));
-    let phrases = settings.map(|(name, value, phrase)| match (name, config.network_kind) {
+pub fn phrases(one: &(impl Described + ?Sized), chosen: impl Fn(&str) -> bool) -> String {
+    let (settings, network_kind) = one.described();
+    let settings = settings.into_iter().filter(|(name, ..)| chosen(name));
+    let phrases = settings.map(|(name, value, phrase)| match (name, network_kind) {
         ("network", NetworkKind::Modelled) => {
             format!("modelled network “{}”", excerpt(&value, NAME))
         }

@@ -34,6 +34,9 @@ pub fn run_with_gateways(run: &RunResult, gateways: &Gateways) -> Result<String,
         div.tiles {
             (latency::tiles(&stats))
             (runs::delivered_tile(run.rounds.len(), run.failed_rounds()))
+            @if let Some(rate) = run.delivered_per_second() {
+                (tile("Throughput", format!("{rate:.1}"), "rounds delivered a second"))
+            }
             (tile("Host CPU", runs::cpu(&run.resources), "busy in the rounds"))
             (tile("Node memory", runs::memory(&run.resources), "highest peak RSS"))
         }
@@ -86,8 +89,14 @@ pub fn run_with_gateways(run: &RunResult, gateways: &Gateways) -> Result<String,
             config.network_kind.describe()
         ),
     };
+    let scenario: String = run
+        .scenario()
+        .chosen()
+        .iter()
+        .map(|setting| format!("; {}", setting.2))
+        .collect();
     let lead = format!(
-        "{} over the {} channel{network}. Started {}.",
+        "{} over the {} channel{network}{scenario}. Started {}.",
         counted(run.rounds.len(), "round"),
         excerpt(&config.channel, NAME),
         moment(run.started_at, &TimeZone::UTC)

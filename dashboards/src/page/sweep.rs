@@ -3,9 +3,9 @@
 use maud::{Markup, html};
 
 use super::figure::scaling::{Against, scaling};
-use super::figure::{Figure, Timeouts, distribution, growth, phases, picks};
+use super::figure::{Figure, Timeouts, distribution, growth, phases, picks, trends};
 use super::frame::{Frame, MESSAGE, NAME, Tone, facts, listing, notice, omitted, table, tile};
-use super::labels::{Labeller, Named, phrases};
+use super::labels::{Described, Labeller, Named, phrases};
 use super::section::{caveats, failures, latency, placement, reproduction, runs};
 use crate::Error;
 use crate::format::{count, counted, excerpt};
@@ -25,11 +25,20 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
         .iter()
         .map(|run| &run.config)
         .chain(failed_configs);
-    let labeller = Labeller::new(configs.clone());
+    let failed = sweep
+        .failed_cells
+        .iter()
+        .map(|cell| &cell.config as &dyn Described);
+    let cells = sweep
+        .runs
+        .iter()
+        .map(|run| run as &dyn Described)
+        .chain(failed);
+    let labeller = Labeller::new(cells.clone());
     let named: Vec<Named> = sweep
         .runs
         .iter()
-        .map(|run| (labeller.label(&run.config), run))
+        .map(|run| (labeller.label(run), run))
         .collect();
     let all: Vec<_> = sweep.runs.iter().collect();
     let content = html! {
@@ -46,6 +55,9 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
         (reproduction::reproduction(&named))
         @if !named.is_empty() {
             h2 { "Latency" }
+            (trends::by_round_trip(&all)?)
+            (trends::by_rate(&all)?)
+            (trends::phases_by_size(&all)?)
             div.figures {
                 (scaling(&all, Against::Receivers)?)
                 (scaling(&all, Against::Size)?)
@@ -63,8 +75,21 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
         (recipe(sweep, &labeller))
     };
     let mut lead = counted(sweep.runs.len() + sweep.failed_cells.len(), "cell");
-    if let Some(config) = configs.clone().next() {
-        let shared = phrases(config, |name| !labeller.varies(name));
+    if let Some(cell) = cells.clone().next() {
+        let scenario = sweep
+            .runs
+            .first()
+            .map(|run| run.scenario())
+            .unwrap_or_default();
+        let unset: Vec<&str> = scenario
+            .settings()
+            .iter()
+            .filter(|setting| !scenario.chosen().contains(setting))
+            .map(|setting| setting.0)
+            .collect();
+        let shared = phrases(cell, |name| {
+            !labeller.varies(name) && !unset.contains(&name)
+        });
         lead += &if shared.is_empty() {
             ".".into()
         } else {

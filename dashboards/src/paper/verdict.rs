@@ -82,7 +82,7 @@ impl Finding {
 pub fn findings<'a>(runs: impl IntoIterator<Item = &'a RunResult>) -> Vec<Finding> {
     let (mut places, mut pools) = (HashMap::new(), Vec::<Vec<&RunResult>>::new());
     for run in runs {
-        if published(&run.config).is_none() {
+        if published(&run.config).is_none() || !run.scenario().is_like_the_papers() {
             continue;
         }
         let mut rest = run.conditions();

@@ -13,17 +13,26 @@ use tokio::io::{AsyncWriteExt, ReadHalf, WriteHalf};
 use tokio_rustls::{TlsAcceptor, TlsStream};
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
-use super::{choice, peer::Peer, tls::Credentials};
+use super::{
+    choice,
+    peer::Peer,
+    tls::{Credentials, KEPT_LINK},
+};
 use crate::system::Stream;
 
 /// Bytes in one frame of a streamed body.
 pub(crate) const MAX_PIECE: usize = 512 << 10;
+
+/// A receiver closes a kept link that has had no anycast for this long.
+pub(crate) const LONGEST_IDLE: Duration = Duration::from_secs(600);
 
 type Secured = TlsStream<Stream>;
 
 pub(crate) struct Link {
     pub(crate) reader: Reader,
     pub(crate) writer: Writer,
+    /// Both sides have agreed to use it again after an anycast that ends well.
+    pub(crate) is_kept: bool,
 }
 
 pub(crate) struct Reader(FramedRead<ReadHalf<Secured>, LengthDelimitedCodec>);
@@ -59,6 +68,7 @@ impl Link {
     }
 
     fn over(stream: Secured, limit: usize) -> Self {
+        let is_kept = stream.get_ref().1.alpn_protocol() == Some(KEPT_LINK);
         let (reader, writer) = tokio::io::split(stream);
         let reader = LengthDelimitedCodec::builder()
             .max_frame_length(limit)
@@ -66,6 +76,7 @@ impl Link {
         Self {
             reader: Reader(reader),
             writer: Writer(writer),
+            is_kept,
         }
     }
 }

@@ -5,6 +5,7 @@
 
 mod choice;
 mod link;
+mod link_pool;
 mod peer;
 mod request_client;
 mod tcp;
@@ -13,7 +14,8 @@ pub mod tor;
 
 pub use self::peer::Peer;
 pub(crate) use self::{
-    link::Link,
+    link::{LONGEST_IDLE, Link},
+    link_pool::LinkPool,
     request_client::{BodySource, RequestClient, SignedRequest, has_hung_up, reason},
     tls::Credentials,
 };

@@ -100,6 +100,7 @@ impl RequestClient {
         let Link {
             mut reader,
             mut writer,
+            ..
         } = timeout(step, Link::dial(&self.credentials, peer)).await??;
         reader.set_limit(MAX_RECEIVER_FRAME + signed.frame.len());
         let length = body.as_ref().map_or(0, |body| body.length);

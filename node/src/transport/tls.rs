@@ -23,11 +23,17 @@ use rustls::{
 };
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
+/// The application protocol (RFC 7301) of a link that outlasts its anycast. A link is kept only if
+/// both sides name it, and earlier releases name none.
+pub(crate) const KEPT_LINK: &[u8] = b"panini-kept/1";
+
 /// A node's identity, in the form that rustls signs with.
 #[derive(Clone)]
 pub(crate) struct Credentials {
     provider: Arc<CryptoProvider>,
     key: Arc<CertifiedKey>,
+    /// Whether this side is willing to keep its links.
+    pub(crate) keeps_links: bool,
 }
 
 impl Credentials {
@@ -51,7 +57,15 @@ impl Credentials {
             .secure_random
             .fill(&mut [0])
             .map_err(|_| io::Error::other("the system gives no randomness"))?;
-        Ok(Self { provider, key })
+        Ok(Self {
+            provider,
+            key,
+            keeps_links: false,
+        })
+    }
+
+    fn protocols(&self) -> Vec<Vec<u8>> {
+        Vec::from_iter(self.keeps_links.then(|| KEPT_LINK.into()))
     }
 
     // Neither side resumes sessions, so every connection proves its key anew.
@@ -66,6 +80,7 @@ impl Credentials {
                 self.key.clone(),
             )));
         config.resumption = Resumption::disabled();
+        config.alpn_protocols = self.protocols();
         Ok(Arc::new(config).into())
     }
 
@@ -82,6 +97,7 @@ impl Credentials {
             )));
         config.session_storage = Arc::new(NoServerSessionStorage {});
         config.send_tls13_tickets = 0;
+        config.alpn_protocols = self.protocols();
         Ok(Arc::new(config).into())
     }
 

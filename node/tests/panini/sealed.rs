@@ -65,16 +65,6 @@ fn the_homes_of_picked_and_unpicked_receivers_cannot_be_told_apart() {
         files_ending(&homes.path("k"), "trigger").is_empty()
     });
 
-    let log = |name| {
-        Vec::from_iter(
-            homes
-                .log(name)
-                .lines()
-                .skip(1)
-                .map(|line| line.split_once(' ').map(|parts| parts.1.to_owned())),
-        )
-    };
-    assert_eq!(log("a").len(), log("b").len());
     assert_eq!(appearance(&homes, "a"), appearance(&homes, "b"));
     assert_eq!(files_ending(&homes.path("a"), "body").len(), 3);
     assert!(

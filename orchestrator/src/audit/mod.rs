@@ -156,6 +156,7 @@ async fn play_on(
                 .adversaries
                 .iter()
                 .any(|name| name.is_a_cheating_sender()),
+        has_scenario: rules.keeps_links,
         receivers: rules.receivers,
         size: rules.size,
         copies: rules.copies,

@@ -45,6 +45,9 @@ pub(super) fn command(rules: &Rules, channels: &[Channel], experiment: &Experime
             join(rules.adversaries.iter().map(name_of).collect())
         );
     }
+    if rules.keeps_links {
+        command += " --keep-links";
+    }
     if let Some(panini) = &rules.panini {
         return format!(
             "{command} --panini {}",

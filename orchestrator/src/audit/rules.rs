@@ -46,6 +46,7 @@ pub struct Rules {
     pub shuffle: ShuffleSettings,
     /// No node is started, and links and time are simulated.
     pub is_simulated: bool,
+    pub keeps_links: bool,
     pub plant: Option<Plant>,
     pub adversaries: Vec<Name>,
 }

@@ -86,6 +86,7 @@ impl<'a, P: Parties> Nodes<'a, P> {
             holds: order.iter().map(on_link).collect(),
             probing: next.probing,
             keeps_bytes: next.keeps_bytes,
+            keeps_links: self.rules.keeps_links,
             ..Script::default()
         };
         let cheat = |receiver: usize| match (self.rules.plant?, receiver) {
@@ -127,6 +128,9 @@ impl<P: Parties> TrialRunner for Nodes<'_, P> {
             channel: self.channel.carrier,
             prepared: false,
             shuffle: self.rules.shuffle,
+            shape: Default::default(),
+            keeps_links: self.rules.keeps_links,
+            slot: None,
         };
         if let Some(attack) = next.attack {
             return self.let_the_sender_cheat(attack, workload).await;

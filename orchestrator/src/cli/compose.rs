@@ -58,6 +58,7 @@ fn file(cell: &Cell) -> Result<String, Failure> {
         .collect();
     let further = cell.network.further_flags()
         + &shuffle_flags(cell.shuffle)
+        + &cell.scenario.flags()
         + if cell.prepared { " --prepared" } else { "" };
     let further: String = further
         .split_whitespace()

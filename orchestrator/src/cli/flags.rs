@@ -12,7 +12,7 @@ use panini_protocol::limits::{LEAST_MIXERS, MAX_MIXERS};
 
 use crate::{
     exit::Failure,
-    settings::{Carrier, Cell, Cover, Network, NymNode, ShuffleSettings, values},
+    settings::{Carrier, Cell, Cover, Network, NymNode, Scenario, ShuffleSettings, values},
 };
 
 #[derive(Args)]
@@ -168,6 +168,41 @@ pub struct CellFlags {
     /// Collect keys before each round, and time the distribution alone
     #[arg(long)]
     prepared: bool,
+    #[command(flatten)]
+    scenario: ScenarioFlags,
+}
+
+// With its whole path, clap takes `Option` for the parser's own type, and not for a flag's absence.
+#[derive(Args)]
+struct ScenarioFlags {
+    /// The round trip from the sender to each receiver, up to 2s
+    #[arg(long, value_name = "D", default_value = "0ms", value_parser = values::rtt_ms)]
+    rtt: f64,
+    /// The sender's uplink, which all receivers share, such as 100Mbit
+    #[arg(long, value_name = "BITS", default_value = "unlimited", value_parser = values::bandwidth)]
+    bandwidth: std::option::Option<u64>,
+    /// Start this many rounds a second, whether or not earlier ones have ended; up to 1000
+    #[arg(long, value_name = "R", default_value = "off", value_parser = values::rate)]
+    rate: std::option::Option<f64>,
+    /// Rounds that are run first, and recorded apart; up to 10,000
+    #[arg(long, value_name = "K", default_value = "0", value_parser = values::warmup)]
+    warmup: usize,
+    /// The sender keeps its links open between rounds
+    #[arg(long)]
+    keep_links: bool,
+    /// Give every node a new Nym client before each round, outside its time
+    #[arg(long)]
+    fresh_clients: bool,
+}
+
+impl ScenarioFlags {
+    fn scenario(&self) -> Scenario {
+        let mut scenario = Scenario::default();
+        (scenario.rtt_ms, scenario.bandwidth_bits_per_s) = (self.rtt, self.bandwidth);
+        (scenario.rate, scenario.warmup) = (self.rate, self.warmup);
+        (scenario.keep_links, scenario.fresh_clients) = (self.keep_links, self.fresh_clients);
+        scenario
+    }
 }
 
 impl CellFlags {
@@ -197,6 +232,7 @@ impl CellFlags {
             copies,
             prepared,
             faults: Vec::new(),
+            scenario: self.scenario.scenario(),
         };
         self.gateways.apply(cell.nym_mut())?;
         cell.check("--").map_err(Failure::input)?;

@@ -23,7 +23,7 @@ const OUT_HELP: &str = "A new folder for the results, or that of an unfinished s
 #[command(allow_negative_numbers = true)]
 #[command(mut_arg("seed", |seed| seed.help(SEED_HELP)), mut_arg("out", |out| out.help(OUT_HELP)))]
 pub struct Flags {
-    /// `paper`, or the path of a TOML plan
+    /// `paper`, `channels`, `load`, `large`, or the path of a TOML plan
     plan: PathBuf,
     /// Rounds in each cell [default: the plan's, or 16]
     #[arg(long, value_name = "R", value_parser = values::rounds)]

@@ -112,7 +112,7 @@ impl Cluster {
 
     /// Takes the gateway with the most clients off the directory, or puts it back.
     pub async fn set_delisted(&mut self, is_delisted: bool) -> anyhow::Result<()> {
-        self.check_revision()?;
+        self.check_revision(1)?;
         let busiest = || {
             self.gateways
                 .by_gateway()

@@ -17,6 +17,7 @@ use std::{
 
 use panini_results::record::{GatewayMove, Gateways};
 use tokio::{sync::mpsc, task::JoinSet, time::Instant};
+use tokio_util::task::AbortOnDropHandle;
 
 pub use self::stop::all_removed;
 use self::{clocks::Clocks, logs::Logs, losses::Losses};
@@ -114,6 +115,28 @@ impl Cluster {
                 })
                 .ok();
         }
+    }
+
+    /// Sends each command at its time, whatever else goes on, until the handle is dropped.
+    pub fn send_on_schedule(
+        &self,
+        node: &'static str,
+        schedule: impl Iterator<Item = (Instant, Command)> + Send + 'static,
+    ) -> AbortOnDropHandle<()> {
+        let commands = self.commands.clone();
+        AbortOnDropHandle::new(tokio::spawn(async move {
+            for (due, body) in schedule {
+                tokio::time::sleep_until(due).await;
+                commands.as_ref().and_then(|commands| {
+                    commands
+                        .send(Routed {
+                            node: node.into(),
+                            body,
+                        })
+                        .ok()
+                });
+            }
+        }))
     }
 
     /// The next event, with its stamps on the hub's clock, or nothing at the deadline. Safe to cancel.

@@ -39,7 +39,7 @@ impl Cluster {
                 .map(|profile| profile.behaviour)
                 .unwrap_or_default();
             if behaviour != Behaviour::default() || !network.further_flags().is_empty() {
-                self.check_revision()?;
+                self.check_revision(1)?;
             }
             self.plan_mixnet(network);
         }
@@ -72,9 +72,9 @@ impl Cluster {
     }
 
     /// For settings that an earlier release's nodes would ignore.
-    pub fn check_revision(&self) -> anyhow::Result<()> {
+    pub fn check_revision(&self, least: u32) -> anyhow::Result<()> {
         ensure!(
-            self.revision >= control::REVISION,
+            self.revision >= least,
             "the image holds an earlier release of the testbed, which lacks what these settings need; build it again, or leave --image out"
         );
         Ok(())

@@ -17,8 +17,9 @@ use crate::{host::CpuTime, injection};
 pub const VERSION: u32 = 2;
 
 /// Counts the additions to this version. An image of revision 0 ignores [`GatewayUse`], and knows
-/// only the plain shuffle, and embedded networks that never change.
-pub const REVISION: u32 = 1;
+/// only the plain shuffle, and embedded networks that never change. One of revision 1 ignores a
+/// workload's distance, schedule and kept links, and cannot renew its client.
+pub const REVISION: u32 = 2;
 
 /// A node's first line to the hub.
 #[derive(Serialize, Deserialize)]
@@ -61,6 +62,8 @@ pub enum Command {
     /// Tells the sender who the receivers are.
     Meet(Vec<Contact>),
     Anycast(Workload),
+    /// A party replaces its Nym client with a new one, and answers with [`Event::Ready`].
+    RenewClient,
     /// Has the sender cheat. It answers with [`Event::Attacked`].
     Attack(Assault),
     /// Asks for a sign of life, to be given with this number.

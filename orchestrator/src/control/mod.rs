@@ -17,6 +17,6 @@ pub use self::{
         ProberCommand, ProberEvent, REVISION, Reading, Routed, Sent, Survey, VERSION,
     },
     names::{HUB, MIXNET, PROBER, SENDER, TOKEN_VARIABLE, mixnet_part, mixnet_part_of, receiver},
-    workload::{Workload, message},
+    workload::{MOST_OPEN, Slot, Workload, message},
 };
 pub use crate::ids::digest;

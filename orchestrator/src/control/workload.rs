@@ -6,6 +6,11 @@ use panini_protocol::{Carrier, ShuffleSettings, limits::MAX_MESSAGE};
 use rand::{RngCore, SeedableRng};
 use serde::{Deserialize, Deserializer, Serialize, de::Error};
 
+use crate::shaping::Shape;
+
+/// As many anycasts as a sender runs at once. Further scheduled rounds wait for one to end.
+pub const MOST_OPEN: usize = 64;
+
 /// One round: an anycast to the first `receivers` of the sender's contacts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Workload {
@@ -21,6 +26,27 @@ pub struct Workload {
     pub prepared: bool,
     #[serde(default)]
     pub shuffle: ShuffleSettings,
+    #[serde(default)]
+    pub shape: Shape,
+    #[serde(default)]
+    pub keeps_links: bool,
+    /// Without one, it starts at once.
+    #[serde(default)]
+    pub slot: Option<Slot>,
+}
+
+/// A round's place in a schedule. The sender keeps the schedule on its own clock.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Slot {
+    /// The number of the schedule's first round.
+    pub schedule: u64,
+    /// From that round's start to this one's.
+    pub offset: Duration,
+}
+
+impl Slot {
+    /// A schedule's first round starts this long after the sender has got it.
+    pub const LEAD: Duration = Duration::from_millis(100);
 }
 
 impl Workload {

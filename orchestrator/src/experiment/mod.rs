@@ -5,16 +5,16 @@ mod context;
 mod faults;
 mod metrics;
 mod needs;
+mod order;
 mod round;
 mod round_reports;
 mod round_runner;
+mod schedule;
 mod single;
 
 use std::time::Instant;
 
 use panini_dashboards::{format, record::Round};
-use rand::{SeedableRng, seq::SliceRandom};
-use rand_chacha::ChaCha8Rng;
 
 pub use self::{
     cell_results::{CellResults, Entry},
@@ -24,6 +24,7 @@ pub use self::{
     round_runner::{Played, RoundRunner},
     single::measure,
 };
+use self::{order::Turn, schedule::Schedule};
 use crate::{
     cluster::{self, Cluster},
     exit::Failure,
@@ -111,14 +112,44 @@ impl Experiment {
                 },
             )?;
         }
-        let mut counter = Counter::new(
-            "Round",
-            cells.iter().map(|cell| all_results[*cell].missing()).sum(),
-        );
-        let mut ending = Ending::Finished;
-        for (cell, index) in interleave(all_results, cells, self.seed) {
-            let message_seed = self.seed ^ ((cell as u64) << 32 | index as u64);
-            let played = runner.round(&all_results[cell].cell, index + 1, message_seed);
+        let turns = order::turns(all_results, cells, self.seed);
+        let (mut counter, mut ending) = (Counter::new("Round", turns.len()), Ending::Finished);
+        let mut schedule: Option<(usize, Schedule)> = None;
+        for (place, &Turn { cell, index }) in turns.iter().enumerate() {
+            let settings = &all_results[cell].cell;
+            let message_seed = self.seed
+                ^ ((cell as u64) << 32 | index.map_or(u32::MAX.into(), |index| index as u64));
+            let played = async {
+                let Some(rate) = settings.scenario.rate else {
+                    return runner
+                        .round(settings, index.map(|index| index + 1), message_seed)
+                        .await;
+                };
+                let (_, under_way) = match schedule.take().filter(|under_way| under_way.0 == cell) {
+                    Some(under_way) => schedule.insert(under_way),
+                    None => {
+                        let count = turns[place..]
+                            .iter()
+                            .take_while(|turn| turn.cell == cell)
+                            .count();
+                        schedule.insert((
+                            cell,
+                            Schedule::begin(
+                                &mut runner,
+                                round_runner::workload(settings, message_seed),
+                                rate,
+                                count,
+                            )
+                            .await,
+                        ))
+                    }
+                };
+                // The warm-up's processor time must not count towards the rounds after it.
+                Ok(under_way.next(&mut runner, index.is_none()).await)
+            };
+            let name = index.map_or("A warm-up round".into(), |index| {
+                format!("Round {}", index + 1)
+            });
             let (
                 Played {
                     round, culprits, ..
@@ -128,8 +159,8 @@ impl Experiment {
                 Some(Ok(played)) => played,
                 Some(Err(error)) => {
                     ending = Ending::Broken(format!(
-                        "the faults of round {} could not be set up: {error:#}",
-                        index + 1
+                        "{} could not begin: {error:#}",
+                        name.to_lowercase()
                     ));
                     break;
                 }
@@ -138,14 +169,18 @@ impl Experiment {
                     break;
                 }
             };
-            counter.advance(announce(index, &round));
+            counter.advance(announce(&name, &round));
             enter(
                 all_results,
                 cell,
-                Entry::Round {
-                    round,
-                    cpu,
-                    culprits,
+                if index.is_some() {
+                    Entry::Round {
+                        round,
+                        cpu,
+                        culprits,
+                    }
+                } else {
+                    Entry::Warmup(round)
                 },
             )?;
             if let Some(reason) = runner.broken() {
@@ -153,6 +188,7 @@ impl Experiment {
                 break;
             }
         }
+        drop(schedule);
         if let Some(mib) = runner.peak_rss_mib().await {
             // The peak is the cluster's, so it says nothing of the smaller cells that shared it.
 
@@ -186,29 +222,8 @@ impl Experiment {
     }
 }
 
-/// The missing rounds, as pairs of cell and round. Each pass gives every cell one round, in a fresh
-/// order, so that drift of the network or the host falls on all cells alike.
-fn interleave(all_results: &[CellResults], cells: &[usize], seed: u64) -> Vec<(usize, usize)> {
-    let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let passes = cells
-        .iter()
-        .map(|cell| all_results[*cell].cell.rounds)
-        .max()
-        .unwrap_or(0);
-    let mut order = Vec::new();
-    for pass in 0..passes {
-        let mut turn = cells.to_vec();
-        turn.shuffle(&mut rng);
-        turn.retain(|cell| {
-            (all_results[*cell].done()..all_results[*cell].cell.rounds).contains(&pass)
-        });
-        order.extend(turn.into_iter().map(|cell| (cell, pass)));
-    }
-    order
-}
-
 /// Says at once why a round failed, and returns a few words for the progress bar.
-fn announce(index: usize, round: &Round) -> String {
+fn announce(name: &str, round: &Round) -> String {
     let Some(cause) = &round.cause else {
         return round.latency_ms.map(format::millis).unwrap_or_default();
     };
@@ -217,8 +232,7 @@ fn announce(index: usize, round: &Round) -> String {
         faults => format!(" under {faults}"),
     };
     progress::note(format!(
-        "Round {} failed ({cause}){under}: {}",
-        index + 1,
+        "{name} failed ({cause}){under}: {}",
         round.detail.as_deref().unwrap_or_default()
     ));
     cause.clone()

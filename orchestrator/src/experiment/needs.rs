@@ -8,7 +8,7 @@ use super::CellResults;
 use crate::{
     control::GatewayUse,
     injection::InjectionSettings,
-    settings::{Cell, FaultKind, Network},
+    settings::{Cell, FaultKind, Network, Scenario},
 };
 
 /// How often clients read the directory when a fault is going to change it.
@@ -26,6 +26,8 @@ pub struct Needs {
     pub delists: bool,
     /// It asks something of the shuffle that an earlier release's nodes would ignore or refuse.
     pub has_new_shuffle: bool,
+    /// Likewise for distance and load.
+    pub has_scenario: bool,
     pub injection: Option<InjectionSettings>,
 }
 
@@ -46,6 +48,7 @@ impl Needs {
                     || cell.shuffle.is_open
                     || has(FaultKind::is_for_blame)
                     || (cell.nym().is_none() && cell.receivers > MAX_SHUFFLE_RECEIVERS),
+                has_scenario: needs.has_scenario || cell.scenario != Scenario::default(),
                 delists: needs.delists || has(|kind| kind == FaultKind::DelistGateway),
                 injection: needs
                     .injection
@@ -69,6 +72,15 @@ impl Needs {
             choice: network.gateway_choice(),
             upkeep,
         })
+    }
+
+    /// The least [`REVISION`](crate::control::REVISION) that the nodes must have.
+    pub(super) fn revision(&self) -> u32 {
+        if self.has_scenario {
+            2
+        } else {
+            self.has_new_shuffle.into()
+        }
     }
 
     /// With the sender, the hub and the mixnet.

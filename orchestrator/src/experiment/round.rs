@@ -1,4 +1,4 @@
-//! One round: order an anycast, wait for the nodes' reports of it, and find those that are frozen.
+//! One round that has been ordered: wait for the nodes' reports of it, and find those that are frozen.
 
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use super::round_reports::{RoundReports, failure};
 use crate::{
     cluster::Cluster,
-    control::{self, Aborted, Command, SENDER, Workload},
+    control::{self, Aborted, Workload},
     injection::Blob,
     text::list,
 };
@@ -29,28 +29,32 @@ pub(super) struct Ended {
     pub evidence: Vec<Blob>,
 }
 
-pub(super) async fn run(
+/// The round is due to start at `start`. `reports` has what has been heard of it so far.
+pub(super) async fn await_end(
     cluster: &mut Cluster,
+    reports: &mut RoundReports,
     workload: &Workload,
     involved: &[String],
-    started_at: Timestamp,
+    (start, started_at): (Instant, Timestamp),
 ) -> Ended {
     let expected = control::digest(workload.message());
-    cluster.send(SENDER, Command::Anycast(workload.clone()));
-    let mut reports = RoundReports::default();
-    let mut deadline = Instant::now() + workload.timeout + GRACE;
+    reports.turn_to(workload.number);
+    let mut deadline = start.max(Instant::now()) + workload.timeout + GRACE;
     // The sender keeps the real deadline, which grows with size and with each acknowledgement. This
     // only bounds the wait for one that answers pings and yet never reports.
     let mut extensions = (workload.receivers + 5) * (1 + (workload.size >> 22));
     let (mut verdict, mut frozen) = (None, None);
-    while verdict.is_none() && cluster.losses().is_none() {
+    while verdict.is_none() {
+        verdict = reports.verdict(workload, &expected, cluster.clock_bound());
+        if matches!(&verdict, Some(Err(aborted)) if aborted.cause != "overload") {
+            // The anonymous channel hides whose key is missing. A ping may still tell.
+            frozen = find_frozen(cluster, involved).await;
+        }
+        if verdict.is_some() || cluster.losses().is_some() {
+            break;
+        }
         if let Some(event) = cluster.next(deadline).await {
             reports.take(event, workload.number);
-            verdict = reports.verdict(workload, &expected, cluster.clock_bound());
-            if let Some(Err(_)) = verdict {
-                // The anonymous channel hides whose key is missing. A ping may still tell.
-                frozen = find_frozen(cluster, involved).await;
-            }
         } else {
             frozen = find_frozen(cluster, involved).await;
             if frozen.is_some() || extensions == 0 {

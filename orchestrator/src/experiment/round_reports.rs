@@ -1,4 +1,4 @@
-//! What the nodes report of one round, and the verdict that follows from it.
+//! What the nodes report of a round, and the verdict that follows from it.
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -15,14 +15,26 @@ struct Opened {
 #[derive(Default)]
 pub(super) struct RoundReports {
     sent: Option<Sent>,
-    /// By receiver. Some may be of an earlier round that failed.
+    /// Of rounds that were started after this one, by their numbers.
+    later: BTreeMap<u64, Sent>,
+    /// By receiver. Some may be of those rounds, or of an earlier one that failed.
     opened: Vec<(usize, Opened)>,
 }
 
 impl RoundReports {
+    /// Forgets the round that has been judged, and turns to the one with this number.
+    pub(super) fn turn_to(&mut self, number: u64) {
+        if let Some(judged) = &self.sent {
+            self.opened
+                .retain(|(_, opened)| opened.anycast != judged.anycast);
+        }
+        self.sent = self.later.remove(&number);
+    }
+
     pub(super) fn take(&mut self, Routed { node, body }: Routed<Event>, number: u64) {
         match body {
             Event::Sent(sent) if sent.number == number => self.sent = Some(sent),
+            Event::Sent(sent) if sent.number > number => drop(self.later.insert(sent.number, sent)),
             Event::Opened {
                 anycast,
                 at,
@@ -168,6 +180,9 @@ mod tests {
             channel: Carrier::NYM,
             prepared: false,
             shuffle: Default::default(),
+            shape: Default::default(),
+            keeps_links: false,
+            slot: None,
         };
         let mut reports = RoundReports::default();
         for (index, (anycast, at, digest)) in opened.iter().enumerate() {

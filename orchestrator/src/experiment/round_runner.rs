@@ -9,7 +9,7 @@ use panini_protocol::evidence;
 use panini_results::record::{Host, Placement, Round};
 use tokio::time::Instant;
 
-use super::{Ending, Needs, round};
+use super::{Ending, Needs, round, round_reports::RoundReports};
 use crate::{
     cluster::{Cluster, STARTUP_TIMEOUT},
     control::Party,
@@ -48,7 +48,7 @@ pub struct RoundRunner<'a> {
     pub(super) faults: Vec<FaultKind>,
     /// The receiver that a fault has killed or frozen.
     pub(super) absent: Option<String>,
-    rounds: u64,
+    pub(super) rounds: u64,
     cpu: Option<CpuTime>,
     frozen_rounds: usize,
     /// The receivers in the latest such round. A smaller round may not involve the frozen one.
@@ -69,9 +69,9 @@ impl<'a> RoundRunner<'a> {
             .start(SENDER, network, needs.cover, seed)
             .await
             .map_err(blame(false))?;
-        if needs.has_new_shuffle {
-            cluster.check_revision().map_err(blame(false))?;
-        }
+        cluster
+            .check_revision(needs.revision())
+            .map_err(blame(false))?;
         // With equal shares of too few cores, clients send faster than the mixes unwrap, and queues
         // grow until every round times out. If the mixes come first, the clients slow down instead.
         let cores = (host.cores * cluster.host_count()) as f64;
@@ -224,29 +224,32 @@ impl<'a> RoundRunner<'a> {
             .collect())
     }
 
-    /// A cell's round `number`, from 1, with its faults, and the processor time spent meanwhile.
+    /// A cell's round `number`, from 1, with its faults, and the processor time spent meanwhile. A
+    /// round that warms up has no number, and no faults.
     pub(super) async fn round(
         &mut self,
         cell: &Cell,
-        number: usize,
+        number: Option<usize>,
         seed: u64,
     ) -> anyhow::Result<(Played, CpuTime)> {
-        if !cell.faults.is_empty() {
-            self.inflict(cell.faults_in(number)).await?;
-            // Starting nodes again is no part of any round.
+        let mut workload = workload(cell, seed);
+        if let Some(number) = number.filter(|_| !cell.faults.is_empty()) {
+            self.inflict(cell.faults_in(number))
+                .await
+                .context("its faults could not be set up")?;
+            workload.shuffle = cell.shuffle_in(number);
+        }
+        if cell.scenario.fresh_clients {
+            let parties = &self.parties()[..=cell.receivers];
+            self.cluster
+                .assign(parties, &Command::RenewClient)
+                .await
+                .context("its fresh clients could not join")?;
+        }
+        if !cell.faults.is_empty() || cell.scenario.fresh_clients {
+            // Starting nodes or clients again is no part of any round.
             self.cpu_spent().await;
         }
-        let workload = Workload {
-            number: 0,
-            receivers: cell.receivers,
-            actual: cell.actual,
-            size: cell.size,
-            seed,
-            timeout: cell.timeout,
-            channel: cell.channel,
-            prepared: cell.prepared,
-            shuffle: cell.shuffle_in(number),
-        };
         let played = self.play(workload).await;
         Ok((played, self.cpu_spent().await))
     }
@@ -293,6 +296,23 @@ impl<'a> RoundRunner<'a> {
     pub async fn play(&mut self, mut workload: Workload) -> Played {
         self.rounds += 1;
         workload.number = self.rounds;
+        self.cluster
+            .send(SENDER, Command::Anycast(workload.clone()));
+        self.judge(
+            &mut RoundReports::default(),
+            &workload,
+            (Instant::now(), Timestamp::now()),
+        )
+        .await
+    }
+
+    /// Waits for the end of a round that has been ordered for `start`, and checks it.
+    pub(super) async fn judge(
+        &mut self,
+        reports: &mut RoundReports,
+        workload: &Workload,
+        start: (Instant, Timestamp),
+    ) -> Played {
         let receivers = workload.receivers;
         let mut involved = self.parties();
         involved.truncate(1 + receivers);
@@ -304,7 +324,7 @@ impl<'a> RoundRunner<'a> {
             frozen,
             named,
             evidence,
-        } = round::run(self.cluster, &workload, &involved, Timestamp::now()).await;
+        } = round::await_end(self.cluster, reports, workload, &involved, start).await;
         match frozen {
             Some(nodes) => {
                 (self.frozen_rounds, self.frozen_among, self.frozen) =
@@ -333,7 +353,7 @@ impl<'a> RoundRunner<'a> {
     }
 
     /// The hub reads the counters, because the nodes' host may not be this one.
-    async fn cpu_spent(&mut self) -> CpuTime {
+    pub(super) async fn cpu_spent(&mut self) -> CpuTime {
         let answer = self.cluster.ping(&[HUB.into()], PING_TIMEOUT).await;
         self.cluster.settle().await;
         let Some(now) = answer.get(HUB).and_then(|hub| hub.cpu) else {
@@ -370,5 +390,23 @@ impl<'a> RoundRunner<'a> {
             .values()
             .filter_map(|node| node.peak_rss_mib)
             .reduce(f64::max)
+    }
+}
+
+/// One of a cell's rounds, which has yet to get its number.
+pub(super) fn workload(cell: &Cell, seed: u64) -> Workload {
+    Workload {
+        number: 0,
+        receivers: cell.receivers,
+        actual: cell.actual,
+        size: cell.size,
+        seed,
+        timeout: cell.timeout,
+        channel: cell.channel,
+        prepared: cell.prepared,
+        shuffle: cell.shuffle,
+        shape: cell.shape(),
+        keeps_links: cell.scenario.keep_links,
+        slot: None,
     }
 }

@@ -14,7 +14,10 @@ use panini_node::{
     instruments::{Instruments, Tap},
     nym,
 };
-use panini_protocol::{Identity, PublicIdentity, testbed::Secret};
+use panini_protocol::{
+    Identity, PublicIdentity,
+    testbed::{Message, Secret},
+};
 use tokio::runtime::Handle;
 
 use super::{
@@ -109,6 +112,7 @@ impl Injector {
                         probing: script.probing,
                         keeps_bytes: script.keeps_bytes,
                         tampers: false,
+                        keeps_links: script.keeps_links,
                     });
                 }
                 lock(&self.round).load(script);
@@ -140,6 +144,15 @@ impl Injector {
 impl Tap for Injector {
     fn inbound(&self, from: &PublicIdentity, frame: &Bytes) {
         lock(&self.round).record(*from, frame);
+        if self.is_sender
+            && lock(&self.round).script.keeps_links
+            && let Ok((_, Message::Acknowledgement(_))) = Message::read_recorded(frame)
+        {
+            lock(&self.relays)
+                .iter()
+                .filter(|relay| relay.0 == *from)
+                .for_each(|relay| relay.1.end_round());
+        }
     }
 
     fn outbound(&self, to: &PublicIdentity, frame: Bytes) -> Bytes {

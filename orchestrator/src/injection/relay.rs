@@ -60,6 +60,8 @@ pub struct RelaySettings {
     pub keeps_bytes: bool,
     /// A bit is flipped in all that goes to the receiver.
     pub tampers: bool,
+    /// The link does not close, so the relay is told when the round ends.
+    pub keeps_links: bool,
 }
 
 /// A proxy in front of one receiver. It stops listening when it is dropped.
@@ -73,6 +75,8 @@ struct Forwarder {
     receiver: Mutex<String>,
     thread: &'static Runtime,
     tasks: TaskTracker,
+    /// The probes that follow a round on a kept link.
+    probes: TaskTracker,
     round: Mutex<RelayRound>,
 }
 
@@ -97,10 +101,12 @@ impl Relay {
             receiver: Mutex::new(receiver),
             thread,
             tasks: TaskTracker::new(),
+            probes: TaskTracker::new(),
             round: Mutex::default(),
         });
         // The tracker is closed from the start, so that waiting on it ends whenever it is empty.
         forwarder.tasks.close();
+        forwarder.probes.close();
         let (address, serving) = (socket.local_addr()?, forwarder.clone());
         let accepting = thread.spawn(async move {
             while let Ok((stream, _)) = socket.accept().await {
@@ -139,14 +145,44 @@ impl Relay {
             link: Link::default(),
             streams: [Vec::new(), earlier],
         };
+        // The flights of the handshake are counted, although an earlier round has had them.
+        if settings.keeps_links && !self.forwarder.tasks.is_empty() {
+            let now = clock::now();
+            round
+                .link
+                .flights
+                .extend([true, false].map(|to_receiver| Flight {
+                    to_receiver,
+                    first: now,
+                    last: now,
+                    ..Flight::default()
+                }));
+        }
+    }
+
+    /// The receiver has acknowledged on a kept link, which stands for its closing.
+    pub(super) fn end_round(&self) {
+        let forwarder = self.forwarder.clone();
+        lock(&forwarder.round).link.closed = Some(clock::now());
+        self.forwarder.probes.spawn_on(
+            async move { forwarder.probe().await },
+            self.forwarder.thread.handle(),
+        );
     }
 
     /// Waits until the link has closed and the probes are done, and returns what this round showed.
     pub async fn capture(&self) -> Link {
-        let probing = lock(&self.forwarder.round).settings.probing;
-        timeout(probing + ANSWER_TIMEOUT, self.forwarder.tasks.wait())
-            .await
-            .ok();
+        let RelaySettings {
+            probing,
+            keeps_links,
+            ..
+        } = lock(&self.forwarder.round).settings;
+        let awaited = if keeps_links {
+            &self.forwarder.probes
+        } else {
+            &self.forwarder.tasks
+        };
+        timeout(probing + ANSWER_TIMEOUT, awaited.wait()).await.ok();
         lock(&self.forwarder.round).link.clone()
     }
 

@@ -50,6 +50,9 @@ pub struct Script {
     pub probing: Duration,
     /// The bytes on the links are recorded, and not just their number.
     pub keeps_bytes: bool,
+    /// The sender's links stay open after the round.
+    #[serde(default)]
+    pub keeps_links: bool,
 }
 
 /// How long the network holds one receiver's traffic back.

@@ -8,6 +8,7 @@ mod network;
 mod nym_node;
 mod plan;
 mod profile;
+mod scenario;
 mod shuffle;
 pub mod values;
 
@@ -17,6 +18,7 @@ pub use panini_protocol::Carrier;
 use std::{collections::HashSet, time::Duration};
 
 pub use panini_protocol::ShuffleSettings;
+pub use panini_results::record::Scenario;
 
 pub use self::{
     fault::{Fault, FaultKind},
@@ -43,6 +45,7 @@ pub struct Cell {
     /// Keys are collected before each round, and only the distribution is timed.
     pub prepared: bool,
     pub faults: Vec<Fault>,
+    pub scenario: Scenario,
 }
 
 impl Cell {
@@ -57,16 +60,25 @@ impl Cell {
             ));
         }
         check_shuffle(self.shuffle, *receivers, self.channel == Carrier::Shuffle)?;
+        self.check_scenario(dashes)?;
         self.check_faults()
     }
 
     /// Keeps the first of each set of cells that measure the same. The shuffle uses no Nym network,
-    /// so its cells do not differ by network or cover.
+    /// so its cells do not differ by network, cover or fresh clients.
     pub fn drop_repeats(cells: &mut Vec<Self>) {
         let mut seen = HashSet::new();
         cells.retain(|cell| {
             let network = cell.nym().map(|network| (network.name(), cell.cover));
-            seen.insert((cell.receivers, cell.size, cell.actual, network))
+            let mut scenario = cell.scenario;
+            scenario.fresh_clients &= network.is_some();
+            seen.insert((
+                cell.receivers,
+                cell.size,
+                cell.actual,
+                network,
+                scenario.flags(),
+            ))
         });
     }
 

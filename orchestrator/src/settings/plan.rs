@@ -9,9 +9,31 @@ use super::{
 };
 
 const PAPER: &str = include_str!("../../plans/paper.toml");
+/// The plans that are called by name, unless a file has that name.
+const SHIPPED: [(&str, &str); 3] = [
+    ("channels", include_str!("../../plans/channels.toml")),
+    ("load", include_str!("../../plans/load.toml")),
+    ("large", include_str!("../../plans/large.toml")),
+];
 const MAX_CELLS: usize = 10_000;
 const MAX_NAME: usize = 200;
-const AXES: [&str; 6] = ["receivers", "size", "actual", "channel", "cover", "network"];
+/// A flag's own spelling, with a dash, is taken too.
+const AXES: [&str; 14] = [
+    "receivers",
+    "size",
+    "actual",
+    "channel",
+    "cover",
+    "network",
+    "rtt",
+    "bandwidth",
+    "rate",
+    "warmup",
+    "keep_links",
+    "keep-links",
+    "fresh_clients",
+    "fresh-clients",
+];
 
 #[derive(Debug)]
 pub struct Plan {
@@ -22,12 +44,18 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// `source` is `paper` or a path. `rounds` overrides the plan's own.
+    /// `source` is the name of a shipped plan, or a path. `rounds` overrides the plan's own.
     pub fn load(source: &Path, rounds: Option<usize>) -> Parsed<Self> {
         if source.as_os_str().eq_ignore_ascii_case("paper") {
             return Self::parse(Path::new("paper"), PAPER, rounds);
         }
-        Self::parse(source, &read_text(source)?, rounds)
+        match SHIPPED
+            .iter()
+            .find(|(name, _)| source.as_os_str().eq_ignore_ascii_case(name) && !source.is_file())
+        {
+            Some((name, text)) => Self::parse(Path::new(name), text, rounds),
+            None => Self::parse(source, &read_text(source)?, rounds),
+        }
     }
 
     fn parse(path: &Path, text: &str, rounds: Option<usize>) -> Parsed<Self> {
@@ -60,6 +88,7 @@ impl Plan {
                 copies: root.value("copies", values::copies)?.unwrap_or(1),
                 prepared: false,
                 faults: Vec::new(),
+                scenario: Default::default(),
             };
             let mut cells = Vec::new();
             for matrix in &matrices {
@@ -132,6 +161,28 @@ impl<'a> Matrix<'a> {
         self.vary(&mut cells, "size", values::message_size, |cell, value| {
             cell.size = value
         })?;
+        self.vary(&mut cells, "bandwidth", values::bandwidth, |cell, value| {
+            cell.scenario.bandwidth_bits_per_s = value
+        })?;
+        self.vary(&mut cells, "rtt", values::rtt_ms, |cell, value| {
+            cell.scenario.rtt_ms = value
+        })?;
+        self.vary(&mut cells, "rate", values::rate, |cell, value| {
+            cell.scenario.rate = value
+        })?;
+        self.vary(&mut cells, "warmup", values::warmup, |cell, value| {
+            cell.scenario.warmup = value
+        })?;
+        for key in ["keep_links", "keep-links"] {
+            self.vary(&mut cells, key, values::switch, |cell, value| {
+                cell.scenario.keep_links = value
+            })?;
+        }
+        for key in ["fresh_clients", "fresh-clients"] {
+            self.vary(&mut cells, key, values::switch, |cell, value| {
+                cell.scenario.fresh_clients = value
+            })?;
+        }
         Ok(cells)
     }
 
@@ -206,6 +257,26 @@ mod tests {
                 && cell.actual == 1
                 && cell.network.name() == "paper")
         );
+    }
+
+    #[test]
+    fn the_shipped_plans_vary_what_their_names_say() {
+        let cells = |name: &str| Plan::load(Path::new(name), None).unwrap().cells;
+        assert!(
+            cells("channels")
+                .iter()
+                .any(|cell| cell.channel == Carrier::Shuffle && cell.scenario.rtt_ms == 100.0)
+        );
+        assert!(
+            cells("load")
+                .iter()
+                .all(|cell| cell.scenario.rate.is_some() && cell.scenario.keep_links)
+        );
+        assert!(cells("large").iter().any(|cell| (
+            cell.size,
+            cell.receivers,
+            cell.scenario.bandwidth_bits_per_s
+        ) == (9_500_000, 8, Some(100_000_000))));
     }
 
     #[test]
@@ -291,6 +362,15 @@ mod tests {
             (
                 "size = [1, 2]\nrounds = 600000",
                 "over the limit of 1000000 rounds",
+            ),
+            ("bandwidth = \"100MB/s\"", "such as 100Mbit"),
+            (
+                "rate = 2\nfresh-clients = true",
+                "p.toml:2: fresh-clients works between one round and the next",
+            ),
+            (
+                "size = \"16MiB\"\nbandwidth = \"1Mbit\"",
+                "timeout of over 1047 s",
             ),
             ("", "nothing to sweep"),
         ] {

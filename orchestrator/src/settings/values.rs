@@ -37,6 +37,57 @@ pub fn timeout(text: &str) -> Parsed<Duration> {
     duration(text, Duration::from_millis(1)..=MAX_TIMEOUT)
 }
 
+/// A round trip in milliseconds, to the microsecond. A receiver gives a handshake 10 s.
+pub fn rtt_ms(text: &str) -> Parsed<f64> {
+    let text = if text.trim() == "0" { "0ms" } else { text };
+    Ok(duration(text, Duration::ZERO..=Duration::from_secs(2))?.as_micros() as f64 / 1e3)
+}
+
+/// In bits a second. A unit of bytes is refused, since `100MB` is as often meant for bits.
+pub fn bandwidth(text: &str) -> Parsed<Option<u64>> {
+    let text = text.trim();
+    if text.eq_ignore_ascii_case("unlimited") {
+        return Ok(None);
+    }
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let lower = unit.to_lowercase();
+    let prefix = ["bit", "bits", "bit/s", "bits/s", "bps", "b/s"]
+        .iter()
+        .find_map(|bits| lower.strip_suffix(bits));
+    let factor = match prefix.filter(|_| !unit.contains("B/") && !unit.contains("Bp")) {
+        Some("") => 1.0,
+        Some("k") => 1e3,
+        Some("m") => 1e6,
+        Some("g") => 1e9,
+        _ => f64::NAN,
+    };
+    let bits = number
+        .trim()
+        .parse()
+        .map_or(f64::NAN, |number: f64| number * factor);
+    match (1e4..=1e10).contains(&bits) {
+        true => Ok(Some(bits.round() as u64)),
+        false => Err(
+            "it must be from 10kbit to 10Gbit, in bits a second, such as 100Mbit; or unlimited"
+                .into(),
+        ),
+    }
+}
+
+/// Rounds a second, or none for one at a time.
+pub fn rate(text: &str) -> Parsed<Option<f64>> {
+    let text = text.trim();
+    match text.strip_suffix("/s").unwrap_or(text).trim().parse() {
+        _ if text.eq_ignore_ascii_case("off") => Ok(None),
+        Ok(rate) if (0.001..=1000.0).contains(&rate) => Ok(Some(rate)),
+        _ => Err("it must be from 0.001 to 1000 rounds a second, such as 10 or 0.5; or off".into()),
+    }
+}
+
+pub fn warmup(text: &str) -> Parsed<usize> {
+    count(text, 0..=10_000)
+}
+
 pub fn seed(text: &str) -> Parsed<u64> {
     text.trim()
         .parse()
@@ -171,6 +222,37 @@ mod tests {
         for text in ["10", "0s", "2h", "-1s", "99999999999999999999d"] {
             assert!(timeout(text).is_err(), "{text}");
         }
+    }
+
+    #[test]
+    fn a_bandwidth_is_in_bits_and_one_that_could_be_bytes_is_refused() {
+        for text in [
+            "100Mbit",
+            "100 Mbit/s",
+            "100mbps",
+            "100 Mb/s",
+            "0.1Gbit",
+            "100000kbit",
+            " 100MBit ",
+        ] {
+            assert_eq!(bandwidth(text), Ok(Some(100_000_000)), "{text}");
+        }
+        for text in [
+            "100", "100M", "100MB", "100MB/s", "100MBps", "9kbit", "11Gbit", "-1Mbit", "nanMbit",
+            "Mbit", "1,5Mbit",
+        ] {
+            assert!(bandwidth(text).unwrap_err().contains("100Mbit"), "{text}");
+        }
+        assert_eq!(
+            (rtt_ms("0"), rtt_ms("12.5ms"), rate("2.5/s")),
+            (Ok(0.0), Ok(12.5), Ok(Some(2.5)))
+        );
+        assert!(rtt_ms("50").is_err() && rtt_ms("2001ms").is_err());
+        assert!(
+            ["0", "1001", "nan", "inf", "-1"]
+                .iter()
+                .all(|text| rate(text).is_err())
+        );
     }
 
     #[test]

@@ -69,8 +69,9 @@ pub(super) fn fingerprint(
             network.identity() + &network.further_flags()
         });
         format!(
-            "{receivers} {size} {actual} {rounds} {copies} {} {cover} {network}\n",
-            cell.timeout.as_millis()
+            "{receivers} {size} {actual} {rounds} {copies} {} {cover} {network}{}\n",
+            cell.timeout.as_millis(),
+            cell.scenario.flags()
         )
     };
     let seed = seed.map_or("random".into(), |seed| seed.to_string());

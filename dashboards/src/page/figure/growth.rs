@@ -74,13 +74,13 @@ fn plot(all: &[Vec<&RunResult>], cost: &Cost) -> Figure {
     guides
         .into_iter()
         .for_each(|guide| plot.add(Mark::Trace(guide, Colour::GREY)));
-    let labeller = Labeller::new(all.iter().map(|series| &series[0].config));
+    let labeller = Labeller::new(all.iter().map(|series| series[0]));
     let named = |name: &str| name == "runtime" || (name != "receivers" && labeller.varies(name));
     for ((series, line), (colour, shape)) in all.iter().zip(lines).zip(Colour::SERIES) {
         plot.add(Mark::Line(line.clone(), colour));
         line.into_iter()
             .for_each(|point| plot.add(Mark::Dot(point, shape, colour)));
-        plot.explain(Key::Dot(shape), colour, &phrases(&series[0].config, named));
+        plot.explain(Key::Dot(shape), colour, &phrases(series[0], named));
     }
     plot.explain(Key::Line, Colour::GREY, "in proportion to the smallest");
     figure(&plot, cost.caption)

@@ -11,6 +11,7 @@ pub mod picks;
 pub mod scaling;
 pub mod timeline;
 mod timeouts;
+pub mod trends;
 
 use maud::{Markup, PreEscaped, html};
 

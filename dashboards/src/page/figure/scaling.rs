@@ -112,7 +112,7 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
     let Some(mut plot) = plot.filter(|_| !shown.is_empty()) else {
         return nothing();
     };
-    let labeller = Labeller::new(shown.iter().map(|series| &series[0].config));
+    let labeller = Labeller::new(shown.iter().map(|series| series[0]));
     for ((series, points), (colour, shape)) in shown.iter().zip(&measured).zip(Colour::SERIES) {
         plot.add(Mark::Line(
             points.iter().map(|point| (point.0, point.1)).collect(),
@@ -127,7 +127,7 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
         let named = |name: &str| {
             name == other || name == "network" || (name != setting && labeller.varies(name))
         };
-        plot.explain(Key::Dot(shape), colour, &phrases(&series[0].config, named));
+        plot.explain(Key::Dot(shape), colour, &phrases(series[0], named));
     }
     for point in published {
         plot.add(Mark::Dot(point, Shape::Ring, Colour::INK));

@@ -20,7 +20,7 @@ use crate::{
     AnonymousChannel,
     actors::instruments::Instruments,
     system::{blocking, detach},
-    transport::Link,
+    transport::{LONGEST_IDLE, Link},
 };
 
 /// The next byte of a body may take as long as so many steps.
@@ -58,8 +58,13 @@ impl Conversation {
 
     async fn converse(mut self) -> io::Result<Option<Opening>> {
         let mut silence = self.service.store.step_timeout();
+        let mut is_idle = false;
         loop {
-            let frame = self.link.reader.frame_unless_silent_for(silence).await?;
+            let frame = match self.link.reader.frame_unless_silent_for(silence).await {
+                Err(_) if is_idle => return Ok(None),
+                frame => frame?,
+            };
+            is_idle = false;
             let step = self.accept(frame).await?;
             let step = step.map_err(|rejection| {
                 io::Error::other(format!("a frame was refused: {rejection}"))
@@ -86,10 +91,17 @@ impl Conversation {
                 }
                 Step::Respond(Response::Close { frame, sealed }) => {
                     let (store, sender) = (self.service.store.clone(), self.peer);
-                    self.close_with(frame).await;
-                    return Ok(
-                        sealed.map(|sealed| Box::new(move || store.open(sender, sealed)) as _)
-                    );
+                    let opening = sealed
+                        .map(|sealed| Box::new(move || store.open(sender, sealed)) as Opening);
+                    if !self.link.is_kept {
+                        self.close_with(frame).await;
+                        return Ok(opening);
+                    }
+                    // The acknowledgement is out before the key is tried, as it is on a link that closes.
+                    let written = self.write(frame).await;
+                    opening.into_iter().for_each(detach);
+                    written?;
+                    (is_idle, silence) = (true, LONGEST_IDLE);
                 }
                 Step::Carry(job) => return self.carry_out(job).await,
             }

@@ -75,8 +75,10 @@ impl Receiver {
         store: Arc<dyn Store>,
     ) -> io::Result<AbortOnDropHandle<()>> {
         let (trusted, host) = (settings.trusted.clone(), store.clone());
-        let acceptor = Credentials::new(&settings.identity)?
-            .acceptor(move |key| trusted.contains(key) || host.expects(key))?;
+        let mut credentials = Credentials::new(&settings.identity)?;
+        credentials.keeps_links = !store.is_disk();
+        let acceptor =
+            credentials.acceptor(move |key| trusted.contains(key) || host.expects(key))?;
         let mut machine = match store.is_disk() {
             true => Machine::with_disk(settings.identity.clone()),
             false => Machine::new(settings.identity.clone()),

@@ -15,7 +15,12 @@ use super::{
     connection::{Connection, Dialler, LinkEvent},
     request::{Carrier, MAX_OPEN, Report, Request, SendError},
 };
-use crate::{AnonymousChannel, actors::instruments::Instruments, clock, transport::Credentials};
+use crate::{
+    AnonymousChannel,
+    actors::instruments::Instruments,
+    clock,
+    transport::{Credentials, LinkPool},
+};
 
 const REDIAL_PAUSE: Duration = Duration::from_millis(200);
 
@@ -48,6 +53,7 @@ pub(super) struct Start {
     pub(super) request: Request,
     pub(super) part: Part,
     pub(super) shuffle: ShuffleSettings,
+    pub(super) pool: Option<Arc<LinkPool>>,
     pub(super) done: oneshot::Sender<(Report, Option<KeySet>)>,
 }
 
@@ -75,6 +81,7 @@ impl Handler<Start> for SenderActor {
             request,
             part,
             shuffle,
+            pool,
             done,
         }: Start,
         context: &mut Context<Self>,
@@ -109,10 +116,13 @@ impl Handler<Start> for SenderActor {
             machine.expose_to(secret_tap);
         }
         let id = machine.id();
+        let mut credentials = self.credentials.clone();
+        credentials.keeps_links = pool.is_some();
         let dialler = Dialler {
             anycast: id,
             peers: request.receivers,
-            credentials: self.credentials.clone(),
+            credentials,
+            pool,
             actor: context.address().recipient(),
             network: self.network.clone(),
             instruments: self.instruments.clone(),
@@ -204,6 +214,9 @@ impl SenderActor {
         if open.act() {
             if let Some(mut open) = self.open.remove(&id) {
                 open.timer.map(|timer| context.cancel_future(timer));
+                if open.report.outcome.is_ok() && open.dialler.pool.is_some() {
+                    open.connections.drain(..).for_each(Connection::release);
+                }
                 // The caller may have stopped waiting.
                 open.done.send((open.report, open.machine.take_keys())).ok();
             }

@@ -1,6 +1,6 @@
 //! The sender's link to one receiver, for one anycast.
 
-use std::{io, time::Duration};
+use std::{io, sync::Arc, time::Duration};
 
 use actix::{Message, Recipient};
 use bytes::Bytes;
@@ -14,7 +14,7 @@ use tokio_util::task::AbortOnDropHandle;
 use crate::{
     actors::instruments::Instruments,
     system,
-    transport::{Credentials, Link, Peer},
+    transport::{Credentials, Link, LinkPool, Peer},
 };
 
 /// A frame from a receiver, or the reason why its link ended.
@@ -36,6 +36,8 @@ pub(super) struct Dialler {
     pub(super) actor: Recipient<LinkEvent>,
     pub(super) network: Handle,
     pub(super) instruments: Instruments,
+    /// Present if links are kept.
+    pub(super) pool: Option<Arc<LinkPool>>,
 }
 
 /// Dropping it closes the link.
@@ -43,7 +45,7 @@ pub(super) struct Connection {
     outbox: mpsc::UnboundedSender<Bytes>,
     /// The most bytes in a frame from the receiver.
     limit: watch::Sender<usize>,
-    _task: AbortOnDropHandle<()>,
+    task: AbortOnDropHandle<()>,
 }
 
 impl Dialler {
@@ -52,7 +54,7 @@ impl Dialler {
         let (limit, mut limits) = watch::channel(MAX_RECEIVER_FRAME);
         let (anycast, peer) = (self.anycast, self.peers[receiver].clone());
         let (credentials, actor) = (self.credentials.clone(), self.actor.clone());
-        let instruments = self.instruments.clone();
+        let (instruments, pool) = (self.instruments.clone(), self.pool.clone());
         let task = self.network.spawn(system::inherit(async move {
             let report = |event: Result<Bytes, String>| {
                 actor.send(LinkEvent {
@@ -65,19 +67,16 @@ impl Dialler {
                 if !after.is_zero() {
                     tokio::time::sleep(after).await;
                 }
-                let Link {
-                    mut reader,
-                    mut writer,
-                } = Link::dial(&credentials, &peer).await?;
+                let mut link = match pool.as_ref().and_then(|pool| pool.take(&peer)) {
+    Some(link) => link,
+    None => Link::dial(&credentials, &peer).await?,
+};
+let Link { reader, writer, .. } = &mut link;
                 let write = async {
                     while let Some(frame) = frames.recv().await {
                         writer
                             .frame(instruments.outbound(&peer.identity, frame))
-                            .await?;
-                    }
-                    Ok(())
-                };
-                let read = async {
+                            .await?; } io::Result::Ok(()) }; let read = async {
                     loop {
                         tokio::select! {
                             biased;
@@ -90,8 +89,17 @@ impl Dialler {
                         }
                     }
                 };
-                futures::future::try_join(write, read).await
-            };
+                // Writing ends well only once the connection is released.
+tokio::select! {
+    biased;
+    written = write => written?,
+    read = read => return read,
+}
+if let Some(pool) = &pool {
+    pool.put(peer, link);
+}
+Ok(())
+};
             if let Err(error) = talk.await {
                 // An actor that has stopped needs no telling.
                 report(Err(error.to_string())).await.ok();
@@ -100,12 +108,17 @@ impl Dialler {
         Connection {
             outbox,
             limit,
-            _task: AbortOnDropHandle::new(task),
+            task: AbortOnDropHandle::new(task),
         }
     }
 }
 
 impl Connection {
+    /// Leaves the link to the pool. Its receiver must have said all that it had to.
+    pub(super) fn release(self) {
+        self.task.detach();
+    }
+
     /// A link that has failed reports that by itself, so nothing is returned here.
     pub(super) fn send(&self, frame: Bytes) {
         self.outbox.send(frame).ok();

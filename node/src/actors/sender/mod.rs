@@ -18,14 +18,17 @@ use crate::{
     actors::instruments::Instruments,
     actors::thread,
     system,
-    transport::{Credentials, Peer},
+    transport::{Credentials, LinkPool, Peer},
 };
 
-/// A handle to a running sender actor.
+/// A handle to a running sender actor. A copy has settings of its own, and shares the kept links.
+#[derive(Clone)]
 pub struct Sender {
     actor: Addr<SenderActor>,
     shuffle: ShuffleSettings,
-    _submissions: Option<AbortOnDropHandle<()>>,
+    keeps_links: bool,
+    pool: Arc<LinkPool>,
+    _submissions: Option<Arc<AbortOnDropHandle<()>>>,
 }
 
 impl Sender {
@@ -62,13 +65,21 @@ impl Sender {
         Ok(Self {
             actor,
             shuffle: ShuffleSettings::default(),
-            _submissions: submissions,
+            keeps_links: false,
+            pool: Arc::default(),
+            _submissions: submissions.map(Arc::new),
         })
     }
 
     /// Sets how its shuffles run from now on. By default their groups are closed.
     pub fn set_shuffle(&mut self, shuffle: ShuffleSettings) {
         self.shuffle = shuffle;
+    }
+
+    /// Sets whether it keeps its links open after an anycast, which spares the next the handshakes.
+    /// By default it does not. A receiver with a disk, or of an earlier release, is dialled each time.
+    pub fn set_keep_links(&mut self, keeps_links: bool) {
+        self.keeps_links = keeps_links;
     }
 
     /// Runs one anycast to its end. Several may run at once.
@@ -101,7 +112,7 @@ impl Sender {
         Ok(Preparation { report, prepared })
     }
 
-    /// Draws `actual` of the prepared keys, and sends everyone the ciphertext, over new links. In
+    /// Draws `actual` of the prepared keys, and sends everyone the ciphertext. In
     /// the report, the phases before distribution take no time.
     pub async fn distribute(
         &self,
@@ -137,6 +148,7 @@ impl Sender {
                 request,
                 part,
                 shuffle: self.shuffle,
+                pool: self.keeps_links.then(|| self.pool.clone()),
                 done,
             })
             .await

@@ -29,20 +29,21 @@ pub(super) fn combine(standings: &[Standing], threshold: usize) -> Standing {
             Standing::Disarmed => disarmed += 1,
         }
     }
-    // A keeper that was stopped may have brought its share to some receivers first.
+    // A keeper that was stopped may have brought its share to some receivers first, where the share
+    // of a keeper that is still armed could join it.
     let out = standings
         .iter()
         .filter(|standing| has_released(standing))
         .count()
         + stopped;
-    let is_held = disarmed + stopped >= enough_to_hold(standings.len(), threshold);
+    let enough = enough_to_hold(standings.len(), threshold);
     deadlines.sort();
-    match (is_held, threshold.checked_sub(out + 1)) {
+    match threshold.checked_sub(out + 1) {
         _ if fired >= threshold => Standing::Fired { missed },
-        (true, None) => Standing::Stopped,
-        (true, Some(_)) => Standing::Disarmed,
-        (false, None) => Standing::Firing { waiting },
-        (false, Some(more)) => Standing::Armed {
+        _ if disarmed >= enough => Standing::Disarmed,
+        _ if disarmed + stopped >= enough => Standing::Stopped,
+        None => Standing::Firing { waiting },
+        Some(more) => Standing::Armed {
             left: deadlines.get(more).copied().unwrap_or_default(),
         },
     }
@@ -87,6 +88,7 @@ mod tests {
             ([fired, Disarmed, Disarmed], Disarmed),
             ([fired, Stopped, Disarmed], Stopped),
             ([Stopped, Stopped, armed(9)], Stopped),
+            ([Stopped, Disarmed, armed(9)], Stopped),
             ([firing, Stopped, armed(9)], firing),
         ] {
             assert_eq!(combine(&keepers, 2), whole, "{keepers:?}");

@@ -1,6 +1,6 @@
 //! A result's settings in words.
 
-use super::{Config, GapKind, NetworkKind, RunResult};
+use super::{Config, GapKind, NetworkKind, RunResult, Setting};
 use crate::format::{self, counted};
 
 impl NetworkKind {
@@ -83,12 +83,25 @@ impl Config {
 }
 
 impl RunResult {
+    /// Those of its config, and then those of its scenario.
+    #[doc(hidden)]
+    pub fn settings(&self) -> Vec<Setting> {
+        self.config
+            .settings()
+            .into_iter()
+            .chain(self.scenario().settings())
+            .collect()
+    }
+
     /// The settings, the software and the machine, by name.
     #[doc(hidden)]
     pub fn conditions(&self) -> Vec<(&'static str, String)> {
         let host = &self.host;
         let cores = counted(host.cores, "core");
-        let settings = self.config.settings().map(|(name, value, _)| (name, value));
+        let settings = self
+            .settings()
+            .into_iter()
+            .map(|(name, value, _)| (name, value));
         let surroundings = [
             ("testbed", self.versions.testbed.clone()),
             ("Nym SDK", self.versions.nym_sdk.clone()),
@@ -103,6 +116,6 @@ impl RunResult {
                 ),
             ),
         ];
-        settings.into_iter().chain(surroundings).collect()
+        settings.chain(surroundings).collect()
     }
 }

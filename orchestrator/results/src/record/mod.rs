@@ -8,6 +8,7 @@ mod machine;
 mod observation;
 mod placement;
 mod run;
+mod scenario;
 mod sweep;
 
 pub use audit::{
@@ -24,4 +25,7 @@ pub use placement::{PlacedHost, PlacedNode, Placement};
 pub use run::{
     Config, Latency, NetworkKind, Outcome, Phases, RESULT_FORMAT, Resources, Round, RunResult,
 };
+pub use scenario::Scenario;
+#[doc(hidden)]
+pub use scenario::Setting;
 pub use sweep::{FailedCell, SWEEP_FORMAT, SweepResult};

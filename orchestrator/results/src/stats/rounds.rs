@@ -4,7 +4,7 @@ use serde::ser::{Serialize, SerializeStruct, Serializer};
 
 use super::latency::is_duration;
 use super::{CensoredLatency, Sorted};
-use crate::record::{Outcome, Phases, Round, RunResult};
+use crate::record::{Config, Outcome, Phases, Round, RunResult, Scenario};
 
 impl RunResult {
     /// The delivered rounds' latencies, in the order of the rounds.
@@ -63,6 +63,13 @@ impl RunResult {
         rounds: &impl Serialize,
         serializer: S,
     ) -> Result<S::Ok, S::Error> {
+        #[derive(serde::Serialize)]
+        struct Settings<'a> {
+            #[serde(flatten)]
+            config: &'a Config,
+            #[serde(flatten)]
+            scenario: Scenario,
+        }
         // A new field fails to compile here until it is written too.
         let Self {
             format,
@@ -89,7 +96,13 @@ impl RunResult {
         fields.serialize_field("started_at", started_at)?;
         fields.serialize_field("partial", partial)?;
         fields.serialize_field("command", command)?;
-        fields.serialize_field("config", config)?;
+        fields.serialize_field(
+            "config",
+            &Settings {
+                config,
+                scenario: self.scenario(),
+            },
+        )?;
         fields.serialize_field("versions", versions)?;
         fields.serialize_field("host", host)?;
         if let Some(placement) = placement {
@@ -100,6 +113,9 @@ impl RunResult {
         fields.serialize_field("failed", failed)?;
         fields.serialize_field("latency_ms", latency_ms)?;
         fields.serialize_field("censored_latency_ms", &self.censored_latency())?;
+        if let Some(rate) = self.delivered_per_second() {
+            fields.serialize_field("delivered_per_second", &rate)?;
+        }
         fields.serialize_field("rounds", rounds)?;
         fields.serialize_field("resources", resources)?;
         fields.serialize_field("warnings", warnings)?;

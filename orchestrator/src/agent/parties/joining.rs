@@ -1,22 +1,86 @@
-//! A party's way onto Nym.
+//! A party's way onto Nym, with a client that it can replace by a new one.
 
 use std::{sync::Arc, time::Duration};
 
 use anyhow::anyhow;
-use panini_node::nym;
+use futures::{FutureExt, future::BoxFuture};
+use panini_node::{AnonymousChannel, ChannelError, nym};
+use tokio::{runtime::Handle, sync::watch};
 
 use crate::control::GatewayUse;
 
 const LOWEST_PRIORITY: i32 = 19;
 
+pub(super) struct Renewable {
+    client: watch::Sender<Arc<nym::Membership>>,
+    thread: Handle,
+    settings: nym::Settings,
+    gateways: GatewayUse,
+    time_limit: Duration,
+}
+
+impl Renewable {
+    pub(super) fn client(&self) -> Arc<nym::Membership> {
+        self.client.borrow().clone()
+    }
+
+    /// The new client has new keys, and chooses its gateway anew.
+    pub(super) async fn renew(&self) -> anyhow::Result<()> {
+        let joining = connect(
+            self.settings.clone(),
+            self.gateways.clone(),
+            self.time_limit,
+        );
+        self.client.send_replace(self.thread.spawn(joining).await??);
+        Ok(())
+    }
+}
+
+impl AnonymousChannel for Renewable {
+    fn address(&self) -> String {
+        self.client().address()
+    }
+
+    fn send<'a>(
+        &'a self,
+        to: &'a str,
+        message: &'a [u8],
+    ) -> BoxFuture<'a, Result<(), ChannelError>> {
+        async move { self.client().send(to, message).await }.boxed()
+    }
+
+    fn send_within<'a>(
+        &'a self,
+        to: &'a str,
+        message: &'a [u8],
+        limit: Duration,
+    ) -> BoxFuture<'a, Result<(), ChannelError>> {
+        async move { self.client().send_within(to, message, limit).await }.boxed()
+    }
+
+    fn receive(&self) -> BoxFuture<'_, Option<Vec<u8>>> {
+        let mut clients = self.client.subscribe();
+        async move {
+            loop {
+                let client = clients.borrow_and_update().clone();
+                tokio::select! {
+                    message = client.receive() => return message,
+                    _ = clients.changed() => {}
+                }
+            }
+        }
+        .boxed()
+    }
+}
+
 /// The client gets a thread of its own. A cover stream that has fallen behind is always ready to
 /// run, and would hold up the node's links.
-pub async fn join(
+pub(super) async fn join(
     settings: nym::Settings,
     gateways: GatewayUse,
     time_limit: Duration,
     yields: bool,
-) -> anyhow::Result<Arc<nym::Membership>> {
+) -> anyhow::Result<Arc<Renewable>> {
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(1)
         .thread_name("nym")
@@ -30,9 +94,17 @@ pub async fn join(
         .enable_all()
         .build()?;
     // It serves until the process ends.
-    Box::leak(Box::new(runtime))
-        .spawn(connect(settings, gateways, time_limit))
-        .await?
+    let thread = Box::leak(Box::new(runtime)).handle().clone();
+    let client = thread
+        .spawn(connect(settings.clone(), gateways.clone(), time_limit))
+        .await??;
+    Ok(Arc::new(Renewable {
+        client: watch::Sender::new(client),
+        thread,
+        settings,
+        gateways,
+        time_limit,
+    }))
 }
 
 async fn connect(

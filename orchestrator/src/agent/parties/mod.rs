@@ -3,34 +3,36 @@
 
 mod attack;
 mod joining;
+mod rounds;
 
 use crate::control::Party;
 use std::{net::IpAddr, sync::Arc};
 
 use anyhow::{Context, bail};
 use panini_node::{
-    AnonymousChannel, Delivery, Peer, Receiver, ReceiverSettings, Report, Request, Sender,
-    instruments::Instruments, nym,
+    AnonymousChannel, Delivery, Peer, Receiver, ReceiverSettings, Sender, instruments::Instruments,
+    nym,
 };
-use panini_protocol::{Abort, Identity};
+use panini_protocol::Identity;
 use rand::rngs::OsRng;
 use tokio::{
     net::TcpListener,
     sync::{broadcast, mpsc::UnboundedReceiver},
 };
 
-use self::attack::attack_over_links;
+use self::{attack::attack_over_links, joining::Renewable, rounds::Rounds};
 use super::Events;
 use crate::{
-    control::{Aborted, Command, Contact, Event, Sent, Workload, digest},
-    injection::{Blob, Injector},
+    control::{Command, Contact, Event, digest},
+    injection::Injector,
 };
 
 struct RunningParty<'a> {
     identity: Arc<Identity>,
     channel: Option<Arc<dyn AnonymousChannel>>,
-    /// The gateway through which it joined.
-    gateway: Option<String>,
+    nym: Option<Arc<Renewable>>,
+    /// Whether the orchestrator is told when its client changes gateways.
+    reports_moves: bool,
     injector: Option<Arc<Injector>>,
     commands: UnboundedReceiver<Command>,
     events: &'a Events,
@@ -49,16 +51,15 @@ pub async fn play(
         }
         None => None,
     };
-    if let Some(client) = client.as_ref().filter(|_| wants_moves) {
-        tokio::spawn(report_moves(client.changes(), events.clone()));
-    }
-    let gateway = client.as_ref().map(|client| client.gateway());
+    let nym = client.clone();
     let identity = Arc::new(Identity::generate(&mut OsRng));
     let (channel, injector) = match party.injection {
         Some(injection) => {
             let injector = Injector::new(identity.clone(), party.sender.is_none());
             (
-                injector.channel(injection, client, own_ip).await?,
+                injector
+                    .channel(injection, client.map(|client| client.client()), own_ip)
+                    .await?,
                 Some(injector),
             )
         }
@@ -67,7 +68,8 @@ pub async fn play(
     let running = RunningParty {
         identity,
         channel,
-        gateway,
+        nym,
+        reports_moves: wants_moves,
         injector,
         commands,
         events,
@@ -92,6 +94,33 @@ impl RunningParty<'_> {
             .unwrap_or_default()
     }
 
+    /// Says that it is ready, and with which gateway.
+    fn report_ready(&self, address: String) {
+        let client = self.nym.as_ref().map(|nym| nym.client());
+        if let Some(client) = client.as_ref().filter(|_| self.reports_moves) {
+            tokio::spawn(report_moves(client.changes(), self.events.clone()));
+        }
+        let (identity, gateway) = (
+            self.identity.public().to_string(),
+            client.map(|client| client.gateway()),
+        );
+        self.events.send(Event::Ready(Contact {
+            identity,
+            address,
+            gateway,
+        }));
+    }
+
+    async fn renew_client(&self) -> anyhow::Result<()> {
+        self.nym
+            .as_ref()
+            .context("it has no Nym client to renew")?
+            .renew()
+            .await?;
+        self.report_ready(String::new());
+        Ok(())
+    }
+
     /// The next command that is not for the injector.
     async fn command(&mut self) -> Option<Command> {
         loop {
@@ -106,13 +135,11 @@ impl RunningParty<'_> {
 
     async fn send(mut self) -> anyhow::Result<()> {
         let (identity, channel) = (self.identity.clone(), self.channel.clone());
-        let mut sender = Sender::start_with(identity, channel, self.instruments())?;
-        self.events.send(Event::Ready(Contact {
-            identity: self.identity.public().to_string(),
-            gateway: self.gateway.clone(),
-            ..Contact::default()
-        }));
-        let mut peers: Vec<Peer> = Vec::new();
+        let mut rounds = Rounds::new(
+            Sender::start_with(identity, channel, self.instruments())?,
+            self.events.clone(),
+        );
+        self.report_ready(String::new());
         while let Some(command) = self.command().await {
             match command {
                 Command::Meet(contacts) => {
@@ -122,24 +149,16 @@ impl RunningParty<'_> {
                             address: contact.address,
                         })
                     };
-                    peers = contacts.into_iter().map(peer).collect::<Result<_, _>>()?;
-                    if let Some(injector) = &self.injector {
-                        peers = injector.interpose(peers)?;
-                    }
-                }
-                Command::Anycast(workload) => {
-                    let request = request(&workload, &peers)?;
-                    sender.set_shuffle(workload.shuffle);
-                    let report = if workload.prepared {
-                        prepare_and_send(&sender, request).await?
-                    } else {
-                        sender.anycast(request).await?
+                    let peers = contacts.into_iter().map(peer).collect::<Result<_, _>>()?;
+                    rounds.peers = match &self.injector {
+                        Some(injector) => injector.interpose(peers)?,
+                        None => peers,
                     };
-                    self.events
-                        .send(Event::Sent(account(workload.number, &report)));
                 }
+                Command::Anycast(workload) => rounds.run(workload).await?,
+                Command::RenewClient => self.renew_client().await?,
                 Command::Attack(assault) => {
-                    let peers = request(&assault.workload, &peers)?.receivers;
+                    let peers = rounds.receivers(&assault.workload)?;
                     let linked = attack_over_links(self.identity.clone(), peers, assault).await?;
                     self.events.send(Event::Attacked(linked));
                 }
@@ -166,15 +185,14 @@ impl RunningParty<'_> {
         let socket = TcpListener::bind((own_ip, 0)).await?;
         let receiver = Receiver::start_with(socket, settings, self.instruments(), deliver)?;
         tracing::info!("listening at {}", receiver.address());
-        self.events.send(Event::Ready(Contact {
-            identity: self.identity.public().to_string(),
-            address: receiver.address().to_string(),
-            gateway: self.gateway.clone(),
-        }));
-        match self.command().await {
-            Some(_) => bail!("a command that is not for a receiver"),
-            None => Ok(()),
+        self.report_ready(receiver.address().to_string());
+        while let Some(command) = self.command().await {
+            match command {
+                Command::RenewClient => self.renew_client().await?,
+                _ => bail!("a command that is not for a receiver"),
+            }
         }
+        Ok(())
     }
 }
 
@@ -187,63 +205,5 @@ fn opened(delivery: &Delivery, watched: bool) -> Event {
         anycast: digest(delivery.anycast.to_string()),
         at: delivery.at,
         digest: delivery.message.is_some().then_some(hash),
-    }
-}
-
-/// The report is the distribution's, unless the keys could not be had.
-async fn prepare_and_send(sender: &Sender, request: Request) -> anyhow::Result<Report> {
-    let preparation = sender
-        .prepare(request.receivers, request.timeout, request.carrier)
-        .await?;
-    Ok(match preparation.prepared {
-        Some(prepared) => {
-            sender
-                .distribute(prepared, request.message, request.actual)
-                .await?
-        }
-        None => preparation.report,
-    })
-}
-
-fn request(workload: &Workload, peers: &[Peer]) -> anyhow::Result<Request> {
-    Ok(Request {
-        message: workload.message().into(),
-        receivers: peers
-            .get(..workload.receivers)
-            .context("too few receivers are known")?
-            .to_vec(),
-        actual: workload.actual,
-        timeout: workload.timeout,
-        carrier: workload.channel,
-    })
-}
-
-fn account(number: u64, report: &Report) -> Sent {
-    let stamps = [
-        Some(report.started),
-        report.ring_sent,
-        report.keys_arrived,
-        report.keys_verified,
-    ];
-    let outcome = report
-        .outcome
-        .clone()
-        .map(|()| stamps.map(Option::unwrap_or_default))
-        .map_err(|abort| {
-            tracing::warn!("an anycast was aborted: {abort}");
-            Aborted {
-                cause: abort.cause().into(),
-                detail: abort.to_string(),
-                receivers: abort.receivers().to_vec(),
-                evidence: match abort {
-                    Abort::Cheated { evidence, .. } => evidence.into_iter().map(Blob).collect(),
-                    _ => Vec::new(),
-                },
-            }
-        });
-    Sent {
-        number,
-        anycast: digest(report.id.to_string()),
-        outcome,
     }
 }

@@ -67,6 +67,9 @@ pub struct Flags {
     /// Start no nodes: play the real state machines and cryptography on simulated links and time
     #[arg(long, conflicts_with_all = ["panini", "runtime", "image", "network", "copies"])]
     simulated: bool,
+    /// The sender keeps its links open between rounds
+    #[arg(long, conflicts_with_all = ["panini", "simulated"])]
+    keep_links: bool,
     /// Play the reaction and fairness games against this `panini` program, over the shuffle
     #[arg(long, value_name = "PATH", conflicts_with_all = ["channels", "plant", "runtime", "image", "open_group", "mixers", "plain_shuffle"])]
     panini: Option<PathBuf>,
@@ -138,9 +141,12 @@ impl Flags {
         }
         let has_presence = adversaries.contains(&Name::Presence);
         if has_presence
-            && (adversaries.len() > 1 || channels != [Channel::SHUFFLE] || shuffle.is_plain)
+            && (adversaries.len() > 1
+                || channels != [Channel::SHUFFLE]
+                || shuffle.is_plain
+                || self.keep_links)
         {
-            return Err("presence plays rounds that wait, which only the shuffle has; give --adversary presence alone, with no other channel and no --plain-shuffle".into());
+            return Err("presence plays rounds that wait, which only the shuffle has; give --adversary presence alone, with no other channel, --plain-shuffle or --keep-links".into());
         }
         if self
             .plant
@@ -178,6 +184,7 @@ impl Flags {
             size,
             shuffle,
             is_simulated: self.simulated,
+            keeps_links: self.keep_links,
             panini: self.panini.as_ref().map(absolute).transpose()?,
             timeout: self.timeout,
             delays: self.delays()?,

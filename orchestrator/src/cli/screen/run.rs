@@ -58,6 +58,15 @@ pub fn run(
         };
         format!("  shuffle   {kind}, {}", counted(shuffle.mixers, "mixer"))
     }));
+    let scenario = Vec::from_iter(
+        result
+            .scenario()
+            .chosen()
+            .into_iter()
+            .map(|setting| setting.2),
+    )
+    .join(", ");
+    lines.extend((!scenario.is_empty()).then(|| format!("  scenario  {scenario}")));
     lines.extend(gateway_lines(&details.gateways));
     lines.extend(config.prepared.then(|| {
         "  prepared  keys were collected beforehand; only the distribution is timed".into()
@@ -79,6 +88,22 @@ pub fn run(
             }
         ),
     ]);
+    lines.extend(result.delivered_per_second().map(|rate| {
+        format!(
+            "  {rate:.1} were delivered a second; latency counts from each one's scheduled start"
+        )
+    }));
+    let failed_warmups = details
+        .warmup_rounds
+        .iter()
+        .filter(|round| round.cause.is_some())
+        .count();
+    lines.extend((failed_warmups > 0).then(|| {
+        format!(
+            "  apart from those, {} failed",
+            counted(failed_warmups, "warm-up round")
+        )
+    }));
     let failures: Vec<_> = (1..)
         .zip(&result.rounds)
         .filter_map(|(number, round)| Some((number, round.cause.as_ref()?, round.detail.as_ref()?)))

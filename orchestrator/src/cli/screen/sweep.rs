@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use panini_dashboards::{
     format::bytes,
-    record::{RunResult, SweepResult},
+    record::{RunResult, Scenario, SweepResult},
 };
 
 use super::{
@@ -12,6 +12,9 @@ use super::{
     network, on_off, paper, placement,
 };
 use crate::{cli::terminal::table, text::list};
+
+/// The first so many columns are settings.
+const SETTINGS: usize = 6;
 
 pub fn sweep(sweep: &SweepResult) -> String {
     let heads = [
@@ -44,6 +47,29 @@ pub fn sweep(sweep: &SweepResult) -> String {
             marked(&latency, "p95", latency.figures.p95),
         ]
     }));
+    // A setting of the scenario gets a column, before the counts, if any cell has it.
+    let chosen: BTreeSet<&str> = sweep
+        .runs
+        .iter()
+        .flat_map(|run| run.scenario().chosen())
+        .map(|setting| setting.0)
+        .collect();
+    let columns = |scenario: Scenario| {
+        scenario
+            .settings()
+            .into_iter()
+            .filter(|setting| chosen.contains(setting.0))
+    };
+    rows[0].splice(
+        SETTINGS..SETTINGS,
+        columns(Scenario::default()).map(|setting| setting.0.to_owned()),
+    );
+    for (row, run) in rows[1..].iter_mut().zip(&sweep.runs) {
+        row.splice(
+            SETTINGS..SETTINGS,
+            columns(run.scenario()).map(|setting| setting.1),
+        );
+    }
     let mut lines = vec![
         format!(
             "Sweep: {}{}",
@@ -79,10 +105,15 @@ pub fn sweep(sweep: &SweepResult) -> String {
         .filter(|run| !run.warnings.is_empty())
         .collect();
     let warnings = warned.iter().take(5).map(|run| {
+        let rate = run
+            .scenario()
+            .rate
+            .map(|rate| format!(", {} at {rate} a second", run.config.channel));
         format!(
-            "\nWarning, {} receivers, {}: {}",
+            "\nWarning, {} receivers, {}{}: {}",
             run.config.receivers,
             bytes(run.config.size),
+            rate.unwrap_or_default(),
             list(run.warnings.iter())
         )
     });

@@ -34,6 +34,7 @@ pub enum Entry {
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         culprits: Vec<usize>,
     },
+    Warmup(Round),
     Memory {
         peak_rss_mib: f64,
     },
@@ -52,6 +53,7 @@ pub struct CellResults {
     /// A later cluster ran on other hosts than the first.
     has_moved: bool,
     rounds: Vec<Round>,
+    warmup: Vec<Round>,
     cpu: CpuTime,
     peak_rss_mib: Option<f64>,
     placement: Option<Placement>,
@@ -61,7 +63,8 @@ pub struct CellResults {
 }
 
 impl CellResults {
-    pub fn new(cell: Cell, cover: bool) -> Self {
+    pub fn new(mut cell: Cell, cover: bool) -> Self {
+        cell.scenario.fresh_clients &= cell.channel == Carrier::NYM;
         let cover = cover && cell.channel == Carrier::NYM;
         Self {
             cell,
@@ -71,6 +74,7 @@ impl CellResults {
             is_mixed: false,
             has_moved: false,
             rounds: Vec::new(),
+            warmup: Vec::new(),
             cpu: CpuTime::default(),
             peak_rss_mib: None,
             placement: None,
@@ -100,6 +104,7 @@ impl CellResults {
                 self.rounds.push(round);
                 self.cpu = self.cpu.plus(cpu);
             }
+            Entry::Warmup(round) => self.warmup.push(round),
             Entry::Gateways(later) => self.gateways.extend(later),
             Entry::Placed(placement) => self.place(placement),
             Entry::Memory { peak_rss_mib } => {
@@ -170,7 +175,15 @@ impl CellResults {
                 .is_none()
                 .then(|| ShuffleUsed::of(shuffle, receivers)),
             culprits: self.culprits.clone(),
+            warmup_rounds: self.warmup.clone(),
+            cpu_ms_per_round: self.cpu_ms_per_round(),
         }
+    }
+
+    /// All that the hub's host did while the rounds ran, shared out among them.
+    fn cpu_ms_per_round(&self) -> Option<f64> {
+        (self.cpu.total > 0)
+            .then(|| (self.cpu.busy_ms() / self.done() as f64 * 10.0).round() / 10.0)
     }
 
     pub fn result(&self, experiment: &Experiment, id: String) -> RunResult {

@@ -47,5 +47,5 @@ pub(super) fn command(config: &Config, cell: &Cell) -> String {
     for fault in &config.faults {
         command += &format!(" --fault {}", shell_word(fault));
     }
-    command + &format!(" --seed {seed}")
+    command + &format!(" --seed {seed}{}", cell.scenario.flags())
 }

@@ -6,7 +6,7 @@ use panini_dashboards::{
 };
 
 use super::CellResults;
-use crate::text::list;
+use crate::{control::MOST_OPEN, text::list};
 
 /// Above this busy share, packets mostly wait for a core.
 const SATURATED: f64 = 0.85;
@@ -17,7 +17,9 @@ impl CellResults {
     pub(super) fn all_warnings(&self) -> Vec<String> {
         let mut warnings = self.warnings.clone();
         if let Some(busy) = self.cpu.busy_share().filter(|busy| *busy > SATURATED) {
-            let advice = if self.cover {
+            let advice = if self.cell.scenario.rate.is_some() {
+                "a lower --rate, fewer receivers"
+            } else if self.cover {
                 "--cover off, fewer receivers"
             } else {
                 "fewer receivers, a quieter host"
@@ -27,6 +29,7 @@ impl CellResults {
                 busy * 100.0
             ));
         }
+        warnings.extend(self.load_warning());
         if !self.cover
             && self
                 .cell
@@ -47,6 +50,47 @@ impl CellResults {
             warnings.push("This is an unoptimised build, whose cryptography is many times slower. Build with --release.".into());
         }
         warnings
+    }
+
+    /// Says what held the rounds up, if they could not keep to their rate.
+    fn load_warning(&self) -> Option<String> {
+        let (rate, cores) = (self.cell.scenario.rate?, self.started.as_ref()?.1.cores);
+        if self.cpu.busy_share()? > SATURATED {
+            let each = self.cpu_ms_per_round()?;
+            return Some(format!(
+                "The host is the limit at this rate, and not the protocol: a round takes {} of processor time, so its {cores} cores carry about {:.1} a second.",
+                millis(each),
+                cores as f64 * 1e3 / each
+            ));
+        }
+        let needed = rate * (self.cell.size * self.cell.receivers * 8) as f64;
+        if self
+            .cell
+            .scenario
+            .bandwidth_bits_per_s
+            .is_some_and(|bits| needed > bits as f64 * SATURATED)
+        {
+            return Some(format!(
+                "The uplink is the limit at this rate: the ciphertexts alone take {:.1} Mbit/s.",
+                needed / 1e6
+            ));
+        }
+        // By Little's law, this many rounds were under way on average.
+        let is_overloaded = self
+            .rounds
+            .iter()
+            .any(|round| round.cause.as_deref() == Some("overload"));
+        let under_way = self
+            .rounds
+            .iter()
+            .filter_map(|round| round.latency_ms)
+            .sum::<f64>()
+            / self.done() as f64
+            / 1e3
+            * rate;
+        (is_overloaded || under_way > MOST_OPEN as f64).then(|| {
+        format!("Rounds waited for their start, although the host had idle cores: one sender runs {MOST_OPEN} at once, on one thread. Use a lower --rate.")
+    })
     }
 
     fn placement_warnings(&self, placement: &Placement) -> Vec<String> {

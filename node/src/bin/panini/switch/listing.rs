@@ -115,6 +115,11 @@ fn keeper_warnings(switch: &Switch) -> Vec<String> {
                 "{name} has not been told, but its share cannot fire the switch; `panini switch disarm {id}` tells it once it is back"
             ))
         }
+        (Standing::Stopped, Standing::Armed { .. } | Standing::Firing { .. }, name) => {
+            Some(format!(
+                "{name} has not been told, and its share may yet fire the switch; `panini switch disarm {id}` tells it once it is back"
+            ))
+        }
         _ => None,
     };
     switch.keepers.iter().filter_map(warning).collect()
