@@ -30,8 +30,10 @@ use tokio::{
 };
 
 const ORCHESTRATOR: &str = env!("CARGO_BIN_EXE_orchestrator");
-const ROWS: [&str; 6] = [
+const ROWS: [&str; 8] = [
     "latency",
+    "throughput",
+    "released",
     "copies",
     "prepared",
     "shuffle",
@@ -51,6 +53,9 @@ const PAPER_ROUNDS: usize = 100;
 /// Each takes seconds.
 const LARGE_ROUNDS: usize = 7;
 
+const KEPT: [&str; 3] = ["--keep-links", "--warmup", "1"];
+/// A rate is carried if its p95 stays under a second for this long, and it is kept up.
+const LOAD_SECONDS: f64 = 15.0;
 const TIMEOUT: Duration = Duration::from_secs(30);
 
 const HANDICAPS: &str = "
@@ -82,6 +87,8 @@ async fn main() -> ExitCode {
         }
         let measured = match name {
             "latency" => latency().await.map(|note| notes.push(note)),
+            "throughput" => throughput().await,
+            "released" => released().await,
             "copies" => copies().await,
             "prepared" => prepared().await,
             "shuffle" => shuffle().await,
@@ -106,29 +113,129 @@ fn print_row(figure: &str, sides: [(&str, &[f64]); 2], statistic: fn(&[f64]) -> 
 
 /// Returns a note for below the table.
 async fn latency() -> Result<String> {
-    let (mut bare, mut rounds) = (Vec::new(), Rounds::default());
+    let (mut bare, mut rounds, mut kept) = (Vec::new(), Rounds::default(), Rounds::default());
     for _ in 0..TURNS {
         bare.extend(slowest_bare_messages(ROUNDS_A_TURN).await?);
         rounds.add(ROUNDS_A_TURN, &[]).await?;
+        kept.add(ROUNDS_A_TURN, &KEPT).await?;
     }
-    let sides: [(&str, &[f64]); 2] = [
-        ("A round", &rounds.latencies),
-        ("The slowest of 16 bare messages", &bare),
-    ];
-    print_row("Median on `local`", sides, median);
-    // Means add up to the whole round, which medians do not.
-    let mean = |phase: fn(&Phases) -> f64| {
-        rounds.phases.iter().map(phase).sum::<f64>() / rounds.phases.len() as f64
+    let mut note = String::new();
+    for (name, rounds) in [("A round", rounds), ("With `--keep-links`", kept)] {
+        print_row(
+            "Median on `local`",
+            [
+                (name, &rounds.latencies),
+                ("The slowest of 16 bare messages", &bare),
+            ],
+            median,
+        );
+        // Means add up to the whole round, which medians do not.
+        let mean = |phase: fn(&Phases) -> f64| {
+            rounds.phases.iter().map(phase).sum::<f64>() / rounds.phases.len() as f64
+        };
+        let own = [mean(|p| p.init), mean(|p| p.verify), mean(|p| p.distribute)];
+        let whole = own.iter().sum::<f64>() + mean(|p| p.submit);
+        note += &format!(
+            "{name}: of a mean of {}, `init`, `verify` and `distribute` take {}, or {:.1}% together. The rest is spent waiting for keys.\n",
+            millis(whole),
+            own.map(millis).join(" + "),
+            100.0 * own.iter().sum::<f64>() / whole
+        );
+    }
+    Ok(note + HANDICAPS)
+}
+
+/// Raises the rate by a quarter of that of single rounds, until it is no longer carried.
+async fn throughput() -> Result<()> {
+    let single =
+        1e3 / millis_between_starts(&run(ORCHESTRATOR, RECEIVERS, 2 * ROUNDS_A_TURN, &[]).await?);
+    for (name, flags) in [("`--rate`", &[][..]), ("`--rate --keep-links`", &KEPT)] {
+        let mut carried = 0.0;
+        for quarters in 6.. {
+            let rate = single * f64::from(quarters) / 4.0;
+            let (text, rounds) = (format!("{rate:.2}"), (rate * LOAD_SECONDS) as usize);
+            let result = run(
+                ORCHESTRATOR,
+                RECEIVERS,
+                rounds,
+                &[flags, &["--rate", &text]].concat(),
+            )
+            .await?;
+            if result.latency_ms.p95 >= Some(1000.0)
+                || result.delivered_per_second() < Some(0.98 * rate)
+            {
+                break;
+            }
+            carried = rate;
+        }
+        println!(
+            "| Rounds a second, with a p95 under 1 s | {name}: {carried:.1} | One at a time: {single:.1} | {:.2} |",
+            carried / single
+        );
+    }
+    Ok(())
+}
+
+/// Against the build in the folder `PANINI_RELEASED`, which `.ci/compat` makes.
+async fn released() -> Result<()> {
+    let Ok(folder) = env::var("PANINI_RELEASED") else {
+        eprintln!("skipped: released needs PANINI_RELEASED, the folder of the released programs");
+        return Ok(());
     };
-    let own = [mean(|p| p.init), mean(|p| p.verify), mean(|p| p.distribute)];
-    let whole = own.iter().sum::<f64>() + mean(|p| p.submit);
-    Ok(format!(
-        "In the first row's mean round of {}, `init`, `verify` and `distribute` take {}, or {:.1}% \
-         together. The rest is spent waiting for keys.\n{HANDICAPS}",
-        millis(whole),
-        own.map(millis).join(" + "),
-        100.0 * own.iter().sum::<f64>() / whole
-    ))
+    let released = format!("{folder}/orchestrator");
+    let sides = [
+        (&*released, &[][..]),
+        (ORCHESTRATOR, &[]),
+        (ORCHESTRATOR, &KEPT),
+    ];
+    let (mut processor, mut large): ([Vec<f64>; 3], [Vec<f64>; 3]) = Default::default();
+    for turn in 0..TURNS {
+        for (side, (program, flags)) in sides.iter().enumerate() {
+            let result = run(program, RECEIVERS, ROUNDS_A_TURN, flags).await?;
+            let busy = result
+                .resources
+                .cpu_busy
+                .context("the host does not say how busy it is")?;
+            processor[side].push(busy * result.host.cores as f64 * millis_between_starts(&result));
+            if turn % 2 == 0 {
+                large[side].extend(
+                    run(
+                        program,
+                        256,
+                        4,
+                        &[flags, &["--timeout", "60s"][..]].concat(),
+                    )
+                    .await?
+                    .latencies_ms(),
+                );
+            }
+        }
+    }
+    for (figure, samples) in [
+        ("Processor time for a round", processor),
+        ("Median at 256 receivers", large),
+    ] {
+        for (name, own) in ["This build", "With `--keep-links`"]
+            .iter()
+            .zip(&samples[1..])
+        {
+            print_row(
+                figure,
+                [(name, own), ("The released build", &samples[0])],
+                median,
+            );
+        }
+    }
+    Ok(())
+}
+
+fn millis_between_starts(result: &RunResult) -> f64 {
+    let (first, last) = (&result.rounds[0], &result.rounds[result.rounds.len() - 1]);
+    last.started_at
+        .duration_since(first.started_at)
+        .as_secs_f64()
+        * 1e3
+        / (result.rounds.len() - 1) as f64
 }
 
 async fn copies() -> Result<()> {
@@ -148,7 +255,9 @@ async fn copies() -> Result<()> {
 }
 
 async fn prepared() -> Result<()> {
-    in_turns(["Unprepared", "`--prepared`"], [&[], &["--prepared"]]).await
+    in_turns(["Unprepared", "`--prepared`"], [&[], &["--prepared"]]).await?;
+    let names = ["`--keep-links`", "`--prepared --keep-links`"];
+    in_turns(names, [&KEPT, &[&KEPT[..], &["--prepared"]].concat()]).await
 }
 
 async fn shuffle() -> Result<()> {
@@ -212,26 +321,12 @@ struct Rounds {
 }
 
 impl Rounds {
-    /// A failed round fails the run, so none is left out of a figure.
     async fn add(&mut self, rounds: usize, flags: &[&str]) -> Result<()> {
         self.add_among(RECEIVERS, rounds, flags).await
     }
 
     async fn add_among(&mut self, receivers: usize, rounds: usize, flags: &[&str]) -> Result<()> {
-        let folder = tempfile::tempdir()?;
-        let output = Command::new(ORCHESTRATOR)
-            .args("run --size 2048 --cover off --runtime process --json".split(' '))
-            .args(["--receivers", &receivers.to_string()])
-            .args(["--rounds", &rounds.to_string()])
-            .args(flags)
-            .arg("--out")
-            .arg(folder.path())
-            .kill_on_drop(true)
-            .output()
-            .await?;
-        let log = String::from_utf8_lossy(&output.stderr);
-        ensure!(output.status.success(), "the run failed:\n{log}");
-        let result: RunResult = serde_json::from_slice(&output.stdout)?;
+        let result = run(ORCHESTRATOR, receivers, rounds, flags).await?;
         for warning in &result.warnings {
             eprintln!("run {}: {warning}", flags.join(" "));
         }
@@ -241,6 +336,24 @@ impl Rounds {
         }
         Ok(())
     }
+}
+
+/// A failed round fails the run, so none is left out of a figure.
+async fn run(program: &str, receivers: usize, rounds: usize, flags: &[&str]) -> Result<RunResult> {
+    let folder = tempfile::tempdir()?;
+    let output = Command::new(program)
+        .args("run --size 2048 --cover off --runtime process --json".split(' '))
+        .args(["--receivers", &receivers.to_string()])
+        .args(["--rounds", &rounds.to_string()])
+        .args(flags)
+        .arg("--out")
+        .arg(folder.path())
+        .kill_on_drop(true)
+        .output()
+        .await?;
+    let log = String::from_utf8_lossy(&output.stderr);
+    ensure!(output.status.success(), "the run failed:\n{log}");
+    Ok(serde_json::from_slice(&output.stdout)?)
 }
 
 /// In each round, 16 stock clients send one message each to a 17th, all at once. The clients share

@@ -253,3 +253,51 @@ fn real_listeners_show_no_reaction_while_they_handle_a_large_file() {
         (&json!(20), 12)
     );
 }
+
+#[test]
+fn kept_links_show_no_leak_and_hide_none_from_the_audit() {
+    assert_all(
+        &audit(
+            "--keep-links --channel shuffle --rounds 30 --delays 20ms --size 64k",
+            0,
+        ),
+        7,
+        "none-found",
+    );
+    let planted = audit(
+        "--keep-links --channel shuffle --rounds 36 --size 64k --plant reaction --adversary reaction",
+        1,
+    );
+    assert_all(&planted, 1, "leak");
+    assert_all(
+        &audit(
+            "--keep-links --channel direct --rounds 36 --delays 40ms --adversary delay-ring",
+            1,
+        ),
+        1,
+        "leak",
+    );
+}
+
+#[test]
+fn whoever_decides_who_is_online_learns_nothing_unless_the_mixers_are_predictable() {
+    for group in ["", " --open-group"] {
+        assert_all(
+            &audit(&format!("--adversary presence --rounds 150{group}"), 0),
+            1,
+            "none-found",
+        );
+    }
+    assert_all(
+        &audit(
+            "--adversary presence --rounds 60 --plant same-permutation",
+            1,
+        ),
+        1,
+        "leak",
+    );
+    Scratch::new()
+        .run("audit --adversary presence,timing")
+        .exits(2)
+        .says("presence alone");
+}

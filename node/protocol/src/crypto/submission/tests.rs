@@ -60,7 +60,7 @@ impl Group {
 
 #[test]
 fn every_valid_key_comes_out_once() {
-    for members in [1, 2, 3, 8, 13] {
+    for members in [1, 2, 3, 8, 13, 26] {
         let mut group = Group::new(members);
         let submissions = group.submit_all();
         assert_eq!(group.outcome(&submissions), Ok((0..members).collect()));
@@ -69,9 +69,9 @@ fn every_valid_key_comes_out_once() {
 
 #[test]
 fn a_forged_key_is_caught_at_every_position() {
-    let mut group = Group::new(13);
+    let mut group = Group::new(26);
     let honest = group.submit_all();
-    for position in 0..13 {
+    for position in 0..26 {
         let mut submissions = honest.clone();
         submissions[position][KEY_OFFSET + 1] ^= 1;
         assert_eq!(group.outcome(&submissions), Err(Abort::InvalidSignature));
@@ -80,17 +80,17 @@ fn a_forged_key_is_caught_at_every_position() {
 
 #[test]
 fn links_and_repeated_keys_are_caught_across_batches() {
-    let mut group = Group::new(13);
+    let mut group = Group::new(26);
     let mut submissions = group.submit_all();
-    submissions[12] = group.submit(0, 12);
+    submissions[25] = group.submit(0, 25);
     assert_eq!(group.outcome(&submissions), Err(Abort::LinkedSignatures));
-    submissions[12] = group.submit(12, 0);
+    submissions[25] = group.submit(25, 0);
     assert_eq!(group.outcome(&submissions), Err(Abort::DuplicateKey));
 }
 
 #[test]
-fn batches_halve_until_only_the_last_key_is_left() {
-    let mut group = Group::new(16);
+fn batches_halve_until_one_small_batch_is_left() {
+    let mut group = Group::new(64);
     let mut arriving = Submissions::default();
     let mut verified = Vec::new();
     for submission in group.submit_all() {
@@ -98,7 +98,7 @@ fn batches_halve_until_only_the_last_key_is_left() {
         verified.push(arriving.ahead.as_ref().unwrap().keys.len());
     }
     verified.dedup();
-    assert_eq!(verified, [0, 8, 12, 14, 15]);
+    assert_eq!(verified, [0, 32, 48]);
 }
 
 #[test]
