@@ -72,6 +72,10 @@ pub(crate) trait OpenFile: Send + Sync {
     /// Writes all of `bytes`, or fails.
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
 
+    /// Says that these bytes have been read or written, in one pass from the file's start, and that
+    /// none of it will be needed soon.
+    fn pass_over(&self, _offset: u64, _length: usize) {}
+
     fn length(&self) -> io::Result<u64>;
 
     fn set_length(&self, length: u64) -> io::Result<()>;

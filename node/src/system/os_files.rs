@@ -107,6 +107,21 @@ impl OpenFile for OsFile {
         self.0.read_exact_at(buffer, offset)
     }
 
+    /// A long file then goes through the same few pages of the cache, which is faster than taking new
+    /// ones, and pushes nothing else out.
+    fn pass_over(&self, offset: u64, length: usize) {
+        let end = offset + length as u64;
+        if end / WRITE_BEHIND != offset / WRITE_BEHIND {
+            rustix::fs::fadvise(
+                &self.0,
+                0,
+                end.try_into().ok(),
+                rustix::fs::Advice::DontNeed,
+            )
+            .ok();
+        }
+    }
+
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
         self.0.write_all_at(bytes, offset)?;
         let strides = (offset + bytes.len() as u64) / WRITE_BEHIND;

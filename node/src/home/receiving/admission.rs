@@ -278,6 +278,7 @@ impl Arrival {
         self.file
             .write_at(piece, self.written)
             .at(&self.slot.folder)?;
+        self.file.pass_over(self.written, piece.len());
         self.written += piece.len() as u64;
         Ok(())
     }

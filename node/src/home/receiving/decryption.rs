@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     home::storage::{Secrets, disk},
-    system::Random,
+    system::{File, Random},
 };
 
 pub(super) struct Decryption<'a> {
@@ -30,6 +30,13 @@ pub(super) struct Piece<'a> {
     pub(super) bytes: &'a [u8],
     pub(super) offset: u64,
     pub(super) is_filler: bool,
+}
+
+impl Piece<'_> {
+    pub(super) fn write_to(&self, file: &File) -> io::Result<()> {
+        file.write_at(self.bytes, self.offset)
+            .map(|()| file.pass_over(self.offset, self.bytes.len()))
+    }
 }
 
 impl<'a> Decryption<'a> {
@@ -77,6 +84,7 @@ impl<'a> Decryption<'a> {
         let mut checksum = Checksum::default();
         while let Some(length) = opener.wanted() {
             ciphertext.read_at(&mut chunk[..length], read)?;
+            ciphertext.pass_over(read, length);
             checksum.update(&chunk[..length]);
             let is_filler = !opener.is_readable();
             let bytes = opener.open(&chunk[..length]);

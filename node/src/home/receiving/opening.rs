@@ -154,7 +154,7 @@ impl Opening {
     /// Fills `output` with the message or with filler, and returns whether it is the message.
     fn try_key(&self, slot: &Slot, receipt: &Receipt, output: &File) -> io::Result<bool> {
         let decryption = Decryption::new(slot, receipt, &self.store.0.secrets)?;
-        let outcome = decryption.run(|piece| output.write_at(piece.bytes, piece.offset));
+        let outcome = decryption.run(|piece| piece.write_to(output));
         if outcome
             .as_ref()
             .is_err_and(|error| error.kind() == io::ErrorKind::InvalidData)

@@ -113,7 +113,7 @@ impl Home {
             progress(piece.offset);
             match piece.is_filler {
                 true => Ok(()),
-                false => draft.file()?.write_at(piece.bytes, piece.offset).at(folder),
+                false => piece.write_to(&draft.file()?).at(folder),
             }
         })?;
         let fallback = receipt.default_name(slot.sender);

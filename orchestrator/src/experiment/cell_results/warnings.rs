@@ -16,7 +16,12 @@ const LOOSE_CLOCKS: f64 = 0.05;
 impl CellResults {
     pub(super) fn all_warnings(&self) -> Vec<String> {
         let mut warnings = self.warnings.clone();
-        if let Some(busy) = self.cpu.busy_share().filter(|busy| *busy > SATURATED && self.cell.scenario.rate.is_none()) { let advice = if self.cover {
+        if let Some(busy) = self
+            .cpu
+            .busy_share()
+            .filter(|busy| *busy > SATURATED && self.cell.scenario.rate.is_none())
+        {
+            let advice = if self.cover {
                 "--cover off, fewer receivers"
             } else {
                 "fewer receivers, a quieter host"
@@ -53,11 +58,12 @@ impl CellResults {
     fn load_warning(&self) -> Option<String> {
         let (rate, cores) = (self.cell.scenario.rate?, self.started.as_ref()?.1.cores);
         let busy = self.cpu.busy_share()?;
-if busy > SATURATED {
+        if busy > SATURATED {
             let each = self.cpu_ms_per_round()?;
             return Some(format!(
                 "The host is the limit at this rate, and not the protocol. Its {cores} cores were {:.0}% busy, or {} for each round, which leaves room for {:.1} rounds a second. Use a lower --rate, a quieter host or more cores.",
-busy * 100.0, millis(each),
+                busy * 100.0,
+                millis(each),
                 cores as f64 * 1e3 / each
             ));
         }
