@@ -17,9 +17,11 @@ fn each_round_is_a_row_numbered_from_one() {
     assert_eq!(
         rows,
         [
-            format!("{settings},1,2026-03-02T00:00:00Z,delivered,80,5,60,10,5,3 5,,,,false"),
             format!(
-                "{settings},2,2026-03-02T00:00:00Z,failed,,,,,,,timeout,\"receiver 2, \"\"r2\"\"\",,false"
+                "{settings},1,2026-03-02T00:00:00Z,delivered,80,5,60,10,5,3 5,,,,false,0,,,false,false"
+            ),
+            format!(
+                "{settings},2,2026-03-02T00:00:00Z,failed,,,,,,,timeout,\"receiver 2, \"\"r2\"\"\",,false,0,,,false,false"
             ),
         ]
     );

@@ -126,8 +126,12 @@ fn a_sweep_plots_latency_against_distance_rate_and_size() {
         list(&sweep["runs"]).iter().all(|run| run["delivered"] == 3)
             && list(&sweep["runs"]).len() == 6
     );
-    scratch
-        .run("report out/cells/1 out/cells/2")
-        .exits(0)
-        .says("round trip");
+    let comparison = scratch
+        .run("report out/cells/1 out/cells/2 --json")
+        .exits(0);
+    assert!(
+        comparison.stdout.contains("\"round trip\""),
+        "{}",
+        comparison.stdout
+    );
 }
