@@ -21,10 +21,6 @@ const SIGNATURE_OFFSET: usize = KEY_OFFSET + 32;
 /// A shorter batch has too few orders to keep its weights secret.
 const LEAST_BATCH: usize = 12;
 
-/// So many are left for the end. Two threads verify them as fast as one verifies a single key, which
-/// is filled up to [`LEAST_BATCH`].
-const LAST_BATCH: usize = 2 * LEAST_BATCH;
-
 /// A 32-byte symmetric key. It is boxed, so that moving it leaves no copy behind.
 pub(crate) struct Key(Box<Zeroizing<[u8; 32]>>);
 
@@ -156,7 +152,8 @@ fn secret_order<'a>(
 /// The submissions that have arrived, most of them verified while the slowest is still awaited.
 ///
 /// A batch pays once for the whole ring, so they are not verified one by one. A batch is due when
-/// as many wait as are still missing. That makes about log l batches, and leaves [`LAST_BATCH`] at most.
+/// as many wait as are still missing. The last few are not halved further, since a
+/// short batch is filled up and costs no less. One more batch then leaves the last key alone.
 pub(crate) struct Submissions {
     arrived: Vec<SecretBytes>,
     /// The first so many of `arrived`. A failure is kept for the end, so that the time of an abort
@@ -192,7 +189,9 @@ impl Submissions {
         let waiting = &self.arrived[signed.keys.len()..];
         let missing = context.ring.keys().len().saturating_sub(self.arrived.len());
         // The last key is left to `verify`, where the driver times it.
-        if (1..=waiting.len()).contains(&missing) && waiting.len() + missing > LAST_BATCH {
+        let is_half_in =
+            (1..=waiting.len()).contains(&missing) && waiting.len() + missing > 2 * LEAST_BATCH;
+        if is_half_in || missing == 1 && waiting.len() >= LEAST_BATCH {
             let threads = cores::available().min(waiting.len() / LEAST_BATCH);
             self.ahead = context
                 .verify_among(threads, waiting, &self.arrived)

@@ -89,7 +89,7 @@ fn links_and_repeated_keys_are_caught_across_batches() {
 }
 
 #[test]
-fn batches_halve_until_one_small_batch_is_left() {
+fn batches_halve_until_they_are_short_and_then_only_the_last_key_is_left() {
     let mut group = Group::new(64);
     let mut arriving = Submissions::default();
     let mut verified = Vec::new();
@@ -98,7 +98,7 @@ fn batches_halve_until_one_small_batch_is_left() {
         verified.push(arriving.ahead.as_ref().unwrap().keys.len());
     }
     verified.dedup();
-    assert_eq!(verified, [0, 32, 48]);
+    assert_eq!(verified, [0, 32, 48, 63]);
 }
 
 #[test]
