@@ -42,7 +42,7 @@ pub fn by_round_trip(runs: &[&RunResult]) -> Figure {
         runs,
         "Latency against round trip",
         &curves,
-        |_, high| axis(high),
+        (|_, high| axis(high), false),
         caption,
     )
 }
@@ -55,7 +55,13 @@ pub fn by_rate(runs: &[&RunResult]) -> Figure {
     let curves = curves(runs, "rate", |run| run.scenario().rate, &measures);
     let axis = |_, high: f64| Axis::linear("Rounds started a second", 0.0, high * 1.04);
     let caption = "Latency counts from each round's scheduled start. Past the knee a queue grows for as long as the run lasts, so the heights there depend on the number of rounds.";
-    draw(runs, "Latency against rate", &curves, axis, caption)
+    draw(
+        runs,
+        "Latency against rate",
+        &curves,
+        (axis, false),
+        caption,
+    )
 }
 
 pub fn phases_by_size(runs: &[&RunResult]) -> Figure {
@@ -100,7 +106,7 @@ pub fn phases_by_size(runs: &[&RunResult]) -> Figure {
         runs,
         "Keys and distribution against size",
         &curves,
-        axis,
+        (axis, true),
         caption,
     )
 }
@@ -151,7 +157,7 @@ fn draw(
     runs: &[&RunResult],
     title: &str,
     all: &[Curve],
-    axis: impl Fn(f64, f64) -> Axis,
+    (axis, is_logarithmic): (impl Fn(f64, f64) -> Axis, bool),
     caption: &str,
 ) -> Figure {
     let shown = &all[..all.len().min(Colour::SERIES.len())];
@@ -165,10 +171,17 @@ fn draw(
         title,
         Size::Wide,
         (axis(low, high), "Latency (ms)"),
-        heights,
+        heights.clone(),
     ) else {
         return nothing();
     };
+    // On a log scale, the line between two points would cross others in the wrong place.
+    if let Some((_, highest)) =
+        extent(heights).filter(|(_, highest)| highest.is_finite() && !is_logarithmic)
+    {
+        plot.y = Axis::linear("Latency (ms)", 0.0, highest);
+        plot.ceiling = plot.y.high;
+    }
     for (curve, (colour, shape)) in shown.iter().zip(Colour::SERIES) {
         plot.add(Mark::Line(
             curve
