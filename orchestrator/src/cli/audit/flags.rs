@@ -36,7 +36,7 @@ pub struct Flags {
         value_delimiter = ','
     )]
     channels: Vec<Channel>,
-    /// Play only these games [default: all but presence, and the cheating senders only with --open-group]
+    /// Play only these games [default: all, but not presence, and the cheating senders only with --open-group]
     #[arg(
         long = "adversary",
         value_name = "NAME",
