@@ -87,7 +87,7 @@ pub async fn run(
     {
         warnings.push("Only an open group is meant to withstand a sender who cheats, so these games are a control. Add --open-group for the real test.".into());
     }
-    if rules.is_simulated || rules.adversaries == [Name::Presence] {
+    if rules.is_simulated {
         warnings.push("Links and time were simulated, so a leak through how long a party's work takes could not show.".into());
     }
     let blind = games

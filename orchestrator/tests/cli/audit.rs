@@ -288,14 +288,12 @@ fn whoever_decides_who_is_online_learns_nothing_unless_the_mixers_are_predictabl
             "none-found",
         );
     }
-    assert_all(
-        &audit(
-            "--adversary presence --rounds 60 --plant same-permutation",
-            1,
-        ),
+    let planted = audit(
+        "--adversary presence --rounds 60 --plant same-permutation",
         1,
-        "leak",
     );
+    assert_all(&planted, 1, "leak");
+    assert_eq!(planted["config"]["runtime"], "simulated");
     Scratch::new()
         .run("audit --adversary presence,timing")
         .exits(2)

@@ -183,7 +183,7 @@ impl Flags {
             trials: self.rounds,
             size,
             shuffle,
-            is_simulated: self.simulated,
+            is_simulated: self.simulated || has_presence,
             keeps_links: self.keep_links,
             panini: self.panini.as_ref().map(absolute).transpose()?,
             timeout: self.timeout,
