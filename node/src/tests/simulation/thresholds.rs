@@ -188,8 +188,14 @@ impl Story {
             .find(|switch| switch.id == id)
             .unwrap();
         world.note(format_args!(
-            "it shows {:?}",
-            Vec::from_iter(shown.keepers.iter().map(|keeper| keeper.standing))
+            "it shows {}",
+            Vec::from_iter(
+                shown
+                    .keepers
+                    .iter()
+                    .map(|keeper| format!("{:?}", keeper.standing))
+            )
+            .join(", ")
         ));
         world.require(
             shown.doubt.is_none(),
