@@ -4,6 +4,7 @@
 
 #[path = "../protocol/benches/ratio/mod.rs"]
 mod ratio;
+#[allow(dead_code)]
 #[path = "../src/transport/tls.rs"]
 mod tls;
 
@@ -125,7 +126,7 @@ fn copy_over_tls(message: &Path, sync: bool) -> Result<Duration> {
             let socket = TcpListener::bind("127.0.0.1:0")?;
             let (address, server, client) = (
                 socket.local_addr()?,
-                server.config().clone(),
+                server.plain.clone(),
                 client.config().clone(),
             );
             ends.push(scope.spawn(move || -> Result<()> {

@@ -186,15 +186,15 @@ pub enum Refusal {
     /// Another link is still bringing this message.
     #[error("it is still reading this message from another link")]
     Busy,
-    /// The ciphertext does not match its checksum.
-    #[error("the ciphertext that reached it does not match its checksum")]
+    /// The ciphertext, or something that it has stored, does not match its checksum.
+    #[error("its copy is damaged, and does not match its checksum")]
     Damaged,
     /// This peer may not ask for that.
     #[error("it does not allow this")]
     NotAllowed,
     /// It keeps as many of this owner's switches as it will.
     #[error(
-        "it keeps no more of your switches; disarm one, or have its owner raise --max-switches"
+        "it keeps no more of your switches; have its owner raise --max-switches, or choose another keeper"
     )]
     TooManySwitches,
     /// The switch's passphrase is wrong.

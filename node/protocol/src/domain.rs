@@ -21,3 +21,12 @@ pub(crate) const FILE_NAME: &[u8] = b"panini/1/file-name";
 pub(crate) const VISIT_KEY: &str = "panini/1/visit-key";
 pub(crate) const WAITING_LAYER: &str = "panini/1/waiting-layer";
 pub(crate) const STEP_DIGEST: &str = "panini/1/step-digest";
+
+pub(crate) const DISARMING_TOKEN: &str = "panini/1/disarming-token";
+pub(crate) const TOKEN_LOCK: &str = "panini/1/token-lock";
+pub(crate) const OWNER_KEY: &str = "panini/1/owner-key";
+pub(crate) const OWNER_NOTE: &str = "panini/1/owner-note";
+pub(crate) const VOUCHER: &str = "panini/1/voucher";
+pub(crate) const DRAW: &str = "panini/1/draw";
+pub(crate) const VISIT_RANDOMNESS: &str = "panini/1/visit-randomness";
+pub(crate) const RATCHET: &str = "panini/1/ratchet";

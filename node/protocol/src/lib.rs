@@ -84,12 +84,14 @@ mod wire;
 
 pub use abort::{Abort, Refusal, Rejection};
 pub use collection::Carrier;
+#[doc(hidden)]
+pub use crypto::{
+    disarming, file_name, keys, owner_key, passphrase, ratchet, sealing, secret_sharing, stream,
+};
 pub use crypto::{
     distribution::Sealed,
     identity::{Identity, InvalidKey, PublicIdentity},
 };
-#[doc(hidden)]
-pub use crypto::{file_name, keys, passphrase, sealing, secret_sharing, stream};
 pub use ids::{AnycastId, InvalidId};
 pub use shuffle::{GroupPolicy, ShuffleSettings, evidence};
 #[cfg(feature = "testbed")]

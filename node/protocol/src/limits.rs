@@ -28,6 +28,13 @@ pub const MAX_SWITCH_DELAY: Duration = Duration::from_secs(3653 * 24 * 3600);
 
 /// The keepers of one switch.
 pub const MAX_KEEPERS: usize = 16;
+
+/// Bytes in the note that an owner leaves with a switch's keepers. It holds the cards of its group.
+pub const MAX_NOTE: usize = 1 << 20;
+
+/// How often the keys of one anycast can move on, which they do with each message.
+pub const MAX_RATCHET_STEP: u32 = 1 << 20;
+
 /// How long a sender waits for receivers who come and go: 60 days.
 pub const MAX_WAIT: Duration = Duration::from_secs(60 * 24 * 3600);
 /// Bytes in the name of a file that is sent.

@@ -3,7 +3,9 @@
 pub use crate::{
     crypto::{
         body::{Body, Digest},
+        disarming::{Token, TokenLock},
         key_wrap::{WrappedKey, commitment},
+        ratchet::Steps,
         visit_key::VisitKey,
     },
     ids::{MessageId, random_message_id},

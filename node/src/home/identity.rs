@@ -6,7 +6,7 @@ use std::{
     sync::Arc,
 };
 
-use panini_protocol::{Identity, sealing::SealingKey};
+use panini_protocol::{AnycastId, Identity, owner_key::OwnerKey, sealing::SealingKey};
 
 use super::{
     card::{self, Card},
@@ -14,7 +14,10 @@ use super::{
     identity_file::{IdentityFile, SecretKey},
     storage::{IDENTITY_FILE, Secrets, StoreFolder, disk},
 };
-use crate::system::{self, Random};
+use crate::{
+    system::{self, Random},
+    transport::tor,
+};
 
 /// A listener holds this file's lock, and every outbox a share of the next one's.
 pub(crate) const LISTEN_LOCK: &str = "listen.lock";
@@ -49,6 +52,7 @@ impl Home {
         let card = Card::new(identity.public(), name, address.as_deref(), true)?;
         let path = folder.join(IDENTITY_FILE);
         let unwritable = |error| Error::input(format!("cannot write {error}; give another --home"));
+        require_owner(folder)?;
         let _lock = disk::lock(folder).map_err(unwritable)?;
         if disk::exists(&path)? || system::current().files().read_link(&path).is_ok() {
             return Err(Error::input(format!(
@@ -60,6 +64,7 @@ impl Home {
             card,
             key: SecretKey::Clear(Arc::new(identity)),
             lock: None,
+            is_tor_only: false,
         };
         first()
             .and_then(|()| file.write(folder))
@@ -70,7 +75,16 @@ impl Home {
     /// Opens the home that [`Self::create`] or `panini init` made in `folder`. If it has a
     /// passphrase, sending and opening take [`Self::unlock`] first.
     pub fn open(folder: &Path) -> Result<Self> {
-        let IdentityFile { card, key, lock } = IdentityFile::read(folder)?;
+        require_owner(&folder.join(IDENTITY_FILE))?;
+        let IdentityFile {
+            card,
+            key,
+            lock,
+            is_tor_only,
+        } = IdentityFile::read(folder)?;
+        if is_tor_only {
+            tor::set_tor_only();
+        }
         let identity = match key {
             SecretKey::Clear(identity) => Some(identity),
             SecretKey::Sealed(_) => None,
@@ -99,18 +113,26 @@ impl Home {
         let address = card::typed_address(address)?;
         let card = Card::new(self.card.identity(), self.card.name(), Some(&address), true)?;
         let _lock = self.store_folder("").lock()?;
-        let (key, lock) = (
-            SecretKey::Clear(self.identity()?),
-            IdentityFile::read(&self.folder)?.lock,
-        );
         IdentityFile {
             card: card.clone(),
-            key,
-            lock,
+            key: SecretKey::Clear(self.identity()?),
+            ..IdentityFile::read(&self.folder)?
         }
         .write(&self.folder)?;
         self.card = card;
         Ok(())
+    }
+
+    /// Stores that this home dials nothing but through Tor. Opening it then does
+    /// [`tor::set_tor_only`], which holds for the whole process.
+    pub fn set_tor_only(&self) -> Result<()> {
+        let _lock = self.store_folder("").lock()?;
+        tor::set_tor_only();
+        let file = IdentityFile {
+            is_tor_only: true,
+            ..IdentityFile::read(&self.folder)?
+        };
+        Ok(file.write(&self.folder)?)
     }
 
     /// Whether this home has a passphrase that has not been given.
@@ -127,6 +149,10 @@ impl Home {
         self.identity
             .clone()
             .ok_or_else(|| io::Error::other(LOCKED))
+    }
+
+    pub(crate) fn owner_key(&self, id: AnycastId) -> io::Result<OwnerKey> {
+        Ok(OwnerKey::new(&*self.identity()?, id))
     }
 
     pub(crate) fn require_unlocked(&self) -> Result<()> {
@@ -149,6 +175,17 @@ impl Home {
 
     pub(crate) fn store_folder(&self, name: &str) -> StoreFolder {
         StoreFolder::new(&self.folder, name, self.secrets.clone())
+    }
+}
+
+/// Whatever root wrote in a user's home would be root's, and its listener could not read it.
+fn require_owner(path: &Path) -> Result<()> {
+    match system::current().files().foreign_owner(path) {
+        Some(user) => Err(Error::input(format!(
+            "{} belongs to user {user}, who could not read what root wrote there, so nothing was done; run this as that user, as with `sudo -u '#{user}' panini`",
+            path.display()
+        ))),
+        None => Ok(()),
     }
 }
 

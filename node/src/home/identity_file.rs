@@ -20,6 +20,7 @@ pub(super) struct IdentityFile {
     pub(super) card: Card,
     pub(super) key: SecretKey,
     pub(super) lock: Option<PassphraseLock>,
+    pub(super) is_tor_only: bool,
 }
 
 pub(super) enum SecretKey {
@@ -39,7 +40,8 @@ pub(super) struct PassphraseLock {
     pub(super) is_all_sealed: bool,
 }
 
-/// Format 2 is that of a home with a passphrase.
+/// Format 2 is that of a home with a passphrase. One that dials only through Tor has format 3, so
+/// that a release which would ignore that refuses it.
 #[derive(Serialize, Deserialize)]
 struct Stored<'a> {
     format: u32,
@@ -57,6 +59,8 @@ struct Stored<'a> {
     sealed_key: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     passphrase: Option<PassphraseLock>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    tor_only: bool,
 }
 
 impl IdentityFile {
@@ -80,13 +84,13 @@ impl IdentityFile {
         let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
         let stored = serde_json::from_slice::<Stored<'_>>(json).ok()?;
         let (public, key) = match (stored.format, &stored.passphrase, stored.sealed_key) {
-            (1, None, None) | (2, Some(_), None) => {
+            (1 | 3, None, None) | (2 | 3, Some(_), None) => {
                 let mut der = Zeroizing::new(vec![0; stored.secret_key.len() / 2]);
                 hex::decode_to_slice(&*stored.secret_key, &mut der).ok()?;
                 let identity = Identity::from_pkcs8(&der).ok()?;
                 (identity.public(), SecretKey::Clear(Arc::new(identity)))
             }
-            (2, Some(_), Some(sealed)) => (
+            (2 | 3, Some(_), Some(sealed)) => (
                 stored.public_key?.0,
                 SecretKey::Sealed(hex::decode(sealed).ok()?),
             ),
@@ -103,6 +107,7 @@ impl IdentityFile {
             card,
             key,
             lock: stored.passphrase,
+            is_tor_only: stored.tor_only || stored.format == 3,
         })
     }
 
@@ -117,7 +122,12 @@ impl IdentityFile {
         };
         let secret_key = Zeroizing::new(secret_key);
         let stored = Stored {
-            format: if self.lock.is_some() { 2 } else { 1 },
+            format: if self.is_tor_only {
+                3
+            } else {
+                1 + u32::from(self.lock.is_some())
+            },
+            tor_only: self.is_tor_only,
             name: self.card.name().into(),
             address: self.card.address().map(String::from),
             checksum: self.card.has_checksum(),

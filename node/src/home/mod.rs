@@ -22,6 +22,7 @@ mod card;
 mod card_file;
 mod error;
 mod events;
+mod guesses;
 mod identity;
 mod identity_file;
 mod onion_address;
@@ -29,8 +30,11 @@ mod passphrase;
 mod receiving;
 mod sending;
 mod storage;
+mod stored_lock;
 mod stretching;
 mod switch;
+
+use std::path::PathBuf;
 
 use panini_protocol::AnycastId;
 pub use panini_protocol::request::Standing;
@@ -42,11 +46,15 @@ pub use self::{
     error::{Error, ErrorKind, Result},
     events::{Event, EventHandler, EventKind},
     identity::Home,
-    receiving::{Holding, ListenSettings, Listening, Received, ReceivedState},
-    sending::{Message, Outbox, Progress, SendSettings, Sent, SentState},
-    switch::{BodyCheck, Keeper, KeeperStanding, Switch, SwitchSettings, Switches},
+    receiving::{Holding, InboxOpening, ListenSettings, Listening, Received, ReceivedState},
+    sending::{Message, Outbox, Progress, SendSettings, Sent, SentState, Spool},
+    switch::{BodyCheck, Discovery, Keeper, KeeperStanding, Switch, SwitchSettings, Switches},
 };
-use self::{receiving::ReceiverStore, sending::SenderStore};
+use self::{
+    receiving::{Inbox, ReceiverStore},
+    sending::SenderStore,
+    storage::disk,
+};
 
 impl Home {
     /// The anycasts that this home has prepared or sent, and still has keys or a ciphertext of.
@@ -57,6 +65,15 @@ impl Home {
     /// What this home holds for each sender, as a possible receiver.
     pub fn holdings(&self) -> Result<Vec<Holding>> {
         Ok(ReceiverStore::of(self).holdings()?)
+    }
+
+    /// The records of received messages that cannot be read, each with its anycast. Every other call
+    /// passes over them, and [`Self::erase`] removes them.
+    pub fn damaged_receipts(&self) -> Result<Vec<(AnycastId, PathBuf)>> {
+        let paths = ReceiverStore::of(self).damaged()?.into_iter();
+        Ok(paths
+            .filter_map(|path| Some((disk::id_in(&path, 0)?, path)))
+            .collect())
     }
 
     /// Erases for good what this home holds of an anycast, as its sender or as a possible
@@ -75,7 +92,11 @@ impl Home {
     pub fn update_cards(&self, cards: &[Card]) -> Result<Vec<Card>> {
         let (store, switches) = (SenderStore::of(self), self.switches());
         let mut found = Vec::new();
-        for sent in store.summaries()? {
+        for sent in store
+            .summaries()?
+            .iter()
+            .filter(|sent| sent.state != SentState::Damaged)
+        {
             found.extend(store.update_cards(sent.id, cards)?);
         }
         found.extend(switches.update_all_cards(cards)?);
@@ -89,6 +110,8 @@ impl Home {
     ///
     /// Move the inbox's files to another disk first, or free space would differ by the pick.
     pub fn tidy(&self) -> Result<u64> {
-        Ok(ReceiverStore::of(self).tidy()?)
+        let freed = ReceiverStore::of(self).tidy();
+        Inbox::touch_latest(self);
+        Ok(freed?)
     }
 }

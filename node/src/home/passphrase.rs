@@ -19,7 +19,7 @@ use super::{
     receiving::ReceiverStore,
     sending::SenderStore,
     storage::{IDENTITY_FILE, Secrets, disk, record::Hex},
-    stretching::{check_new, stretch},
+    stretching::{check_new, stretch, warn_if_known},
 };
 use crate::system::Random;
 
@@ -49,12 +49,27 @@ impl Home {
             self.identity = Some(Arc::new(identity.ok_or_else(|| disk::damaged(&path))?));
         }
         self.secrets = secrets;
-        if !lock.is_all_sealed
+        warn_if_known(
+            passphrase,
+            "this home's passphrase",
+            "`panini passphrase set` changes it",
+        );
+        self.seal_what_is_left();
+        Ok(())
+    }
+
+    /// Finishes a first [`Self::set_passphrase`] that was cut short. That takes no passphrase.
+    #[doc(hidden)]
+    pub fn seal_what_is_left(&self) {
+        let lock = IdentityFile::read(&self.folder)
+            .ok()
+            .and_then(|file| file.lock);
+        if lock.is_some_and(|lock| !lock.is_all_sealed)
+            && self.secrets.sealing.is_some()
             && let Err(error) = self.finish_sealing()
         {
             tracing::warn!("some secrets from before the passphrase are not sealed yet: {error}");
         }
-        Ok(())
     }
 
     /// Puts this home's secrets under a passphrase of at least 8 characters, or changes the one that
@@ -95,7 +110,7 @@ impl Home {
         drop(folder_lock);
         if !is_all_sealed {
             self.finish_sealing().map_err(|error| {
-                io::Error::other(format!("the passphrase is set, but some secrets are not sealed yet: {error}. The next command that asks for it seals them"))
+                io::Error::other(format!("the passphrase is set, but some secrets are not sealed yet: {error}. The next command seals them"))
             })?;
         }
         Ok(())

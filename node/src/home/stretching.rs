@@ -12,7 +12,39 @@ const SHORTEST_PASSPHRASE: usize = 8;
 /// Bytes in a passphrase.
 const LONGEST_PASSPHRASE: usize = 1024;
 
+/// How files of keys begin. Only a file's first line is the passphrase, and anyone can guess these.
+const KEY_FILE_HEADS: [&str; 8] = [
+    "-----BEGIN ",
+    "---- BEGIN ",
+    "PuTTY-User-Key-File-",
+    "# created: ",
+    "untrusted comment: ",
+    "age-encryption.org/",
+    "<?xml ",
+    "panini-card-",
+];
+
+fn is_known(passphrase: &str) -> bool {
+    KEY_FILE_HEADS
+        .iter()
+        .any(|head| passphrase.trim().starts_with(head))
+}
+
+/// For a passphrase that was set before such ones were refused. It must go on working.
+pub(crate) fn warn_if_known(passphrase: &str, whose: &str, remedy: &str) {
+    if is_known(passphrase) {
+        tracing::warn!(
+            "{whose} is only the first line of a key file, which anyone can guess; {remedy}"
+        );
+    }
+}
+
 pub(crate) fn check_new(passphrase: &str) -> Result<()> {
+    if is_known(passphrase) {
+        return Err(Error::input(
+            "that is the first line of a key file or a card, which anyone can guess, and only the first line would count; give a file with a passphrase on its first line",
+        ));
+    }
     match passphrase.trim().chars().count() < SHORTEST_PASSPHRASE {
         true => Err(Error::input(format!(
             "a passphrase has at least {SHORTEST_PASSPHRASE} characters"

@@ -26,6 +26,10 @@ pub(crate) enum Access {
     Create,
 }
 
+/// Tells a file from every copy of it: its inode, and its time of birth in nanoseconds where the file
+/// system keeps one. A new name, owner or link changes neither.
+pub(crate) type Birthmark = [u8; 16];
+
 pub(crate) trait FileSystem: Send + Sync {
     fn open(&self, path: &Path, access: Access) -> io::Result<File>;
 
@@ -58,6 +62,11 @@ pub(crate) trait FileSystem: Send + Sync {
     /// Fails unless this process may make files in the folder.
     fn check_writable(&self, folder: &Path) -> io::Result<()>;
 
+    /// The user who owns the path, if this process is root's and that is another.
+    fn foreign_owner(&self, _path: &Path) -> Option<u32> {
+        None
+    }
+
     /// A folder's device, and the bytes that are free on it.
     fn space(&self, folder: &Path) -> io::Result<(u64, u64)>;
 
@@ -85,6 +94,13 @@ pub(crate) trait OpenFile: Send + Sync {
 
     /// Returns once the contents would survive a power cut.
     fn sync(&self) -> io::Result<()>;
+
+    fn birthmark(&self) -> io::Result<Birthmark>;
+
+    /// Sets the times of its last access and change to now.
+    fn touch(&self) -> io::Result<()> {
+        Ok(())
+    }
 
     /// Whether the file still has a name.
     fn is_linked(&self) -> io::Result<bool>;

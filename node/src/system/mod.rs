@@ -19,7 +19,7 @@ pub(crate) use self::{
 };
 pub(crate) use self::{
     current::{Random, blocking, current, detach, inherit, spawn},
-    files::{Access, File, Kind},
+    files::{Access, Birthmark, File, Kind},
     interface::Uptime,
     stream::{Acceptor, Stream, Transport},
 };

@@ -6,14 +6,15 @@ use std::{
     os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt},
     path::{Path, PathBuf},
     sync::Arc,
+    time::SystemTime,
 };
 
 use rustix::{
-    fs::{CWD, FallocateFlags, RenameFlags},
+    fs::{CWD, FallocateFlags, OFlags, RenameFlags},
     io::Errno,
 };
 
-use super::files::{Access, File, FileSystem, Kind, OpenFile, look_and_rename};
+use super::files::{Access, Birthmark, File, FileSystem, Kind, OpenFile, look_and_rename};
 
 /// After each so many bytes of a long file, the kernel is asked to start writing them out, so that
 /// the final sync finds little left.
@@ -26,7 +27,18 @@ impl FileSystem for OsFiles {
         let mut options = OpenOptions::new();
         options.read(true).write(access != Access::Read);
         options.create(access == Access::Create).mode(0o600);
-        Ok(Arc::new(OsFile(options.open(path)?)))
+        // The time of a read could show how long the work after it took. Only a file's owner may
+        // keep that from being noted.
+        let unnoted = options
+            .clone()
+            .custom_flags(OFlags::NOATIME.bits() as i32)
+            .open(path);
+        Ok(Arc::new(OsFile(match unnoted {
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::PERM) => {
+                options.open(path)?
+            }
+            file => file?,
+        })))
     }
 
     fn kind(&self, path: &Path) -> io::Result<Kind> {
@@ -83,6 +95,11 @@ impl FileSystem for OsFiles {
             folder,
             Access::WRITE_OK | Access::EXEC_OK,
         )?)
+    }
+
+    fn foreign_owner(&self, path: &Path) -> Option<u32> {
+        let owner = path.metadata().ok()?.uid();
+        (rustix::process::geteuid().is_root() && owner != 0).then_some(owner)
     }
 
     fn space(&self, folder: &Path) -> io::Result<(u64, u64)> {
@@ -150,6 +167,22 @@ impl OpenFile for OsFile {
 
     fn sync(&self) -> io::Result<()> {
         self.0.sync_all()
+    }
+
+    fn birthmark(&self) -> io::Result<Birthmark> {
+        let facts = self.0.metadata()?;
+        let born = facts
+            .created()
+            .ok()
+            .and_then(|at| at.duration_since(SystemTime::UNIX_EPOCH).ok());
+        let born = born.unwrap_or_default().as_nanos() as u64;
+        Ok((u128::from(facts.ino()) << 64 | u128::from(born)).to_be_bytes())
+    }
+
+    fn touch(&self) -> io::Result<()> {
+        let now = SystemTime::now();
+        self.0
+            .set_times(fs::FileTimes::new().set_accessed(now).set_modified(now))
     }
 
     fn is_linked(&self) -> io::Result<bool> {

@@ -10,13 +10,14 @@ use panini_protocol::{
 };
 use rustls::pki_types::ServerName;
 use tokio::io::{AsyncWriteExt, ReadHalf, WriteHalf};
-use tokio_rustls::{TlsAcceptor, TlsStream};
+use tokio_rustls::TlsStream;
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
 use super::{
     choice,
     peer::Peer,
-    tls::{Credentials, KEPT_LINK},
+    tls::{Credentials, KEPT_LINK, REVISED_REQUESTS, TlsServer},
+    tor::Circuit,
 };
 use crate::system::Stream;
 
@@ -33,6 +34,8 @@ pub(crate) struct Link {
     pub(crate) writer: Writer,
     /// Both sides have agreed to use it again after an anycast that ends well.
     pub(crate) is_kept: bool,
+    /// Both sides know the second revision of the requests.
+    pub(crate) is_revised: bool,
 }
 
 pub(crate) struct Reader(FramedRead<ReadHalf<Secured>, LengthDelimitedCodec>);
@@ -41,7 +44,16 @@ pub(crate) struct Writer(pub(crate) WriteHalf<Secured>);
 
 impl Link {
     pub(crate) async fn dial(credentials: &Credentials, peer: &Peer) -> io::Result<Self> {
-        let stream = choice::dial(&peer.address).await?;
+        Self::dial_over(credentials, peer, Circuit::new()).await
+    }
+
+    /// `circuit` counts only where the peer is reached through Tor.
+    pub(super) async fn dial_over(
+        credentials: &Credentials,
+        peer: &Peer,
+        circuit: Circuit,
+    ) -> io::Result<Self> {
+        let stream = choice::dial(&peer.address, circuit).await?;
         // The key is pinned, so no name is needed, and an address puts none on the wire.
         let name = ServerName::from(Ipv4Addr::UNSPECIFIED);
         let stream = credentials
@@ -53,7 +65,7 @@ impl Link {
 
     /// Returns the link, and which trusted sender is at its other end.
     pub(crate) async fn accept(
-        acceptor: &TlsAcceptor,
+        acceptor: &TlsServer,
         stream: Stream,
     ) -> io::Result<(Self, PublicIdentity)> {
         let stream = acceptor.accept(stream).await?;
@@ -68,7 +80,8 @@ impl Link {
     }
 
     fn over(stream: Secured, limit: usize) -> Self {
-        let is_kept = stream.get_ref().1.alpn_protocol() == Some(KEPT_LINK);
+        let [is_kept, is_revised] = [KEPT_LINK, REVISED_REQUESTS]
+            .map(|name| stream.get_ref().1.alpn_protocol() == Some(name));
         let (reader, writer) = tokio::io::split(stream);
         let reader = LengthDelimitedCodec::builder()
             .max_frame_length(limit)
@@ -77,6 +90,7 @@ impl Link {
             reader: Reader(reader),
             writer: Writer(writer),
             is_kept,
+            is_revised,
         }
     }
 }
@@ -98,6 +112,11 @@ impl Reader {
             Some(frame) => Ok(frame?.freeze()),
             None => Err(closed()),
         }
+    }
+
+    /// The bytes that have come of the next frame.
+    pub(crate) fn buffered(&self) -> usize {
+        self.0.read_buffer().len().saturating_sub(size_of::<u32>())
     }
 
     /// Gives up after `timeout` in which no byte came. A large frame may take longer in all.

@@ -21,11 +21,16 @@ use rustls::{
     sign::CertifiedKey,
     version::TLS13,
 };
-use tokio_rustls::{TlsAcceptor, TlsConnector};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio_rustls::{LazyConfigAcceptor, TlsConnector, server::TlsStream};
 
 /// The application protocol (RFC 7301) of a link that outlasts its anycast. A link is kept only if
 /// both sides name it, and earlier releases name none.
 pub(crate) const KEPT_LINK: &[u8] = b"panini-kept/1";
+
+/// The application protocol of a link on which both sides know the second revision of the requests.
+/// It is agreed inside the handshake, so nobody in between can make a peer seem older than it is.
+pub(crate) const REVISED_REQUESTS: &[u8] = b"panini-requests/2";
 
 /// A node's identity, in the form that rustls signs with.
 #[derive(Clone)]
@@ -34,6 +39,8 @@ pub(crate) struct Credentials {
     key: Arc<CertifiedKey>,
     /// Whether this side is willing to keep its links.
     pub(crate) keeps_links: bool,
+    /// Whether this side makes or answers the revised requests.
+    pub(crate) is_revised: bool,
 }
 
 impl Credentials {
@@ -61,11 +68,8 @@ impl Credentials {
             provider,
             key,
             keeps_links: false,
+            is_revised: false,
         })
-    }
-
-    fn protocols(&self) -> Vec<Vec<u8>> {
-        Vec::from_iter(self.keeps_links.then(|| KEPT_LINK.into()))
     }
 
     // Neither side resumes sessions, so every connection proves its key anew.
@@ -80,14 +84,19 @@ impl Credentials {
                 self.key.clone(),
             )));
         config.resumption = Resumption::disabled();
-        config.alpn_protocols = self.protocols();
+        // A receiver without a disk knows only the kept link, and refuses an offer that lacks it.
+        config.alpn_protocols = match (self.is_revised, self.keeps_links) {
+            (true, _) => vec![REVISED_REQUESTS.into(), KEPT_LINK.into()],
+            (false, true) => vec![KEPT_LINK.into()],
+            (false, false) => Vec::new(),
+        };
         Ok(Arc::new(config).into())
     }
 
     pub(crate) fn acceptor(
         &self,
         admits: impl Fn(&PublicIdentity) -> bool + Send + Sync + 'static,
-    ) -> io::Result<TlsAcceptor> {
+    ) -> io::Result<TlsServer> {
         let mut config = ServerConfig::builder_with_provider(self.provider.clone())
             .with_protocol_versions(&[&TLS13])
             .map_err(io::Error::other)?
@@ -97,8 +106,17 @@ impl Credentials {
             )));
         config.session_storage = Arc::new(NoServerSessionStorage {});
         config.send_tls13_tickets = 0;
-        config.alpn_protocols = self.protocols();
-        Ok(Arc::new(config).into())
+        let mut agreeing = config.clone();
+        let known = [
+            (REVISED_REQUESTS, self.is_revised),
+            (KEPT_LINK, self.keeps_links),
+        ];
+        let known = known.iter().filter(|(_, is_known)| *is_known);
+        agreeing.alpn_protocols = known.map(|(name, _)| name.to_vec()).collect();
+        Ok(TlsServer {
+            agreeing: Arc::new(agreeing),
+            plain: Arc::new(config),
+        })
     }
 
     fn pin(&self, admits: impl Fn(&PublicIdentity) -> bool + Send + Sync + 'static) -> Arc<Pinned> {
@@ -106,6 +124,35 @@ impl Credentials {
             admits: Box::new(admits),
             provider: self.provider.clone(),
         })
+    }
+}
+
+/// The listening side of a handshake.
+#[derive(Clone)]
+pub(crate) struct TlsServer {
+    agreeing: Arc<ServerConfig>,
+    /// For a client with which it has no protocol in common. rustls would refuse that one.
+    pub(crate) plain: Arc<ServerConfig>,
+}
+
+impl TlsServer {
+    pub(crate) async fn accept<S: AsyncRead + AsyncWrite + Unpin>(
+        &self,
+        stream: S,
+    ) -> io::Result<TlsStream<S>> {
+        let start = LazyConfigAcceptor::new(Default::default(), stream).await?;
+        let is_known = |name: &[u8]| {
+            self.agreeing
+                .alpn_protocols
+                .iter()
+                .any(|known| known == name)
+        };
+        let agrees = start
+            .client_hello()
+            .alpn()
+            .is_some_and(|mut names| names.any(is_known));
+        let config = if agrees { &self.agreeing } else { &self.plain };
+        start.into_stream(config.clone()).await
     }
 }
 

@@ -74,6 +74,11 @@ impl Identity {
         PublicIdentity(*self.key.verifying_key())
     }
 
+    /// A secret that only this key gives, for one purpose.
+    pub(crate) fn derive_key(&self, context: &str) -> Zeroizing<[u8; 32]> {
+        blake3::derive_key(context, &Zeroizing::new(self.key.to_bytes())).into()
+    }
+
     pub(crate) fn sign(&self, bytes: &[u8]) -> [u8; SIGNATURE_LENGTH] {
         let fast = self
             .fast

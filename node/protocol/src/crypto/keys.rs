@@ -2,7 +2,8 @@
 //! a stable interface.
 //!
 //! Stored keys are a format byte and then 32 bytes for each key. A receiver's key from an open group
-//! has a format of its own, in which the members follow it.
+//! has a format of its own, in which the members follow it. One that has moved on is a third format
+//! byte and its step, and then either of those.
 
 use subtle::ConstantTimeEq;
 
@@ -17,18 +18,21 @@ use crate::{
 
 const FORMAT: u8 = 1;
 const WITH_MEMBERS: u8 = 2;
+const WITH_STEP: u8 = 3;
 
 /// One verified key from each possible receiver, before the draw.
 pub struct KeySet(pub(crate) Vec<Key>);
 
 /// The keys of the actual receivers. Whose they are is not known.
-pub struct DrawnKeys(Vec<Key>);
+pub struct DrawnKeys(pub(super) Vec<Key>);
 
 /// The key that a receiver submitted to one anycast.
 pub struct HeldKey {
     pub(crate) key: Key,
     /// The open group that all said go. It is empty after any other round.
     pub(crate) members: Vec<PublicIdentity>,
+    /// How often it has [moved on](super::ratchet).
+    pub(crate) step: u32,
 }
 
 /// What a [`HeldKey`] yields for one message. It opens no other, and the held key cannot be had from it.
@@ -86,6 +90,7 @@ impl From<Key> for HeldKey {
         Self {
             key,
             members: Vec::new(),
+            step: 0,
         }
     }
 }
@@ -113,21 +118,39 @@ impl HeldKey {
         Self {
             key: Key::copy_of(self.key.expose()),
             members: self.members.clone(),
+            step: self.step,
         }
     }
 
     /// The stored form.
     pub fn to_bytes(&self) -> SecretBytes {
-        if self.members.is_empty() {
-            return store(std::slice::from_ref(&self.key));
+        let key = match self.members.is_empty() {
+            true => store(std::slice::from_ref(&self.key)),
+            false => [&[WITH_MEMBERS][..], self.key.expose(), &self.label()]
+                .concat()
+                .into(),
+        };
+        match self.step {
+            0 => key,
+            step => [&[WITH_STEP][..], &step.to_be_bytes(), &key]
+                .concat()
+                .into(),
         }
-        [&[WITH_MEMBERS][..], self.key.expose(), &self.label()]
-            .concat()
-            .into()
     }
 
     /// Reads the stored form.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let Some(rest) = bytes.strip_prefix(&[WITH_STEP]) else {
+            return Self::at_first_step(bytes);
+        };
+        let (step, key) = rest.split_first_chunk()?;
+        Some(Self {
+            step: Some(u32::from_be_bytes(*step)).filter(|step| *step > 0)?,
+            ..Self::at_first_step(key)?
+        })
+    }
+
+    fn at_first_step(bytes: &[u8]) -> Option<Self> {
         let Some(rest) = bytes.strip_prefix(&[WITH_MEMBERS]) else {
             return load_one(bytes).map(Self::from);
         };
@@ -137,6 +160,7 @@ impl HeldKey {
         (reader.finish().is_ok() && !members.is_empty()).then(|| Self {
             key: Key::copy_of(key),
             members,
+            step: 0,
         })
     }
 }

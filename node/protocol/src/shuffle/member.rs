@@ -120,6 +120,14 @@ impl Member {
         ))
     }
 
+    /// Its layer's secret, while its turn is still to come.
+    pub(crate) fn layer(&self) -> Option<&LayerSecret> {
+        match &self.stage {
+            Stage::AwaitingTurn { layer, .. } => Some(layer),
+            _ => None,
+        }
+    }
+
     /// How long the sender may take over the rest of the round, at T for each step.
     pub(crate) fn patience(&self, timeout: Duration) -> Duration {
         timeout * (self.round.turns() as u32 + 4)
@@ -184,7 +192,10 @@ impl Member {
                 check_certificate(round, list, &signatures)?;
                 let members = self.round.view.members;
                 return Ok(Answered::Done(
-                    HeldKey { key, members },
+                    HeldKey {
+                        members,
+                        ..key.into()
+                    },
                     ShuffleMessage::Certified,
                 ));
             }

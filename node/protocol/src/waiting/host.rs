@@ -7,6 +7,7 @@ use crate::{
     AnycastId, GroupPolicy, Identity, PublicIdentity, Refusal, Rejection, SecretBytes, SecureRng,
     codec::{Reader, put_bytes},
     crypto::{
+        derived::DerivedRng,
         identity::SIGNATURE_LENGTH,
         onion::{LayerKey, LayerSecret},
         ring::RingSecret,
@@ -64,6 +65,24 @@ enum State {
     Over,
 }
 
+impl State {
+    /// The onion and the permutation follow from the layer's secret and the step. A home that was
+    /// restored unnoticed then answers a step as it did before: a second onion would convict it.
+    /// A batch in another order is another step, or the two answers would show the permutation.
+    fn randomness_for(&self, step: &Digest) -> Option<DerivedRng> {
+        let layer = match self {
+            Self::Offered { layer, .. } => layer,
+            Self::Shuffling(member) => member.layer()?,
+            Self::Done(_) | Self::Over => return None,
+        };
+        Some(DerivedRng::new(
+            domain::VISIT_RANDOMNESS,
+            &layer.expose(),
+            step,
+        ))
+    }
+}
+
 /// The latest step, whose reply may have been lost. A repeat gets the same bytes.
 struct Latest {
     step: Digest,
@@ -96,7 +115,10 @@ impl Host<'_> {
                     ..self.store(state, latest, rng)
                 };
             }
-            Some(Ok((state, _))) => self.advance(state, message, rng),
+            Some(Ok((state, _))) => match state.randomness_for(&step) {
+                Some(mut derived) => self.advance(state, message, &mut derived),
+                None => self.advance(state, message, rng),
+            },
         };
         match outcome {
             Ok((state, reply)) => {

@@ -6,11 +6,13 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use crate::{
-    PublicIdentity, Refusal,
+    AnycastId, PublicIdentity, Refusal,
     crypto::{
         body::{Body, Digest},
+        disarming::{Token, TokenLock},
         key_wrap::WrappedKey,
         passphrase::Proof,
+        ratchet::Steps,
         visit_key::VisitKey,
     },
     ids::MessageId,
@@ -76,6 +78,53 @@ pub enum RequestKind {
         /// Who may bring a share, each with a hash of it.
         keepers: Vec<(PublicIdentity, Digest)>,
     },
+    /// Like `Deliver`, under keys that move on with each message.
+    RatchetedDeliver {
+        /// The ciphertext's size and checksum.
+        body: Body,
+        /// The content key, once for each drawn key at this message's step.
+        wrapped_keys: Vec<WrappedKey>,
+        /// That step, and how far the receiver may then move on.
+        steps: Steps,
+    },
+    /// Like `SharedDeposit`, for one keeper or more, with the lock that the switch's token opens.
+    LockedDeposit {
+        /// The ciphertext's size and checksum.
+        body: Body,
+        /// How many shares it takes.
+        threshold: u8,
+        /// Who may bring a share, each with a hash of it.
+        keepers: Vec<(PublicIdentity, Digest)>,
+        /// What recognises the token.
+        lock: TokenLock,
+    },
+    /// The switch was disarmed, and this proves it. Its owner and any keeper may bring it.
+    ShowToken {
+        /// Who made the deposit.
+        owner: PublicIdentity,
+        /// What the disarming made.
+        token: Token,
+    },
+    /// Have you been shown this switch's token? A keeper asks before it fires.
+    AskForToken {
+        /// Who made the deposit.
+        owner: PublicIdentity,
+    },
+}
+
+impl RequestKind {
+    /// Whether only a peer that has named the second revision of the requests knows it.
+    pub fn is_revised(&self) -> bool {
+        use SwitchRequest::{EntrustLocked, List, Note, ShowToken};
+        matches!(
+            self,
+            Self::RatchetedDeliver { .. }
+                | Self::LockedDeposit { .. }
+                | Self::ShowToken { .. }
+                | Self::AskForToken { .. }
+                | Self::Switch(EntrustLocked(..) | ShowToken(_) | List | Note)
+        )
+    }
 }
 
 /// What a switch's owner asks of its keeper.
@@ -97,6 +146,14 @@ pub enum SwitchRequest {
     Readdress(Proof, Addresses),
     /// Raise an event this long before each deadline. Only the first such request counts.
     Remind(Duration),
+    /// Like `Entrust`, with the lock that its token opens, and a note that only its owner can read.
+    EntrustLocked(Trigger, TokenLock, Bytes),
+    /// Like `Disarm`, by the token, which the keeper then takes to the receivers.
+    ShowToken(Token),
+    /// Which of my switches are armed or firing with you?
+    List,
+    /// What is the note that I left with this one?
+    Note,
 }
 
 /// Receivers' keys, each with its address, which is printable ASCII.
@@ -130,6 +187,19 @@ pub enum Answer {
     Receivers(MessageId, Addresses),
     /// The signed frame that answers a visit's step.
     Step(Bytes),
+    /// The switch was disarmed, and this proves it.
+    Token {
+        /// What the disarming made.
+        token: Token,
+        /// The voucher in its lock.
+        voucher: Digest,
+        /// It came after this keeper had begun to fire, or this receiver had got the trigger.
+        was_late: bool,
+    },
+    /// The owner's switches that are armed or firing here.
+    Switches(Vec<AnycastId>),
+    /// What the owner left with a switch.
+    Note(Bytes),
 }
 
 /// Where a switch stands.

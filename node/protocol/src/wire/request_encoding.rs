@@ -5,13 +5,24 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::request::{Addresses, Answer, RequestKind, Standing, SwitchRequest, Trigger};
-use crate::crypto::body::Body;
 use crate::{
-    PublicIdentity, Refusal, Rejection,
+    AnycastId, PublicIdentity, Refusal, Rejection,
     codec::{Reader, put_arrays, put_bytes, put_count},
-    crypto::{passphrase::Proof, visit_key::VisitKey},
-    limits::{MAX_ADDRESS, MAX_KEEPERS, MAX_MESSAGE, MAX_RECEIVERS, MAX_STREAM, MAX_SWITCH_DELAY},
+    crypto::{
+        body::{Body, Digest},
+        disarming::{Token, TokenLock},
+        passphrase::Proof,
+        ratchet::Steps,
+        visit_key::VisitKey,
+    },
+    limits::{
+        MAX_ADDRESS, MAX_KEEPERS, MAX_MESSAGE, MAX_NOTE, MAX_RATCHET_STEP, MAX_RECEIVERS,
+        MAX_STREAM, MAX_SWITCH_DELAY,
+    },
 };
+
+/// In one list of an owner's switches.
+const MAX_LISTED: usize = 4096;
 
 /// A refusal's code is its place here, so new ones go at the end.
 const REFUSALS: [Refusal; 16] = [
@@ -67,12 +78,7 @@ impl RequestKind {
             }
             Self::Erase => out.push(7),
             Self::Switch(SwitchRequest::Ask) => out.push(8),
-            Self::Switch(SwitchRequest::Entrust(trigger)) => {
-                put_number(out, 9, milliseconds(trigger.after));
-                out.extend(trigger.lock);
-                put_addresses(out, &trigger.receivers);
-                put_arrays(out, &trigger.wrapped_keys);
-            }
+            Self::Switch(SwitchRequest::Entrust(trigger)) => put_trigger(out, 9, trigger),
             Self::Switch(SwitchRequest::Status) => out.push(10),
             Self::Switch(SwitchRequest::CheckIn(proof)) => {
                 out.push(11);
@@ -97,19 +103,49 @@ impl RequestKind {
                 body,
                 threshold,
                 keepers,
-            } => {
-                put_number(out, 16, body.size);
-                out.extend(body.digest);
-                out.push(*threshold);
-                put_count(out, keepers.len());
-                for (keeper, commitment) in keepers {
-                    keeper.write(out);
-                    out.extend(commitment);
-                }
-            }
+            } => put_shared_deposit(out, 16, body, *threshold, keepers),
             Self::Switch(SwitchRequest::Remind(before)) => {
                 put_number(out, 17, milliseconds(*before))
             }
+            Self::RatchetedDeliver {
+                body,
+                wrapped_keys,
+                steps,
+            } => {
+                put_number(out, 18, body.size);
+                out.extend(body.digest);
+                put_arrays(out, wrapped_keys);
+                out.extend([steps.own, steps.next].map(u32::to_be_bytes).as_flattened());
+            }
+            Self::LockedDeposit {
+                body,
+                threshold,
+                keepers,
+                lock,
+            } => {
+                put_shared_deposit(out, 19, body, *threshold, keepers);
+                put_lock(out, lock);
+            }
+            Self::ShowToken { owner, token } => {
+                out.push(20);
+                owner.write(out);
+                out.extend_from_slice(&*token.0);
+            }
+            Self::AskForToken { owner } => {
+                out.push(21);
+                owner.write(out);
+            }
+            Self::Switch(SwitchRequest::EntrustLocked(trigger, lock, note)) => {
+                put_trigger(out, 22, trigger);
+                put_lock(out, lock);
+                put_bytes(out, note);
+            }
+            Self::Switch(SwitchRequest::ShowToken(token)) => {
+                out.push(23);
+                out.extend_from_slice(&*token.0);
+            }
+            Self::Switch(SwitchRequest::List) => out.push(24),
+            Self::Switch(SwitchRequest::Note) => out.push(25),
         }
     }
 
@@ -137,12 +173,7 @@ impl RequestKind {
             },
             7 => Self::Erase,
             8 => Self::Switch(SwitchRequest::Ask),
-            9 => Self::Switch(SwitchRequest::Entrust(Trigger {
-                after: read_delay(reader)?,
-                lock: reader.array()?,
-                receivers: read_addresses(reader)?,
-                wrapped_keys: reader.arrays(MAX_RECEIVERS)?,
-            })),
+            9 => Self::Switch(SwitchRequest::Entrust(read_trigger(reader)?)),
             10 => Self::Switch(SwitchRequest::Status),
             11 => Self::Switch(SwitchRequest::CheckIn(Proof(reader.array()?.into()))),
             12 => Self::Switch(SwitchRequest::Disarm(Proof(reader.array()?.into()))),
@@ -155,8 +186,47 @@ impl RequestKind {
                 key: VisitKey(reader.array()?.into()),
                 step: read_step(reader)?,
             },
-            16 => read_shared_deposit(reader)?,
+            16 => {
+                let (body, threshold, keepers) = read_shared_deposit(reader)?;
+                Self::SharedDeposit {
+                    body,
+                    threshold,
+                    keepers,
+                }
+            }
             17 => Self::Switch(SwitchRequest::Remind(read_delay(reader)?)),
+            18 => Self::RatchetedDeliver {
+                body: read_body(reader)?,
+                wrapped_keys: reader.arrays(MAX_RECEIVERS)?,
+                steps: Steps {
+                    own: read_ratchet_step(reader)?,
+                    next: read_ratchet_step(reader)?,
+                },
+            },
+            19 => {
+                let (body, threshold, keepers) = read_shared_deposit(reader)?;
+                Self::LockedDeposit {
+                    body,
+                    threshold,
+                    keepers,
+                    lock: read_lock(reader)?,
+                }
+            }
+            20 => Self::ShowToken {
+                owner: PublicIdentity::read(reader)?,
+                token: read_token(reader)?,
+            },
+            21 => Self::AskForToken {
+                owner: PublicIdentity::read(reader)?,
+            },
+            22 => Self::Switch(SwitchRequest::EntrustLocked(
+                read_trigger(reader)?,
+                read_lock(reader)?,
+                read_note(reader)?,
+            )),
+            23 => Self::Switch(SwitchRequest::ShowToken(read_token(reader)?)),
+            24 => Self::Switch(SwitchRequest::List),
+            25 => Self::Switch(SwitchRequest::Note),
             _ => return Err(Rejection::Malformed),
         })
     }
@@ -187,6 +257,26 @@ impl Answer {
                 out.push(10);
                 put_bytes(out, step);
             }
+            Self::Token {
+                ref token,
+                voucher,
+                was_late,
+            } => {
+                out.extend([11, was_late.into()]);
+                out.extend_from_slice(&*token.0);
+                out.extend(voucher);
+            }
+            Self::Switches(ref ids) => {
+                out.push(12);
+                put_arrays(
+                    out,
+                    &Vec::from_iter(ids.iter().take(MAX_LISTED).map(|id| id.0)),
+                );
+            }
+            Self::Note(ref note) => {
+                out.push(13);
+                put_bytes(out, note);
+            }
         }
     }
 
@@ -213,6 +303,22 @@ impl Answer {
             8 => Self::Standing(Standing::Stopped),
             9 => Self::Receivers(reader.array()?, read_addresses(reader)?),
             10 => Self::Step(read_step(reader)?),
+            11 => Self::Token {
+                was_late: match reader.byte()? {
+                    flag @ (0 | 1) => flag == 1,
+                    _ => return Err(Rejection::Malformed),
+                },
+                token: read_token(reader)?,
+                voucher: reader.array()?,
+            },
+            12 => Self::Switches(
+                reader
+                    .arrays(MAX_LISTED)?
+                    .into_iter()
+                    .map(AnycastId)
+                    .collect(),
+            ),
+            13 => Self::Note(read_note(reader)?),
             _ => return Err(Rejection::Malformed),
         })
     }
@@ -249,17 +355,72 @@ fn read_step(reader: &mut Reader<'_>) -> Result<Bytes, Rejection> {
     reader.bytes(MAX_MESSAGE).map(Bytes::copy_from_slice)
 }
 
-fn read_shared_deposit(reader: &mut Reader<'_>) -> Result<RequestKind, Rejection> {
+fn read_note(reader: &mut Reader<'_>) -> Result<Bytes, Rejection> {
+    reader.bytes(MAX_NOTE).map(Bytes::copy_from_slice)
+}
+
+fn read_ratchet_step(reader: &mut Reader<'_>) -> Result<u32, Rejection> {
+    Ok(reader.count(MAX_RATCHET_STEP as usize)? as u32)
+}
+
+fn read_token(reader: &mut Reader<'_>) -> Result<Token, Rejection> {
+    Ok(Token(reader.array()?.into()))
+}
+
+fn put_lock(out: &mut Vec<u8>, lock: &TokenLock) {
+    out.extend([lock.digest, lock.voucher].as_flattened());
+}
+
+fn read_lock(reader: &mut Reader<'_>) -> Result<TokenLock, Rejection> {
+    Ok(TokenLock {
+        digest: reader.array()?,
+        voucher: reader.array()?,
+    })
+}
+
+fn put_trigger(out: &mut Vec<u8>, kind: u8, trigger: &Trigger) {
+    put_number(out, kind, milliseconds(trigger.after));
+    out.extend(trigger.lock);
+    put_addresses(out, &trigger.receivers);
+    put_arrays(out, &trigger.wrapped_keys);
+}
+
+fn read_trigger(reader: &mut Reader<'_>) -> Result<Trigger, Rejection> {
+    Ok(Trigger {
+        after: read_delay(reader)?,
+        lock: reader.array()?,
+        receivers: read_addresses(reader)?,
+        wrapped_keys: reader.arrays(MAX_RECEIVERS)?,
+    })
+}
+
+/// Each keeper, with a hash of its share.
+type Commitments = Vec<(PublicIdentity, Digest)>;
+
+fn put_shared_deposit(
+    out: &mut Vec<u8>,
+    kind: u8,
+    body: &Body,
+    threshold: u8,
+    keepers: &Commitments,
+) {
+    put_number(out, kind, body.size);
+    out.extend(body.digest);
+    out.push(threshold);
+    put_count(out, keepers.len());
+    for (keeper, commitment) in keepers {
+        keeper.write(out);
+        out.extend(commitment);
+    }
+}
+
+fn read_shared_deposit(reader: &mut Reader<'_>) -> Result<(Body, u8, Commitments), Rejection> {
     let (body, threshold) = (read_body(reader)?, reader.byte()?);
     let keepers: Vec<_> = (0..reader.count(MAX_KEEPERS)?)
         .map(|_| Ok((PublicIdentity::read(reader)?, reader.array()?)))
         .collect::<Result<_, Rejection>>()?;
     match (1..=keepers.len()).contains(&threshold.into()) {
-        true => Ok(RequestKind::SharedDeposit {
-            body,
-            threshold,
-            keepers,
-        }),
+        true => Ok((body, threshold, keepers)),
         false => Err(Rejection::Malformed),
     }
 }

@@ -1,6 +1,6 @@
 //! The exchange of frames on one link to a receiver.
 
-use std::{collections::BTreeSet, io, sync::Arc};
+use std::{collections::BTreeSet, io, sync::Arc, time::Duration};
 
 use actix::Addr;
 use bytes::Bytes;
@@ -10,7 +10,7 @@ use panini_protocol::{
     receiver::{Job, Response, Step},
     request::{Answer, PeerRequest, RequestKind},
 };
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::{
     actor::{Frame, ReceiverActor, Retire},
@@ -25,6 +25,9 @@ use crate::{
 
 /// The next byte of a body may take as long as so many steps.
 const BODY_STEPS: u32 = 3;
+
+/// While a body comes, the sender is told this often how much has.
+const ACKNOWLEDGE_EVERY: Duration = Duration::from_secs(1);
 
 /// What all links to one receiver share.
 pub(super) struct Service {
@@ -121,13 +124,14 @@ impl Conversation {
         }
         Ok(
             PeerRequest::verify(&frame, &sender).and_then(|request| match request.kind {
-                RequestKind::Release { .. } | RequestKind::Withdraw { .. } => {
-                    Ok(Step::Carry(Job {
-                        request,
-                        key: None,
-                        body: None,
-                    }))
-                }
+                RequestKind::Release { .. }
+                | RequestKind::Withdraw { .. }
+                | RequestKind::ShowToken { .. }
+                | RequestKind::AskForToken { .. } => Ok(Step::Carry(Job {
+                    request,
+                    key: None,
+                    body: None,
+                })),
                 _ => Err(Rejection::OutOfTurn),
             }),
         )
@@ -149,7 +153,10 @@ impl Conversation {
         if answer == Answer::Done
             && matches!(
                 request.kind,
-                RequestKind::Keep | RequestKind::Deliver { .. } | RequestKind::Erase
+                RequestKind::Keep
+                    | RequestKind::Deliver { .. }
+                    | RequestKind::RatchetedDeliver { .. }
+                    | RequestKind::Erase
             )
         {
             let (anycast, message) = (request.anycast, request.message);
@@ -178,14 +185,12 @@ impl Conversation {
             .await?;
         let (mut left, mut piece) = (missing.end - missing.start, Bytes::new());
         self.link.reader.expect_pieces();
+        let mut due = Instant::now() + ACKNOWLEDGE_EVERY;
         while left > 0 {
             // The disk takes one piece while the link brings the next. A body that ends early is
             // left as it is, to be resumed.
             let writing = blocking(move || io::Result::Ok(intake.write(&piece).map(|()| intake)));
-            let reading = self
-                .link
-                .reader
-                .frame_unless_silent_for(self.service.store.step_timeout() * BODY_STEPS);
+            let reading = self.next_piece(request, missing.end - left, &mut due);
             let (written, next) = join(writing, reading).await;
             intake = match written? {
                 Ok(intake) => intake,
@@ -200,6 +205,36 @@ impl Conversation {
                 })?;
         }
         finish(intake, piece).await
+    }
+
+    /// Waits for the piece after `offset`, and acknowledges what has come whenever that is `due`.
+    /// The sender cannot tell by itself, since sockets and `tor` take megabytes before any has left.
+    async fn next_piece(
+        &mut self,
+        request: &PeerRequest,
+        offset: u64,
+        due: &mut Instant,
+    ) -> io::Result<Bytes> {
+        let silence = self.service.store.step_timeout() * BODY_STEPS;
+        if !self.link.is_revised {
+            return self.link.reader.frame_unless_silent_for(silence).await;
+        }
+        let (mut acknowledged, mut heard) = (None, Instant::now());
+        loop {
+            if Instant::now() >= *due {
+                *due = Instant::now() + ACKNOWLEDGE_EVERY;
+                let reached = offset + self.link.reader.buffered() as u64;
+                if acknowledged.replace(reached) != Some(reached) {
+                    heard = Instant::now();
+                    self.write(request.answer(Answer::SendFrom(reached), &self.service.identity))
+                        .await?;
+                }
+            }
+            match timeout_at(*due, self.link.reader.frame()).await {
+                Err(_) if heard.elapsed() < silence => {}
+                piece => return piece?,
+            }
+        }
     }
 
     async fn write(&mut self, frame: Bytes) -> io::Result<()> {

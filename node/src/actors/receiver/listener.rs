@@ -12,7 +12,6 @@ use tokio::{
     task::{AbortHandle, JoinSet},
     time::timeout,
 };
-use tokio_rustls::TlsAcceptor;
 
 use super::{
     actor::Expire,
@@ -20,7 +19,7 @@ use super::{
 };
 use crate::{
     system::inherit,
-    transport::{Acceptor, Link},
+    transport::{Acceptor, Link, TlsServer},
 };
 
 /// Connections that have not proved a key. A new one pushes the oldest out, so that strangers who
@@ -40,7 +39,7 @@ const MAX_GUEST_LINKS: usize = 256;
 /// Links to one of them. A keeper with more to say tries again.
 const MAX_LINKS_EACH_GUEST: usize = 2;
 
-pub(super) async fn run(socket: Box<dyn Acceptor>, acceptor: TlsAcceptor, service: Arc<Service>) {
+pub(super) async fn run(socket: Box<dyn Acceptor>, acceptor: TlsServer, service: Arc<Service>) {
     let mut handshakes: JoinSet<io::Result<(Link, PublicIdentity)>> = JoinSet::new();
     let mut links = JoinSet::new();
     let mut oldest_first: VecDeque<AbortHandle> = VecDeque::new();

@@ -76,7 +76,7 @@ impl Receiver {
     ) -> io::Result<AbortOnDropHandle<()>> {
         let (trusted, host) = (settings.trusted.clone(), store.clone());
         let mut credentials = Credentials::new(&settings.identity)?;
-        credentials.keeps_links = !store.is_disk();
+        (credentials.keeps_links, credentials.is_revised) = (!store.is_disk(), store.is_disk());
         let acceptor =
             credentials.acceptor(move |key| trusted.contains(key) || host.expects(key))?;
         let mut machine = match store.is_disk() {

@@ -68,38 +68,43 @@ impl Dialler {
                     tokio::time::sleep(after).await;
                 }
                 let mut link = match pool.as_ref().and_then(|pool| pool.take(&peer)) {
-    Some(link) => link,
-    None => Link::dial(&credentials, &peer).await?,
-};
-let Link { reader, writer, .. } = &mut link;
+                    Some(link) => link,
+                    None => Link::dial(&credentials, &peer).await?,
+                };
+                let Link { reader, writer, .. } = &mut link;
                 let write = async {
                     while let Some(frame) = frames.recv().await {
-                        writer
-                            .frame(instruments.outbound(&peer.identity, frame))
-                            .await?; } io::Result::Ok(()) }; let read = async {
+                        let frame = instruments.outbound(&peer.identity, frame);
+                        writer.frame(frame).await?;
+                    }
+                    io::Result::Ok(())
+                };
+                let read = async {
                     loop {
-                        tokio::select! {
+                        let frame = tokio::select! {
                             biased;
-                            Ok(()) = limits.changed() => reader.set_limit(*limits.borrow_and_update()),
-                            frame = reader.frame() => {
-                                if report(Ok(instruments.inbound(&peer.identity, frame?))).await.is_err() {
-                                    return Ok::<(), io::Error>(());
-                                }
+                            Ok(()) = limits.changed() => {
+                                reader.set_limit(*limits.borrow_and_update());
+                                continue;
                             }
+                            frame = reader.frame() => instruments.inbound(&peer.identity, frame?),
+                        };
+                        if report(Ok(frame)).await.is_err() {
+                            return io::Result::Ok(());
                         }
                     }
                 };
                 // Writing ends well only once the connection is released.
-tokio::select! {
-    biased;
-    written = write => written?,
-    read = read => return read,
-}
-if let Some(pool) = &pool {
-    pool.put(peer, link);
-}
-Ok(())
-};
+                tokio::select! {
+                    biased;
+                    written = write => written?,
+                    read = read => return read,
+                }
+                if let Some(pool) = &pool {
+                    pool.put(peer, link);
+                }
+                Ok(())
+            };
             if let Err(error) = talk.await {
                 // An actor that has stopped needs no telling.
                 report(Err(error.to_string())).await.ok();

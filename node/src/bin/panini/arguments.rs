@@ -35,6 +35,9 @@ pub struct Arguments {
     /// `tor`'s control port or socket [default: /run/tor/control, or 127.0.0.1:9051]
     #[arg(long, global = true, value_name = "ADDR", display_order = 103)]
     pub tor_control: Option<Endpoint>,
+    /// Dial nothing but through Tor. With `init`, the home stores this for every later command
+    #[arg(long, global = true, display_order = 104)]
+    pub tor_only: bool,
     #[command(subcommand)]
     pub command: Command,
 }
@@ -122,7 +125,7 @@ pub enum Command {
     Erase {
         #[arg(required = true, value_name = "ID", value_parser = id)]
         ids: Vec<AnycastId>,
-        /// Tell no receiver. This also gives up an armed switch whose keeper does not answer
+        /// Tell no receiver. This also gives up an armed switch whose keeper does not answer, and destroys a share that you keep
         #[arg(long)]
         local: bool,
     },
@@ -310,7 +313,13 @@ pub enum SwitchCommand {
     Status,
     /// Cancel a switch
     #[command(after_help = "Example: panini switch disarm 5f1c09d2b7a34e6688c0a1d94b72e3f0")]
-    Disarm(Tend),
+    Disarm {
+        #[command(flatten)]
+        tend: Tend,
+        /// Keep at it for this long, up to 60d, until every keeper and receiver has heard
+        #[arg(long, value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1)..=MAX_WAIT))]
+        wait: Option<Duration>,
+    },
     /// Fire this machine's switches when they are due, and end when none is left
     #[command(after_help = "Example: panini switch run --forever")]
     Run {
@@ -364,7 +373,7 @@ pub struct Tend {
     /// The switch. Without it, check-in takes all, and disarm the only one
     #[arg(value_parser = id)]
     pub id: Option<AnycastId>,
-    /// The new card of a keeper that has moved, or a file with such cards
+    /// The card of a keeper that has moved, or that this home does not know, or a file with such cards
     #[arg(long, value_name = "CARD")]
     pub keeper: Vec<PathBuf>,
     /// Read this home's passphrase from this file, where --passphrase-file has the switch's

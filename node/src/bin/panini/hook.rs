@@ -1,36 +1,68 @@
 //! `--on-event`: the user's command, run for one event after another.
 //!
-//! It has a queue of its own, so that no peer can tell from an answer's timing what it does.
+//! It has a queue of its own, so that no peer can tell from an answer's timing what it does. A
+//! command that fails is tried again: for a reminder until the deadline, and otherwise a few times.
 
-use std::{io, os::fd::AsFd, process::Stdio, sync::Arc, time::Duration};
+use std::{cmp::Reverse, io, os::fd::AsFd, process::Stdio, sync::Arc, time::Duration};
 
 use jiff::{Timestamp, Unit};
-use panini_node::home::{Card, Event, EventHandler, EventKind};
+use panini_node::home::{Card, Event, EventHandler, EventKind, Home};
 use rustix::process::{Pid, Signal, kill_process_group};
 use serde_json::{Value, json};
-use tokio::{io::AsyncWriteExt, process::Command, sync::mpsc, task::JoinHandle};
+use tokio::{io::AsyncWriteExt, process::Command, sync::mpsc, task::JoinHandle, time::Instant};
 
 /// Events that may wait for the command. Later ones are dropped.
 const QUEUE: usize = 1024;
 /// After this, the command is ended with all that it started.
 const TIME_LIMIT: Duration = Duration::from_secs(60);
 
+/// The pause before the next try doubles from the first up to the second.
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+/// For an event that is no reminder.
+const MOST_TRIES: u32 = 5;
+
+struct Job {
+    event: Event,
+    json: Value,
+    due: Instant,
+    tries: u32,
+}
+
+impl Job {
+    /// When to try it again, if at all. A reminder is brought up to date, and ends with a check-in.
+    fn retry(mut self, home: &Home) -> Option<Self> {
+        let mut pause = LONGEST_PAUSE.min(FIRST_PAUSE * 2_u32.pow(self.tries.min(16)));
+        self.tries += 1;
+        match self.event.kind {
+            EventKind::Reminder { .. } => {
+                pause = pause.min(self.time_left(home)? / 2).max(FIRST_PAUSE)
+            }
+            _ if self.tries >= MOST_TRIES => return None,
+            _ => {}
+        }
+        self.due = Instant::now() + pause;
+        Some(self)
+    }
+
+    /// Until a reminder's deadline, unless that has passed or has moved.
+    fn time_left(&self, home: &Home) -> Option<Duration> {
+        let left = home
+            .switches()
+            .time_to_remind(self.event.sender, self.event.id);
+        left.filter(|left| !left.is_zero())
+    }
+}
+
 /// Returns the handler, and a task that ends once the handler is dropped and the queue is empty.
 /// `cards` give senders their names.
-pub fn start(command: Option<String>, cards: Vec<Card>) -> (EventHandler, JoinHandle<()>) {
-    let (queue, mut events) = mpsc::channel::<Value>(QUEUE);
-    let task = tokio::spawn(async move {
-        while let Some(event) = events.recv().await {
-            if let Some(command) = &command
-                && let Err(error) = run(command, &event).await
-            {
-                tracing::warn!(
-                    "the --on-event command failed on the event {}: {error}",
-                    event["event"]
-                );
-            }
-        }
-    });
+pub fn start(
+    command: Option<String>,
+    home: &Home,
+    cards: Vec<Card>,
+) -> (EventHandler, JoinHandle<()>) {
+    let (queue, events) = mpsc::channel::<Job>(QUEUE);
+    let task = tokio::spawn(serve(command, home.clone(), events));
     let handler = move |event: Event| {
         if let EventKind::Reminder { left } = event.kind {
             tracing::info!(
@@ -39,11 +71,51 @@ pub fn start(command: Option<String>, cards: Vec<Card>) -> (EventHandler, JoinHa
                 crate::terminal::span(left)
             );
         }
-        if queue.try_send(as_json(&event, &cards)).is_err() {
+        let job = Job {
+            json: as_json(&event, &cards),
+            event,
+            due: Instant::now(),
+            tries: 0,
+        };
+        if queue.try_send(job).is_err() {
             tracing::warn!("{QUEUE} events wait for the --on-event command, so one was dropped");
         }
     };
     (Arc::new(handler), task)
+}
+
+async fn serve(command: Option<String>, home: Home, mut events: mpsc::Receiver<Job>) {
+    let mut failed: Vec<Job> = Vec::new();
+    loop {
+        failed.sort_by_key(|job| Reverse(job.due));
+        let due = failed.last().map(|job| job.due);
+        let next = tokio::select! {
+            Some(job) = events.recv(), if failed.len() < QUEUE => Some(job),
+            () = tokio::time::sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => failed.pop(),
+            else => return,
+        };
+        let (Some(mut job), Some(command)) = (next, &command) else {
+            continue;
+        };
+        if job.tries > 0 && matches!(job.event.kind, EventKind::Reminder { .. }) {
+            let Some(left) = job.time_left(&home) else {
+                continue;
+            };
+            job.json["seconds_left"] = left.as_secs().into();
+        }
+        if let Err(error) = run(command, &job.json).await {
+            let (name, again) = (job.json["event"].clone(), job.retry(&home));
+            let outlook = if again.is_some() {
+                "will be tried again"
+            } else {
+                "is given up"
+            };
+            tracing::warn!(
+                "the --on-event command failed on the event {name}, and {outlook}: {error}"
+            );
+            failed.extend(again);
+        }
+    }
 }
 
 async fn run(command: &str, event: &Value) -> io::Result<()> {

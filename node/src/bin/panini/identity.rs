@@ -4,7 +4,7 @@ use std::path::Path;
 
 use panini_node::{
     home::{Card, Home},
-    tor::Endpoint,
+    tor::{self, Endpoint},
 };
 use serde_json::json;
 
@@ -42,6 +42,9 @@ pub async fn init(
             .await
             .map_err(Failure::at_start)?,
     };
+    if tor::is_tor_only() {
+        home.set_tor_only()?;
+    }
     show(home.card(), output)
 }
 

@@ -1,21 +1,57 @@
 //! `panini inbox` and `inbox open`.
 
-use std::path::Path;
+use std::{
+    io,
+    path::Path,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    thread::{self, JoinHandle},
+};
 
 use bytesize::ByteSize;
 use jiff::{Timestamp, Unit};
 use panini_node::home::{Home, Received, ReceivedState};
 use panini_protocol::AnycastId;
 use serde_json::{Value, json};
+use tokio::sync::oneshot;
 
 use crate::{
     failure::{Failure, Outcome},
-    terminal::{Meter, Output, note},
+    terminal::{Meter, Output, note, warn},
     unlocking,
 };
 
+/// A reader cannot know whether the others have been reached yet.
+pub const WAIT_BEFORE_ACTING: &str = "before you act on a message, wait until all of its group has had time to get it. Whoever keeps some of you offline, and sees you act at once, learns that the reader is among the others";
+
+pub fn warn_of_damage(home: &Home) -> Outcome {
+    for (id, path) in home.damaged_receipts()? {
+        warn(format_args!(
+            "{} is damaged, so that message cannot be opened; restore the file from a backup, or clear it away with `panini erase {id}`",
+            path.display()
+        ));
+    }
+    Ok(())
+}
+
+/// The thread that opens. Dropping this stops it, and waits until it has removed its draft.
+struct Opener {
+    is_stopped: Arc<AtomicBool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Drop for Opener {
+    fn drop(&mut self) {
+        self.is_stopped.store(true, Relaxed);
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
 pub fn list(home: &Home, output: Output) -> Outcome {
     let all = home.inbox()?;
+    warn_of_damage(home)?;
     if all.is_empty() {
         note("nothing is stored here; a listener without --sealed writes straight to its --inbox");
     }
@@ -44,6 +80,7 @@ pub async fn open(
     output: Output,
 ) -> Outcome {
     let mut chosen = home.inbox()?;
+    warn_of_damage(&home)?;
     if let Some(id) = ids
         .iter()
         .find(|id| !chosen.iter().any(|one| one.id == **id))
@@ -56,38 +93,61 @@ pub async fn open(
         one.state != ReceivedState::Deposited && (ids.is_empty() || ids.contains(&one.id))
     });
     unlocking::unlock(&mut home, passphrase_file, &[]).await?;
-    let (folder, tried) = (folder.to_owned(), chosen.len());
+    let (tried, is_stopped) = (chosen.len(), Arc::<AtomicBool>::default());
+    let mut opening = (tried > 0).then(|| home.open_into(folder)).transpose()?;
+    let (stop, (done, outcomes)) = (is_stopped.clone(), oneshot::channel());
     // On a thread of its own, so that a signal is heard during a long file.
-    let opening = tokio::task::spawn_blocking(move || {
-        let (meter, mut lines, mut opened, mut failures) =
-            (Meter::default(), Vec::new(), Vec::new(), Vec::new());
+    let work = move || {
+        let (meter, mut outcomes) = (Meter::default(), Vec::new());
         for one in chosen {
-            match home.open_received(&one, &folder, |done| {
-                meter.advance("opening", done, Some(one.size))
-            }) {
-                Ok(Some(path)) => {
-                    let mut json = as_json(&one);
-                    (json["state"], json["path"]) =
-                        ("opened".into(), path.to_string_lossy().into());
-                    lines.push(path.display().to_string());
-                    opened.push(json);
-                }
-                Ok(None) => {}
-                Err(error) => {
-                    failures.push(Failure::from(error).after(format!("cannot open {}: ", one.id)))
-                }
-            }
+            let Some(opening) = opening.as_mut().filter(|_| !stop.load(Relaxed)) else {
+                return;
+            };
+            let outcome = opening.open(&one, |done| {
+                meter.advance("opening", done, Some(one.size));
+                (!stop.load(Relaxed))
+                    .then_some(())
+                    .ok_or(io::ErrorKind::Interrupted.into())
+            });
             meter.clear();
+            outcomes.push((one, outcome));
         }
-        (lines, opened, failures)
-    });
-    let (lines, opened, failures) = opening.await.map_err(Failure::failed)?;
-    match tried - failures.len() {
-        0 if tried == 0 => note("there is nothing to open; see `panini inbox`"),
-        tried => note(format_args!(
-            "messages for you: {} of {tried}",
-            opened.len()
+        opening.into_iter().for_each(|opening| opening.finish());
+        done.send(outcomes).ok();
+    };
+    let _opener = Opener {
+        is_stopped,
+        thread: Some(thread::Builder::new().spawn(work)?),
+    };
+    let (mut lines, mut opened, mut failures) = (Vec::new(), Vec::new(), Vec::new());
+    for (one, outcome) in outcomes.await.map_err(Failure::failed)? {
+        match outcome {
+            Ok(Some(path)) => {
+                let mut json = as_json(&one);
+                (json["state"], json["path"]) = ("opened".into(), path.to_string_lossy().into());
+                lines.push(path.display().to_string());
+                opened.push(json);
+            }
+            Ok(None) => {}
+            Err(error) => {
+                failures.push(Failure::from(error).after(format!("cannot open {}: ", one.id)))
+            }
+        }
+    }
+    match (tried - failures.len(), opened.len()) {
+        _ if tried == 0 => note("there is nothing to open; see `panini inbox`"),
+        (0, _) => {}
+        (1, 0) => note("1 message has arrived. You were not picked to read it"),
+        (1, _) => note("1 message has arrived, and you were picked to read it"),
+        (tried, 0) => note(format_args!(
+            "{tried} messages have arrived. You were not picked to read any"
         )),
+        (tried, read) => note(format_args!(
+            "{tried} messages have arrived, and you were picked to read {read}"
+        )),
+    }
+    if !opened.is_empty() {
+        note(WAIT_BEFORE_ACTING);
     }
     output.result(
         &lines.join("\n"),

@@ -1,6 +1,7 @@
 //! The files and streams that a command reads.
 
 use std::{
+    ffi::OsString,
     fs::{File, Metadata},
     io,
     os::{fd::AsFd, unix::fs::MetadataExt},
@@ -95,6 +96,28 @@ pub fn keeper_cards(given: &[PathBuf]) -> Outcome<Vec<Card>> {
 /// Whether this is a card, or a regular file of cards.
 pub fn holds_cards(given: &Path) -> bool {
     as_card(given).is_some() || given.is_file() && Card::read_file(given).is_ok()
+}
+
+/// Refuses a file of cards as the message where it stands right after another, as in
+/// `--to a.card b.card`. It was meant as one more receiver or keeper, and the secret was forgotten.
+pub fn require_no_stray_cards(message: &Path, cards: &[&Path]) -> Outcome {
+    let words: Vec<OsString> = std::env::args_os().collect();
+    let is_cards = |word: &OsString| {
+        let value = word
+            .to_str()
+            .and_then(|word| Some(word.strip_prefix("--")?.split_once('=')?.1));
+        cards.contains(&value.map_or(Path::new(word), Path::new))
+    };
+    let follows_cards = words
+        .windows(2)
+        .any(|pair| is_cards(&pair[0]) && pair[1] == message);
+    match follows_cards && !cards.contains(&message) && holds_cards(message) {
+        true => Err(Failure::bad_input(format!(
+            "{} holds cards, and would have become the message, so nothing was sent. Put all receivers' cards in one file for --to, and name the message last. If these cards are the message, put -- before them",
+            message.display()
+        ))),
+        false => Ok(()),
+    }
 }
 
 fn as_card(given: &Path) -> Option<&str> {

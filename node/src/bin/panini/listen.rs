@@ -16,7 +16,9 @@ use tokio::net::TcpListener;
 use crate::{
     arguments::{Gateways, Listen},
     failure::{Failure, Outcome},
-    hook, mixnet,
+    hook,
+    inbox::WAIT_BEFORE_ACTING,
+    mixnet,
     terminal::note,
     unlocking,
 };
@@ -43,10 +45,13 @@ pub async fn listen(
             "a sealed listener writes nothing to --inbox; `panini inbox open --out DIR` writes out what is for you",
         );
     }
+    if !arguments.sealed {
+        note(WAIT_BEFORE_ACTING);
+    }
     let (home, trusted) = (&home, Card::read_file(&arguments.trust)?);
     let mut settings = ListenSettings::new(&trusted, &arguments.inbox.unwrap_or_default());
     (settings.sealed, settings.keep_names) = (arguments.sealed, arguments.keep_names);
-    settings.on_event = hook::start(arguments.on_event, trusted).0;
+    settings.on_event = hook::start(arguments.on_event, home, trusted).0;
     settings.quota = arguments.quota;
     settings.max_switches = arguments.max_switches.into();
     settings.group = arguments
@@ -86,14 +91,15 @@ pub async fn listen(
         tracing::info!("listening at {}", listening.address());
         return std::future::pending().await;
     }
-    let _service = home
+    let service = home
         .publish_onion(reachable(listening.address()), control)
         .await
         .map_err(Failure::at_start)?;
-    tracing::info!(
-        "listening at {}, through Tor",
-        home.card().address().unwrap_or_default()
-    );
+    let address = home.card().address().unwrap_or_default();
+    match service.has_network() {
+        true => tracing::info!("listening at {address}, through Tor"),
+        false => tracing::info!("waiting for `tor`; {address} is published once it has a network"),
+    }
     std::future::pending().await
 }
 

@@ -121,6 +121,7 @@ async fn execute(
         passphrase_file,
         tor_socks,
         tor_control,
+        tor_only,
         command,
     }: Arguments,
 ) -> Outcome {
@@ -128,10 +129,16 @@ async fn execute(
     if let Some(endpoint) = tor_socks {
         tor::set_socks(endpoint);
     }
+    if let Some(endpoint) = control {
+        tor::set_control(endpoint.clone());
+    }
+    if tor_only {
+        tor::set_tor_only();
+    }
     let output = Output { json };
     // Only on demand: a package's build makes completions, often as a user without a home folder.
     let folder = || home.clone().map_or_else(default_folder, Ok);
-    let home = || -> Outcome<Home> { Ok(Home::open(&folder()?)?) };
+    let home = || -> Outcome<Home> { Ok(Home::open(&folder()?).inspect(Home::seal_what_is_left)?) };
     match command {
         Command::Init { name, address, tor } => {
             identity::init(

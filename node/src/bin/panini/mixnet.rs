@@ -6,6 +6,7 @@ pub use panini_node::nym::Network;
 use panini_node::{
     AnonymousChannel, ChannelError,
     nym::{self, GatewayChoice, Membership},
+    tor,
 };
 
 use crate::failure::{Failure, Outcome};
@@ -23,6 +24,9 @@ pub async fn join(
     gateway: Option<String>,
     tls_only: bool,
 ) -> Outcome<Arc<dyn AnonymousChannel>> {
+    if tor::is_tor_only() {
+        return Err(Failure::bad_input(tor::NO_NYM));
+    }
     tracing::info!(
         "joining {network}; the cover stream moves about {} GB a day",
         nym::COVER_GB_PER_DAY

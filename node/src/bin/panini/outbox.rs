@@ -48,7 +48,11 @@ pub async fn settings(
     output: Option<Output>,
 ) -> Outcome<SendSettings> {
     let mut settings = SendSettings::default();
-    if peers.iter().filter_map(Card::address).any(tor::is_onion) {
+    if peers
+        .iter()
+        .filter_map(Card::address)
+        .any(tor::is_through_tor)
+    {
         tor::check_socks().await.map_err(Failure::could_not_start)?;
         settings.timeout = tor::TIMEOUT;
     }

@@ -12,6 +12,7 @@ use zeroize::Zeroizing;
 use crate::{
     failure::{Failure, Outcome},
     inputs::{STANDARD_INPUT, standard_input},
+    terminal::warn,
 };
 
 /// Bytes that are read of a passphrase's file.
@@ -34,9 +35,26 @@ pub fn is_typed(file: Option<&Path>) -> bool {
     source(file) == STANDARD_INPUT && io::stdin().is_terminal()
 }
 
+/// Whether one can be had without reading a standard input that may be meant for something else.
+pub fn is_at_hand(file: Option<&Path>) -> bool {
+    file.is_some() || is_typed(file)
+}
+
 /// From the file if one is given, from the terminal if there is one, or else from standard input.
 pub async fn read(file: Option<&Path>, kind: Kind) -> Outcome<Zeroizing<String>> {
-    read_from(source(file).to_owned(), is_typed(file), kind).await
+    let passphrase = read_from(source(file).to_owned(), is_typed(file), kind).await?;
+    // Two bytes for each character, a mark and a line's end are all that one line can take.
+    let has_more = |file: &&Path| {
+        file.metadata()
+            .is_ok_and(|facts| facts.is_file() && facts.len() > 2 * passphrase.len() as u64 + 16)
+    };
+    if let (Kind::NewForHome | Kind::NewForSwitch, Some(file)) = (kind, file.filter(has_more)) {
+        warn(format_args!(
+            "only the first line of {} is the passphrase",
+            file.display()
+        ));
+    }
+    Ok(passphrase)
 }
 
 /// From the terminal, although standard input is something else. It gives nothing without one.

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use futures::future::{join_all, try_join_all};
-use panini_node::home::{Home, SentState};
+use panini_node::home::{Home, Sent, SentState};
 use panini_protocol::AnycastId;
 use serde_json::json;
 
@@ -43,9 +43,11 @@ pub async fn send(
         ("the message", Some(&message_file)),
     ];
     inputs::require_distinct(&others)?;
+    inputs::require_no_stray_cards(&message_file, to.as_deref().as_slice())?;
+    let spool = home.begin_send();
     unlock(&mut home, passphrase_file, &others).await?;
     let home = &home;
-    if let Some(id) = follow_up {
+    let outbox = if let Some(id) = follow_up {
         let (moved, message) = (
             to.as_deref().map(inputs::cards).transpose()?,
             inputs::message(&message_file, file_name.as_deref())?,
@@ -56,17 +58,20 @@ pub async fn send(
         if let Some(cards) = moved {
             outbox.update_cards(id, &cards).await?;
         }
-        outbox.follow_up(id, message).await?;
+        outbox.follow_up(id, message.begun_with(spool)).await?;
+        outbox
     } else {
         let group = group(&to.unwrap_or_default(), Some(actual), &collection)?;
         let message = inputs::message(&message_file, file_name.as_deref())?;
         let mut settings = outbox::settings(collection, &timeouts, &group, Some(output)).await?;
         (settings.once, settings.redraw) = (once, redraw);
-        outbox::open(home, settings)?
-            .send(&group, actual, message)
+        let outbox = outbox::open(home, settings)?;
+        outbox
+            .send(&group, actual, message.begun_with(spool))
             .await?;
-    }
-    for id in unfinished(home).unwrap_or_default() {
+        outbox
+    };
+    for Sent { id, .. } in outbox.unfinished().await.unwrap_or_default() {
         warn(format_args!(
             "anycast {id} is unfinished; `panini resume` goes on with it"
         ));
@@ -156,7 +161,12 @@ pub async fn resume(
 fn unfinished(home: &Home) -> Outcome<Vec<AnycastId>> {
     let sent = home.sent()?.into_iter();
     Ok(sent
-        .filter(|sent| matches!(sent.state, SentState::Unfinished | SentState::Waiting))
+        .filter(|sent| {
+            matches!(
+                sent.state,
+                SentState::Unfinished | SentState::Waiting | SentState::Restored
+            ) || sent.state == SentState::Damaged && sent.has_message
+        })
         .map(|sent| sent.id)
         .collect())
 }

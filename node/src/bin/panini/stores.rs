@@ -9,8 +9,7 @@ use serde_json::json;
 
 use crate::{
     failure::{Failure, Outcome},
-    inputs,
-    switch::{self, is_live},
+    inbox, inputs, switch,
     terminal::{self, Output, note, span, warn},
     unlocking::{unlock, unlock_identity},
 };
@@ -31,11 +30,18 @@ pub fn list(home: &Home, output: Output) -> Outcome {
             SentState::Unfinished => "unfinished",
             SentState::Waiting => "waiting",
             SentState::Delivered => "delivered",
+            SentState::Restored => "restored",
+            SentState::Damaged => "damaged",
             _ => "erased",
         };
         let names: Vec<&str> = receivers.iter().map(Card::name).collect();
         lines.push(format!("{id}  {state:10}  to {}", names.join(", ")));
-        if !awaited.is_empty() {
+        match state {
+"restored" => lines.push(format!("    it may have gone out from the home that this is a copy of; `panini resume {id}` says what you can do")),
+"damaged" => lines.push(format!("    `panini erase {id}` clears it away")),
+_ => {}
+}
+        if !awaited.is_empty() && state != "restored" {
             let patience = wait_left
                 .map(|left| format!(", for up to {}", span(left)))
                 .unwrap_or_default();
@@ -70,6 +76,7 @@ pub fn list(home: &Home, output: Output) -> Outcome {
         );
         held.push(json!({ "sender": sender, "charged": holding.charged, "keys": keys, "deposits": deposits }));
     }
+    inbox::warn_of_damage(home)?;
     if lines.is_empty() {
         note("this home holds no keys");
     }
@@ -86,8 +93,11 @@ pub async fn erase(
     if !local && home.is_locked() && home.sent()?.iter().any(|sent| ids.contains(&sent.id)) {
         unlock(&mut home, passphrase_file, &[]).await?;
     }
-    let has_keeper_to_ask =
-        |switch: &Switch| ids.contains(&switch.id) && is_live(switch) && switch.keeper.is_some();
+    let has_keeper_to_ask = |switch: &Switch| {
+        ids.contains(&switch.id)
+            && switch.keeper.is_some()
+            && (switch.is_live() || passphrase_file.is_some())
+    };
     if home.is_identity_locked() && home.switches().known()?.iter().any(has_keeper_to_ask) {
         unlock_identity(&mut home, passphrase_file).await?;
     }
@@ -104,34 +114,40 @@ pub async fn erase(
 }
 
 async fn erase_one(home: &Home, id: AnycastId, local: bool) -> Outcome {
-    let (switches, is_sent) = (
+    let (switches, sent) = (
         home.switches(),
-        home.sent()?.iter().any(|sent| sent.id == id),
+        home.sent()?.into_iter().find(|sent| sent.id == id),
     );
+    let is_sent = sent.is_some();
+    // The home that this is a copy of may have finished the arming.
+    if sent.is_some_and(|sent| sent.is_switch)
+        && switches.find(id).is_err()
+        && !home.is_identity_locked()
+    {
+        switches.discover(&[]).await?;
+    }
     let switch = switches.known()?.into_iter().find(|switch| switch.id == id);
     let keepers = switch
         .as_ref()
-        .filter(|switch| is_live(switch) && switch.keeper.is_some())
+        .filter(|switch| switch.is_live() && switch.keeper.is_some())
         .map(switch::keeper_names);
     // A switch that is armed in full is given up only on request: its keeper may just be away.
     let gives_up = keepers.filter(|_| is_sent || local);
     if let Some(keeper) = &gives_up {
         switches.give_up(id).await?;
-        if switches.find(id).is_ok_and(|switch| is_live(&switch)) {
+        if switches.find(id).is_ok_and(|switch| switch.is_live()) {
             warn(format_args!(
                 "switch {id} may still fire: its keeper, {keeper}, did not answer for it, but may hold the trigger, and the receivers hold the body. To be safe, ask each receiver to run `panini erase {id}`. If the keeper comes back, `panini switch disarm {id}` still works"
             ));
         }
     }
+    let was_switch = gives_up.is_some() | switches.forget(id, local).await?;
     if is_sent && !local {
         return Ok(home.outbox(SendSettings::default())?.erase(id).await?);
     }
-    match (home.erase(id)? || gives_up.is_some(), switch) {
-        (true, _) => Ok(()),
-        (false, Some(_)) => Err(Failure::bad_input(format!(
-            "{id} is a switch, and has no keys here; `panini switch disarm` cancels it"
-        ))),
-        (false, None) => Err(Failure::bad_input(format!(
+    match home.erase(id)? || was_switch {
+        true => Ok(()),
+        false => Err(Failure::bad_input(format!(
             "this home holds nothing of anycast {id}; see `panini list`"
         ))),
     }

@@ -36,22 +36,29 @@ pub fn warn(text: impl std::fmt::Display) {
     note(format_args!("warning: {text}"));
 }
 
-/// In its two largest units, such as `6d 23h`.
+/// In its two largest units, such as `6 days 23 hours`. An `m` could be taken for months.
 pub fn span(duration: Duration) -> String {
-    let seconds = (duration + Duration::from_millis(500)).as_secs();
+    let seconds = duration
+        .saturating_add(Duration::from_millis(500))
+        .as_secs();
+    // A week less a few seconds is a week, and not 6 days 23 hours.
+    let seconds = match seconds {
+        86_400.. => seconds.saturating_add(30) / 60 * 60,
+        _ => seconds,
+    };
     let parts = [
-        (seconds / 86_400, "d"),
-        (seconds / 3600 % 24, "h"),
-        (seconds / 60 % 60, "m"),
-        (seconds % 60, "s"),
+        (seconds / 86_400, "day"),
+        (seconds / 3600 % 24, "hour"),
+        (seconds / 60 % 60, "minute"),
+        (seconds % 60, "second"),
     ];
     let largest = parts.iter().skip_while(|(count, _)| *count == 0).take(2);
     let words: Vec<String> = largest
         .filter(|(count, _)| *count > 0)
-        .map(|(count, unit)| format!("{count}{unit}"))
+        .map(|(count, unit)| format!("{count} {unit}{}", if *count == 1 { "" } else { "s" }))
         .collect();
     if words.is_empty() {
-        "0s".into()
+        "0 seconds".into()
     } else {
         words.join(" ")
     }

@@ -102,10 +102,22 @@ pub async fn set(
             "keep the passphrase safe: without it, nothing in this home can be opened. To listen unattended, use `panini listen --sealed`"
         }
     });
+    let mut switches = home.switches().known().unwrap_or_default();
+    switches.retain(|switch| switch.is_live() && switch.keeper.is_some());
+    let ids = Vec::from_iter(switches.iter().map(|switch| switch.id.to_string()));
+    if !ids.is_empty() {
+        warn(format_args!(
+            "these switches keep the passphrase that they were armed with, even if that was this home's: {}. Give it as --passphrase-file when you check in, and the new one as --home-passphrase-file. If the old one may be known, arm each anew with your own copy of its file, and only then disarm it",
+            ids.join(", ")
+        ));
+    }
     let text = if is_change {
         "the passphrase is changed"
     } else {
         "the passphrase is set"
     };
-    Ok(output.result(text, json!({ "changed": is_change }))?)
+    Ok(output.result(
+        text,
+        json!({ "changed": is_change, "unchanged_switches": ids }),
+    )?)
 }

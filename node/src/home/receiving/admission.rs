@@ -7,7 +7,7 @@ use panini_protocol::{
     AnycastId, GroupPolicy, PublicIdentity, Refusal,
     keys::HeldKey,
     request::{Answer, Body, PeerRequest, RequestKind},
-    stream::{CHUNK, Checksum},
+    stream::Checksum,
 };
 
 use super::{
@@ -21,6 +21,7 @@ use crate::{
     home::storage::{
         disk::{self, At, SPARE, space},
         record::{Hex, Moment, Text},
+        secret_file,
     },
     system::File,
 };
@@ -106,13 +107,13 @@ impl Admission {
             Stage::Arriving => {}
             Stage::Withdrawn => return Ok(Err(Answer::Refused(Refusal::NoKey))),
             // A switch's owner repeats its deposit to learn whether the body is still here.
-            Stage::Deposited if !slot.is_intact(&receipt)? => {
+            Stage::Deposited if !slot.is_sound(&receipt)? => {
                 return Ok(Err(Answer::Refused(Refusal::NoKey)));
             }
             _ => return disk::sync_folder(&slot.folder).map(|()| Err(Answer::Done)),
         }
         // A crash may have come between the receipt and its key.
-        if disk::read_secret(&slot.file("key"))?.is_none() {
+        if !secret_file::is_intact(&slot.file("key"))? {
             self.store.abandon(&slot)?;
             return Ok(Err(Answer::Refused(Refusal::Busy)));
         }
@@ -144,18 +145,39 @@ impl Admission {
         request: &PeerRequest,
         key: Option<HeldKey>,
     ) -> io::Result<Result<Receipt, Refusal>> {
-        let (body, wrapped_keys, deposit) = match &request.kind {
-            RequestKind::Deliver { body, wrapped_keys } => (body, &wrapped_keys[..], None),
+        let (body, wrapped_keys, steps, deposit) = match &request.kind {
+            RequestKind::Deliver { body, wrapped_keys } => (body, &wrapped_keys[..], None, None),
+            RequestKind::RatchetedDeliver {
+                body,
+                wrapped_keys,
+                steps,
+            } => (body, &wrapped_keys[..], Some([steps.own, steps.next]), None),
             RequestKind::Deposit {
                 body,
                 commitment,
                 keeper,
-            } => (body, &[][..], Deposit::new(&[(*keeper, *commitment)], None)),
+            } => (
+                body,
+                &[][..],
+                None,
+                Deposit::new(&[(*keeper, *commitment)], 1, None),
+            ),
             RequestKind::SharedDeposit {
                 body,
                 threshold,
                 keepers,
-            } => (body, &[][..], Deposit::new(keepers, Some(*threshold))),
+            } => (body, &[][..], None, Deposit::new(keepers, *threshold, None)),
+            RequestKind::LockedDeposit {
+                body,
+                threshold,
+                keepers,
+                lock,
+            } => (
+                body,
+                &[][..],
+                None,
+                Deposit::new(keepers, *threshold, Some(*lock)),
+            ),
             _ => return Ok(Err(Refusal::NotAllowed)),
         };
         let key = match (self.store.key(slot.sender, request.anycast)?, key) {
@@ -181,6 +203,7 @@ impl Admission {
             anycast: Text(request.anycast),
             message: Hex(request.message),
             ordinal: earlier
+                .clone()
                 .map(|(_, receipt)| receipt.ordinal)
                 .max()
                 .unwrap_or(0)
@@ -195,12 +218,21 @@ impl Admission {
             deposit,
             work_folder: None,
             was_opened: false,
+            steps,
+            scrubbed: None,
+        };
+        // A sender whose home was restored may come with a step whose key is spent.
+        let is_spent = earlier
+            .into_iter()
+            .any(|(_, other)| other.next_step() > receipt.step());
+        let key = key.for_message(&receipt, &self.store.0.secrets)?;
+        let Some(key) = key.filter(|_| !is_spent) else {
+            return Ok(Err(Refusal::Spent));
         };
         disk::make_folder(&slot.folder)?;
         // The receipt comes first, so that no key lies about which erasing would not find.
         slot.advance(&mut receipt, Stage::Arriving)?;
-        let key = key.for_message(request.anycast, request.message, &self.store.0.secrets)?;
-        disk::write(&slot.file("key"), &key)?;
+        secret_file::write(&slot.file("key"), &key)?;
         // A message shows that the round which collected the key is over.
         disk::remove(&self.store.round_file(slot.sender, request.anycast))?;
         Ok(Ok(receipt))
@@ -247,14 +279,8 @@ pub(crate) struct Arrival {
 impl Arrival {
     /// Goes on after what an earlier link brought.
     fn resume(store: ReceiverStore, slot: Slot, file: File, body: Body) -> io::Result<Self> {
-        let (mut checksum, mut written, mut piece) = (Checksum::default(), 0, vec![0; CHUNK]);
-        let earlier = file.length()?.min(body.length());
-        while written < earlier {
-            let piece = &mut piece[..(earlier - written).min(CHUNK as u64) as usize];
-            file.read_at(piece, written).at(&slot.file("body"))?;
-            checksum.update(piece);
-            written += piece.len() as u64;
-        }
+        let (mut checksum, written) = (Checksum::default(), file.length()?.min(body.length()));
+        disk::read_through(&file, written, |piece| checksum.update(piece)).at(&slot.file("body"))?;
         Ok(Self {
             store,
             slot,

@@ -29,7 +29,6 @@ pub(super) struct Decryption<'a> {
 pub(super) struct Piece<'a> {
     pub(super) bytes: &'a [u8],
     pub(super) offset: u64,
-    pub(super) is_filler: bool,
 }
 
 impl Piece<'_> {
@@ -41,12 +40,7 @@ impl Piece<'_> {
 
 impl<'a> Decryption<'a> {
     pub(super) fn new(slot: &'a Slot, receipt: &'a Receipt, secrets: &Secrets) -> io::Result<Self> {
-        let key = opening_key(
-            &slot.file("key"),
-            receipt.anycast.0,
-            receipt.message.0,
-            secrets,
-        )?;
+        let key = opening_key(&slot.file("key"), receipt, secrets)?;
         Ok(Self { slot, receipt, key })
     }
 
@@ -86,13 +80,8 @@ impl<'a> Decryption<'a> {
             ciphertext.read_at(&mut chunk[..length], read)?;
             ciphertext.pass_over(read, length);
             checksum.update(&chunk[..length]);
-            let is_filler = !opener.is_readable();
             let bytes = opener.open(&chunk[..length]);
-            take(Piece {
-                bytes,
-                offset,
-                is_filler,
-            })?;
+            take(Piece { bytes, offset })?;
             (read, offset) = (read + length as u64, offset + bytes.len() as u64);
         }
         // A body may rot while a switch waits. That must not pass for not having been picked.

@@ -4,12 +4,16 @@ use std::iter;
 
 use panini_protocol::{
     PublicIdentity,
-    request::{self, Digest, WrappedKey},
+    request::{self, Digest, TokenLock, WrappedKey},
     secret_sharing,
 };
 use serde::{Deserialize, Serialize};
 
-use crate::home::storage::record::{Hex, Text};
+use crate::home::{
+    guesses::Guesses,
+    storage::record::{Hex, Text},
+    stored_lock::StoredLock,
+};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Deposit {
@@ -20,6 +24,12 @@ pub(crate) struct Deposit {
     /// Absent where one keeper has the whole trigger.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     threshold: Option<u8>,
+    /// Absent where either side had an earlier release at the arming.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) lock: Option<StoredLock>,
+    /// Of the tokens that came from the owner's machine.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) guesses: Option<Guesses>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -39,7 +49,11 @@ enum Act {
 }
 
 impl Deposit {
-    pub(crate) fn new(keepers: &[(PublicIdentity, Digest)], threshold: Option<u8>) -> Option<Self> {
+    pub(crate) fn new(
+        keepers: &[(PublicIdentity, Digest)],
+        threshold: u8,
+        lock: Option<TokenLock>,
+    ) -> Option<Self> {
         let mut all = keepers.iter().map(|(keeper, commitment)| Shareholder {
             keeper: Text(*keeper),
             commitment: Hex(*commitment),
@@ -48,7 +62,9 @@ impl Deposit {
         Some(Self {
             first: all.next()?,
             others: all.collect(),
-            threshold,
+            threshold: (keepers.len() > 1).then_some(threshold),
+            lock: lock.map(StoredLock::from),
+            guesses: None,
         })
     }
 

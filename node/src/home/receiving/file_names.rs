@@ -9,7 +9,10 @@ use std::{
 use zeroize::Zeroizing;
 
 use crate::{
-    home::{card::visible, storage::disk::At},
+    home::{
+        card::visible,
+        storage::disk::{self, At},
+    },
     system::current,
 };
 
@@ -17,7 +20,7 @@ use crate::{
 const LONGEST: usize = 240;
 const LONGEST_EXTENSION: usize = 16;
 /// The files of one name in one folder.
-const MOST_COPIES: usize = 9999;
+pub(super) const MOST_COPIES: usize = 9999;
 
 /// Nothing if no usable name is left.
 pub(crate) fn safe_name(given: &[u8]) -> Option<Zeroizing<String>> {
@@ -32,27 +35,43 @@ pub(crate) fn safe_name(given: &[u8]) -> Option<Zeroizing<String>> {
     (!stem.is_empty()).then(|| [stem, extension].concat().into())
 }
 
-/// Moves `file` into `folder` as `name`, or as `name (2)` and so on where that is taken. It stops at
-/// a file for which `is_same` holds, and then moves nothing.
-pub(super) fn move_under_free_name(
-    file: &Path,
-    folder: &Path,
-    name: &str,
-    is_same: impl Fn(&Path) -> bool,
-) -> io::Result<PathBuf> {
+/// `name` for the first copy, and then `name (2)` and so on.
+pub(super) fn numbered(folder: &Path, name: &str, copy: usize) -> PathBuf {
     let (stem, extension) = split(name);
-    for copy in 1..=MOST_COPIES {
-        let path = match copy {
-            1 => folder.join(name),
-            _ => folder.join(format!("{stem} ({copy}){extension}")),
-        };
-        match current().files().rename_to_new(file, &path) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists && !is_same(&path) => {}
-            Err(error) if error.kind() != ErrorKind::AlreadyExists => return Err(error).at(folder),
-            _ => return Ok(path),
-        }
+    match copy {
+        1 => folder.join(name),
+        _ => folder.join(format!("{stem} ({copy}){extension}")),
     }
-    Err(io::Error::from(ErrorKind::AlreadyExists)).at(folder)
+}
+
+/// A link that leads nowhere takes its name too.
+pub(super) fn is_taken(path: &Path) -> io::Result<bool> {
+    Ok(current().files().read_link(path).is_ok() || disk::exists(path)?)
+}
+
+/// Moves `file` into `folder` as `name`, with a number where that is taken. It bisects, so that a
+/// thousand files of one name do not each take a thousand tries.
+pub(super) fn move_under_free_name(file: &Path, folder: &Path, name: &str) -> io::Result<()> {
+    let is_taken = |copy: usize| is_taken(&numbered(folder, name, copy));
+    let (mut taken, mut free) = (0, 1);
+    while is_taken(free)? {
+        if free == MOST_COPIES {
+            return Err(io::Error::from(ErrorKind::AlreadyExists)).at(folder);
+        }
+        (taken, free) = (free, MOST_COPIES.min(free * 2));
+    }
+    while free - taken > 1 {
+        let middle = taken.midpoint(free);
+        *if is_taken(middle)? {
+            &mut taken
+        } else {
+            &mut free
+        } = middle;
+    }
+    current()
+        .files()
+        .rename_to_new(file, &numbered(folder, name, free))
+        .at(folder)
 }
 
 /// The extension comes with its dot.

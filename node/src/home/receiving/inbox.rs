@@ -41,7 +41,8 @@ impl Inbox {
     pub(crate) fn open(folder: &Path, home: &Home) -> io::Result<Self> {
         let (folder, path) = (path::absolute(folder).at(folder)?, home.folder.join(RECORD));
         let [at_home, link] = ReceiverStore::of(home).work_folders();
-        let known = record::read::<Self>(&path)?.or_else(|| Self::of_link(&link, &folder));
+        let known = disk::unless_damaged(record::read::<Self>(&path))?.flatten();
+        let known = known.or_else(|| Self::of_link(&link, &folder));
         if let Some(known) = known.filter(|known| known.folder == folder)
             && let Err(error) = known.require_drive()
         {
@@ -70,6 +71,13 @@ impl Inbox {
             tracing::warn!("cannot note which drive the inbox is on: {error}");
         }
         Ok(inbox)
+    }
+
+    /// The latest inbox's times would show whether a message was ever taken out of it.
+    pub(crate) fn touch_latest(home: &Home) {
+        if let Ok(Some(inbox)) = record::read::<Self>(&home.folder.join(RECORD)) {
+            disk::touch(&inbox.folder);
+        }
     }
 
     /// A home from before the record existed still has the link to an inbox's work folder on another
@@ -130,7 +138,7 @@ impl Inbox {
         if let Some(own_name) = own_name {
             // A failure must not be logged, since only the picked get here. The other name follows.
             let picked = self.work.join(slot.work_name(OUTCOMES[1]));
-            move_under_free_name(&picked, &self.folder, own_name, |_| false).ok();
+            move_under_free_name(&picked, &self.folder, own_name).ok();
         }
         let destinations = self.destinations();
         let [filler, inbox] = destinations

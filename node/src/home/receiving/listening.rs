@@ -116,6 +116,9 @@ impl Home {
             io::Error::other("this home is listening already; stop that `panini listen` first")
         })?;
         self.require_current()?;
+        if settings.sealed {
+            self.seal_what_is_left();
+        }
         let inbox = (!settings.sealed).then(|| Inbox::open(&settings.inbox, self));
         let inbox = inbox.transpose().map_err(|error| {
             Error::input(format!(

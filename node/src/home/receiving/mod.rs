@@ -10,21 +10,25 @@ mod deposit;
 mod file_names;
 mod housekeeping;
 mod inbox;
+mod interrupted;
+mod keeper_acts;
 mod listening;
 mod opening;
+mod out_folder;
 mod receipt;
 mod requests;
+mod scrubbing;
 mod sealed_inbox;
 mod store;
 mod stored_key;
 mod visits;
 
-pub(crate) use self::store::ReceiverStore;
 pub use self::{
     housekeeping::Holding,
     listening::{ListenSettings, Listening},
-    sealed_inbox::{Received, ReceivedState},
+    sealed_inbox::{InboxOpening, Received, ReceivedState},
 };
+pub(crate) use self::{inbox::Inbox, store::ReceiverStore};
 
 #[cfg(test)]
 pub(crate) use self::file_names::safe_name;

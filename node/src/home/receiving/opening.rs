@@ -67,7 +67,7 @@ impl OpeningQueue {
 
 struct Opening {
     store: ReceiverStore,
-    /// Without one, no key is tried, and the thread only clears away what was abandoned.
+    /// Without one, no key is tried, and the thread only scrubs, and clears away what was abandoned.
     inbox: Option<Inbox>,
     keeps_names: bool,
 }
@@ -109,6 +109,7 @@ impl Opening {
 
     /// Each step can be repeated after a crash, and the message is moved to the inbox only once.
     fn open(&self, slot: &Slot) -> io::Result<()> {
+        self.store.scrub(slot)?;
         let Some(inbox) = &self.inbox else {
             return Ok(());
         };
@@ -133,11 +134,14 @@ impl Opening {
                 disk::rename(&partial, &outcomes[usize::from(picked)])?;
             }
             disk::sync_folder(work)?;
-            receipt.work_folder = here;
             let _lock = self.store.lock()?;
+            // A switch's token may have come meanwhile.
+            receipt = slot.read()?.unwrap_or(receipt);
+            receipt.work_folder = here;
             slot.advance(&mut receipt, Stage::Tried)?;
         }
         let _lock = self.store.lock()?;
+        receipt = slot.read()?.unwrap_or(receipt);
         // A power cut must not take the receipt back to a stage at which the message is made again.
         disk::sync_folder(&slot.folder)?;
         let name = match self.keeps_names && slot.is_intact(&receipt)? {
@@ -147,6 +151,8 @@ impl Opening {
         inbox.place(slot, &receipt, name.as_deref().map(String::as_str))?;
         self.store.drop_ciphertext(slot)?;
         self.store.free_reservation(slot)?;
+        self.store
+            .move_key_on(slot.sender, receipt.anycast.0, receipt.next_step())?;
         (receipt.wrapped_keys, receipt.work_folder) = (Vec::new(), None);
         slot.advance(&mut receipt, Stage::Closed)
     }

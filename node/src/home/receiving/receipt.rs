@@ -4,7 +4,7 @@ use std::{io, path::PathBuf};
 
 use panini_protocol::{
     AnycastId, PublicIdentity,
-    request::{Body, WrappedKey},
+    request::{Answer, Body, WrappedKey},
 };
 use serde::{Deserialize, Serialize};
 
@@ -12,11 +12,15 @@ use super::deposit::Deposit;
 use crate::home::storage::{
     disk,
     record::{self, Hex, Moment, Record, Text},
+    secret_file,
 };
 
 /// The extensions of a work file: reserved or being written, and then one of the two outcomes.
 pub(crate) const PARTIAL: &str = "partial";
 pub(crate) const OUTCOMES: [&str; 2] = ["filler", "picked"];
+
+/// The extension of an empty file that stands for `was_opened`, where the disk had no room for that.
+pub(crate) const OPENED: &str = "opened";
 
 /// The folder, within a work folder, that filler is moved to.
 pub(crate) const FILLER: &str = "filler";
@@ -43,6 +47,13 @@ pub(crate) struct Receipt {
     /// Its owner has tried the key by hand. The ciphertext stays until the next tidying.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) was_opened: bool,
+    /// Its step in the anycast's ratchet, and the one to which the key may then move on. Absent where
+    /// the sender has an earlier release, whose keys never move.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) steps: Option<[u32; 2]>,
+    /// For a body that is too long to be read at each question: when it was, and whether it was sound.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) scrubbed: Option<(Moment, bool)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -61,12 +72,36 @@ pub(crate) enum Stage {
 }
 
 impl Record for Receipt {
-    fn needs_format_2(&self) -> bool {
-        self.was_opened || self.deposit.as_ref().is_some_and(Deposit::is_shared)
+    fn format(&self) -> u32 {
+        match self.was_opened || self.deposit.as_ref().is_some_and(Deposit::is_shared) {
+            _ if self.step() > 0 => 3,
+            true => 2,
+            false => 1,
+        }
     }
 }
 
 impl Receipt {
+    pub(crate) fn step(&self) -> u32 {
+        self.steps.map_or(0, |[own, _]| own)
+    }
+
+    /// No later message of its anycast has a lower step. One that is not whole yet vouches for nothing.
+    pub(crate) fn next_step(&self) -> u32 {
+        self.steps
+            .filter(|_| self.stage != Stage::Arriving)
+            .map_or(0, |[_, next]| next)
+    }
+
+    /// The answer that proves its switch's disarming, if that has been shown here.
+    pub(crate) fn proof_of_disarming(&self) -> Option<Answer> {
+        self.deposit
+            .as_ref()?
+            .lock
+            .as_ref()?
+            .proof(self.stage != Stage::Withdrawn)
+    }
+
     pub(crate) fn wrapped_keys(&self) -> Vec<WrappedKey> {
         self.wrapped_keys.iter().map(|key| key.0).collect()
     }
@@ -114,15 +149,21 @@ impl Slot {
     }
 
     pub(crate) fn read(&self) -> io::Result<Option<Receipt>> {
-        record::read(&self.file("json"))
+        let mut receipt: Option<Receipt> = record::read(&self.file("json"))?;
+        if let Some(receipt) = receipt
+            .as_mut()
+            .filter(|receipt| receipt.stage == Stage::Ready)
+        {
+            receipt.was_opened |= disk::exists(&self.file(OPENED))?;
+        }
+        Ok(receipt)
     }
 
     /// Whether the ciphertext is here in full, with the key to try on it. No key is tried.
     pub(crate) fn is_intact(&self, receipt: &Receipt) -> io::Result<bool> {
         let body = disk::if_present(disk::open_to_read(&self.file("body")))?;
         let length = body.map(|body| body.length()).transpose()?;
-        Ok(length == Some(receipt.body().length())
-            && disk::read_secret(&self.file("key"))?.is_some())
+        Ok(length == Some(receipt.body().length()) && secret_file::is_intact(&self.file("key"))?)
     }
 
     pub(crate) fn advance(&self, receipt: &mut Receipt, stage: Stage) -> io::Result<()> {

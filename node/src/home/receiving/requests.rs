@@ -22,7 +22,7 @@ use super::{
 use crate::{
     actors::receiver::{Afterwards, Begun, Intake, Store},
     clock,
-    home::{Event, EventHandler, EventKind, switch::KeptSwitches},
+    home::{Event, EventHandler, EventKind, stored_lock::WITHOUT_TOKEN, switch::KeptSwitches},
     system::File,
 };
 
@@ -97,17 +97,27 @@ impl Disk {
                 )?
             }
             RequestKind::Deliver { body, .. }
+            | RequestKind::RatchetedDeliver { body, .. }
+            | RequestKind::LockedDeposit { body, .. }
             | RequestKind::Deposit { body, .. }
             | RequestKind::SharedDeposit { body, .. } => {
                 match self.admission.admit(peer, request, key)? {
                     Ok(arrival) => {
                         let size = body.size;
                         let kind = match request.kind {
-                            RequestKind::Deliver { .. } => EventKind::Arrived { size },
+                            RequestKind::Deliver { .. } | RequestKind::RatchetedDeliver { .. } => {
+                                EventKind::Arrived { size }
+                            }
                             _ => self
                                 .note_guests_of(peer)
                                 .map(|()| EventKind::Deposited { size })?,
                         };
+                        if matches!(
+                            request.kind,
+                            RequestKind::Deposit { .. } | RequestKind::SharedDeposit { .. }
+                        ) {
+                            tracing::warn!("switch {id} {WITHOUT_TOKEN}");
+                        }
                         let (aftermath, last_line) = (self.aftermath.clone(), clock::now());
                         return Ok(Begun::Wants(Box::new(Spooling {
                             arrival,
@@ -126,7 +136,10 @@ impl Disk {
                     }
                 }
             }
-            RequestKind::Release { owner, .. } | RequestKind::Withdraw { owner }
+            RequestKind::Release { owner, .. }
+            | RequestKind::Withdraw { owner }
+            | RequestKind::ShowToken { owner, .. }
+            | RequestKind::AskForToken { owner }
                 if !self.trusted.contains(owner) =>
             {
                 Answer::Refused(Refusal::NotAllowed)
@@ -146,6 +159,12 @@ impl Disk {
             }
             RequestKind::Withdraw { owner } => {
                 store.withdraw(&store.slot(*owner, id, request.message), peer)?
+            }
+            RequestKind::ShowToken { owner, token } => {
+                store.take_token(&store.slot(*owner, id, request.message), peer, token)?
+            }
+            RequestKind::AskForToken { owner } => {
+                store.give_token(&store.slot(*owner, id, request.message), peer)?
             }
             RequestKind::Erase => store.erase_for(peer, id)?,
             RequestKind::Switch(task) => self.kept.serve(peer, request, task, self.max_switches)?,
@@ -214,5 +233,8 @@ impl Intake for Spooling {
 /// The sender is told no more than that the disk failed.
 fn unwritable(error: io::Error) -> Answer {
     tracing::error!("refused a request, because the disk failed: {error}");
-    Answer::Refused(Refusal::Storage)
+    match error.kind() == io::ErrorKind::InvalidData {
+        true => Answer::Refused(Refusal::Damaged),
+        false => Answer::Refused(Refusal::Storage),
+    }
 }

@@ -1,32 +1,31 @@
 //! What a sealed listener has stored, and opening it by hand.
 //!
-//! Opening reads every ciphertext to its end and marks it, picked or not. Only the folder that it
-//! writes to depends on the pick.
+//! Picked or not, opening writes as many bytes to the same folder. It reads the home without leaving
+//! a time, and changes it only when all is done. So the home's times do not show how long that took.
 
 use std::{
+    collections::{BTreeMap, BTreeSet},
     io,
     path::{Path, PathBuf},
     time::{Duration, SystemTime},
 };
 
-use panini_protocol::{AnycastId, PublicIdentity, request::MessageId, stream::CHUNK};
-use zeroize::Zeroizing;
+use panini_protocol::{AnycastId, PublicIdentity, request::MessageId};
 
 use super::{
     decryption::Decryption,
-    file_names::move_under_free_name,
-    receipt::{Receipt, Stage},
+    interrupted::OpeningMark,
+    out_folder::OutFolder,
+    receipt::{OPENED, Receipt, Slot, Stage},
     store::ReceiverStore,
+    stored_key::narrow,
 };
-use crate::{
-    home::{
-        Error, Home, Result,
-        storage::{
-            disk::{self, At},
-            record,
-        },
+use crate::home::{
+    Error, Home, Result,
+    storage::{
+        disk::{self, At},
+        record,
     },
-    system::{File, current},
 };
 
 /// A ciphertext in this home. Nothing in here depends on the pick.
@@ -65,13 +64,14 @@ impl Home {
     pub fn inbox(&self) -> Result<Vec<Received>> {
         let (store, mut all) = (ReceiverStore::of(self), Vec::new());
         store.0.require_home()?;
+        store.clear_interrupted_openings()?;
         for sender in store.senders()? {
-            let receipts = store.receipts(sender)?;
-            all.extend(
-                receipts
-                    .iter()
-                    .filter_map(|(_, receipt)| describe(sender, receipt)),
-            );
+            for (slot, receipt) in store.receipts(sender)? {
+                // A tidying drops the ciphertext before it can note that.
+                if !receipt.was_opened || disk::exists(&slot.file("body"))? {
+                    all.extend(describe(sender, &receipt));
+                }
+            }
         }
         all.sort_by_key(|received| received.at);
         Ok(all)
@@ -86,47 +86,130 @@ impl Home {
         folder: &Path,
         progress: impl Fn(u64),
     ) -> Result<Option<PathBuf>> {
+        let mut opening = self.open_into(folder)?;
+        let written = opening.open(received, |done| {
+            progress(done);
+            Ok(())
+        })?;
+        opening.finish();
+        Ok(written)
+    }
+
+    /// Begins to open any number of them into `folder`.
+    #[doc(hidden)]
+    pub fn open_into(&self, folder: &Path) -> Result<InboxOpening> {
         self.require_unlocked()?;
         let store = ReceiverStore::of(self);
-        let slot = store.slot(received.sender, received.id, received.message);
-        let receipt = slot.read()?.filter(Receipt::can_be_tried).ok_or_else(|| {
-            Error::input(format!(
-                "{} has nothing to open: its switch has not fired, or it was tidied away",
-                received.id
-            ))
-        })?;
-        let unwritable = |error: io::Error| {
+        let out = OutFolder::new(folder).map_err(|error| {
             Error::input(format!(
                 "cannot write to {error}; give --out a writable folder"
             ))
-        };
-        disk::make_folder(folder)
-            .and_then(|()| current().files().check_writable(folder).at(folder))
-            .map_err(unwritable)?;
-
-        let decryption = Decryption::new(&slot, &receipt, &store.0.secrets)?;
-        let mut draft = Draft {
-            path: folder.join(format!(".{}", slot.work_name("partial"))),
-            file: None,
-        };
-        let is_picked = decryption.run(|piece| {
-            progress(piece.offset);
-            match piece.is_filler {
-                true => Ok(()),
-                false => piece.write_to(&draft.file()?).at(folder),
-            }
         })?;
-        let fallback = receipt.default_name(slot.sender);
-        let written = is_picked
-            .then(|| draft.finish(folder, decryption.file_name(), &fallback))
-            .transpose()?;
+        Ok(InboxOpening {
+            _mark: store.mark_opening(folder),
+            store,
+            out,
+            tried: Vec::new(),
+        })
+    }
+}
 
-        let _lock = store.lock()?;
-        if let Some(mut receipt) = slot.read()?.filter(|receipt| receipt.stage == Stage::Ready) {
-            receipt.was_opened = true;
-            record::write(&slot.file("json"), &receipt)?;
-        }
+/// One `panini inbox open`.
+#[doc(hidden)]
+pub struct InboxOpening {
+    store: ReceiverStore,
+    out: OutFolder,
+    tried: Vec<Slot>,
+    _mark: Option<OpeningMark>,
+}
+
+impl InboxOpening {
+    /// Like [`Home::open_received`]. An error from `progress` ends it, and leaves nothing behind.
+    pub fn open(
+        &mut self,
+        received: &Received,
+        progress: impl Fn(u64) -> io::Result<()>,
+    ) -> Result<Option<PathBuf>> {
+        let id = received.id;
+        let slot = self.store.slot(received.sender, id, received.message);
+        let receipt = slot.read()?.filter(Receipt::can_be_tried).ok_or_else(|| {
+            Error::input(format!(
+                "{id} has nothing to open: its switch has not fired, or it was tidied away"
+            ))
+        })?;
+        let written = self.write_out(&slot, &receipt, progress).map_err(|error| match error.kind() {
+            io::ErrorKind::InvalidData => io::Error::other(format!(
+                "{error}. Without a backup it cannot be opened, and `panini erase {id}` clears it away"
+            )),
+            _ => error,
+        })?;
+        self.tried.push(slot);
         Ok(written)
+    }
+
+    fn write_out(
+        &mut self,
+        slot: &Slot,
+        receipt: &Receipt,
+        progress: impl Fn(u64) -> io::Result<()>,
+    ) -> io::Result<Option<PathBuf>> {
+        let decryption = Decryption::new(slot, receipt, &self.store.0.secrets)?;
+        let draft = self.out.draft(slot)?;
+        let is_picked = decryption.run(|piece| {
+            progress(piece.offset)?;
+            piece.write_to(&draft.file).at(&self.out.folder)
+        })?;
+        let (name, fallback) = (decryption.file_name(), receipt.default_name(slot.sender));
+        let names = name.iter().map(|name| name.as_str()).chain([&*fallback]);
+        self.out.finish(draft, is_picked.then_some(names))
+    }
+
+    /// Notes in the home what has been tried, and has the keys move on. What was written out stays,
+    /// so a failure here is only logged.
+    pub fn finish(self) {
+        if let Err(error) = self.record() {
+            tracing::warn!(
+                "this home could not record what was opened, so `panini tidy` may keep it, and its keys may not have moved on; once the home has room and can be written, run `panini inbox open` again: {error}"
+            );
+        }
+        let Self {
+            store,
+            tried,
+            _mark,
+            ..
+        } = self;
+        drop(_mark);
+        let folders = BTreeSet::from_iter(tried.iter().map(|slot| &*slot.folder));
+        folders.into_iter().chain([&*store.0]).for_each(disk::touch);
+    }
+
+    fn record(&self) -> io::Result<()> {
+        let (store, mut outcome) = (&self.store, Ok(()));
+        let _lock = store.lock()?;
+        for slot in &self.tried {
+            let is_new = |receipt: &Receipt| receipt.stage == Stage::Ready && !receipt.was_opened;
+            if let Some(mut receipt) = slot.read()?.filter(is_new) {
+                receipt.was_opened = true;
+                // An empty file takes no room, and lets a tidying make some.
+                let noted = record::write(&slot.file("json"), &receipt);
+                outcome = outcome.and(noted.or_else(|_| disk::open(&slot.file(OPENED)).map(drop)));
+            }
+        }
+        for sender in store.senders()? {
+            let mut steps = BTreeMap::new();
+            for (slot, receipt) in store.receipts(sender)? {
+                let narrowed =
+                    disk::unless_damaged(narrow(&slot.file("key"), &receipt, &store.0.secrets));
+                outcome = outcome.and(narrowed.map(drop));
+                let (id, next) = (receipt.anycast.0, receipt.next_step());
+                let (_, step) = steps.entry(id.to_string()).or_insert((id, next));
+                *step = next.max(*step);
+            }
+            for (id, step) in steps.into_values() {
+                outcome = outcome.and(store.move_key_on(sender, id, step));
+            }
+        }
+        outcome
     }
 }
 
@@ -144,75 +227,7 @@ fn describe(sender: PublicIdentity, receipt: &Receipt) -> Option<Received> {
         size: receipt.size,
         at: SystemTime::UNIX_EPOCH + Duration::from_millis(receipt.since.0),
         state,
+
         message: receipt.message.0,
     })
-}
-
-/// A message that is being written out. It is made with its first piece, and removed unless it is
-/// finished.
-struct Draft {
-    path: PathBuf,
-    file: Option<File>,
-}
-
-impl Draft {
-    fn file(&mut self) -> io::Result<File> {
-        if let Some(file) = &self.file {
-            return Ok(file.clone());
-        }
-        let busy =
-            || io::Error::other("another `panini inbox open` is writing this message; wait for it");
-        let file = disk::claim(&self.path)?.ok_or_else(busy)?;
-        file.set_length(0).at(&self.path)?;
-        Ok(self.file.insert(file).clone())
-    }
-
-    /// `fallback` is the name where the sender gave none, or one that this file system refuses.
-    fn finish(
-        &mut self,
-        folder: &Path,
-        name: Option<Zeroizing<String>>,
-        fallback: &str,
-    ) -> io::Result<PathBuf> {
-        let file = self.file()?;
-        file.sync().at(folder)?;
-        let place = |name: &str| {
-            move_under_free_name(&self.path, folder, name, |other| {
-                is_copy(&file, other).unwrap_or(false)
-            })
-        };
-        let path = name
-            .and_then(|name| place(&name).ok())
-            .map_or_else(|| place(fallback), Ok)?;
-        disk::sync_folder(folder).map(|()| path)
-    }
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        if self.file.is_some() {
-            disk::remove(&self.path).ok();
-        }
-    }
-}
-
-fn is_copy(file: &File, other: &Path) -> io::Result<bool> {
-    // Opening a pipe would wait for ever, and a link may lead to a disk that is not kept.
-    if !other.symlink_metadata()?.is_file() {
-        return Ok(false);
-    }
-    let (other, length) = (disk::open_to_read(other)?, file.length()?);
-    if other.length()? != length {
-        return Ok(false);
-    }
-    let [mut ours, mut theirs] = [(); 2].map(|()| Zeroizing::new(vec![0; CHUNK]));
-    for offset in (0..length).step_by(CHUNK) {
-        let size = (length - offset).min(CHUNK as u64) as usize;
-        file.read_at(&mut ours[..size], offset)?;
-        other.read_at(&mut theirs[..size], offset)?;
-        if ours != theirs {
-            return Ok(false);
-        }
-    }
-    other.sync().map(|()| true)
 }

@@ -8,20 +8,17 @@ use std::{io, path::PathBuf};
 use panini_protocol::{
     AnycastId, PublicIdentity, Refusal,
     keys::HeldKey,
-    request::{Answer, MessageId, WrappedKey},
+    request::{Answer, MessageId},
 };
 
 use super::{
-    receipt::{PARTIAL, Receipt, Slot, Stage},
+    receipt::{OPENED, PARTIAL, Receipt, Slot, Stage},
     stored_key::StoredKey,
 };
 use crate::{
     home::{
         Home,
-        storage::{
-            StoreFolder, disk,
-            record::{self, Hex},
-        },
+        storage::{StoreFolder, disk, record, secret_file},
     },
     system::File,
 };
@@ -73,63 +70,6 @@ impl ReceiverStore {
         })
     }
 
-    /// A keeper fires a switch, with the wrapped keys or its share of them. `on_ready` is told the
-    /// message's size if that was all that it still took.
-    pub(crate) fn release(
-        &self,
-        slot: &Slot,
-        keeper: PublicIdentity,
-        share: &[WrappedKey],
-        on_ready: impl FnOnce(u64),
-    ) -> io::Result<Answer> {
-        self.as_keeper(slot, keeper, |receipt| {
-            let is_expected = receipt
-                .deposit
-                .as_ref()
-                .is_some_and(|deposit| deposit.expects(keeper, share));
-            Ok(match receipt.stage {
-                _ if !is_expected => Answer::Refused(Refusal::NotAllowed),
-                Stage::Arriving | Stage::Withdrawn => Answer::Refused(Refusal::NoKey),
-                Stage::Deposited if !slot.is_intact(receipt)? => Answer::Refused(Refusal::NoKey),
-                Stage::Deposited => {
-                    match receipt
-                        .deposit
-                        .as_mut()
-                        .and_then(|deposit| deposit.release(keeper, share))
-                    {
-                        Some(wrapped_keys) => {
-                            receipt.wrapped_keys = wrapped_keys.into_iter().map(Hex).collect();
-                            slot.advance(receipt, Stage::Ready)?;
-                            on_ready(receipt.size);
-                        }
-                        None => record::write(&slot.file("json"), receipt)?,
-                    }
-                    Answer::Done
-                }
-                Stage::Ready | Stage::Tried | Stage::Closed => {
-                    disk::sync_folder(&slot.folder).map(|()| Answer::Done)?
-                }
-            })
-        })
-    }
-
-    /// A switch was disarmed at one keeper. The body stays while enough others could still fire it.
-    pub(crate) fn withdraw(&self, slot: &Slot, keeper: PublicIdentity) -> io::Result<Answer> {
-        self.as_keeper(slot, keeper, |receipt| {
-            if matches!(receipt.stage, Stage::Deposited | Stage::Withdrawn) {
-                let is_defused = receipt
-                    .deposit
-                    .as_mut()
-                    .is_some_and(|deposit| deposit.withdraw(keeper));
-                match is_defused || receipt.stage == Stage::Withdrawn {
-                    true => self.withdraw_now(slot, receipt)?,
-                    false => record::write(&slot.file("json"), receipt)?,
-                }
-            }
-            Ok(Answer::Done)
-        })
-    }
-
     /// The sender asks. A deposit with a keeper stays, or whoever seized the sender's machine could
     /// defuse the switch from here. So does filler, or the free space would show the pick.
     pub(crate) fn erase_for(&self, sender: PublicIdentity, id: AnycastId) -> io::Result<Answer> {
@@ -148,13 +88,12 @@ impl ReceiverStore {
         // First, or a repeated visit could put the key back.
         let mut found = disk::shred(&self.round_file(sender, id))?;
         found |= disk::shred(&self.key_file(sender, id))?;
-        for (slot, mut receipt) in self.receipts(sender)? {
+        for (slot, mut receipt) in self.read_receipts(self.slots_of(sender, id)?)? {
             let may_drop = receipt
                 .deposit
                 .as_ref()
                 .is_some_and(|deposit| deposit.keepers().all(&may_drop_deposit));
             match receipt.stage {
-                _ if receipt.anycast.0 != id => continue,
                 Stage::Arriving => self.abandon(&slot)?,
                 Stage::Deposited if may_drop => self.withdraw_now(&slot, &mut receipt)?,
                 _ => continue,
@@ -164,23 +103,7 @@ impl ReceiverStore {
         Ok(found)
     }
 
-    fn as_keeper(
-        &self,
-        slot: &Slot,
-        keeper: PublicIdentity,
-        act: impl FnOnce(&mut Receipt) -> io::Result<Answer>,
-    ) -> io::Result<Answer> {
-        let _lock = self.lock()?;
-        let Some(mut receipt) = slot.read()? else {
-            return Ok(Answer::Refused(Refusal::NoKey));
-        };
-        match &receipt.deposit {
-            Some(deposit) if deposit.keepers().any(|named| named == keeper) => act(&mut receipt),
-            _ => Ok(Answer::Refused(Refusal::NotAllowed)),
-        }
-    }
-
-    fn withdraw_now(&self, slot: &Slot, receipt: &mut Receipt) -> io::Result<()> {
+    pub(super) fn withdraw_now(&self, slot: &Slot, receipt: &mut Receipt) -> io::Result<()> {
         // First, so that a full disk has room for the receipt.
         self.free_reservation(slot)?;
         receipt.charged = false;
@@ -192,6 +115,7 @@ impl ReceiverStore {
     pub(super) fn abandon(&self, slot: &Slot) -> io::Result<()> {
         self.free_reservation(slot)?;
         self.drop_ciphertext(slot)?;
+        disk::remove(&slot.file(OPENED))?;
         disk::remove(&slot.file("json"))
     }
 
@@ -219,17 +143,57 @@ impl ReceiverStore {
             .collect())
     }
 
+    /// Those that can be read. The damage of one stays with it.
     pub(super) fn receipts(&self, sender: PublicIdentity) -> io::Result<Vec<(Slot, Receipt)>> {
-        let with_slot = |receipt: Receipt| {
-            (
-                self.slot(sender, receipt.anycast.0, receipt.message.0),
-                receipt,
-            )
+        self.read_receipts(self.slots(sender)?)
+    }
+
+    fn read_receipts(&self, slots: Vec<Slot>) -> io::Result<Vec<(Slot, Receipt)>> {
+        let mut receipts = Vec::new();
+        for slot in slots {
+            receipts.extend(
+                disk::unless_damaged(slot.read())?
+                    .flatten()
+                    .map(|receipt| (slot, receipt)),
+            );
+        }
+        Ok(receipts)
+    }
+
+    fn slots(&self, sender: PublicIdentity) -> io::Result<Vec<Slot>> {
+        let folder = self.messages(sender);
+        let slot = |path: &PathBuf| {
+            Some(Slot {
+                sender,
+                name: path.file_stem()?.to_str()?.into(),
+                folder: folder.clone(),
+            })
         };
-        Ok(record::read_all(&self.messages(sender))?
-            .into_iter()
-            .map(with_slot)
-            .collect())
+        Ok(record::list(&folder)?.iter().filter_map(slot).collect())
+    }
+
+    /// The messages of one anycast, damaged or not.
+    pub(super) fn slots_of(&self, sender: PublicIdentity, id: AnycastId) -> io::Result<Vec<Slot>> {
+        let (mut slots, id) = (self.slots(sender)?, id.to_string());
+        slots.retain(|slot| slot.name.starts_with(&id));
+        Ok(slots)
+    }
+
+    /// Has an anycast's key move on to `step`, so that it opens no earlier message. A sealed key stays
+    /// until the passphrase is given. The caller holds the lock.
+    pub(super) fn move_key_on(
+        &self,
+        sender: PublicIdentity,
+        id: AnycastId,
+        step: u32,
+    ) -> io::Result<()> {
+        if let Some(StoredKey::Clear(mut key)) = self.key(sender, id)?
+            && key.step() < step
+            && key.move_to(step)
+        {
+            self.write_key(sender, id, &key)?;
+        }
+        Ok(())
     }
 
     pub(super) fn key(
@@ -241,7 +205,7 @@ impl ReceiverStore {
     }
 
     pub(super) fn has_key(&self, sender: PublicIdentity, id: AnycastId) -> io::Result<bool> {
-        Ok(disk::read_secret(&self.key_file(sender, id))?.is_some())
+        secret_file::exists(&self.key_file(sender, id))
     }
 
     pub(super) fn write_key(
@@ -251,7 +215,7 @@ impl ReceiverStore {
         key: &HeldKey,
     ) -> io::Result<()> {
         disk::make_folder(&self.keys(sender))?;
-        disk::write(
+        secret_file::write(
             &self.key_file(sender, id),
             &self.0.secrets.seal(&key.label(), &key.to_bytes())?,
         )
@@ -266,7 +230,7 @@ impl ReceiverStore {
     }
 
     pub(super) fn has_all_keys(&self, sender: PublicIdentity) -> io::Result<bool> {
-        Ok(disk::list(&self.keys(sender))?.len() >= MAX_KEYS)
+        Ok(disk::list_own(&self.keys(sender))?.len() >= MAX_KEYS)
     }
 
     pub(super) fn key_file(&self, sender: PublicIdentity, id: AnycastId) -> PathBuf {

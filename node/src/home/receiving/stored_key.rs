@@ -3,13 +3,13 @@
 use std::{io, path::Path};
 
 use panini_protocol::{
-    AnycastId, GroupPolicy, PublicIdentity, SecretBytes,
+    GroupPolicy, PublicIdentity, SecretBytes,
     keys::{HeldKey, OpeningKey},
-    request::MessageId,
     sealing::Envelope,
 };
 
-use crate::home::storage::{Secrets, disk};
+use super::receipt::Receipt;
+use crate::home::storage::{Secrets, disk, secret_file};
 
 pub(super) enum StoredKey {
     Clear(HeldKey),
@@ -18,15 +18,18 @@ pub(super) enum StoredKey {
 }
 
 impl StoredKey {
+    /// A damaged key is as good as none, and must not stand in the way of a new one.
     pub(super) fn read(path: &Path, secrets: &Secrets) -> io::Result<Option<Self>> {
-        let Some(stored) = disk::read_secret(path)? else {
+        let Some(stored) = disk::unless_damaged(secret_file::read(path))?.flatten() else {
             return Ok(None);
         };
         if secrets.unsealing.is_none() && Envelope::parse(&stored).is_some() {
             return Ok(Some(Self::Sealed(stored)));
         }
-        let key = HeldKey::from_bytes(&secrets.unseal(stored, path)?);
-        Ok(Some(Self::Clear(key.ok_or_else(|| disk::damaged(path))?)))
+        let key = disk::unless_damaged(secrets.unseal(stored, path))?;
+        Ok(key
+            .and_then(|key| HeldKey::from_bytes(&key))
+            .map(Self::Clear))
     }
 
     /// A sealed key cannot be compared, and so counts as another.
@@ -48,32 +51,54 @@ impl StoredKey {
     }
 
     /// What to store beside one message: its opening key, or the sealed key that this follows from.
+    /// There is nothing if the key has moved past the message's step.
     pub(super) fn for_message(
         self,
-        id: AnycastId,
-        message: MessageId,
+        receipt: &Receipt,
         secrets: &Secrets,
-    ) -> io::Result<SecretBytes> {
+    ) -> io::Result<Option<SecretBytes>> {
         match self {
-            Self::Clear(key) => secrets.seal(&[], &key.for_message(id, message).to_bytes()),
-            Self::Sealed(file) => Ok(file),
+            Self::Clear(key) => derive(key, receipt)
+                .map(|key| secrets.seal(&[], &key.to_bytes()))
+                .transpose(),
+            Self::Sealed(file) => Ok(Some(file)),
         }
     }
 }
 
-/// Reads what [`StoredKey::for_message`] gave. Only an anycast's own key is sealed with a label.
+fn derive(mut key: HeldKey, receipt: &Receipt) -> Option<OpeningKey> {
+    key.move_to(receipt.step())
+        .then(|| key.for_message(receipt.anycast.0, receipt.message.0))
+}
+
+/// Only an anycast's own key is sealed with a label.
+fn is_anycasts_key(stored: &[u8]) -> bool {
+    Envelope::parse(stored).is_some_and(|envelope| !envelope.label.is_empty())
+}
+
+/// Reads what [`StoredKey::for_message`] gave.
 pub(super) fn opening_key(
     path: &Path,
-    id: AnycastId,
-    message: MessageId,
+    receipt: &Receipt,
     secrets: &Secrets,
 ) -> io::Result<OpeningKey> {
-    let stored = disk::read_secret(path)?.ok_or_else(|| disk::damaged(path))?;
-    let has_label = Envelope::parse(&stored).is_some_and(|envelope| !envelope.label.is_empty());
+    let stored = secret_file::read(path)?.ok_or_else(|| disk::damaged(path))?;
+    let is_anycasts = is_anycasts_key(&stored);
     let bytes = secrets.unseal(stored, path)?;
-    let key = match has_label {
-        true => HeldKey::from_bytes(&bytes).map(|key| key.for_message(id, message)),
+    let key = match is_anycasts {
+        true => HeldKey::from_bytes(&bytes).and_then(|key| derive(key, receipt)),
         false => OpeningKey::from_bytes(&bytes),
     };
     key.ok_or_else(|| disk::damaged(path))
+}
+
+/// Where a sealed listener has put the anycast's key beside a message, this leaves only the key for
+/// that message. The caller holds the store's lock.
+pub(super) fn narrow(path: &Path, receipt: &Receipt, secrets: &Secrets) -> io::Result<()> {
+    match secret_file::read(path)? {
+        Some(stored) if is_anycasts_key(&stored) => {
+            secrets.write(path, &opening_key(path, receipt, secrets)?.to_bytes())
+        }
+        _ => Ok(()),
+    }
 }

@@ -8,11 +8,12 @@ use panini_protocol::{PublicIdentity, Refusal, limits::MAX_WAIT, request::Answer
 use super::store::ReceiverStore;
 use crate::{
     home::storage::{disk, record::Moment},
-    system::Random,
+    system::{Birthmark, Random},
 };
 
-/// A round's file is this byte, the time of its latest visit, and the protocol's encrypted state.
-const FORMAT: u8 = 1;
+/// A round's file is this byte, the time of its latest visit, the file's own birthmark, and the
+/// protocol's encrypted state. The first format had no birthmark.
+const FORMAT: u8 = 2;
 /// For each sender: the rounds, and their bytes together.
 const MAX_ROUNDS: usize = 1024;
 const MAX_BYTES: u64 = 1 << 30;
@@ -23,21 +24,37 @@ impl ReceiverStore {
     pub(super) fn visit(&self, host: &Host<'_>, step: &Bytes) -> io::Result<Answer> {
         let _lock = self.lock()?;
         let (sender, path) = (*host.sender, self.round_file(*host.sender, host.id));
-        let stored = disk::read(&path)?;
-        let stored = stored
-            .as_ref()
-            .map(|bytes| parse(bytes).ok_or_else(|| disk::damaged(&path)))
-            .transpose()?;
+        let file = disk::read_marked(&path)?;
+        // A copy may be from before a go, and would reveal the seed of a key that is in use. So a
+        // restored home leaves its open rounds, and so does one whose file is damaged.
+        let stored = file.as_ref().and_then(|(bytes, birthmark)| {
+            let round = parse(bytes)?;
+            round
+                .birthmark
+                .is_none_or(|written| written == *birthmark)
+                .then_some(round.state)
+        });
+        // The sender's home was restored, or it has used an id twice and may know whose the older key is.
+        let is_over = || {
+            io::Result::Ok(
+                self.has_key(sender, host.id)? || !self.slots_of(sender, host.id)?.is_empty(),
+            )
+        };
         if stored.is_none() {
-            // The sender has used an id twice, and may know whose the older key is.
-            if self.has_key(sender, host.id)? {
+            disk::remove(&path)?;
+            if is_over()? {
                 return Ok(Answer::Refused(Refusal::Spent));
             }
-            if self.has_all_keys(sender)? || disk::list(&self.rounds(sender))?.len() >= MAX_ROUNDS {
+            if self.has_all_keys(sender)?
+                || disk::list_own(&self.rounds(sender))?.len() >= MAX_ROUNDS
+            {
                 return Ok(Answer::Refused(Refusal::TooManyKeys));
             }
         }
-        let visited = host.visit(stored.map(|(_, state)| state), step, &mut Random);
+        let visited = host.visit(stored, step, &mut Random);
+        if matches!(visited.answer, Answer::Refused(_)) && is_over()? {
+            return Ok(Answer::Refused(Refusal::Spent));
+        }
         match &visited.state {
             Some(state) if !self.has_room_for(sender, state.len())? => {
                 return Ok(Answer::Refused(Refusal::Storage));
@@ -57,8 +74,9 @@ impl ReceiverStore {
 
     /// Drops the rounds whose sender has stopped coming. The caller holds the lock.
     pub(super) fn drop_stale_rounds(&self, sender: PublicIdentity) -> io::Result<()> {
-        for path in disk::list(&self.rounds(sender))? {
-            let visited = disk::read(&path)?.and_then(|bytes| Some(parse(&bytes)?.0));
+        for path in disk::list_own(&self.rounds(sender))? {
+            let visited = disk::unless_damaged(disk::read(&path))?.flatten();
+            let visited = visited.and_then(|bytes| Some(parse(&bytes)?.visited));
             if disk::has_extension(&path, "draft")
                 || visited.is_some_and(|visited| visited.age() > KEPT_FOR)
             {
@@ -72,7 +90,7 @@ impl ReceiverStore {
         let mut total = bytes as u64;
         // All rounds of this size together are within the limit.
         if total > MAX_BYTES / MAX_ROUNDS as u64 / 4 {
-            for path in disk::list(&self.rounds(sender))? {
+            for path in disk::list_own(&self.rounds(sender))? {
                 total += disk::open_to_read(&path)?.length()?;
             }
         }
@@ -80,14 +98,32 @@ impl ReceiverStore {
     }
 }
 
-fn parse(bytes: &[u8]) -> Option<(Moment, &[u8])> {
-    let (visited, state) = bytes.strip_prefix(&[FORMAT])?.split_first_chunk()?;
-    Some((Moment(u64::from_be_bytes(*visited)), state))
+struct StoredRound<'a> {
+    visited: Moment,
+    birthmark: Option<Birthmark>,
+    state: &'a [u8],
+}
+
+fn parse(bytes: &[u8]) -> Option<StoredRound<'_>> {
+    let (format, rest) = bytes.split_first()?;
+    let (visited, rest) = rest.split_first_chunk()?;
+    let (birthmark, state) = match *format {
+        1 => (None, rest),
+        FORMAT => rest
+            .split_first_chunk()
+            .map(|(mark, state)| (Some(*mark), state))?,
+        _ => return None,
+    };
+    Some(StoredRound {
+        visited: Moment(u64::from_be_bytes(*visited)),
+        birthmark,
+        state,
+    })
 }
 
 fn write(path: &Path, state: &[u8]) -> io::Result<()> {
-    disk::write(
-        path,
-        &[&[FORMAT][..], &Moment::now().0.to_be_bytes(), state].concat(),
-    )
+    let now = Moment::now().0.to_be_bytes();
+    disk::write_marked(path, |birthmark| {
+        Ok([&[FORMAT][..], &now, &birthmark, state].concat())
+    })
 }

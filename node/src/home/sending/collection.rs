@@ -14,8 +14,11 @@ use crate::{
     Carrier, Peer,
     home::{Card, Error, Result},
     system::Random,
-    transport::{has_hung_up, reason},
+    transport::{Persistence, RequestClient, has_hung_up, reason, tor::is_through_tor},
 };
+
+/// How often a round through Tor is begun, if its links break. Nothing has been drawn by then.
+const ROUNDS_THROUGH_TOR: usize = 3;
 
 impl Outbox {
     pub(crate) fn check_order(&self, group: &[Card], actual: usize) -> Result<()> {
@@ -50,9 +53,11 @@ impl Outbox {
             // A receiver has erased its key, or this home is a copy and the original spent the set.
             // In that case the receivers' keys are still in use.
             self.in_store(move |store| store.forget(id)).await?;
-            if !refusals.contains(&Refusal::Spent) {
-                self.ask_all(group, PeerRequest::about(id, RequestKind::Erase))
-                    .await?;
+            match refusals.contains(&Refusal::Spent) {
+                true => tracing::warn!(
+                    "the prepared set {id} was used already, so this home is older than what its receivers know"
+                ),
+                false => drop(self.ask_to_erase(group, id).await?),
             }
         }
     }
@@ -88,10 +93,23 @@ impl Outbox {
             Some(_) => Carrier::Channel,
             None => Carrier::Shuffle,
         };
-        let preparation = self
-            .sender
-            .prepare(peers(group)?, self.settings.timeout, carrier)
-            .await?;
+        let is_over_tor = group.iter().filter_map(Card::address).any(is_through_tor);
+        let mut rounds_left = if is_over_tor { ROUNDS_THROUGH_TOR } else { 1 };
+        let preparation = loop {
+            let preparation = self
+                .sender
+                .prepare(peers(group)?, self.settings.timeout, carrier)
+                .await?;
+            rounds_left -= 1;
+            let is_cut = matches!(preparation.report.outcome, Err(Abort::LinkLost { .. }));
+            if !is_cut || rounds_left == 0 {
+                break preparation;
+            }
+            self.check_receivers(group, None, 0).await?;
+            if preparation.report.keys_verified.is_some() {
+                self.ask_to_erase(group, preparation.report.id).await?;
+            }
+        };
         let (id, group) = (preparation.report.id, group.to_vec());
         if !matches!(preparation.report.outcome, Err(Abort::Outdated { .. })) {
             for receiver in &preparation.report.outdated {
@@ -108,8 +126,7 @@ impl Outbox {
         };
         if preparation.report.keys_verified.is_some() {
             // Some may have stored their key.
-            self.ask_all(&group, PeerRequest::about(id, RequestKind::Erase))
-                .await?;
+            self.ask_to_erase(&group, id).await?;
         }
         Err(self.explain(id, &group, carrier, abort).await)
     }
@@ -119,14 +136,26 @@ impl Outbox {
         group: &[Card],
         request: PeerRequest,
     ) -> Result<Vec<io::Result<Answer>>> {
-        let (signed, peers) = (self.client.sign(request), peers(group)?);
-        Ok(join_all(
-            peers
-                .iter()
-                .map(|peer| self.client.send(peer, &signed, None)),
-        )
-        .await)
+        ask_each(&self.asking(), group, request).await
     }
+
+    pub(crate) async fn ask_to_erase(
+        &self,
+        group: &[Card],
+        id: AnycastId,
+    ) -> Result<Vec<io::Result<Answer>>> {
+        let client = self.client.with(Persistence::Brief);
+        ask_each(&client, group, PeerRequest::about(id, RequestKind::Erase)).await
+    }
+}
+
+async fn ask_each(
+    client: &RequestClient,
+    group: &[Card],
+    request: PeerRequest,
+) -> Result<Vec<io::Result<Answer>>> {
+    let (signed, peers) = (client.sign(request), peers(group)?);
+    Ok(join_all(peers.iter().map(|peer| client.send(peer, &signed, None))).await)
 }
 
 pub(crate) fn peers(group: &[Card]) -> Result<Vec<Peer>> {

@@ -1,9 +1,12 @@
 //! All that comes after the draw: the same bytes to every receiver, until each has answered.
 
-use std::sync::atomic::AtomicU64;
+use std::{io, sync::atomic::Ordering::Relaxed};
 
 use futures::{StreamExt, stream::FuturesUnordered};
-use panini_protocol::request::{Answer, PeerRequest, RequestKind};
+use panini_protocol::{
+    Refusal,
+    request::{Answer, PeerRequest, RequestKind, Steps, WrappedKey},
+};
 use tokio::time::timeout;
 
 use super::{
@@ -12,32 +15,70 @@ use super::{
     retries::{Load, QUIET},
     settings::Progress,
 };
-use crate::home::{Card, Error, Result, storage::record::Text};
+use crate::home::{
+    Card, Error, Result,
+    storage::record::{Hex, Text},
+};
+
+const NO_REDRAW: &str = ". It is not drawn again unless you add --redraw, which may add readers";
+
+/// How a distribution ended, once every receiver has answered.
+pub(crate) struct Distributed {
+    pending: Pending,
+    /// A line for each receiver that no longer had its key.
+    pub(crate) missed: String,
+    /// One of those has had a later message than this home knows of.
+    is_behind: bool,
+}
 
 impl Outbox {
     /// Brings a message and its wrapped keys to every receiver.
     pub(crate) async fn deliver(&self, dispatch: &Dispatch) -> Result<()> {
         let (id, pending) = (dispatch.pending.anycast.0, dispatch.pending.clone());
-        let kind = RequestKind::Deliver {
-            body: dispatch.pending.body(),
-            wrapped_keys: dispatch
-                .pending
-                .wrapped_keys
-                .iter()
-                .map(|key| key.0)
-                .collect(),
+        let entries =
+            |stored: &[Hex<48>]| Vec::<WrappedKey>::from_iter(stored.iter().map(|key| key.0));
+        let (body, wrapped_keys) = (pending.body(), entries(&pending.wrapped_keys));
+        let unratcheted = match pending.step {
+            None | Some(0) => Some(wrapped_keys.clone()),
+            Some(_) => Some(entries(&pending.unratcheted_keys)).filter(|keys| !keys.is_empty()),
         };
-        let missed = self.distribute(dispatch, kind).await?;
+        let earlier = unratcheted.map(|wrapped_keys| RequestKind::Deliver { body, wrapped_keys });
+        let kind = match pending.step {
+            Some(own) => {
+                let next = self
+                    .in_store(move |store| store.next_step(&pending))
+                    .await?;
+                RequestKind::RatchetedDeliver {
+                    body,
+                    wrapped_keys,
+                    steps: Steps { own, next },
+                }
+            }
+            None => RequestKind::Deliver { body, wrapped_keys },
+        };
+        let Distributed {
+            pending,
+            missed,
+            is_behind,
+        } = self.distribute(dispatch, kind, earlier).await?;
         if !missed.is_empty() {
-            let advice = match pending.purpose {
-                Purpose::FollowUp => "",
-                _ => ". It is not drawn again unless you add --redraw, which may add readers",
+            let (what, advice) = match (&pending.purpose, is_behind) {
+                (Purpose::FollowUp, true) => (
+                    "have had a later message",
+                    ". This home may have been restored from a backup, and has now caught up: run the same command again",
+                ),
+                (Purpose::FollowUp, false) => ("have erased their key", ""),
+                (_, true) => ("have had another message under their key", NO_REDRAW),
+                (_, false) => ("have erased their key", NO_REDRAW),
             };
-            self.in_store(move |store| store.finish_with_misses(&pending))
+            self.in_store(move |store| store.finish_with_misses(&pending, is_behind))
                 .await?;
             return Err(Error::peer(format!(
-                "these receivers say that they have erased their key of anycast {id}, so the message is unread if they were picked; all others have it{advice}{missed}"
+                "these receivers say that they {what} of anycast {id}, so the message is unread if they were picked; all others have it{advice}{missed}"
             )));
+        }
+        if !self.settings.once {
+            self.warn_of_outdated(&dispatch.group, "its key does not move on, and opens this message again until you erase the anycast");
         }
         self.succeed(dispatch);
         let cleared = async {
@@ -58,23 +99,41 @@ impl Outbox {
         });
     }
 
-    /// Returns a line for each receiver that no longer had its key.
+    /// Names those of `peers` that this command has found to be of an earlier release.
+    pub(crate) fn warn_of_outdated(&self, peers: &[Card], consequence: &str) {
+        for card in peers
+            .iter()
+            .filter(|card| self.client.has_found_outdated(card.identity()))
+        {
+            tracing::warn!(
+                "{} has an earlier release of `panini`, so {consequence}; have its owner upgrade",
+                card.name()
+            );
+        }
+    }
+
+    /// A receiver that does not know `kind` gets `earlier`.
     pub(crate) async fn distribute(
         &self,
         dispatch: &Dispatch,
         kind: RequestKind,
-    ) -> Result<String> {
+        earlier: Option<RequestKind>,
+    ) -> Result<Distributed> {
         let mut pending = dispatch.pending.clone();
         let (anycast, message) = (pending.anycast.0, pending.message.0);
-        let signed = &self.client.sign(PeerRequest {
-            anycast,
-            message,
-            kind,
-        });
+        let signed = &self.client.sign_or(
+            PeerRequest {
+                anycast,
+                message,
+                kind,
+            },
+            earlier,
+        );
         let load = &Load {
             dispatch,
             receivers: pending.waiting.len(),
-            sent: AtomicU64::new(0),
+            sent: Default::default(),
+            is_damaged: Default::default(),
         };
         let patience = &dispatch.patience();
         let attempts: FuturesUnordered<_> = dispatch
@@ -89,6 +148,7 @@ impl Outbox {
             attempts.ready_chunks(dispatch.group.len().max(1)),
             String::new(),
         );
+        let mut is_behind = false;
         loop {
             let batch = match timeout(QUIET, answers.next()).await {
                 Ok(batch) => batch,
@@ -101,7 +161,11 @@ impl Outbox {
             let waited_for = pending.waiting.len();
             for (card, answer) in batch {
                 match answer {
-                    Ok(answer) => pending.note(card, answer),
+                    Ok(answer) => {
+                        is_behind |= answer == Answer::Refused(Refusal::Spent);
+                        pending.has_outdated |= self.client.has_found_outdated(card.identity());
+                        pending.note(card, answer);
+                    }
                     Err(reason) => absent += &format!("\n    {}: {reason}", card.label()),
                 }
             }
@@ -113,6 +177,11 @@ impl Outbox {
                     total,
                 });
             }
+        }
+        if load.is_damaged.load(Relaxed) {
+            return Err(io::Error::other(format!(
+"the ciphertext of {anycast} is damaged in this home, so it cannot be finished. Run `panini erase {anycast}`, and then give the file again. That is a new draw, which may add a reader if some receivers have it already"
+)).into());
         }
         if !absent.is_empty() {
             patience.require_wanted()?;
@@ -128,9 +197,14 @@ impl Outbox {
             .group
             .iter()
             .filter(|card| pending.missed.contains(&Text(card.identity())));
-        Ok(missed
+        let missed = missed
             .map(|card| format!("\n    {}", card.label()))
-            .collect())
+            .collect();
+        Ok(Distributed {
+            pending,
+            missed,
+            is_behind,
+        })
     }
 }
 

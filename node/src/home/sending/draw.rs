@@ -3,12 +3,12 @@
 use panini_protocol::{AnycastId, file_name, request::WrappedKey, stream::Encrypted};
 
 use super::{
-    draft::{Content, Lock},
+    draft::{Content, Locks},
     message::{Message, Spool},
     outbox::Outbox,
     pending::{Dispatch, Intent, Pending, Purpose, Undrawn, is_same_group},
     settings::Progress,
-    store::{SenderStore, Sent, SentState, Unsent},
+    store::{SenderStore, Sent, Unsent},
 };
 use crate::{
     home::{
@@ -29,17 +29,27 @@ pub(crate) struct Spooled {
 }
 
 impl Outbox {
+    /// From here on, a send of the same message that ends before this one draws is noticed.
+    pub(crate) async fn begin(&self, mut message: Message) -> Result<Message> {
+        message.spool = Some(self.spool_of(&mut message).await?);
+        Ok(message)
+    }
+
+    async fn spool_of(&self, message: &mut Message) -> Result<Spool> {
+        match message.spool.take() {
+            Some(spool) => Ok(spool),
+            None => self.in_store(SenderStore::spool).await,
+        }
+    }
+
     /// Before a long encryption, it finds out whether anyone is away.
     pub(crate) async fn encrypt_for(&self, group: &[Card], message: Message) -> Result<Spooled> {
         if let Some(size) = message
             .size()
             .filter(|size| *size > LONG_MESSAGE && self.settings.wait.is_none())
         {
-            let sent = self.in_store(SenderStore::summaries).await?;
-            let may_resume = |sent: &Sent| {
-                matches!(sent.state, SentState::Unfinished | SentState::Waiting)
-                    && is_same_group(&sent.receivers, group)
-            };
+            let sent = self.unfinished().await?;
+            let may_resume = |sent: &Sent| is_same_group(&sent.receivers, group);
             if !sent.iter().any(may_resume) {
                 self.check_receivers(group, None, size).await?;
             }
@@ -47,10 +57,10 @@ impl Outbox {
         self.encrypt(message).await
     }
 
-    pub(crate) async fn encrypt(&self, message: Message) -> Result<Spooled> {
+    pub(crate) async fn encrypt(&self, mut message: Message) -> Result<Spooled> {
         let (progress, total) = (self.settings.progress.clone(), message.size());
         // The spool stays here, so that cancelling this removes it.
-        let spool = self.in_store(SenderStore::spool).await?;
+        let spool = self.spool_of(&mut message).await?;
         let (file, path, name) = (
             spool.file.clone(),
             spool.path.clone(),
@@ -77,6 +87,7 @@ impl Outbox {
             purpose,
             group: group.into(),
             fingerprint: spooled.encrypted.fingerprint.clone(),
+            spool: spooled.spool.path.clone(),
             follows: None,
             may_redraw: false,
             until: self.end_of_wait(),
@@ -97,7 +108,7 @@ impl Outbox {
         intent: Intent,
         spooled: Spooled,
         keeps_keys: bool,
-        locks: Vec<Lock>,
+        locks: Locks,
     ) -> Result<Dispatch> {
         let size = spooled.encrypted.body.size;
         let claim = match self.claim_prepared(&intent.group, size).await? {
@@ -123,8 +134,9 @@ impl Outbox {
             claim.id,
             spooled.unsent(claim.id, intent, keeps_keys, locks),
         );
+        let owner = self.home.owner_key(id)?;
         let dispatch = self
-            .in_store(move |store| store.spend(claim, unsent))
+            .in_store(move |store| store.spend(claim, unsent, &owner))
             .await?;
         self.report(Progress::Drawn(id));
         Ok(dispatch)
@@ -133,11 +145,15 @@ impl Outbox {
     /// Waits for the keys of a message that is still undrawn, and records a draw from them.
     pub(super) async fn draw_queued(&self, dispatch: Dispatch) -> Result<Dispatch> {
         let (id, pending) = (dispatch.pending.anycast.0, &dispatch.pending);
-        if let Some(round) = self.in_store(move |store| store.claim_round(id)).await? {
-            self.run_round(round, pending.size, pending.until).await?;
+        if pending.may_have_gone_out() {
+            return Err(pending.probably_went_out());
         }
+        if let Some(round) = self.in_store(move |store| store.claim_round(id)).await? {
+            self.run_round(round, Some(pending), pending.until).await?;
+        }
+        let owner = self.home.owner_key(id)?;
         let dispatch = self
-            .in_store(move |store| store.draw_queued(dispatch))
+            .in_store(move |store| store.draw_queued(dispatch, &owner))
             .await?;
         self.report(Progress::Drawn(id));
         Ok(dispatch)
@@ -156,7 +172,7 @@ impl Spooled {
         id: AnycastId,
         intent: Intent,
         keeps_keys: bool,
-        locks: Vec<Lock>,
+        locks: Locks,
     ) -> Unsent {
         let Encrypted {
             message, body, key, ..
@@ -176,6 +192,10 @@ impl Spooled {
             missed: Vec::new(),
             undrawn: Some(Undrawn { keeps_keys }),
             until: intent.until,
+            step: None,
+            unratcheted_keys: Vec::new(),
+            has_outdated: false,
+            is_behind: false,
         };
         Unsent {
             pending,

@@ -29,10 +29,13 @@ pub struct Message {
     file: Option<(fs::File, Metadata)>,
     /// What its readers are told that it is called. It may be empty.
     pub(super) file_name: SecretBytes,
+    pub(super) spool: Option<Spool>,
 }
 
-/// A ciphertext that belongs to no anycast yet. Dropping it removes the file.
-pub(crate) struct Spool {
+/// The file for a ciphertext that belongs to no anycast yet. It also shows other commands that this
+/// one is under way. Dropping it removes the file, and the word that they have left for it.
+#[doc(hidden)]
+pub struct Spool {
     pub(crate) path: PathBuf,
     /// Locked, which tells it from one that a crash left behind.
     pub(crate) file: File,
@@ -42,7 +45,20 @@ impl Drop for Spool {
     fn drop(&mut self) {
         // The next send clears away what cannot be removed now.
         disk::remove(&self.path).ok();
+        for note in notes_for(&self.path).unwrap_or_default() {
+            disk::shred(&note).ok();
+        }
     }
+}
+
+/// The files in which other commands have said what they sent while this spool was there.
+pub(super) fn notes_for(spool: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut paths = disk::list_own(spool.parent().unwrap_or(spool))?;
+    paths.retain(|path| {
+        disk::has_extension(path, "fingerprint")
+            && disk::id_in::<String>(path, 0) == disk::id_in(spool, 0)
+    });
+    Ok(paths)
 }
 
 impl Message {
@@ -92,6 +108,7 @@ impl Message {
             file: facts.is_file().then_some((file.try_clone()?, facts)),
             source: Box::new(file),
             file_name: SecretBytes::default(),
+            spool: None,
             name,
         })
     }
@@ -101,9 +118,16 @@ impl Message {
         Self {
             source: Box::new(source),
             file_name: SecretBytes::default(),
+            spool: None,
             name: "the message".into(),
             file: None,
         }
+    }
+
+    /// Counts the send as begun when that spool was made, and not only when it is called for.
+    #[doc(hidden)]
+    pub fn begun_with(self, spool: Option<Spool>) -> Self {
+        Self { spool, ..self }
     }
 
     pub(crate) fn size(&self) -> Option<u64> {

@@ -24,13 +24,13 @@ mod waiting_round;
 pub(crate) use self::{
     collection::{peers, problems},
     distribution::warn_if_left,
-    draft::{Lock, Share},
+    draft::{Locks, Share},
     pending::{Dispatch, Pending, Plan, Purpose, one_keeper},
     retries::{Patience, QUIET},
     store::SenderStore,
 };
 pub use self::{
-    message::Message,
+    message::{Message, Spool},
     outbox::Outbox,
     settings::{Progress, SendSettings},
     store::{Sent, SentState},

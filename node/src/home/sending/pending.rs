@@ -1,6 +1,6 @@
 //! A message in a sender's home, until every receiver has answered.
 
-use std::{collections::BTreeSet, time::Duration};
+use std::{collections::BTreeSet, path::PathBuf, time::Duration};
 
 use panini_protocol::{AnycastId, PublicIdentity, SecretBytes, request::Body};
 use serde::{Deserialize, Serialize};
@@ -32,6 +32,19 @@ pub(crate) struct Pending {
     /// Until when absent receivers are waited for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) until: Option<Moment>,
+    /// Its step in the anycast's ratchet. Absent for a switch, and where an earlier release drew it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) step: Option<u32>,
+    /// A follow-up's wrapped keys for receivers without the ratchet, while there may be any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) unratcheted_keys: Vec<Hex<48>>,
+    /// Some receiver that has answered is without the ratchet.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_outdated: bool,
+    /// This record is a copy, or receivers know more of it than it does. So the home that it came from
+    /// may have got further with it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_behind: bool,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -41,9 +54,19 @@ pub(crate) struct Undrawn {
 }
 
 impl Record for Pending {
-    fn needs_format_2(&self) -> bool {
-        self.undrawn.is_some()
-            || matches!(&self.purpose, Purpose::Switch(plan) if !plan.other_keepers.is_empty())
+    const NOTICES_COPIES: bool = true;
+
+    fn format(&self) -> u32 {
+        match &self.purpose {
+            Purpose::Switch(plan) if plan.has_token => 3,
+            _ if self.step.is_some_and(|step| step > 0) || self.is_behind => 3,
+            Purpose::Switch(plan) if !plan.other_keepers.is_empty() => 2,
+            _ => 1 + u32::from(self.undrawn.is_some()),
+        }
+    }
+
+    fn note_copy(&mut self) {
+        self.is_behind = true;
     }
 }
 
@@ -68,6 +91,9 @@ pub(crate) struct Plan {
     pub(crate) threshold: u8,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) remind: Option<Duration>,
+    /// Its disarming makes a token. That is false where an earlier release began the arming.
+    #[serde(default)]
+    pub(crate) has_token: bool,
 }
 
 /// The threshold of a record that names none.
@@ -134,6 +160,8 @@ pub(crate) struct Intent {
     pub(crate) group: Vec<Card>,
     /// The digest of the plaintext.
     pub(crate) fingerprint: SecretBytes,
+    /// Where commands that end while this one runs leave word of what they have sent.
+    pub(crate) spool: PathBuf,
     /// The anycast that a follow-up belongs to.
     pub(crate) follows: Option<AnycastId>,
     /// The user wants a new draw, even if this message has had one.
@@ -153,6 +181,9 @@ impl Pending {
     /// The error for a send that repeats this one, but asks for something else.
     pub(crate) fn has_other_terms(&self) -> Error {
         let id = self.anycast.0;
+        if self.may_have_gone_out() {
+            return self.probably_went_out();
+        }
         if self.undrawn.is_some() {
             return Error::input(format!(
                 "this message is waiting already as anycast {id}, on other terms; `panini resume {id}` goes on with that, and `panini erase {id}` cancels it"
@@ -168,6 +199,25 @@ impl Pending {
         Error::input(format!(
             "this message was drawn for this group already, with another {what}; run `panini resume {id}`, or {way} to draw again, which may add readers"
         ))
+    }
+
+    /// Whether it waits for a draw here that another copy of this home may have made.
+    pub(crate) fn may_have_gone_out(&self) -> bool {
+        self.is_behind && self.undrawn.is_some()
+    }
+
+    pub(crate) fn probably_went_out(&self) -> Error {
+        let id = self.anycast.0;
+        let start =
+            "this home was restored or copied, or its receivers have got further than it knows. So";
+        Error::input(match self.purpose {
+            Purpose::Switch(_) => format!(
+                "{start} switch {id} was probably armed, and is not drawn again. `panini switch status` asks its keepers. If none has it, run `panini erase {id}` and arm it anew"
+            ),
+            _ => format!(
+                "{start} anycast {id} probably went out, and is not drawn again. Ask the receivers whether it came. If one more reader does no harm, send it with --redraw. `panini erase --local {id}` forgets it"
+            ),
+        })
     }
 
     /// The cards of those who have not answered.

@@ -2,20 +2,24 @@
 
 use std::{
     io,
-    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     time::Duration,
 };
 
 use panini_protocol::{
     AnycastId, Refusal,
     request::{Answer, RequestKind},
+    stream::Checksum,
 };
 use tokio::time::Instant;
 
 use super::{outbox::Outbox, pending::Dispatch, settings::Progress, store::erased};
 use crate::{
-    home::{Card, storage::record::Moment},
-    system::File,
+    home::{
+        Card,
+        storage::{disk, record::Moment},
+    },
+    system::{File, blocking},
     transport::{BodySource, SignedRequest, reason},
 };
 
@@ -40,6 +44,27 @@ pub(crate) struct Load<'a> {
     pub(super) dispatch: &'a Dispatch,
     pub(super) receivers: usize,
     pub(super) sent: AtomicU64,
+    /// The ciphertext here does not match its checksum, so no retry can help.
+    pub(super) is_damaged: AtomicBool,
+}
+
+impl Load<'_> {
+    /// Finds out whose fault it is that a receiver has refused the body as damaged.
+    async fn check(&self) {
+        let (file, body) = (
+            self.dispatch.ciphertext.clone(),
+            self.dispatch.pending.body(),
+        );
+        let digest = blocking(move || {
+            let mut checksum = Checksum::default();
+            disk::read_through(&file, body.length().min(file.length()?), |piece| {
+                checksum.update(piece)
+            })?;
+            io::Result::Ok(checksum.finish())
+        });
+        let is_damaged = digest.await.is_ok_and(|digest| digest != body.digest);
+        self.is_damaged.fetch_or(is_damaged, Relaxed);
+    }
 }
 
 impl<'a> Patience<'a> {
@@ -111,7 +136,7 @@ impl Outbox {
                 self.report(Progress::Sending { done, total });
             }
         };
-        let (mut card, mut stuck_since) = (card.clone(), Instant::now());
+        let (mut card, mut stuck_since) = (card.clone(), None);
         loop {
             let peer = card.peer().map_err(|error| error.to_string())?;
             let before = furthest.load(Relaxed);
@@ -121,13 +146,32 @@ impl Outbox {
                 receivers: load.receivers,
                 progress: &progress,
             });
-            let why = match self.client.send(&peer, signed, body).await {
-                Ok(answer) if is_final(&signed.request.kind, &answer) => return Ok(answer),
-                failure => reason(&failure),
-            };
-            if furthest.load(Relaxed) > before {
-                (stuck_since, pause) = (Instant::now(), FIRST_PAUSE);
+            let outcome = self.client.send(&peer, signed, body).await;
+            let why = reason(&outcome);
+            if let Some(load) = load {
+                let is_short = load
+                    .dispatch
+                    .ciphertext
+                    .length()
+                    .is_ok_and(|length| length < load.dispatch.pending.body().length());
+                if is_short || matches!(outcome, Ok(Answer::Refused(Refusal::Damaged))) {
+                    load.check().await;
+                }
+                if load.is_damaged.load(Relaxed) {
+                    return Err(why);
+                }
             }
+            if let Some(answer) = outcome
+                .ok()
+                .filter(|answer| is_final(&signed.request.kind, answer))
+            {
+                return Ok(answer);
+            }
+            if furthest.load(Relaxed) > before {
+                (stuck_since, pause) = (None, FIRST_PAUSE);
+            }
+            // From the first failure, since one try through Tor can take longer than all of `retry_for`.
+            let stuck_since = *stuck_since.get_or_insert_with(Instant::now);
             let (is_over, longest) = match patience.until {
                 Some(until) => (
                     until.time_left().is_zero(),
@@ -171,9 +215,10 @@ impl Outbox {
 fn is_final(request: &RequestKind, answer: &Answer) -> bool {
     let is_visit = matches!(request, RequestKind::Visit { .. });
     match answer {
-        Answer::Refused(Refusal::NoKey) => true,
-        Answer::Step(_) | Answer::Refused(Refusal::NotAllowed | Refusal::Spent) => is_visit,
-        Answer::Done | Answer::Standing(_) => !is_visit,
+        Answer::Refused(Refusal::NoKey | Refusal::Spent) => true,
+        Answer::Refused(Refusal::Damaged) => matches!(request, RequestKind::Switch(_)),
+        Answer::Step(_) | Answer::Refused(Refusal::NotAllowed) => is_visit,
+        Answer::Done | Answer::Standing(_) | Answer::Token { .. } => !is_visit,
         _ => false,
     }
 }

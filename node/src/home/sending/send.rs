@@ -1,17 +1,15 @@
 //! What a sender can ask for, apart from arming a switch.
 
-use panini_protocol::{
-    AnycastId,
-    request::{PeerRequest, RequestKind},
-};
+use panini_protocol::AnycastId;
 
 use super::{
     collection,
+    draft::Locks,
     message::Message,
     outbox::Outbox,
     pending::{Dispatch, Intent, Purpose},
     settings::Progress,
-    store::SentState,
+    store::{SenderStore, Sent, SentState},
 };
 use crate::home::{Card, Error, Result};
 
@@ -33,7 +31,7 @@ impl Outbox {
     /// draws again. After a call that succeeded, the same message is a new one.
     pub async fn send(&self, group: &[Card], actual: usize, message: Message) -> Result<AnycastId> {
         self.check_order(group, actual)?;
-        let spooled = self.encrypt_for(group, message).await?;
+        let spooled = self.encrypt_for(group, self.begin(message).await?).await?;
         let intent = Intent {
             may_redraw: self.settings.redraw,
             ..self.intent(&spooled, Purpose::Anycast { actual }, group)
@@ -41,6 +39,7 @@ impl Outbox {
         let keeps_keys = !self.settings.once;
         let dispatch = match self.take_up_duplicate(&intent).await? {
             Some(earlier) => {
+                drop(spooled);
                 if !keeps_keys {
                     let pending = earlier.pending.clone();
                     self.in_store(move |store| store.keep_no_keys(&pending))
@@ -48,13 +47,17 @@ impl Outbox {
                 }
                 self.resuming(earlier)
             }
-            None => self.draw(intent, spooled, keeps_keys, Vec::new()).await?,
+            None => {
+                self.draw(intent, spooled, keeps_keys, Locks::default())
+                    .await?
+            }
         };
         self.complete(dispatch).await
     }
 
     /// Sends a message that the actual receivers of anycast `id` can read, whoever they are.
     pub async fn follow_up(&self, id: AnycastId, message: Message) -> Result<()> {
+        let message = self.begin(message).await?;
         let group = self
             .in_store(move |store| store.group_for_follow_up(id))
             .await?;
@@ -66,7 +69,7 @@ impl Outbox {
         let dispatch = match self.take_up_duplicate(&intent).await? {
             Some(earlier) => self.resuming(earlier),
             None => {
-                let unsent = spooled.unsent(id, intent, true, Vec::new());
+                let unsent = spooled.unsent(id, intent, true, Locks::default());
                 let dispatch = self.in_store(move |store| store.follow_up(unsent));
                 dispatch
                     .await
@@ -106,7 +109,7 @@ impl Outbox {
                 self.in_store(move |store| store.take_up_round(id)).await?
             {
                 self.report(Progress::Resuming(id));
-                return self.run_round(round, 0, until.or(earlier)).await;
+                return self.run_round(round, None, until.or(earlier)).await;
             }
             return Err(Error::input(format!(
                 "anycast {id} has nothing to resume, or another panini is sending it; see `panini list`"
@@ -117,6 +120,12 @@ impl Outbox {
             outcome = outcome.and(self.complete(self.resuming(dispatch)).await.map(drop));
         }
         outcome
+    }
+
+    /// The anycasts that [`Self::resume`] would go on with.
+    #[doc(hidden)]
+    pub async fn unfinished(&self) -> Result<Vec<Sent>> {
+        self.in_store(SenderStore::unfinished_anycasts).await
     }
 
     /// Erases an anycast's keys here for good, and has every receiver erase its own. After an
@@ -137,9 +146,7 @@ impl Outbox {
                 .ok_or_else(|| nothing_of(id))
         });
         let (group, was_waiting) = group.await?;
-        let answers = self
-            .ask_all(&group, PeerRequest::about(id, RequestKind::Erase))
-            .await?;
+        let answers = self.ask_to_erase(&group, id).await?;
         let untold = collection::problems(&group, &answers, &[]);
         // Nothing was encrypted for the keys of an unfinished round, so whoever keeps one has no secret.
         if !untold.is_empty() && !was_waiting {

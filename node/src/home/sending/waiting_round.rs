@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use futures::{StreamExt, stream::FuturesUnordered};
 use panini_protocol::{
-    Abort, AnycastId,
+    Abort, AnycastId, Refusal,
     request::{Answer, PeerRequest, RequestKind},
     waiting::{RoundSecret, WaitingRound},
 };
@@ -13,6 +13,7 @@ use tokio::time::timeout;
 
 use super::{
     outbox::Outbox,
+    pending::Pending,
     retries::{Patience, QUIET},
     settings::Progress,
     store::RoundClaim,
@@ -33,17 +34,18 @@ impl Outbox {
     }
 
     /// Carries a round on until its keys are a prepared set. Each receiver is first asked whether it
-    /// has room for `size` bytes. A round that only runs out of time stays on the disk.
+    /// has room for the message. A round that only runs out of time stays on the disk.
     pub(super) async fn run_round(
         &self,
         claim: RoundClaim,
-        size: u64,
+        message: Option<&Pending>,
         until: Option<Moment>,
     ) -> Result<()> {
         let (id, identity) = (claim.id, self.home.identity()?);
         let (group, mut round, mut replies) = self
             .in_store(move |store| store.replay_round(id, identity))
             .await?;
+        let size = message.map_or(0, |pending| pending.size);
         let patience = &Patience::new(id, until, &claim.lock);
         let (mut visits, mut visited, mut absent) =
             (FuturesUnordered::new(), BTreeSet::new(), String::new());
@@ -117,6 +119,11 @@ impl Outbox {
             Err(Abort::Silent { .. }) if !absent.is_empty() => Err(Error::peer(format!(
                 "nothing was sent yet, because these receivers have not taken their step. What the others did is kept: `panini resume {id} --wait 7d` goes on, and `panini erase {id}` cancels it{absent}"
             ))),
+            // The receivers' keys are in use, so none is told to erase.
+            Err(Abort::Refused {
+                refusal: Refusal::Spent,
+                ..
+            }) => Err(self.leave_spent_round(id, message.cloned()).await?),
             Err(abort) => Err(self.abandon_round(id, &group, abort).await?),
         }
     }
@@ -138,13 +145,28 @@ impl Outbox {
             .await
     }
 
+    /// A receiver has finished this round with another copy of this home.
+    async fn leave_spent_round(&self, id: AnycastId, message: Option<Pending>) -> Result<Error> {
+        let Some(pending) = message else {
+            self.in_store(move |store| store.forget(id)).await?;
+            return Ok(Error::peer(format!(
+                "a receiver has finished round {id} already, so this home may have been restored from a backup; prepare again"
+            )));
+        };
+        self.in_store(move |store| {
+            store
+                .note_behind(&pending)
+                .map(|()| pending.probably_went_out())
+        })
+        .await
+    }
+
     /// Clears a failed round away, and returns what to tell the user.
     async fn abandon_round(&self, id: AnycastId, group: &[Card], abort: Abort) -> Result<Error> {
         // The evidence comes first: after a crash, the stored replies give it again.
         let error = self.explain(id, group, Carrier::Shuffle, abort).await;
         self.in_store(move |store| store.forget(id)).await?;
-        self.ask_all(group, PeerRequest::about(id, RequestKind::Erase))
-            .await?;
+        self.ask_to_erase(group, id).await?;
         Ok(error)
     }
 
@@ -157,7 +179,7 @@ impl Outbox {
         } else {
             Progress::Resuming(id)
         });
-        self.run_round(claim, 0, self.end_of_wait())
+        self.run_round(claim, None, self.end_of_wait())
             .await
             .map(|()| id)
     }

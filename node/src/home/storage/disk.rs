@@ -6,9 +6,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use panini_protocol::SecretBytes;
+use panini_protocol::{SecretBytes, stream::CHUNK};
 
-use crate::system::{Access, File, Kind, current};
+use crate::system::{Access, Birthmark, File, Kind, current};
 
 /// Bytes that nothing new from a sender may take, so that a switch can still fire.
 pub(crate) const SPARE: u64 = 1 << 20;
@@ -66,6 +66,52 @@ pub(crate) fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
+/// The files in a folder that `panini` has named. Whatever else lies there, such as a Mac's `._`
+/// files or a synchroniser's copies, is neither read nor removed.
+pub(crate) fn list_own(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    const KINDS: [&str; 11] = [
+        "body",
+        "content",
+        "fingerprint",
+        "firing",
+        "json",
+        "key",
+        "note",
+        "opened",
+        "round",
+        "spool",
+        "trigger",
+    ];
+    let is_id = |word: &str| {
+        [32, 66].contains(&word.len())
+            && word
+                .bytes()
+                .all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
+    };
+    let is_own = |name: &str| {
+        let name = name.strip_suffix(".draft").unwrap_or(name);
+        name.split_once('.')
+            .is_some_and(|(ids, kind)| KINDS.contains(&kind) && ids.split('-').all(is_id))
+    };
+    let mut paths = list(folder)?;
+    paths.retain(|path| {
+        path.file_name()
+            .and_then(|name| name.to_str())
+            .is_some_and(is_own)
+    });
+    Ok(paths)
+}
+
+/// One of the ids or keys that a name from [`list_own`] consists of.
+pub(crate) fn id_in<T: std::str::FromStr>(path: &Path, place: usize) -> Option<T> {
+    path.file_name()?
+        .to_str()?
+        .split(['-', '.'])
+        .nth(place)?
+        .parse()
+        .ok()
+}
+
 /// A folder's device, and the bytes that are free on it.
 pub(crate) fn space(folder: &Path) -> io::Result<(u64, u64)> {
     current().files().space(folder).at(folder)
@@ -105,11 +151,25 @@ pub(crate) fn claim(path: &Path) -> io::Result<Option<File>> {
 
 /// The caller holds a lock, since the draft has a fixed name.
 pub(crate) fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    write_marked(path, |_| Ok(bytes))
+}
+
+/// Like [`write`], for bytes that hold the birthmark of their own file. A reader that finds another
+/// knows that the file is a copy.
+pub(crate) fn write_marked<B: AsRef<[u8]>>(
+    path: &Path,
+    bytes: impl FnOnce(Birthmark) -> io::Result<B>,
+) -> io::Result<()> {
     let draft = draft_of(path);
     let file = open(&draft)?;
+    let fill = |bytes: B| {
+        file.write_at(bytes.as_ref(), 0)?;
+        file.set_length(bytes.as_ref().len() as u64)
+    };
     let written = file
-        .write_at(bytes, 0)
-        .and_then(|()| file.set_length(bytes.len() as u64))
+        .birthmark()
+        .and_then(bytes)
+        .and_then(fill)
         .and_then(|()| file.sync())
         .and_then(|()| current().files().rename(&draft, path));
     if written.is_err() {
@@ -132,6 +192,11 @@ pub(crate) fn replace_secret(path: &Path, bytes: &[u8]) -> io::Result<()> {
 
 /// A whole file, if it exists.
 pub(crate) fn read(path: &Path) -> io::Result<Option<SecretBytes>> {
+    Ok(read_marked(path)?.map(|(bytes, _)| bytes))
+}
+
+/// Like [`read`], with the file's birthmark.
+pub(crate) fn read_marked(path: &Path) -> io::Result<Option<(SecretBytes, Birthmark)>> {
     let Some(file) = if_present(open_to_read(path))? else {
         return Ok(None);
     };
@@ -141,22 +206,28 @@ pub(crate) fn read(path: &Path) -> io::Result<Option<SecretBytes>> {
     }
     let mut bytes = SecretBytes::new(vec![0; length as usize]);
     file.read_at(&mut bytes, 0).at(path)?;
-    Ok(Some(bytes))
+    Ok(Some((bytes, file.birthmark().at(path)?)))
 }
 
-/// Every secret starts with a format byte, so a zero there means that [`shred`] was cut short.
-pub(crate) fn read_secret(path: &Path) -> io::Result<Option<SecretBytes>> {
-    Ok(read(path)?.filter(|bytes| bytes.first() != Some(&0)))
+/// Reads so many bytes from a file's start, a piece at a time.
+pub(crate) fn read_through(
+    file: &File,
+    length: u64,
+    mut take: impl FnMut(&[u8]),
+) -> io::Result<()> {
+    let mut buffer = SecretBytes::new(vec![0; length.min(CHUNK as u64) as usize]);
+    for offset in (0..length).step_by(CHUNK) {
+        let piece = &mut buffer[..(length - offset).min(CHUNK as u64) as usize];
+        file.read_at(piece, offset)?;
+        file.pass_over(offset, piece.len());
+        take(piece);
+    }
+    Ok(())
 }
 
-/// Reads a secret with `parse`, which gives nothing for bytes that it does not know.
-pub(crate) fn load_secret<T>(
-    path: &Path,
-    parse: impl FnOnce(&[u8]) -> Option<T>,
-) -> io::Result<Option<T>> {
-    read_secret(path)?
-        .map(|bytes| parse(&bytes).ok_or_else(|| damaged(path)))
-        .transpose()
+/// Makes a folder's times say nothing of what was done before. A read-only one stays as it is.
+pub(crate) fn touch(folder: &Path) {
+    open_to_read(folder).and_then(|folder| folder.touch()).ok();
 }
 
 /// Overwrites a secret and any draft of it, and removes them. Returns whether it was there.
@@ -189,6 +260,21 @@ pub(crate) fn damaged(path: &Path) -> io::Error {
     let path = path.display();
     let text = format!("{path} is damaged, or from a later release; restore it, or upgrade");
     io::Error::new(ErrorKind::InvalidData, text)
+}
+
+/// Whether the fault lies with one file and will last, so that the others are no worse for it.
+pub(crate) fn is_damage(error: &io::Error) -> bool {
+    matches!(
+        error.kind(),
+        ErrorKind::InvalidData | ErrorKind::PermissionDenied | ErrorKind::IsADirectory
+    )
+}
+
+pub(crate) fn unless_damaged<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
+    match outcome {
+        Err(error) if is_damage(&error) => Ok(None),
+        outcome => outcome.map(Some),
+    }
 }
 
 pub(crate) fn if_present<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {

@@ -3,6 +3,7 @@
 pub(crate) mod disk;
 mod folder;
 pub(crate) mod record;
+pub(crate) mod secret_file;
 mod secrets;
 
 pub(crate) use self::{

@@ -1,20 +1,34 @@
-//! The JSON files of a home. Each names its format, and holds no secret.
+//! The JSON files of a home. Each names its format, ends with a checksum, and holds no secret.
 
-use std::{fmt::Display, io, path::Path, str::FromStr, time::Duration};
+use std::{
+    fmt::Display,
+    io,
+    path::{Path, PathBuf},
+    str::FromStr,
+    time::Duration,
+};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::DeserializeOwned, de::Error};
 
-use super::disk;
-use crate::system;
+use super::{disk, secret_file::checksum};
+use crate::system::{self, Birthmark};
 
-const LATEST_FORMAT: u32 = 2;
+const LATEST_FORMAT: u32 = 3;
 
-pub(crate) trait Record: Serialize {
-    /// Whether it holds something that format 1 has no field for, and that a release which reads
-    /// only that format would get wrong.
-    fn needs_format_2(&self) -> bool {
-        false
+/// The last field. It covers the bytes before it. Records of earlier releases have none.
+const CHECKSUM: &str = ",\n  \"checksum\": \"";
+
+pub(crate) trait Record: Serialize + DeserializeOwned {
+    /// Whether it must not be believed once it has been copied, since it may be older than the truth.
+    const NOTICES_COPIES: bool = false;
+
+    /// The lowest format that has a field for all that a release must not miss in it.
+    fn format(&self) -> u32 {
+        1
     }
+
+    /// It was read from another file than the one that it was written to.
+    fn note_copy(&mut self) {}
 }
 
 #[derive(Serialize, Deserialize)]
@@ -22,36 +36,71 @@ struct Versioned<T> {
     format: u32,
     #[serde(flatten)]
     record: T,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    birthmark: Option<Hex<16>>,
+    #[serde(default, skip_serializing)]
+    checksum: Option<Hex<8>>,
 }
 
-pub(crate) fn write(path: &Path, record: &impl Record) -> io::Result<()> {
-    let format = 1 + u32::from(record.needs_format_2());
-    disk::write(
-        path,
-        &serde_json::to_vec_pretty(&Versioned { format, record })?,
-    )
+pub(crate) fn write<T: Record>(path: &Path, record: &T) -> io::Result<()> {
+    disk::write_marked(path, |birthmark: Birthmark| {
+        let json = serde_json::to_string_pretty(&Versioned {
+            format: record.format(),
+            record,
+            birthmark: T::NOTICES_COPIES.then_some(Hex(birthmark)),
+            checksum: None,
+        })?;
+        let fields = json.strip_suffix("\n}").unwrap_or(&json);
+        let sum = hex::encode(checksum(fields.as_bytes()));
+        Ok(format!("{fields}{CHECKSUM}{sum}\"\n}}"))
+    })
 }
 
-pub(crate) fn read<T: DeserializeOwned>(path: &Path) -> io::Result<Option<T>> {
-    let Some(bytes) = disk::read(path)? else {
+pub(crate) fn read<T: Record>(path: &Path) -> io::Result<Option<T>> {
+    let Some((bytes, birthmark)) = disk::read_marked(path)? else {
         return Ok(None);
     };
-    match serde_json::from_slice(&bytes) {
-        Ok(Versioned {
-            format: 1..=LATEST_FORMAT,
-            record,
-        }) => Ok(Some(record)),
-        _ => Err(disk::damaged(path)),
+    let fits = |sum: Hex<8>| {
+        let parts = str::from_utf8(&bytes)
+            .ok()
+            .and_then(|json| json.rsplit_once(CHECKSUM));
+        parts.is_some_and(|(fields, _)| checksum(fields.as_bytes()) == sum.0)
+    };
+    let mut stored = serde_json::from_slice::<Versioned<T>>(&bytes)
+        .ok()
+        .filter(|stored| (1..=LATEST_FORMAT).contains(&stored.format))
+        .filter(|stored| stored.checksum.is_none_or(fits))
+        .ok_or_else(|| disk::damaged(path))?;
+    if stored
+        .birthmark
+        .is_some_and(|written| written.0 != birthmark)
+    {
+        stored.record.note_copy();
     }
+    Ok(Some(stored.record))
 }
 
-/// Every record in a folder.
-pub(crate) fn read_all<T: DeserializeOwned>(folder: &Path) -> io::Result<Vec<T>> {
-    disk::list(folder)?
-        .iter()
-        .filter(|path| disk::has_extension(path, "json"))
-        .filter_map(|path| read(path).transpose())
-        .collect()
+/// Every record in a folder that can be read. The damage of one stays with it.
+pub(crate) fn read_all<T: Record>(folder: &Path) -> io::Result<Vec<T>> {
+    let sound = |path: &PathBuf| {
+        disk::unless_damaged(read(path))
+            .map(Option::flatten)
+            .transpose()
+    };
+    list(folder)?.iter().filter_map(sound).collect()
+}
+
+/// The records in a folder that [`read_all`] passes over.
+pub(crate) fn find_damaged<T: Record>(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut paths = list(folder)?;
+    paths.retain(|path| read::<T>(path).is_err_and(|error| disk::is_damage(&error)));
+    Ok(paths)
+}
+
+pub(crate) fn list(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut paths = disk::list_own(folder)?;
+    paths.retain(|path| disk::has_extension(path, "json"));
+    Ok(paths)
 }
 
 /// A time on the wall clock. That clock may jump, so nothing irrevocable may depend on it.

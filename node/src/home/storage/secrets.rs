@@ -8,7 +8,7 @@ use panini_protocol::{
     sealing::{Envelope, SealingKey, UnsealingKey},
 };
 
-use super::disk;
+use super::{disk, secret_file};
 use crate::system::Random;
 
 #[derive(Clone, Default)]
@@ -44,11 +44,11 @@ impl Secrets {
     }
 
     pub(crate) fn write(&self, path: &Path, secret: &[u8]) -> io::Result<()> {
-        disk::write(path, &self.seal(&[], secret)?)
+        secret_file::write(path, &self.seal(&[], secret)?)
     }
 
     pub(crate) fn read(&self, path: &Path) -> io::Result<Option<SecretBytes>> {
-        disk::read_secret(path)?
+        secret_file::read(path)?
             .map(|stored| self.unseal(stored, path))
             .transpose()
     }
@@ -70,9 +70,13 @@ impl Secrets {
         path: &Path,
         label: impl FnOnce(&[u8]) -> Vec<u8>,
     ) -> io::Result<()> {
-        match disk::read_secret(path)? {
+        // What is damaged stays for its owner to erase.
+        let Some(stored) = disk::unless_damaged(secret_file::read(path))? else {
+            return Ok(());
+        };
+        match stored {
             Some(secret) if Envelope::parse(&secret).is_none() => {
-                disk::replace_secret(path, &self.seal(&label(&secret), &secret)?)
+                secret_file::write(path, &self.seal(&label(&secret), &secret)?)
             }
             Some(_) => Ok(()),
             // Part of it may be left, where shredding was cut short.

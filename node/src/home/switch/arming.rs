@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use panini_protocol::{
     AnycastId, PublicIdentity,
-    request::{self, RequestKind, Standing},
+    request::{self, RequestKind, Standing, TokenLock},
 };
 use rand::Rng;
 
@@ -16,11 +16,15 @@ use super::{
 use crate::{
     home::{
         Card, Error, Result,
-        sending::{Dispatch, Lock, Message, Outbox, Plan, Purpose, Share, warn_if_left},
+        sending::{Dispatch, Locks, Message, Outbox, Plan, Purpose, Share, warn_if_left},
         storage::record::{Hex, Text},
     },
     system::{Random, blocking},
 };
+
+const OUTDATED_KEEPER: &str = "it notices neither a restored home nor a damaged share, takes no proof of a disarming, and cannot give this switch to a copy of your home";
+const OUTDATED_RECEIVER: &str =
+    "it notices no damage to the body, and cannot stop a restored keeper after a disarming";
 
 impl Outbox {
     /// Arms a switch that delivers the message to `actual` of the group once `after` passes with no
@@ -51,6 +55,7 @@ impl Outbox {
     ) -> Result<AnycastId> {
         self.check_order(group, actual)?;
         self.check_terms(group, &switch)?;
+        let message = self.begin(message).await?;
         self.check_keepers(&switch.keepers).await?;
         let spooled = self.encrypt_for(group, message).await?;
         let mut keepers = switch.keepers.iter().cloned().map(Text);
@@ -62,10 +67,12 @@ impl Outbox {
             other_keepers: keepers.collect(),
             threshold: switch.threshold as u8,
             remind: switch.remind,
+            has_token: true,
         };
         let intent = self.intent(&spooled, Purpose::Switch(plan.clone().into()), group);
         let dispatch = match self.take_up_duplicate(&intent).await? {
             Some(earlier) => {
+                drop(spooled);
                 let (pending, own) = (earlier.pending.clone(), self.home.card.identity());
                 if let Purpose::Switch(first) = &earlier.pending.purpose
                     && self
@@ -93,23 +100,32 @@ impl Outbox {
     pub(crate) async fn complete_arming(&self, dispatch: &Dispatch, plan: &Plan) -> Result<()> {
         let (pending, own) = (dispatch.pending.clone(), self.home.card.identity());
         let (id, switches) = (pending.anycast.0, self.home.switches());
-        let shares = self
+        let (shares, digest) = self
             .in_store(move |store| store.shares(&pending, &own))
             .await?;
+        let owner = self.home.owner_key(id)?;
+        let lock = plan
+            .has_token
+            .then(|| owner.lock(digest.unwrap_or_else(|| owner.token().digest())));
         // Once the trigger may have been handed over, every receiver has had the body.
         if !blocking(move || switches.may_have_left(id)).await? {
-            self.deposit(dispatch, plan, &shares).await?;
+            self.deposit(dispatch, plan, &shares, lock).await?;
         }
-        let standing = self.hand_over(dispatch, plan, shares).await?;
-        let forget = self.in_store(move |store| store.forget(id).map(drop));
+        let standing = self.hand_over(dispatch, plan, shares, lock).await?;
+        let pending = dispatch.pending.clone();
         let state = match standing {
             Standing::Armed { .. } => {
                 self.succeed(dispatch);
-                warn_if_left(forget.await);
+                self.warn_of_outdated(&plan.keepers(), OUTDATED_KEEPER);
+                self.warn_of_outdated(&dispatch.group, OUTDATED_RECEIVER);
+                warn_if_left(
+                    self.in_store(move |store| store.finish_arming(&pending))
+                        .await,
+                );
                 return Ok(());
             }
             Standing::Disarmed => {
-                forget.await?;
+                self.in_store(move |store| store.forget(id)).await?;
                 return Err(Error::peer(format!(
                     "switch {id} was disarmed before its arming had finished; the same command again arms a new one"
                 )));
@@ -123,7 +139,13 @@ impl Outbox {
         )))
     }
 
-    async fn deposit(&self, dispatch: &Dispatch, plan: &Plan, shares: &[Share]) -> Result<()> {
+    async fn deposit(
+        &self,
+        dispatch: &Dispatch,
+        plan: &Plan,
+        shares: &[Share],
+        lock: Option<TokenLock>,
+    ) -> Result<()> {
         let holders = keeper_keys(plan)
             .into_iter()
             .chain([self.home.card.identity()]);
@@ -144,12 +166,27 @@ impl Outbox {
             _ => RequestKind::SharedDeposit {
                 body,
                 threshold: plan.threshold,
-                keepers,
+                keepers: keepers.clone(),
             },
         };
-        let missed = self.distribute(dispatch, deposit).await?;
+        let (kind, earlier) = match lock {
+            Some(lock) => (
+                RequestKind::LockedDeposit {
+                    body,
+                    threshold: plan.threshold,
+                    keepers,
+                    lock,
+                },
+                Some(deposit),
+            ),
+            None => (deposit, None),
+        };
+        let missed = self.distribute(dispatch, kind, earlier).await?.missed;
         if missed.is_empty() {
             return Ok(());
+        }
+        if dispatch.pending.is_behind {
+            return Err(dispatch.pending.probably_went_out());
         }
         // No wrapped key has left this home, so nobody can know the draw, and another is safe.
         self.erase(dispatch.pending.anycast.0).await.ok();
@@ -163,14 +200,18 @@ fn keeper_keys(plan: &Plan) -> Vec<PublicIdentity> {
     plan.keepers().iter().map(Card::identity).collect()
 }
 
-/// One for each share. A switch without a keeper takes no passphrase.
-async fn locks(plan: &Plan, passphrase: &str) -> Result<Vec<Lock>> {
-    match &keeper_keys(plan)[..] {
-        [] => Ok(vec![Lock::default()]),
-        keepers => Ok(prove(passphrase, plan.salt.0, keepers)
-            .await?
-            .iter()
-            .map(|proof| proof.lock())
-            .collect()),
+/// A switch without a keeper takes no passphrase.
+async fn locks(plan: &Plan, passphrase: &str) -> Result<Locks> {
+    let keepers = keeper_keys(plan);
+    if keepers.is_empty() {
+        return Ok(Locks {
+            keepers: vec![Default::default()],
+            token: None,
+        });
     }
+    let proofs = prove(passphrase, plan.salt.0, &keepers, plan.has_token).await?;
+    Ok(Locks {
+        keepers: proofs.keepers.iter().map(|proof| proof.lock()).collect(),
+        token: proofs.token.map(|token| token.digest()),
+    })
 }

@@ -89,11 +89,7 @@ impl Outbox {
             RequestKind::Switch(SwitchRequest::Ask),
         );
         // A keeper that is full may be full of this very switch, whose arming is now run again.
-        let may_resume = self
-            .in_store(|store| store.summaries())
-            .await?
-            .iter()
-            .any(|sent| sent.is_switch);
+        let may_resume = self.unfinished().await?.iter().any(|sent| sent.is_switch);
         let harmless = [Refusal::TooManySwitches];
         let mut answers = self.ask_all(keepers, question).await?;
         if self.settings.wait.is_some() {
@@ -117,5 +113,7 @@ impl Outbox {
 }
 
 pub(super) fn too_many() -> String {
-    format!("this home keeps {MAX_OWN_SWITCHES} armed switches already; disarm one")
+    format!(
+        "this home keeps {MAX_OWN_SWITCHES} armed switches already; give this one a --keeper, or disarm one that you no longer need"
+    )
 }

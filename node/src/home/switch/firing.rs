@@ -27,9 +27,10 @@ use crate::{
         Home,
         events::{self, Event, EventHandler, EventKind},
         storage::disk,
+        stored_lock::StoredLock,
     },
     system::blocking,
-    transport::{RequestClient, reason, tor::is_onion},
+    transport::{Persistence, RequestClient, reason, tor::is_onion, was_reached},
 };
 
 /// How often countdowns are read. A sleep until the deadline would miss check-ins and suspensions.
@@ -122,10 +123,9 @@ impl Firing {
             let mut may_be_live = false;
             for switch in switches.unwrap_or_default() {
                 // A damaged record stays so. Any other failure may be hiding a live switch.
-                may_be_live |= switch.as_ref().map_or_else(
-                    |error| error.kind() != io::ErrorKind::InvalidData,
-                    KeptSwitch::is_live,
-                );
+                may_be_live |= switch
+                    .as_ref()
+                    .map_or_else(|error| !disk::is_damage(error), KeptSwitch::is_live);
                 if let Ok(switch) = &switch {
                     reminders.look_at(
                         switch.owner.0,
@@ -192,21 +192,26 @@ impl Firing {
         }
     }
 
+    /// It first asks every receiver, since this home may have been restored from before a disarming.
+    ///
     /// A keeper that reaches no receiver, nor its own onion service, is probably cut off from the owner
     /// too. So it does not fire then, and takes that for an outage once it is over.
     async fn fire(&self, switch: &KeptSwitch, was_cut_off: bool) -> io::Result<()> {
         let (owner, id) = (switch.owner.0, switch.anycast.0);
-        let mut trials: FuturesUnordered<_> = peers(switch)
-            .chain(self.own_onion.clone())
-            .map(|peer| async move { self.client.reaches(&peer).await })
-            .collect();
-        while !trials
-            .next()
-            .await
-            .ok_or_else(|| io::Error::other("to reach a receiver: it is due, and none answers"))?
-        {
+        let asked =
+            join_all(peers(switch).map(async |peer| self.ask_for_token(switch, &peer).await)).await;
+        let mut is_online = asked
+            .into_iter()
+            .collect::<io::Result<Vec<bool>>>()?
+            .contains(&true);
+        if let (false, Some(own)) = (is_online, &self.own_onion) {
+            is_online = self.client.reaches(own).await;
         }
-        drop(trials);
+        if !is_online {
+            return Err(io::Error::other(
+                "to reach a receiver: it is due, and none answers",
+            ));
+        }
         if was_cut_off {
             self.kept.grant_grace(switch);
         }
@@ -224,27 +229,66 @@ impl Firing {
         Ok(())
     }
 
+    /// Disarms the switch if the receiver shows its token. Returns whether the receiver was reached.
+    async fn ask_for_token(&self, switch: &KeptSwitch, peer: &Peer) -> io::Result<bool> {
+        let (owner, id) = (switch.owner.0, switch.anycast.0);
+        let question = PeerRequest {
+            anycast: id,
+            message: switch.message.0,
+            kind: RequestKind::AskForToken { owner },
+        };
+        let answer = self
+            .client
+            .with(Persistence::Brief)
+            .ask(peer, question)
+            .await;
+        if let (Ok(Answer::Token { token, .. }), Some(lock)) = (&answer, &switch.token_lock)
+            && lock.is_opened_by(token)
+        {
+            let token = token.clone();
+            self.in_store(move |kept| kept.change(owner, id, |switch| switch.take_token(&token)))
+                .await?;
+            tracing::info!(
+                "switch {id} does not fire: a receiver has shown that its owner disarmed it"
+            );
+        }
+        Ok(was_reached(&answer))
+    }
+
     async fn tell(&self, switch: KeptSwitch, peer: &Peer) -> io::Result<()> {
         let (owner, id, receiver) = (switch.owner.0, switch.anycast.0, peer.identity);
-        let request = self.in_store(move |kept| {
-            let kind = match switch.is_live() {
-                true => RequestKind::Release {
-                    owner,
-                    wrapped_keys: kept.wrapped_keys(&switch)?,
-                },
-                // A power cut must not bring a switch back whose body has been dropped.
-                false => {
-                    disk::sync_folder(&kept.folder).map(|()| RequestKind::Withdraw { owner })?
-                }
-            };
-            Ok(PeerRequest {
+        let stored = switch.clone();
+        let kind = self.in_store(move |kept| match stored.is_live() {
+            true => Ok(RequestKind::Release {
+                owner,
+                wrapped_keys: kept.wrapped_keys(&stored)?,
+            }),
+            // A power cut must not bring a switch back whose body has been dropped.
+            false => disk::sync_folder(&kept.folder).map(|()| RequestKind::Withdraw { owner }),
+        });
+        let (kind, earlier) = match (
+            kind.await?,
+            switch.token_lock.as_ref().and_then(StoredLock::token),
+        ) {
+            (withdrawal, Some(token)) => {
+                (RequestKind::ShowToken { owner, token }, Some(withdrawal))
+            }
+            (kind, None) => (kind, None),
+        };
+        let request = self.client.sign_or(
+            PeerRequest {
                 anycast: id,
                 message: switch.message.0,
                 kind,
-            })
-        });
-        let had_the_body = match self.client.ask(peer, request.await?).await {
-            Ok(Answer::Done) => true,
+            },
+            earlier,
+        );
+        let had_the_body = match self.client.send(peer, &request, None).await {
+            Ok(Answer::Refused(Refusal::NoKey)) if switch.is_live() => {
+                self.ask_for_token(&switch, peer).await?;
+                false
+            }
+            Ok(Answer::Done | Answer::Token { .. }) => true,
             Ok(Answer::Refused(Refusal::NoKey)) => false,
             failure => {
                 return Err(io::Error::other(format!(
@@ -254,9 +298,13 @@ impl Firing {
                 )));
             }
         };
+        let was_release = switch.is_live();
         let note = move |switch: &mut KeptSwitch| {
             let was_live = switch.is_live();
-            switch.note_answer(receiver, had_the_body);
+            // If it was disarmed meanwhile, this receiver has yet to be told of that.
+            if was_live == was_release {
+                switch.note_answer(receiver, had_the_body);
+            }
             was_live.then(|| switch.standing())
         };
         let standing = self

@@ -2,17 +2,19 @@
 
 use std::{fmt::Display, time::Duration};
 
+use bytes::Bytes;
 use futures::{StreamExt, stream::FuturesUnordered};
 use panini_protocol::{
     AnycastId, Refusal,
-    request::{Addresses, Answer, PeerRequest, RequestKind, Standing, SwitchRequest, Trigger},
+    request::{
+        Addresses, Answer, PeerRequest, RequestKind, Standing, SwitchRequest, TokenLock, Trigger,
+    },
 };
 use tokio::time::timeout;
 
 use super::{
-    arming_checks::too_many,
-    entrusted::{EntrustedSwitch, EntrustedSwitches},
-    kept::KeptSwitches,
+    arming_checks::too_many, entrusted::EntrustedSwitches, entrusted_switch::EntrustedSwitch,
+    keeper_calls::Heard, keeper_requests::Extras, keeping::Claim, kept::KeptSwitches,
     switches::MAX_OWN_SWITCHES,
 };
 use crate::{
@@ -20,8 +22,7 @@ use crate::{
         Card, Error, Result,
         sending::{Dispatch, Outbox, Patience, Plan, QUIET, Share, peers},
     },
-    system::blocking,
-    transport::{has_hung_up, reason},
+    transport::{SignedRequest, has_hung_up, reason},
 };
 
 impl Outbox {
@@ -31,6 +32,7 @@ impl Outbox {
         dispatch: &Dispatch,
         plan: &Plan,
         shares: Vec<Share>,
+        lock: Option<TokenLock>,
     ) -> Result<Standing> {
         // Someone may have moved since the draw.
         let (id, cards) = (
@@ -53,11 +55,14 @@ impl Outbox {
         };
         let mut triggers: Vec<Trigger> = shares.into_iter().map(trigger).collect();
         match triggers.pop_if(|_| keepers.is_empty()) {
-            Some(trigger) => self.keep_here(dispatch, group, trigger, plan.remind).await,
+            Some(trigger) => {
+                self.keep_here(dispatch, group, trigger, lock, plan.remind)
+                    .await
+            }
             None => {
                 let new = EntrustedSwitch::new(&dispatch.pending, plan, keepers, group);
                 let new = new.ok_or_else(|| unfinished(id, "its record names no keeper"))?;
-                self.entrust(dispatch, new, cards, triggers).await
+                self.entrust(dispatch, new, cards, triggers, lock).await
             }
         }
     }
@@ -69,9 +74,12 @@ impl Outbox {
         new: EntrustedSwitch,
         cards: Vec<Card>,
         triggers: Vec<Trigger>,
+        lock: Option<TokenLock>,
     ) -> Result<Standing> {
         let (id, pending) = (dispatch.pending.anycast.0, dispatch.pending.clone());
         let (switches, entrusted) = (self.home.switches(), EntrustedSwitches::of(&self.home));
+        let owner = &self.home.owner_key(id)?;
+        let note = Bytes::from(new.to_note(owner).map_err(|error| unfinished(id, error))?);
         // The salt is stored first: a keeper may take the trigger, and its answer be lost.
         let known = self.in_store(move |store| {
             let _lock = switches.lock()?;
@@ -79,14 +87,36 @@ impl Outbox {
             entrusted.add(new, &cards)
         });
         let known = &known.await?;
+        if known.is_live() && known.disarming.is_some() {
+            return Err(being_disarmed(id));
+        }
         if !known.is_live() {
             return Ok(known.standing());
         }
         let patience = &dispatch.patience();
-        let mut awaited: Vec<Card> = known.live_keepers().map(|(_, card)| card.clone()).collect();
+        let live = || {
+            known
+                .keepings()
+                .enumerate()
+                .filter(|(_, keeping)| keeping.is_live())
+        };
+        let mut awaited: Vec<Card> = live()
+            .map(|(_, keeping)| keeping.keeper.0.clone())
+            .collect();
         let mut answers = FuturesUnordered::new();
-        for (place, keeper) in known.live_keepers() {
-            let request = entrusting(dispatch, triggers[place].clone());
+        for (place, keeper) in live().map(|(place, keeping)| (place, &keeping.keeper.0)) {
+            let plain = SwitchRequest::Entrust(triggers[place].clone());
+            let request = match lock {
+                Some(lock) => {
+                    let locked =
+                        SwitchRequest::EntrustLocked(triggers[place].clone(), lock, note.clone());
+                    self.client.sign_or(
+                        entrusting(dispatch, locked),
+                        Some(RequestKind::Switch(plain)),
+                    )
+                }
+                None => self.client.sign(entrusting(dispatch, plain)),
+            };
             answers.push(async move {
                 (
                     place,
@@ -109,17 +139,27 @@ impl Outbox {
                 break;
             };
             awaited.retain(|card| card != keeper);
-            match answer {
-                Ok(standing) => {
-                    latest.note(place, standing);
+            let is_outdated = self.client.has_found_outdated(keeper.identity());
+            let heard = answer.and_then(|answer| {
+                Heard::of(&answer, known, owner, false, is_outdated)
+                    .ok_or("it did not take the switch".into())
+            });
+            let why = match heard {
+                Ok(heard) => {
+                    heard.note_in(&mut latest, place, owner);
                     let entrusted = EntrustedSwitches::of(&self.home);
-                    let noted = blocking(move || {
-                        entrusted.change(id, |switch| switch.note(place, standing))
-                    });
-                    noted.await.map_err(|error| unfinished(id, error))?;
+                    let noted = entrusted.change(id, |switch| heard.note_in(switch, place, owner));
+                    noted.map_err(|error| unfinished(id, error))?;
+                    matches!(heard.claim, Claim::Lost(_)).then(|| format!(
+                        "it says that it cannot keep its share. If that lasts, run `panini switch disarm {id}`, and arm the switch with another keeper"
+                    ))
                 }
-                Err(why) => problems.push(format!("the keeper, {}: {why}", keeper.label())),
-            }
+                Err(why) => Some(why),
+            };
+            problems.extend(why.map(|why| format!("the keeper, {}: {why}", keeper.label())));
+        }
+        if latest.is_live() && latest.disarming.is_some() {
+            return Err(being_disarmed(id));
         }
         if problems.is_empty() {
             return Ok(latest.standing());
@@ -131,18 +171,13 @@ impl Outbox {
     async fn entrust_one(
         &self,
         keeper: &Card,
-        request: PeerRequest,
+        request: SignedRequest,
         remind: Option<Duration>,
         patience: &Patience<'_>,
-    ) -> std::result::Result<Standing, String> {
-        let id = request.anycast;
-        let Answer::Standing(standing) = self
-            .insist(keeper, &self.client.sign(request), None, patience)
-            .await?
-        else {
-            return Err("it did not take the switch".into());
-        };
-        if let Some(remind) = remind {
+    ) -> std::result::Result<Answer, String> {
+        let id = request.request.anycast;
+        let answer = self.insist(keeper, &request, None, patience).await?;
+        if let (Some(remind), Answer::Standing(_)) = (remind, &answer) {
             let request = self.client.sign(PeerRequest::about(
                 id,
                 RequestKind::Switch(SwitchRequest::Remind(remind)),
@@ -164,7 +199,7 @@ impl Outbox {
                 );
             }
         }
-        Ok(standing)
+        Ok(answer)
     }
 
     async fn keep_here(
@@ -172,6 +207,7 @@ impl Outbox {
         dispatch: &Dispatch,
         group: &[Card],
         trigger: Trigger,
+        lock: Option<TokenLock>,
         remind: Option<Duration>,
     ) -> Result<Standing> {
         let (id, own) = (dispatch.pending.anycast.0, self.home.card.identity());
@@ -179,12 +215,17 @@ impl Outbox {
         let (pending, group, request) = (
             dispatch.pending.clone(),
             group.to_vec(),
-            entrusting(dispatch, trigger.clone()),
+            entrusting(dispatch, SwitchRequest::Entrust(trigger.clone())),
         );
         let answer = self.in_store(move |store| {
             let _lock = switches.lock()?;
             store.require_trigger(&pending)?;
-            let answer = kept.entrust(own, &request, &trigger, &group, MAX_OWN_SWITCHES)?;
+            let extras = Extras {
+                lock,
+                note: None,
+                cards: &group,
+            };
+            let answer = kept.entrust(own, &request, &trigger, extras, MAX_OWN_SWITCHES)?;
             remind
                 .map_or(Ok(None), |remind| {
                     kept.change(own, id, |switch| switch.remind_before(remind))
@@ -193,22 +234,35 @@ impl Outbox {
         });
         match answer.await.map_err(|error| unfinished(id, error))? {
             Answer::Standing(standing) => Ok(standing),
+            Answer::Token {
+                was_late: false, ..
+            } => Ok(Standing::Disarmed),
+            Answer::Token { .. } => Ok(Standing::Stopped),
+            Answer::Refused(Refusal::Damaged) => Err(Error::peer(format!(
+                "the trigger of switch {id} is damaged in this home; run `panini switch disarm {id}`, and arm it again"
+            ))),
             Answer::Refused(Refusal::Storage) => Err(unfinished(id, "this machine's disk is full")),
             _ => Err(unfinished(id, too_many())),
         }
     }
 }
 
-fn entrusting(dispatch: &Dispatch, trigger: Trigger) -> PeerRequest {
+fn entrusting(dispatch: &Dispatch, request: SwitchRequest) -> PeerRequest {
     PeerRequest {
         anycast: dispatch.pending.anycast.0,
         message: dispatch.pending.message.0,
-        kind: RequestKind::Switch(SwitchRequest::Entrust(trigger)),
+        kind: RequestKind::Switch(request),
     }
 }
 
 fn unfinished(id: AnycastId, why: impl Display) -> Error {
     Error::peer(format!(
         "the switch may NOT be armed, or it may be counting down already; `panini resume {id}` finishes the arming\n    {why}"
+    ))
+}
+
+fn being_disarmed(id: AnycastId) -> Error {
+    Error::peer(format!(
+        "switch {id} is being disarmed, so its arming does not go on; `panini switch disarm {id}` finishes that"
     ))
 }

@@ -3,20 +3,19 @@
 //! The question is a repeat of the deposit, which every release answers, and which changes nothing.
 //! No receiver has a wrapped key before the switch fires, so no answer can depend on the pick.
 
+use std::io;
+
 use futures::future::join_all;
 use panini_protocol::{
     AnycastId, PublicIdentity, Refusal,
-    request::{Answer, Body, PeerRequest, RequestKind},
+    request::{Answer, Body, MessageId, PeerRequest, RequestKind},
 };
 
-use super::{
-    contact::Contact,
-    switches::{Switches, TIMEOUT},
-};
+use super::{contact::Contact, switches::Switches};
 use crate::{
     Peer,
     home::{Error, Result},
-    transport::{RequestClient, reason},
+    transport::{Persistence, reason},
 };
 
 /// What one receiver says of a switch's body.
@@ -27,29 +26,58 @@ pub struct BodyCheck {
     pub receiver: PublicIdentity,
     /// Its name, unless an earlier release armed the switch.
     pub name: Option<String>,
-    /// Where it was asked, which is where the trigger will be sent.
+    /// The newest address that this home has for it.
     pub address: String,
     /// Whether it holds the body. This is absent if it did not say.
     pub holds_body: Option<bool>,
     /// Unless it holds the body, what is wrong, in words.
     pub problem: Option<String>,
+    /// It has an earlier release, which checks only the body's length, and takes no token.
+    pub is_outdated: bool,
 }
 
 impl Switches {
     /// Asks each receiver of one of this home's armed switches whether it still holds the body. If the
     /// pick falls on one that does not, that copy of the message is lost.
     pub async fn health(&self, id: AnycastId) -> Result<Vec<BodyCheck>> {
-        let (message, contacts) = match self.kept.read(self.own(), id)? {
+        let kept = self.kept.read(self.own(), id)?;
+        let is_own = kept.is_some();
+        let (message, contacts) = match kept {
             Some(switch) => (Some(switch.message), switch.contacts()),
             None => {
-                let switch = self.refresh_receivers(self.entrusted_switch(id)?).await;
-                (switch.message, switch.contacts)
+                let switch = self.with_receivers(self.entrusted_switch(id)?).await?;
+                (switch.message, switch.newest_contacts().cloned().collect())
             }
         };
         let message = message.ok_or_else(|| {
             Error::peer("its receivers are not known here, and the keeper did not list them; it may be away, or its `panini` may need upgrading")
         })?;
-        let client = &RequestClient::new(self.home.identity()?, TIMEOUT)?;
+        let client = &self.client(Persistence::Brief)?;
+        let question = &client.sign(self.question_for_body(id, message.0));
+        let check = async |Contact {
+                               key, address, name, ..
+                           }: Contact| {
+            let peer = Peer {
+                identity: key.0,
+                address,
+            };
+            let (holds_body, problem) = match name.is_some() || is_own {
+                true => judge(client.send(&peer, question, None).await),
+                false => (None, Some(UNASKED.into())),
+            };
+            BodyCheck {
+                receiver: key.0,
+                name,
+                address: peer.address,
+                holds_body,
+                problem,
+                is_outdated: client.has_found_outdated(key.0),
+            }
+        };
+        Ok(join_all(contacts.into_iter().map(check)).await)
+    }
+
+    pub(super) fn question_for_body(&self, anycast: AnycastId, message: MessageId) -> PeerRequest {
         let kind = RequestKind::Deposit {
             body: Body {
                 size: 0,
@@ -59,31 +87,23 @@ impl Switches {
             commitment: Default::default(),
             keeper: self.own(),
         };
-        let question = &client.sign(PeerRequest {
-            anycast: id,
-            message: message.0,
+        PeerRequest {
+            anycast,
+            message,
             kind,
-        });
-        let check = async |Contact { key, address, name }: Contact| {
-            let peer = Peer {
-                identity: key.0,
-                address,
-            };
-            let (holds_body, problem) = match client.send(&peer, question, None).await {
-                Ok(Answer::Done) => (Some(true), None),
-                Ok(Answer::Refused(Refusal::NoKey) | Answer::SendFrom(_)) => {
-                    (Some(false), Some("it has lost or erased the body".into()))
-                }
-                failure => (None, Some(reason(&failure))),
-            };
-            BodyCheck {
-                receiver: key.0,
-                name,
-                address: peer.address,
-                holds_body,
-                problem,
-            }
-        };
-        Ok(join_all(contacts.into_iter().map(check)).await)
+        }
+    }
+}
+
+const UNASKED: &str = "not asked, since only the keeper has given this address; give its card to `panini switch check-in --to FILE`";
+
+fn judge(answer: io::Result<Answer>) -> (Option<bool>, Option<String>) {
+    match answer {
+        Ok(Answer::Done) => (Some(true), None),
+        Ok(Answer::Refused(Refusal::NoKey | Refusal::Damaged) | Answer::SendFrom(_)) => (
+            Some(false),
+            Some("it has lost or erased the body, or its copy is damaged".into()),
+        ),
+        failure => (None, Some(reason(&failure))),
     }
 }

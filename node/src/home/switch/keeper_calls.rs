@@ -1,149 +1,305 @@
-//! One question from an owner to all keepers of a switch, and whether enough of them answered.
+//! One question from an owner to all keepers of a switch, and how far their answers can be relied on.
 
-use std::io;
+use std::{io, time::Duration};
 
 use futures::future::join_all;
 use panini_protocol::{
     AnycastId, Refusal,
-    request::{Answer, PeerRequest, RequestKind, Standing, SwitchRequest},
+    owner_key::OwnerKey,
+    request::{Answer, PeerRequest, RequestKind, Standing, SwitchRequest, Token},
 };
 
 use super::{
-    entrusted::EntrustedSwitch,
-    switches::{Switch, Switches, TIMEOUT},
-    threshold::has_released,
+    entrusted_switch::EntrustedSwitch,
+    keeping::{Claim, Loss},
+    report::Switch,
+    switches::Switches,
+    threshold::{has_released, liars_to_withstand},
 };
 use crate::{
-    home::{Card, Result, sending::SenderStore},
+    home::{Card, Result},
     transport::{RequestClient, has_hung_up, reason},
 };
 
+/// By how much a keeper's new deadline may fall short of a whole period.
+const SLACK: Duration = Duration::from_secs(1);
+
+/// What the owner wants to rely on.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Aim {
+    Status,
+    CheckIn,
+    Disarming,
+}
+
+/// A switch after all its keepers were asked.
+pub(super) struct Consultation {
+    pub(super) switch: EntrustedSwitch,
+    /// For each keeper, why it gave no answer that counts.
+    pub(super) failures: Vec<Option<String>>,
+    pub(super) was_passphrase_refused: bool,
+}
+
+/// One keeper's answer, as far as it is believed.
+#[derive(Clone)]
+pub(super) struct Heard {
+    pub(super) claim: Claim,
+    /// It has shown this, and it is the switch's own.
+    token: Option<Token>,
+    is_outdated: bool,
+}
+
+impl Heard {
+    /// `was_asked` is whether the owner has disarmed the switch, or is doing so with this request.
+    pub(super) fn of(
+        answer: &Answer,
+        switch: &EntrustedSwitch,
+        owner: &OwnerKey,
+        was_asked: bool,
+        is_outdated: bool,
+    ) -> Option<Self> {
+        let mut shown = None;
+        let claim = match answer {
+            Answer::Token {
+                token,
+                voucher,
+                was_late,
+            } if owner.recognises(token, voucher) => {
+                shown = Some(token.clone());
+                Claim::Stands(if *was_late {
+                    Standing::Stopped
+                } else {
+                    Standing::Disarmed
+                })
+            }
+            Answer::Token { .. } => Claim::Lost(Loss::EndedUnasked),
+            Answer::Standing(Standing::Disarmed | Standing::Stopped) if !was_asked => {
+                Claim::Lost(Loss::EndedUnasked)
+            }
+            Answer::Standing(Standing::Armed { left }) => Claim::Stands(Standing::Armed {
+                left: switch.period.map_or(*left, |period| period.min(*left)),
+            }),
+            Answer::Standing(standing) => Claim::Stands(*standing),
+            // Without a record that it can read, it releases nothing.
+            Answer::Refused(Refusal::NoKey | Refusal::Damaged) if was_asked => {
+                Claim::Stands(Standing::Disarmed)
+            }
+            Answer::Refused(Refusal::NoKey) => Claim::Lost(Loss::NoSwitch),
+            Answer::Refused(Refusal::Damaged) => Claim::Lost(Loss::Damaged),
+            _ => return None,
+        };
+        Some(Self {
+            claim,
+            token: shown,
+            is_outdated,
+        })
+    }
+
+    pub(super) fn note_in(&self, switch: &mut EntrustedSwitch, place: usize, owner: &OwnerKey) {
+        if let Some(token) = &self.token {
+            switch.note_token(Some(place), token, owner);
+        }
+        switch.note(place, self.claim, self.is_outdated);
+    }
+}
+
 impl Switches {
-    /// Asks every keeper that may still hold its share, and stores the answers. `request` is given
-    /// the keeper's place.
+    /// Asks every keeper, whatever it last said, and stores the answers. `request` is given the
+    /// keeper's place. A keeper that can take the switch's token is shown that instead, if this home
+    /// holds it or has just been `given` it.
     pub(super) async fn ask(
         &self,
+        client: &RequestClient,
         switch: &EntrustedSwitch,
+        given: Option<&Token>,
         request: impl Fn(usize) -> SwitchRequest,
-    ) -> Result<Switch> {
-        let mut calls = Vec::new();
-        for (place, keeper) in switch.live_keepers() {
-            let request = request(place);
-            calls.push(async move { (place, self.ask_one(switch, place, keeper, request).await) });
-        }
-        let (mut latest, mut failures) = (switch.clone(), Vec::new());
-        for (place, answer) in join_all(calls).await {
-            match answer? {
-                Ok(standing) => latest.note(place, standing),
-                Err(why) => failures.push((place, why)),
+    ) -> Result<Consultation> {
+        let (id, owner) = (switch.anycast.0, &self.home.owner_key(switch.anycast.0)?);
+        let known = &switch.token(owner);
+        let call = async |(place, keeper): (usize, &Card)| {
+            let kind = request(place);
+            let was_asked = known.is_some() || matches!(kind, SwitchRequest::Disarm(_));
+            let answer =
+                send_with_token(client, id, keeper, known.as_ref().or(given), kind.clone()).await;
+            let is_outdated = client.has_found_outdated(keeper.identity());
+            let heard = answer
+                .as_ref()
+                .ok()
+                .and_then(|answer| Heard::of(answer, switch, owner, was_asked, is_outdated));
+            if let Some(heard) = &heard {
+                self.remember(id, |stored| heard.note_in(stored, place, owner));
             }
+            let failure = failure(&kind, &answer, heard.as_ref(), switch.period);
+            let is_refused = matches!(
+                answer,
+                Ok(Answer::Refused(
+                    Refusal::WrongPassphrase | Refusal::TooManyGuesses
+                ))
+            );
+            (heard, failure, is_refused)
+        };
+        let mut asked = Consultation {
+            switch: switch.clone(),
+            failures: Vec::new(),
+            was_passphrase_refused: false,
+        };
+        for (place, (heard, failure, is_refused)) in
+            join_all(switch.keepers().enumerate().map(call))
+                .await
+                .into_iter()
+                .enumerate()
+        {
+            heard.inspect(|heard| heard.note_in(&mut asked.switch, place, owner));
+            asked.failures.push(failure);
+            asked.was_passphrase_refused |= is_refused;
         }
-        let mut report = self.describe(&latest);
-        for (place, why) in failures {
-            report.keepers[place].doubt = Some(why);
-        }
-        report.doubt = doubt(&report);
-        Ok(report)
+        Ok(asked)
     }
 
-    pub(super) async fn send(
-        &self,
-        id: AnycastId,
-        keeper: &Card,
-        kind: SwitchRequest,
-    ) -> io::Result<Answer> {
-        let client = RequestClient::new(self.home.identity()?, TIMEOUT)?;
-        let keeper = keeper.peer().map_err(io::Error::other)?;
-        client
-            .ask(&keeper, PeerRequest::about(id, RequestKind::Switch(kind)))
-            .await
-    }
-
-    /// The keeper has acted, so a disk that fails here must not read as if it had not.
+    /// A peer has acted, so a disk that fails here must not read as if it had not.
     pub(super) fn remember(&self, id: AnycastId, change: impl FnOnce(&mut EntrustedSwitch)) {
         if let Err(error) = self.entrusted.change(id, change) {
-            tracing::warn!("cannot note the keeper's answer: {error}");
+            tracing::warn!("cannot note an answer about switch {id}: {error}");
         }
     }
 
-    /// The keeper's standing, or why it gave none.
-    async fn ask_one(
-        &self,
-        switch: &EntrustedSwitch,
-        place: usize,
-        keeper: &Card,
-        kind: SwitchRequest,
-    ) -> Result<std::result::Result<Standing, String>> {
-        let id = switch.anycast.0;
-        let is_disarming = matches!(kind, SwitchRequest::Disarm(_));
-        let is_readdressing = matches!(kind, SwitchRequest::Readdress(..));
-        let answer = match self.send(id, keeper, kind).await {
-            Ok(Answer::Standing(standing)) => Ok(standing),
-            // It has noted the switch as disarmed, in case its share is still on the way.
-            Ok(Answer::Refused(Refusal::NoKey)) if is_disarming && switch.only_keeper().is_none() => Ok(Standing::Disarmed),
-            Ok(Answer::Refused(Refusal::NoKey)) if is_disarming => {
-                // Or resuming its unfinished arming would arm it after all.
-                SenderStore::of(&self.home).forget(id)?;
-                self.entrusted.remove(id)?;
-                Err("it has no such switch, which is now forgotten here too".into())
+    pub(super) fn report(&self, asked: &Consultation, aim: Aim) -> Switch {
+        let mut report = Switch::entrusted(&asked.switch, self.own());
+        let (mut holding, mut released) = (0, 0);
+        for (keeper, failure) in report.keepers.iter_mut().zip(&asked.failures) {
+            match failure {
+                Some(why) if !keeper.has_lost_share => keeper.doubt = Some(why.clone()),
+                Some(_) => {}
+                None if has_released(&keeper.standing) => released += 1,
+                None if aim == Aim::Disarming => {
+                    holding += usize::from(keeper.standing == Standing::Disarmed)
+                }
+                // To have lost its share is one more claim that it will release none.
+                None => holding += usize::from(keeper.standing != Standing::Stopped),
             }
-            Ok(Answer::Refused(Refusal::NoKey)) => Err("it has no such switch: the arming is unfinished, or the keeper has lost it".into()),
-            failure if is_readdressing && has_hung_up(&failure) => {
-                Err("it hung up, so its `panini` may need upgrading; until then, disarm and arm again with the new cards".into())
-            }
-            failure @ Ok(_) => Err(reason(&failure)),
-            failure => Err(format!(
-                "{}. If the keeper has moved, get its new card, which `panini card --address` makes there, and give it with --keeper",
-                reason(&failure)
-            )),
-        };
-        if let Ok(standing) = answer {
-            self.remember(id, |stored| stored.note(place, standing));
         }
-        Ok(answer)
+        report.liars_withstood = holding.checked_sub(report.keepers_needed());
+        report.was_passphrase_refused = asked.was_passphrase_refused && !report.is_disarming;
+        let is_settled = !report.is_live()
+            || match aim {
+                Aim::Disarming => false,
+                _ if released >= report.threshold => true,
+                Aim::Status => report.liars_withstood.is_some(),
+                Aim::CheckIn => {
+                    report.liars_withstood >= Some(liars_to_withstand(report.threshold))
+                }
+            };
+        report.doubt = (!is_settled).then(|| doubt(&report, asked, holding));
+        report
     }
 }
 
-/// A line for each keeper that did not answer.
-pub(super) fn failures(switch: &Switch) -> Vec<String> {
-    let keepers = switch.keepers.iter();
-    keepers
-        .filter_map(|keeper| {
+pub(super) async fn send(
+    client: &RequestClient,
+    id: AnycastId,
+    keeper: &Card,
+    kind: SwitchRequest,
+) -> io::Result<Answer> {
+    send_with_token(client, id, keeper, None, kind).await
+}
+
+async fn send_with_token(
+    client: &RequestClient,
+    id: AnycastId,
+    keeper: &Card,
+    token: Option<&Token>,
+    kind: SwitchRequest,
+) -> io::Result<Answer> {
+    let (peer, plain) = (
+        keeper.peer().map_err(io::Error::other)?,
+        RequestKind::Switch(kind),
+    );
+    if let Some(token) = token {
+        let showing = PeerRequest::about(
+            id,
+            RequestKind::Switch(SwitchRequest::ShowToken(token.clone())),
+        );
+        let answer = client
+            .send(&peer, &client.sign_or(showing, Some(plain.clone())), None)
+            .await?;
+        // Then it had an earlier release at the arming, or its share has not come yet.
+        let has_no_lock = matches!(
+            answer,
+            Answer::Refused(Refusal::NotAllowed | Refusal::NoKey)
+        );
+        if !has_no_lock || client.has_found_outdated(peer.identity) {
+            return Ok(answer);
+        }
+    }
+    client.ask(&peer, PeerRequest::about(id, plain)).await
+}
+
+/// Why an answer does not count, if it does not.
+fn failure(
+    kind: &SwitchRequest,
+    answer: &io::Result<Answer>,
+    heard: Option<&Heard>,
+    period: Option<Duration>,
+) -> Option<String> {
+    Some(match (kind, heard.map(|heard| heard.claim)) {
+        (SwitchRequest::CheckIn(_), Some(Claim::Stands(Standing::Armed { left }))) if Some(left + SLACK) < period => {
+            "it did not move its deadline by a whole period".into()
+        }
+        (SwitchRequest::Disarm(_), Some(Claim::Stands(Standing::Armed { .. } | Standing::Firing { .. }))) => {
+            "it did not disarm the switch".into()
+        }
+        (_, Some(_)) => return None,
+        (SwitchRequest::Readdress(..), None) if has_hung_up(answer) => {
+            "it hung up, so its `panini` may need upgrading; have its owner upgrade, and check in again".into()
+        }
+        (_, None) if answer.is_ok() || reason(answer).contains("your own `tor`") => reason(answer),
+        (_, None) => format!(
+            "{}. If the keeper has moved, get its new card, which `panini card --address` makes there, and give it with --keeper",
+            reason(answer)
+        ),
+    })
+}
+
+impl Consultation {
+    /// A line for each keeper whose answer does not count.
+    pub(super) fn failure_lines(&self) -> Vec<String> {
+        let line = |(keeper, failure): (&Card, &Option<String>)| {
             Some(format!(
                 "the keeper, {}: {}",
-                keeper.card.label(),
-                keeper.doubt.as_ref()?
+                keeper.label(),
+                failure.as_ref()?
             ))
-        })
-        .collect()
+        };
+        self.switch
+            .keepers()
+            .zip(&self.failures)
+            .filter_map(line)
+            .collect()
+    }
 }
 
-/// Why the switch's standing cannot be relied on, if the keepers who did not answer could change it.
-fn doubt(switch: &Switch) -> Option<String> {
-    let failures = failures(switch);
-    let sure = || {
-        switch
-            .keepers
-            .iter()
-            .filter(|keeper| keeper.doubt.is_none())
-            .map(|keeper| keeper.standing)
-    };
-    let holding = sure()
-        .filter(|standing| matches!(standing, Standing::Armed { .. } | Standing::Disarmed))
-        .count();
-    let is_settled = !matches!(
-        switch.standing,
-        Standing::Armed { .. } | Standing::Firing { .. }
-    ) || holding >= switch.keepers_needed()
-        || sure().filter(has_released).count() >= switch.threshold;
-    match (&failures[..], switch.keepers.len()) {
-        ([], _) => None,
-        _ if is_settled => None,
-        ([only], 1) => Some(only.clone()),
-        (_, count) => Some(format!(
-            "it takes {} of the {count} keepers to hold the switch back, and only {holding} did:\n    {}",
-            switch.keepers_needed(),
-            failures.join("\n    ")
-        )),
+fn doubt(report: &Switch, asked: &Consultation, holding: usize) -> String {
+    let (count, needed) = (report.keepers.len(), report.keepers_needed());
+    let mut lines = asked.failure_lines();
+    let released = report
+        .keepers
+        .iter()
+        .filter(|keeper| has_released(&keeper.standing) && keeper.doubt.is_none());
+    lines.extend(released.map(|keeper| {
+        format!(
+            "the keeper, {}: it has released its share",
+            keeper.card.label()
+        )
+    }));
+    match &lines[..] {
+        [only] if count == 1 => only.clone(),
+        _ if holding >= needed => format!(
+            "{holding} of its {count} keepers hold it back, which is enough only if none of them lies:\n    {}",
+            lines.join("\n    ")
+        ),
+        _ => format!(
+            "it takes {needed} of the {count} keepers to hold the switch back, and only {holding} did:\n    {}",
+            lines.join("\n    ")
+        ),
     }
 }

@@ -2,14 +2,24 @@
 
 use std::io;
 
+use bytes::Bytes;
 use panini_protocol::{
     PublicIdentity, Refusal,
     passphrase::Proof,
-    request::{Answer, PeerRequest, SwitchRequest, Trigger},
+    request::{Answer, PeerRequest, SwitchRequest, TokenLock, Trigger},
 };
 
 use super::{kept::KeptSwitches, kept_switch::KeptSwitch};
-use crate::home::{Card, storage::disk};
+use crate::home::{Card, storage::disk, stored_lock::WITHOUT_TOKEN};
+
+/// What may come with a trigger.
+#[derive(Default)]
+pub(crate) struct Extras<'a> {
+    pub(super) lock: Option<TokenLock>,
+    pub(super) note: Option<&'a [u8]>,
+    /// They name the receivers of a switch that is this home's own.
+    pub(super) cards: &'a [Card],
+}
 
 impl KeptSwitches {
     /// `limit` is for the owner's live switches.
@@ -23,25 +33,50 @@ impl KeptSwitches {
         let id = request.anycast;
         // The record is written for a wrong passphrase and a right one alike, so a failing disk
         // gives no free guesses.
-        let guarded = |proof: &Proof, change: &dyn Fn(&mut KeptSwitch)| {
-            self.change(owner, id, |switch| match switch.unlock(proof) {
-                Ok(()) => {
-                    change(switch);
-                    Answer::Standing(switch.standing())
+        let guarded = |act: &dyn Fn(&mut KeptSwitch) -> Result<(), Refusal>| {
+            let acted = self.change(owner, id, |switch| (act(switch), switch.clone()))?;
+            let answer = |(outcome, switch): (Result<(), Refusal>, KeptSwitch)| match outcome {
+                // Where it stands is no secret, and no guess can change that any more.
+                Err(refusal) if switch.is_live() || refusal == Refusal::NotAllowed => {
+                    Ok(Answer::Refused(refusal))
                 }
-                Err(refusal) => Answer::Refused(refusal),
-            })
+                _ => self.answer(&switch),
+            };
+            acted.map(answer).transpose()
         };
         let answer = match kind {
             SwitchRequest::Ask if !self.can_spare(0)? => Some(Answer::Refused(Refusal::Storage)),
             SwitchRequest::Ask if self.has_room(owner, limit)? => Some(Answer::Done),
             SwitchRequest::Ask => Some(Answer::Refused(Refusal::TooManySwitches)),
             SwitchRequest::Entrust(trigger) => {
-                Some(self.entrust(owner, request, trigger, &[], limit)?)
+                tracing::warn!("switch {id} {WITHOUT_TOKEN}");
+                Some(self.entrust(owner, request, trigger, Extras::default(), limit)?)
             }
+            SwitchRequest::EntrustLocked(trigger, lock, note) => {
+                let extras = Extras {
+                    lock: Some(*lock),
+                    note: Some(note),
+                    cards: &[],
+                };
+                Some(self.entrust(owner, request, trigger, extras, limit)?)
+            }
+            SwitchRequest::List => {
+                let live = self
+                    .all()?
+                    .into_iter()
+                    .filter(|switch| switch.owner.0 == owner && switch.is_live());
+                Some(Answer::Switches(
+                    live.map(|switch| switch.anycast.0).collect(),
+                ))
+            }
+            SwitchRequest::Note => self
+                .note(owner, id)?
+                .map(|note| Answer::Note(Bytes::copy_from_slice(&note))),
+            SwitchRequest::ShowToken(token) => guarded(&|switch| switch.unlock_by_token(token))?,
             SwitchRequest::Status => self
                 .read_durably(owner, request)?
-                .map(|switch| Answer::Standing(switch.standing())),
+                .map(|switch| self.answer(&switch))
+                .transpose()?,
             SwitchRequest::Receivers => self.read(owner, id)?.map(|switch| {
                 let receivers = switch
                     .waiting
@@ -53,29 +88,42 @@ impl KeptSwitches {
                 switch.remind_before(*remind);
                 Answer::Standing(switch.standing())
             })?,
-            SwitchRequest::CheckIn(proof) => guarded(proof, &KeptSwitch::check_in)?,
-            SwitchRequest::Readdress(proof, addresses) => {
-                guarded(proof, &|switch| drop(switch.readdress(addresses)))?
+            SwitchRequest::CheckIn(proof) => {
+                guarded(&|switch| switch.unlock(proof).map(|()| switch.check_in()))?
             }
+            SwitchRequest::Readdress(proof, addresses) => guarded(&|switch| {
+                switch
+                    .unlock(proof)
+                    .map(|()| drop(switch.readdress(addresses)))
+            })?,
             SwitchRequest::Disarm(proof) if self.forestall(owner, request, proof, limit)? => None,
-            SwitchRequest::Disarm(proof) => guarded(proof, &KeptSwitch::disarm)?,
+            SwitchRequest::Disarm(proof) => {
+                guarded(&|switch| switch.unlock(proof).map(|()| switch.disarm()))?
+            }
         };
         Ok(answer.unwrap_or(Answer::Refused(Refusal::NoKey)))
     }
 
-    /// A repeat changes nothing, or it would be a check-in without the passphrase. `cards` name the
-    /// receivers of a switch that is this home's own.
+    /// A countdown without its share must not pass for a switch that is armed.
+    fn answer(&self, switch: &KeptSwitch) -> io::Result<Answer> {
+        Ok(match switch.is_live() && !self.has_share(switch)? {
+            true => Answer::Refused(Refusal::Damaged),
+            false => switch.answer(),
+        })
+    }
+
+    /// A repeat changes nothing, or it would be a check-in without the passphrase.
     pub(crate) fn entrust(
         &self,
         owner: PublicIdentity,
         request: &PeerRequest,
         trigger: &Trigger,
-        cards: &[Card],
+        extras: Extras<'_>,
         limit: usize,
     ) -> io::Result<Answer> {
         let _lock = self.folder.lock()?;
         if let Some(switch) = self.read_durably(owner, request)? {
-            return Ok(Answer::Standing(switch.standing()));
+            return self.answer(&switch);
         }
         if trigger.receivers.is_empty() || trigger.wrapped_keys.is_empty() {
             return Ok(Answer::Refused(Refusal::NotAllowed));
@@ -83,13 +131,15 @@ impl KeptSwitches {
         if !self.has_room(owner, limit)? {
             return Ok(Answer::Refused(Refusal::TooManySwitches));
         }
-        let switch = KeptSwitch::armed(owner, request, trigger, cards);
-        let bytes =
-            size_of_val(&trigger.wrapped_keys[..]) + serde_json::to_vec_pretty(&switch)?.len();
+        let mut switch = KeptSwitch::armed(owner, request, trigger, extras.cards);
+        switch.token_lock = extras.lock.map(Into::into);
+        let bytes = size_of_val(&trigger.wrapped_keys[..])
+            + extras.note.map_or(0, <[u8]>::len)
+            + serde_json::to_vec_pretty(&switch)?.len();
         if !disk::can_spare(&self.folder, bytes)? {
             return Ok(Answer::Refused(Refusal::Storage));
         }
-        self.add(&switch, &trigger.wrapped_keys)?;
+        self.add(&switch, &trigger.wrapped_keys, extras.note)?;
         Ok(Answer::Standing(switch.standing()))
     }
 
@@ -119,7 +169,7 @@ impl KeptSwitches {
             };
             let mut switch = KeptSwitch::armed(owner, request, &nothing, &[]);
             switch.disarm();
-            self.add(&switch, &[])?;
+            self.add(&switch, &[], None)?;
         }
         Ok(is_unknown)
     }

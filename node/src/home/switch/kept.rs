@@ -2,6 +2,7 @@
 //! change is made under the lock of their folder.
 
 use std::{
+    cmp::Reverse,
     collections::HashMap,
     io,
     path::PathBuf,
@@ -18,7 +19,7 @@ use super::{
 use crate::{
     home::{
         Home,
-        storage::{StoreFolder, disk, record},
+        storage::{StoreFolder, disk, record, secret_file},
     },
     system::{self, Uptime},
 };
@@ -30,8 +31,14 @@ const TRIGGER_FORMAT: u8 = 1;
 const TRIGGER: &str = "trigger";
 const FIRING: &str = "firing";
 
-/// Ended switches that are remembered for each owner.
-const REMEMBERED: usize = 16;
+/// The extension of the note that a switch's owner has left for herself.
+const NOTE: &str = "note";
+
+/// For each owner: the ended switches that are listed, and the older ones that are only answered for.
+/// Those lie in a folder of their own, which no tick reads.
+const LISTED: usize = 16;
+const REMEMBERED: usize = 4096;
+const ENDED: &str = "ended";
 
 /// A longer gap between two ticks was an outage, such as a suspension.
 const LONGEST_TICK: Duration = Duration::from_secs(5);
@@ -53,8 +60,11 @@ struct Watch {
     last_tick: Option<Uptime>,
     /// By record: the countdown on the disk, and the later one that follows from it. With these, a
     /// switch goes on counting while its disk is full.
-    countdowns: HashMap<PathBuf, (Option<Countdown>, Countdown)>,
+    countdowns: HashMap<PathBuf, (Saved, Countdown)>,
 }
+
+/// The countdown in a record, and whether that record is a copy.
+type Saved = (Option<Countdown>, bool);
 
 impl KeptSwitches {
     pub(crate) fn of(home: &Home) -> Self {
@@ -76,8 +86,44 @@ impl KeptSwitches {
         id: AnycastId,
     ) -> io::Result<Option<KeptSwitch>> {
         self.folder.require_home()?;
-        let stored = record::read(&self.file(owner, id, "json"))?;
+        let stored = match record::read(&self.file(owner, id, "json"))? {
+            None => record::read(&self.folder.join(ENDED).join(format!("{owner}-{id}.json")))?,
+            stored => stored,
+        };
         stored.map(|switch| self.as_of_now(switch)).transpose()
+    }
+
+    /// The records that cannot be read.
+    pub(super) fn damaged(&self) -> io::Result<Vec<PathBuf>> {
+        record::find_damaged::<KeptSwitch>(&self.folder)
+    }
+
+    /// Whether its trigger is here, and as it came.
+    pub(super) fn has_share(&self, switch: &KeptSwitch) -> io::Result<bool> {
+        Ok(disk::unless_damaged(self.load_trigger(switch))?.is_some())
+    }
+
+    pub(super) fn note(
+        &self,
+        owner: PublicIdentity,
+        id: AnycastId,
+    ) -> io::Result<Option<SecretBytes>> {
+        secret_file::read(&self.file(owner, id, NOTE))
+    }
+
+    /// Removes a switch whole, whoever owns it. Returns whether it was here.
+    pub(super) fn remove(&self, id: AnycastId) -> io::Result<bool> {
+        let _lock = self.folder.lock()?;
+        let mut files = disk::list_own(&self.folder)?;
+        files.retain(|path| disk::id_in(path, 1) == Some(id));
+        files.sort_by_key(|path| !disk::has_extension(path, "json"));
+        for path in &files {
+            match disk::has_extension(path, "json") {
+                true => disk::remove(path).and_then(|()| disk::sync_folder(&self.folder))?,
+                false => drop(disk::shred(path)?),
+            }
+        }
+        Ok(!files.is_empty())
     }
 
     /// A switch that has ended loses its trigger.
@@ -94,7 +140,7 @@ impl KeptSwitches {
         let outcome = change(&mut switch);
         self.write(&switch)?;
         if !switch.is_live() {
-            for extension in [TRIGGER, FIRING] {
+            for extension in [TRIGGER, FIRING, NOTE] {
                 disk::shred(&self.file(owner, id, extension))?;
             }
         }
@@ -102,20 +148,45 @@ impl KeptSwitches {
     }
 
     /// Stores a new switch. The caller holds the lock.
-    pub(super) fn add(&self, switch: &KeptSwitch, wrapped_keys: &[WrappedKey]) -> io::Result<()> {
+    pub(super) fn add(
+        &self,
+        switch: &KeptSwitch,
+        wrapped_keys: &[WrappedKey],
+        note: Option<&[u8]>,
+    ) -> io::Result<()> {
         let owner = switch.owner.0;
-        let mut ended = self.all()?;
-        ended.retain(|old| old.owner.0 == owner && !old.is_live());
-        ended.sort_by_key(|old| std::cmp::Reverse(old.deadline));
-        for old in ended.iter().skip(REMEMBERED) {
-            disk::remove(&self.file(owner, old.anycast.0, "json"))?;
+        self.put_ended_aside(owner)?;
+        if let Some(note) = note {
+            secret_file::write(&self.file(owner, switch.anycast.0, NOTE), note)?;
         }
         if switch.is_live() {
             let trigger =
                 SecretBytes::new([&[TRIGGER_FORMAT], wrapped_keys.as_flattened()].concat());
-            disk::write(&self.file(owner, switch.anycast.0, TRIGGER), &trigger)?;
+            secret_file::write(&self.file(owner, switch.anycast.0, TRIGGER), &trigger)?;
         }
         self.write(switch)
+    }
+
+    /// Those that still have receivers to tell stay the longest.
+    fn put_ended_aside(&self, owner: PublicIdentity) -> io::Result<()> {
+        let (mut ended, aside) = (self.all()?, self.folder.join(ENDED));
+        ended.retain(|old| old.owner.0 == owner && !old.is_live());
+        ended.sort_by_key(|old| (old.waiting.is_empty(), Reverse(old.deadline)));
+        for old in ended.iter().skip(LISTED) {
+            let path = self.file(owner, old.anycast.0, "json");
+            disk::make_folder(&aside)?;
+            disk::rename(&path, &aside.join(path.file_name().unwrap_or_default()))?;
+        }
+        let (mut paths, owner) = (record::list(&aside)?, owner.to_string());
+        paths.retain(|path| disk::id_in::<String>(path, 0).as_ref() == Some(&owner));
+        if paths.len() > REMEMBERED {
+            let end = |path: &PathBuf| Some(record::read::<KeptSwitch>(path).ok()??.deadline);
+            paths.sort_by_cached_key(|path| Reverse(end(path)));
+            paths[REMEMBERED..]
+                .iter()
+                .try_for_each(|path| disk::remove(path))?;
+        }
+        Ok(())
     }
 
     /// Counts the chosen switches down to now, and returns them. Whoever fires switches calls this
@@ -127,27 +198,36 @@ impl KeptSwitches {
         let locked = self
             .folder
             .lock()
-            .and_then(|lock| Ok((lock, disk::list(&self.folder)?)));
-        let (_lock, mut paths) = match locked {
+            .and_then(|lock| Ok((lock, record::list(&self.folder)?)));
+        let (_lock, paths) = match locked {
             Ok(locked) => locked,
             Err(error) => return vec![Err(error)],
         };
-        paths.retain(|path| disk::has_extension(path, "json"));
         let now = system::current().uptime();
         let is_steady = self.watch().is_steady(now) == Some(true);
         let count_down = |path: &PathBuf| {
             let Some(stored) = record::read::<KeptSwitch>(path)?.filter(&is_chosen) else {
                 return Ok(None);
             };
-            let (mut saved, mut switch) = (stored.countdown, self.as_of_now(stored)?);
+            let (mut saved, mut switch) =
+                ((stored.countdown, stored.is_copy), self.as_of_now(stored)?);
             if switch.stage == Stage::Armed {
                 let countdown = switch.countdown_at(now, is_steady);
                 switch.set_countdown(countdown);
-                let age = saved.and_then(|saved| saved.age(now)).filter(|_| is_steady);
+                let age = saved
+                    .0
+                    .and_then(|saved| saved.age(now))
+                    .filter(|_| is_steady && !switch.is_copy);
                 if age.is_none_or(|age| age >= SAVE_EVERY.min(switch.after / 16))
                     && self.write(&switch).is_ok()
                 {
-                    saved = Some(countdown);
+                    saved = (Some(countdown), false);
+                    if switch.is_copy {
+                        tracing::warn!(
+                            "this home was restored or copied, and may have missed a check-in, so switch {} waits a whole period from now",
+                            switch.anycast.0
+                        );
+                    }
                 }
                 self.watch()
                     .countdowns
@@ -198,35 +278,42 @@ impl KeptSwitches {
     /// The trigger of a switch that is firing.
     pub(super) fn wrapped_keys(&self, switch: &KeptSwitch) -> io::Result<Vec<WrappedKey>> {
         disk::sync_folder(&self.folder)?;
+        self.load_trigger(switch)
+    }
+
+    fn load_trigger(&self, switch: &KeptSwitch) -> io::Result<Vec<WrappedKey>> {
         let [path, renamed] =
             [TRIGGER, FIRING].map(|end| self.file(switch.owner.0, switch.anycast.0, end));
         let parse = |bytes: &[u8]| match bytes.strip_prefix(&[TRIGGER_FORMAT])?.as_chunks() {
             (keys, []) => Some(keys.to_vec()),
             _ => None,
         };
-        match disk::load_secret(&path, parse)? {
+        match secret_file::load(&path, parse)? {
             Some(keys) => Ok(keys),
-            None => disk::load_secret(&renamed, parse)?.ok_or_else(|| disk::damaged(&path)),
+            None => secret_file::load(&renamed, parse)?.ok_or_else(|| disk::damaged(&path)),
         }
     }
 
-    /// Shreds the triggers that a crash left without a live switch.
+    /// Shreds the triggers that a crash left without a live switch, and gives the others their checksums.
     pub(super) fn sweep(&self) -> io::Result<()> {
         let _lock = self.folder.lock()?;
         disk::sync_folder(&self.folder)?;
-        for path in disk::list(&self.folder)? {
+        for path in disk::list_own(&self.folder)? {
             if disk::has_extension(&path, "json") {
                 continue;
             }
             let switch = record::read::<KeptSwitch>(&path.with_extension("json"));
             if switch.is_ok_and(|switch| !switch.is_some_and(|switch| switch.is_live())) {
                 disk::shred(&path)?;
+            } else if disk::has_extension(&path, TRIGGER) {
+                secret_file::upgrade(&path);
             }
         }
         Ok(())
     }
 
-    /// Adds to a record what is not in it: a mark of firing, and the time that has passed.
+    /// Adds to a record what is not in it: a mark of firing, and the time that has passed. A copy
+    /// may be older than a check-in, so it gets a whole period.
     fn as_of_now(&self, mut switch: KeptSwitch) -> io::Result<KeptSwitch> {
         let (owner, id) = (switch.owner.0, switch.anycast.0);
         if switch.stage == Stage::Armed && disk::exists(&self.file(owner, id, FIRING))? {
@@ -234,9 +321,11 @@ impl KeptSwitches {
         }
         let (watch, now) = (self.watch(), system::current().uptime());
         if let Some((saved, later)) = watch.countdowns.get(&self.file(owner, id, "json"))
-            && *saved == switch.countdown
+            && *saved == (switch.countdown, switch.is_copy)
         {
             switch.countdown = Some(*later);
+        } else if switch.is_copy {
+            switch.countdown = Some(Countdown::start(switch.after, now));
         }
         // A process that only looks cannot tell an outage. It shows the least time that can be left.
         switch.left = switch

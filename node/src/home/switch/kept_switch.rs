@@ -5,7 +5,7 @@ use std::time::Duration;
 use panini_protocol::{
     AnycastId, PublicIdentity, Refusal,
     passphrase::Proof,
-    request::{Addresses, PeerRequest, Standing, Trigger},
+    request::{Addresses, Answer, PeerRequest, Standing, Token, Trigger},
 };
 use serde::{Deserialize, Serialize};
 
@@ -16,13 +16,13 @@ use super::{
 use crate::{
     home::{
         Card,
+        guesses::Guesses,
         storage::record::{Hex, Moment, Record, Text},
+        stored_lock::StoredLock,
     },
     system::{self, Uptime},
 };
 
-/// After this many wrong passphrases in a row, there is one try a minute.
-const FREE_GUESSES: u32 = 5;
 const GUESS_PAUSE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -41,8 +41,8 @@ pub(crate) struct KeptSwitch {
     /// Once it has ended, when that was. Until then it is an estimate, for earlier releases.
     pub(crate) deadline: Moment,
     lock: Hex<32>,
-    wrong_guesses: u32,
-    last_guess: Moment,
+    #[serde(flatten)]
+    guesses: Guesses,
     /// Those who have not yet answered the release or the withdrawal, with their addresses.
     pub(crate) waiting: Vec<(Text<PublicIdentity>, String)>,
     missed: usize,
@@ -52,9 +52,21 @@ pub(crate) struct KeptSwitch {
     /// How long before each deadline its owner wants a reminder.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) remind: Option<Duration>,
+    /// Absent where either side had an earlier release at the arming.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) token_lock: Option<StoredLock>,
+    /// It was read from a copy of the file that it was written to, and may have missed a check-in.
+    #[serde(skip)]
+    pub(crate) is_copy: bool,
 }
 
-impl Record for KeptSwitch {}
+impl Record for KeptSwitch {
+    const NOTICES_COPIES: bool = true;
+
+    fn note_copy(&mut self) {
+        self.is_copy = true;
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -99,8 +111,9 @@ impl KeptSwitch {
             left: trigger.after,
             deadline: Moment::now().after(trigger.after),
             lock: Hex(trigger.lock),
-            wrong_guesses: 0,
-            last_guess: Moment::default(),
+            guesses: Guesses::default(),
+            token_lock: None,
+            is_copy: false,
             waiting: trigger
                 .receivers
                 .iter()
@@ -118,6 +131,28 @@ impl KeptSwitch {
     pub(crate) fn standing(&self) -> Standing {
         self.stage
             .standing(self.left, self.waiting.len(), self.missed)
+    }
+
+    /// What its owner is told. A disarming comes with its proof, if there is one.
+    pub(crate) fn answer(&self) -> Answer {
+        let lock = self
+            .token_lock
+            .as_ref()
+            .filter(|_| matches!(self.stage, Stage::Disarmed | Stage::Stopped));
+        let proof = lock.and_then(|lock| lock.proof(self.stage == Stage::Stopped));
+        proof.unwrap_or(Answer::Standing(self.standing()))
+    }
+
+    /// Disarms it if this is its token, from whomever that comes. Says whether it is.
+    pub(crate) fn take_token(&mut self, token: &Token) -> bool {
+        let is_right = self
+            .token_lock
+            .as_mut()
+            .is_some_and(|lock| lock.accept(token));
+        if is_right {
+            self.disarm();
+        }
+        is_right
     }
 
     pub(crate) fn is_live(&self) -> bool {
@@ -169,6 +204,7 @@ impl KeptSwitch {
                 .iter()
                 .find(|named| named.0 == *key)
                 .map(|named| named.1.clone()),
+            former: Vec::new(),
         };
         self.waiting.iter().map(contact).collect()
     }
@@ -207,15 +243,14 @@ impl KeptSwitch {
     }
 
     pub(crate) fn unlock(&mut self, proof: &Proof) -> Result<(), Refusal> {
-        if self.wrong_guesses >= FREE_GUESSES && self.last_guess.is_within_the_last(GUESS_PAUSE) {
-            return Err(Refusal::TooManyGuesses);
-        }
-        if !proof.opens(&self.lock.0) {
-            (self.wrong_guesses, self.last_guess) =
-                (self.wrong_guesses.saturating_add(1), Moment::now());
-            return Err(Refusal::WrongPassphrase);
-        }
-        self.wrong_guesses = 0;
+        self.guesses.judge(proof.opens(&self.lock.0), GUESS_PAUSE)
+    }
+
+    /// A token from the owner's machine is a guess at the passphrase like any other.
+    pub(crate) fn unlock_by_token(&mut self, token: &Token) -> Result<(), Refusal> {
+        let lock = self.token_lock.as_ref().ok_or(Refusal::NotAllowed)?;
+        self.guesses.judge(lock.is_opened_by(token), GUESS_PAUSE)?;
+        self.take_token(token);
         Ok(())
     }
 }

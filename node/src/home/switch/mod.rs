@@ -3,29 +3,41 @@
 //! A switch is *kept* in the home that holds its trigger, and *entrusted* in the home of an owner who
 //! has handed the trigger to keepers. A switch without a keeper is one that its owner's home keeps
 //! for itself.
+//!
+//! The owner's record is a cache of what the keepers hold, and their answers are claims: one may raise
+//! an alarm, and never silence one. Only the owner's own disarming ends her check-ins.
 
 mod arming;
 mod arming_checks;
 mod contact;
 mod countdown;
+mod disarming;
+mod discovery;
 mod entrusted;
+mod entrusted_switch;
 mod firing;
+mod forgetting;
 mod handover;
 mod health;
 mod keeper_calls;
 mod keeper_requests;
+mod keeping;
 mod kept;
 mod kept_switch;
 mod owner_requests;
 mod passphrase;
 mod reminders;
+mod report;
+mod running;
 mod settings;
 mod switches;
 mod threshold;
 
-pub(crate) use self::{firing::Firing, kept::KeptSwitches};
 pub use self::{
+    discovery::Discovery,
     health::BodyCheck,
+    report::{KeeperStanding, Switch},
     settings::{Keeper, SwitchSettings},
-    switches::{KeeperStanding, Switch, Switches},
+    switches::Switches,
 };
+pub(crate) use self::{firing::Firing, kept::KeptSwitches};

@@ -3,38 +3,61 @@
 use futures::future::join_all;
 use panini_protocol::{
     AnycastId, PublicIdentity,
-    passphrase::Proof,
     request::{Addresses, Answer, Standing, SwitchRequest},
 };
 
 use super::{
-    entrusted::EntrustedSwitch,
-    firing::Firing,
-    keeper_calls::failures,
+    entrusted_switch::EntrustedSwitch,
+    keeper_calls::{Aim, Consultation, send},
     kept_switch::KeptSwitch,
-    passphrase::prove,
-    switches::{Switch, Switches, TIMEOUT, addresses, kept_here, may_be_armed},
+    passphrase::Proofs,
+    report::Switch,
+    switches::{Switches, addresses, sure_standing},
 };
 use crate::{
-    home::{Card, Error, Result, sending::SenderStore},
-    system::blocking,
+    home::{Card, Result, sending::SenderStore, storage::record::Moment},
+    transport::{Persistence, RequestClient},
 };
 
 impl Switches {
-    /// Every switch as it stands. It asks the keepers, which takes no passphrase.
+    /// Every switch as it stands. It asks the keepers, which takes no passphrase, and so also
+    /// [learns](Self::discover) of the switches that this home did not know.
     pub async fn status(&self) -> Result<Vec<Switch>> {
+        if !self.home.is_identity_locked() {
+            for (keeper, id) in self.discover(&[]).await?.untendable {
+                tracing::warn!(
+                    "{} keeps a switch {id} of yours that this home cannot tend",
+                    keeper.name()
+                );
+            }
+        }
+        self.status_of_known().await
+    }
+
+    /// Like [`Self::status`], for a caller that discovers by itself.
+    #[doc(hidden)]
+    pub async fn status_of_known(&self) -> Result<Vec<Switch>> {
         let mut entrusted = self.entrusted.all()?;
         entrusted.retain(|switch| !switch.is_given_up);
-        let refresh = async |switch: EntrustedSwitch| match switch.is_live() {
-            true => self.ask(&switch, |_| SwitchRequest::Status).await,
-            false => Ok(self.describe(&switch)),
+        let refresh = async |switch: EntrustedSwitch| {
+            let persistence = match switch.is_live() {
+                true => Persistence::Full,
+                false if switch.has_untold() && !self.home.is_identity_locked() => {
+                    Persistence::Once
+                }
+                false => return Ok(Switch::entrusted(&switch, self.own())),
+            };
+            let asked = self
+                .consult(&self.client(persistence)?, &switch, |_| {
+                    SwitchRequest::Status
+                })
+                .await?;
+            Ok(self.report(&asked, Aim::Status))
         };
         let entrusted = join_all(entrusted.into_iter().map(refresh)).await;
-        self.kept
-            .all()?
-            .iter()
-            .map(kept_here)
-            .map(Ok)
+        let kept = self.kept.all()?;
+        kept.iter()
+            .map(|switch| self.describe_kept(switch))
             .chain(entrusted)
             .collect()
     }
@@ -42,10 +65,15 @@ impl Switches {
     /// Moves the deadline to a whole period from now. It came too late if the standing that it
     /// returns is not armed. Only a switch with a keeper takes a passphrase.
     ///
+    /// It fails if one lying keeper could fire the switch before that deadline, unless the threshold
+    /// is 1 and any could. It also fails if the switch can no longer fire.
+    ///
     /// It also tells the keeper the addresses that [`Self::update_cards`] has stored. If that fails,
     /// the check-in still counts, and [`Switch::untold_addresses`] says so.
     pub async fn check_in(&self, id: AnycastId, passphrase: Option<&str>) -> Result<Standing> {
-        sure_standing(self.check_in_and_report(id, passphrase).await?)
+        let mut switch = self.check_in_and_report(id, passphrase).await?;
+        switch.doubt = switch.doubt.or(switch.cannot_fire.take());
+        sure_standing(switch)
     }
 
     /// Like [`Self::check_in`], and says what each keeper answered. Where too few did, that is no
@@ -56,80 +84,86 @@ impl Switches {
         passphrase: Option<&str>,
     ) -> Result<Switch> {
         if let Some(switch) = self.change_own(id, KeptSwitch::check_in).await? {
-            return Ok(kept_here(&switch));
+            return self.describe_kept(&switch);
         }
-        let switch = self.entrusted_switch(id)?;
-        if !switch.is_live() {
-            return Ok(self.describe(&switch));
+        let (switch, client) = (self.entrusted_switch(id)?, &self.client(Persistence::Full)?);
+        if !switch.is_live() && passphrase.is_none() {
+            return Ok(self.report(
+                &self
+                    .consult(client, &switch, |_| SwitchRequest::Status)
+                    .await?,
+                Aim::Status,
+            ));
         }
-        let proofs = self.proofs_for(&switch, passphrase).await?;
-        let mut report = self
-            .ask(&switch, |place| {
-                SwitchRequest::CheckIn(proofs[place].clone())
-            })
-            .await?;
+        let (proofs, began) = (self.proofs_for(&switch, passphrase).await?, Moment::now());
+        let check_in = |place: usize| SwitchRequest::CheckIn(proofs.keepers[place].clone());
+        let mut asked = self.consult(client, &switch, check_in).await?;
         // A passphrase that no keeper took would count as a second wrong guess.
-        if !switch.moved.is_empty() && failures(&report).len() < switch.live_keepers().count() {
-            let moved: Addresses = switch
-                .moved
-                .iter()
-                .map(|moved| (moved.key.0, moved.address.clone()))
-                .collect();
-            let told = self.ask(&switch, |place| {
-                SwitchRequest::Readdress(proofs[place].clone(), moved.clone())
-            });
-            match &failures(&told.await?)[..] {
-                [] => {
-                    self.remember(id, |stored| stored.note_readdressed(&switch.moved));
-                    report.untold_addresses = 0;
+        if asked.failures.iter().any(Option::is_none) && asked.switch.is_live() {
+            self.readdress(&client.with(Persistence::Brief), &mut asked, &proofs)
+                .await?;
+        }
+        let report = self.report(&asked, Aim::CheckIn);
+        if report.liars_withstood.is_some() {
+            self.remember(id, |stored| stored.checked_in = Some(began));
+        }
+        Ok(report)
+    }
+
+    /// Tells the keepers the receivers' new addresses, and again any keeper that has gone back to an old one.
+    async fn readdress(
+        &self,
+        client: &RequestClient,
+        asked: &mut Consultation,
+        proofs: &Proofs,
+    ) -> Result<()> {
+        let (switch, id) = (asked.switch.clone(), asked.switch.anycast.0);
+        if switch
+            .contacts
+            .iter()
+            .any(|contact| !contact.former.is_empty())
+        {
+            let reached = switch
+                .keepers()
+                .zip(&asked.failures)
+                .filter(|(_, failure)| failure.is_none());
+            for list in join_all(
+                reached.map(|(keeper, _)| send(client, id, keeper, SwitchRequest::Receivers)),
+            )
+            .await
+            {
+                if let Ok(Answer::Receivers(_, held)) = list {
+                    asked.switch.note_stale_addresses(&held);
+                    self.remember(id, |stored| stored.note_stale_addresses(&held));
                 }
-                untold => tracing::warn!(
-                    "switch {id} has not got the new addresses: {}",
-                    untold.join("; ")
-                ),
             }
         }
-        Ok(report)
-    }
-
-    /// Destroys the trigger, and has the receivers drop the body.
-    pub async fn disarm(&self, id: AnycastId, passphrase: Option<&str>) -> Result<Standing> {
-        sure_standing(self.disarm_and_report(id, passphrase).await?)
-    }
-
-    /// Like [`Self::disarm`], and says what each keeper answered. Where too few did, that is no error
-    /// here, but the switch's [`doubt`](Switch::doubt). Another call asks those that were away.
-    pub async fn disarm_and_report(
-        &self,
-        id: AnycastId,
-        passphrase: Option<&str>,
-    ) -> Result<Switch> {
-        let own = self.change_own(id, KeptSwitch::disarm).await?;
-        let report = match &own {
-            Some(switch) => kept_here(switch),
-            None => match self.entrusted_switch(id)? {
-                ended if ended.live_keepers().count() == 0 => self.describe(&ended),
-                switch => {
-                    let proofs = self.proofs_for(&switch, passphrase).await?;
-                    self.ask(&switch, |place| {
-                        SwitchRequest::Disarm(proofs[place].clone())
-                    })
-                    .await?
-                }
-            },
+        let moved = asked.switch.moved.clone();
+        if moved.is_empty() {
+            return Ok(());
+        }
+        let addresses: Addresses = moved
+            .iter()
+            .map(|moved| (moved.key.0, moved.address.clone()))
+            .collect();
+        let request = |place: usize| {
+            SwitchRequest::Readdress(proofs.keepers[place].clone(), addresses.clone())
         };
-        // What is left of an arming that broke off must not be resumed once the switch has ended.
-        if report.standing == Standing::Disarmed
-            && let Err(error) = SenderStore::of(&self.home).forget(id)
+        match &self
+            .ask(client, &asked.switch, None, request)
+            .await?
+            .failure_lines()[..]
         {
-            tracing::warn!("cannot clear away the arming of switch {id}: {error}");
+            [] => {
+                asked.switch.note_readdressed(&moved);
+                self.remember(id, |stored| stored.note_readdressed(&moved));
+            }
+            untold => tracing::warn!(
+                "switch {id} has not got the new addresses: {}",
+                untold.join("; ")
+            ),
         }
-        if let Some(switch) = own {
-            Firing::with_timeout(&self.home, self.kept.clone(), TIMEOUT)?
-                .try_once(&switch)
-                .await;
-        }
-        Ok(report)
+        Ok(())
     }
 
     /// Takes newer cards for the keeper and the receivers of one of this home's switches, and returns
@@ -146,100 +180,43 @@ impl Switches {
                 .change(id, |switch| switch.update_cards(cards))
         };
         let (found, switch) = (update()?, self.entrusted_switch(id)?);
-        match switch.contacts.is_empty() && self.refresh_receivers(switch).await.message.is_some() {
+        match switch.contacts.is_empty() && self.with_receivers(switch).await?.message.is_some() {
             true => Ok(update()?.unwrap_or_default()),
             false => Ok(found.unwrap_or_default()),
         }
     }
 
-    /// Stops tending a switch whose keeper is gone, so that it can be erased. **It still fires if the
-    /// keeper has the trigger and comes back.** Only [`Self::find`] lists it from here on, and
-    /// [`Self::disarm`] still works. A switch that its keeper reports as live is refused.
-    pub async fn give_up(&self, id: AnycastId) -> Result<()> {
-        if self
-            .kept
-            .read(self.own(), id)?
-            .is_some_and(|switch| switch.is_live())
+    /// The first release stored no receivers, so its only keeper is asked who they are. Their
+    /// addresses count only once this home has their cards.
+    pub(super) async fn with_receivers(
+        &self,
+        mut switch: EntrustedSwitch,
+    ) -> Result<EntrustedSwitch> {
+        let (id, keepers) = (switch.anycast.0, Vec::from_iter(switch.keepers().cloned()));
+        if let ([keeper], [], false) = (&keepers[..], &switch.contacts[..], switch.has_token)
+            && let Ok(Answer::Receivers(message, receivers)) = send(
+                &self.client(Persistence::Brief)?,
+                id,
+                keeper,
+                SwitchRequest::Receivers,
+            )
+            .await
         {
-            return Err(may_be_armed(id));
-        }
-        self.home.identity()?;
-        let report = self
-            .ask(&self.entrusted_switch(id)?, |_| SwitchRequest::Status)
-            .await?;
-        let is_live = |standing: Standing| {
-            matches!(standing, Standing::Armed { .. } | Standing::Firing { .. })
-        };
-        if !is_live(report.standing) {
-            return Ok(());
-        }
-        if report
-            .keepers
-            .iter()
-            .any(|keeper| keeper.doubt.is_none() && is_live(keeper.standing))
-        {
-            return Err(may_be_armed(id));
-        }
-        let give_up = |switch: &mut EntrustedSwitch| {
-            switch.is_given_up = true;
-            switch.forget_receivers();
-        };
-        Ok(self.entrusted.change(id, give_up).map(drop)?)
-    }
-
-    /// The switch with the receivers and addresses that its only keeper holds, if the keeper tells.
-    pub(super) async fn refresh_receivers(&self, mut switch: EntrustedSwitch) -> EntrustedSwitch {
-        if let Some(keeper) = switch.only_keeper()
-            && let Ok(Answer::Receivers(message, receivers)) = self
-                .send(switch.anycast.0, keeper, SwitchRequest::Receivers)
-                .await
-        {
-            switch.note_receivers(message, receivers.clone());
-            self.remember(switch.anycast.0, |stored| {
-                stored.note_receivers(message, receivers)
+            let sent = SenderStore::of(&self.home).summaries()?;
+            let mut cards = Vec::from_iter(sent.into_iter().flat_map(|sent| sent.receivers));
+            // Another address on a card here may be the older one.
+            cards.retain(|card| {
+                receivers.iter().any(|(key, address)| {
+                    *key == card.identity() && card.address() == Some(address)
+                })
             });
+            let note = |switch: &mut EntrustedSwitch| {
+                switch.note_receivers(message, &receivers);
+                switch.update_cards(&cards);
+            };
+            note(&mut switch);
+            self.remember(id, note);
         }
-        switch
+        Ok(switch)
     }
-
-    async fn change_own(
-        &self,
-        id: AnycastId,
-        change: fn(&mut KeptSwitch),
-    ) -> Result<Option<KeptSwitch>> {
-        let (kept, own) = (self.kept.clone(), self.own());
-        let changed = blocking(move || {
-            kept.change(own, id, |switch| {
-                change(switch);
-                switch.clone()
-            })
-        });
-        Ok(changed.await?)
-    }
-
-    /// One for each keeper.
-    async fn proofs_for(
-        &self,
-        switch: &EntrustedSwitch,
-        passphrase: Option<&str>,
-    ) -> Result<Vec<Proof>> {
-        self.home.identity()?;
-        let passphrase = passphrase.ok_or_else(|| {
-            Error::input(format!(
-                "switch {} has a keeper, and takes its passphrase",
-                switch.anycast.0
-            ))
-        })?;
-        let keepers: Vec<PublicIdentity> = switch
-            .keepings()
-            .map(|keeping| keeping.keeper.0.identity())
-            .collect();
-        prove(passphrase, switch.salt.0, &keepers).await
-    }
-}
-
-fn sure_standing(switch: Switch) -> Result<Standing> {
-    switch
-        .doubt
-        .map_or(Ok(switch.standing), |doubt| Err(Error::peer(doubt)))
 }

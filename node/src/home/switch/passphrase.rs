@@ -1,8 +1,9 @@
-//! From a typed passphrase to the proofs that a switch's keepers ask for.
+//! From a typed passphrase to the proofs that a switch's keepers ask for, and to its token.
 
 use panini_protocol::{
     PublicIdentity,
     passphrase::{Guard, Proof, Salt},
+    request::Token,
 };
 use zeroize::Zeroizing;
 
@@ -11,19 +12,31 @@ use crate::{
     system::blocking,
 };
 
-/// One proof for each keeper. Several get different ones, so that none can check in at another.
+pub(crate) struct Proofs {
+    /// One for each keeper.
+    pub(crate) keepers: Vec<Proof>,
+    /// Absent for a switch that an earlier release armed.
+    pub(crate) token: Option<Token>,
+}
+
+/// Each keeper gets another proof, so that none can check in at another, or make the token. An earlier
+/// release gave an only keeper the stretched passphrase itself.
 pub(crate) async fn prove(
     passphrase: &str,
     salt: Salt,
     keepers: &[PublicIdentity],
-) -> Result<Vec<Proof>> {
+    has_token: bool,
+) -> Result<Proofs> {
     let passphrase = Zeroizing::new(passphrase.to_owned());
     let proof = blocking(move || stretch(&passphrase, &salt, Guard::Switch)).await?;
-    Ok(match keepers {
-        [_] => vec![proof],
-        _ => keepers
-            .iter()
-            .map(|keeper| proof.for_keeper(keeper))
-            .collect(),
+    Ok(Proofs {
+        token: has_token.then(|| Token::from_passphrase(&proof)),
+        keepers: match keepers {
+            [_] if !has_token => vec![proof],
+            _ => keepers
+                .iter()
+                .map(|keeper| proof.for_keeper(keeper))
+                .collect(),
+        },
     })
 }

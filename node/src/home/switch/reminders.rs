@@ -50,7 +50,7 @@ impl Reminders {
     }
 
     /// Reminds the owner of the switches that are with keepers, by the deadlines that those last
-    /// gave. Unless `forever`, it returns once no reminder is to come.
+    /// gave, or by her own last check-in if that is sooner. Unless `forever`, it returns once no reminder is to come.
     pub(super) async fn watch_entrusted(
         mut self,
         entrusted: EntrustedSwitches,
@@ -65,7 +65,7 @@ impl Reminders {
                 .flatten()
                 .filter(|switch| !switch.is_given_up)
             {
-                let standing = switch.standing();
+                let standing = switch.own_standing();
                 self.look_at(owner, switch.anycast.0, standing, switch.remind);
                 is_any_to_come |= switch.remind.is_some()
                     && matches!(standing, Standing::Armed { left } if !left.is_zero());

@@ -1,7 +1,7 @@
 //! Where a switch stands as a whole, given where it stands at each of its keepers.
 //!
 //! With a threshold of K among m keepers, it fires once K have released their shares. So it takes
-//! m − K + 1 of them to hold it back, by a check-in or by disarming.
+//! m − K + 1 of them to hold it back, by a check-in or by disarming, and one more for each that lies.
 
 use std::time::Duration;
 
@@ -16,7 +16,31 @@ pub(super) fn has_released(standing: &Standing) -> bool {
     matches!(standing, Standing::Firing { .. } | Standing::Fired { .. })
 }
 
-pub(super) fn combine(standings: &[Standing], threshold: usize) -> Standing {
+pub(super) fn is_live(standing: &Standing) -> bool {
+    matches!(standing, Standing::Armed { .. } | Standing::Firing { .. })
+}
+
+/// The lying keepers that a claim of safety must withstand. Where one keeper alone can fire the
+/// switch, no answers withstand any.
+pub(super) fn liars_to_withstand(threshold: usize) -> usize {
+    usize::from(threshold > 1)
+}
+
+/// The time until it could fire if one keeper lied, and had released its share already.
+pub(super) fn earliest(standings: &[Standing], threshold: usize) -> Option<Duration> {
+    match combine(
+        standings,
+        threshold.checked_sub(1).filter(|fewer| *fewer > 0)?,
+        0,
+    ) {
+        Standing::Armed { left } => Some(left),
+        Standing::Disarmed => None,
+        _ => Some(Duration::ZERO),
+    }
+}
+
+/// It counts as ended only if that holds although so many `liars` say so falsely.
+pub(super) fn combine(standings: &[Standing], threshold: usize, liars: usize) -> Standing {
     let (mut deadlines, mut waiting, mut missed): (Vec<Duration>, usize, usize) =
         Default::default();
     let (mut fired, mut stopped, mut disarmed) = (0, 0, 0);
@@ -36,7 +60,7 @@ pub(super) fn combine(standings: &[Standing], threshold: usize) -> Standing {
         .filter(|standing| has_released(standing))
         .count()
         + stopped;
-    let enough = enough_to_hold(standings.len(), threshold);
+    let enough = enough_to_hold(standings.len(), threshold) + liars;
     deadlines.sort();
     match threshold.checked_sub(out + 1) {
         _ if fired >= threshold => Standing::Fired { missed },
@@ -44,7 +68,11 @@ pub(super) fn combine(standings: &[Standing], threshold: usize) -> Standing {
         _ if disarmed + stopped >= enough => Standing::Stopped,
         None => Standing::Firing { waiting },
         Some(more) => Standing::Armed {
-            left: deadlines.get(more).copied().unwrap_or_default(),
+            left: deadlines
+                .get(more)
+                .or(deadlines.last())
+                .copied()
+                .unwrap_or_default(),
         },
     }
 }
@@ -70,8 +98,17 @@ mod tests {
             Disarmed,
             Stopped,
         ] {
-            assert_eq!(combine(&[standing], 1), standing);
+            assert_eq!(combine(&[standing], 1, 0), standing);
         }
+    }
+
+    #[test]
+    fn one_liar_brings_the_deadline_forward_by_one_keeper_and_cannot_end_the_switch() {
+        let keepers = [armed(9), armed(1), armed(5)];
+        let earliest = |threshold| earliest(&keepers, threshold).map(|left| left.as_secs());
+        assert_eq!([1, 2, 3].map(earliest), [None, Some(1), Some(5)]);
+        assert_eq!(combine(&[Disarmed, Disarmed, armed(4)], 2, 1), armed(4));
+        assert_eq!(combine(&[Disarmed; 3], 2, 1), Disarmed);
     }
 
     #[test]
@@ -91,7 +128,7 @@ mod tests {
             ([Stopped, Disarmed, armed(9)], Stopped),
             ([firing, Stopped, armed(9)], firing),
         ] {
-            assert_eq!(combine(&keepers, 2), whole, "{keepers:?}");
+            assert_eq!(combine(&keepers, 2, 0), whole, "{keepers:?}");
         }
     }
 }

@@ -16,7 +16,7 @@ pub fn run(input: &[u8]) -> bool {
         tokio::io::sink(),
     )));
     let outcome = runtime.block_on(async {
-        control.authenticate().await?;
+        control.authenticate(None).await?;
         control.command("ADD_ONION NEW:ED25519-V3").await
     });
     outcome

@@ -10,21 +10,56 @@ use std::{
 };
 
 use super::world::{World, lock};
+use crate::system::Birthmark;
 
 pub const DRIVES: [&str; 2] = ["/home", "/media"];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Contents {
     pub bytes: Vec<u8>,
     pub synced: Vec<u8>,
     pub is_dirty: bool,
     pub reserved: usize,
+    pub birthmark: Birthmark,
 }
 
 #[derive(Clone)]
 pub enum Node {
     Folder,
     File(Arc<Mutex<Contents>>),
+}
+
+impl Node {
+    /// A file whose bytes are on the drive.
+    pub fn file(bytes: Vec<u8>, birthmark: Birthmark) -> Self {
+        Self::File(Arc::new(Mutex::new(Contents {
+            synced: bytes.clone(),
+            bytes,
+            birthmark,
+            ..Contents::default()
+        })))
+    }
+
+    /// The same bytes in a file of its own, which has a new birthmark if one is given.
+    pub fn copy(&self, birthmark: Option<Birthmark>) -> Self {
+        match self {
+            Self::Folder => Self::Folder,
+            Self::File(contents) => {
+                let contents = lock(contents);
+                Self::file(
+                    contents.bytes.clone(),
+                    birthmark.unwrap_or(contents.birthmark),
+                )
+            }
+        }
+    }
+
+    pub fn bytes(&self) -> Option<Vec<u8>> {
+        match self {
+            Self::Folder => None,
+            Self::File(contents) => Some(lock(contents).bytes.clone()),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -127,7 +162,8 @@ impl Disk {
         }
     }
 
-    fn set(&mut self, name: String, node: Option<Node>) -> Option<Node> {
+    /// Behind the back of the drive's journal.
+    pub fn set(&mut self, name: String, node: Option<Node>) -> Option<Node> {
         match node {
             Some(node) => self.names.insert(name, node),
             None => self.names.remove(&name),

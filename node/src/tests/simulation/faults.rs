@@ -21,7 +21,7 @@ pub async fn inflict(world: &Arc<World>, parties: &[Rc<Party>]) {
     let note = |fault: &str| world.note(format_args!("{}: [{fault}]", machine.name));
     // Traps are set near and far, so that short commands meet them as well as long ones.
     let writes = world.pick(0..[8, 30, 120][world.pick(0..3)]);
-    match world.pick(0..20) {
+    match world.pick(0..22) {
         0..3 => machine.set_trap(Some((writes, Trap::Kill))),
         3..6 => machine.set_trap(Some((writes, Trap::PowerCut))),
         6..8 => machine.set_trap(Some((writes, Trap::DiskError))),
@@ -60,6 +60,10 @@ pub async fn inflict(world: &Arc<World>, parties: &[Rc<Party>]) {
             note("no network");
             machine.uplink.is_down.store(true, Relaxed);
         }
+        19 | 20 => {
+            note("a foreign file");
+            machine.litter();
+        }
         _ => {
             mend(party);
             party.move_house().await;
@@ -86,6 +90,9 @@ pub async fn stir(world: &Arc<World>, parties: &[Rc<Party>]) {
 pub async fn calm(world: &World, parties: &[Rc<Party>]) {
     world.note("all is mended");
     parties.iter().for_each(|party| mend(party));
+    parties
+        .iter()
+        .for_each(|party| party.machine.require_foreign_files_untouched());
     // A service that was starting may yet fail for what was wrong.
     for _ in 0..2 {
         parties.iter().for_each(|party| party.keep_running());

@@ -12,7 +12,7 @@ use super::{
     disk::{Contents, Disk, Node},
     world::{World, lock},
 };
-use crate::system::{Access, File, FileSystem, Kind, OpenFile};
+use crate::system::{Access, Birthmark, File, FileSystem, Kind, OpenFile};
 
 /// The handles that hold a lock on a machine, and whether each shares it.
 pub type Locks = Mutex<Vec<(Weak<Handle>, bool)>>;
@@ -81,7 +81,7 @@ impl Files {
 impl FileSystem for Files {
     fn open(&self, path: &Path, access: Access) -> io::Result<File> {
         if access == Access::Create && self.node(path).is_err() {
-            self.create(path, Node::File(Arc::default()))?;
+            self.create(path, Node::file(Vec::new(), self.world.bytes()))?;
         }
         let (node, path) = self.node(path)?;
         Ok(Arc::new_cyclic(|this| Handle {
@@ -295,6 +295,10 @@ impl OpenFile for Handle {
             contents.synced.clone_from(&contents.bytes);
         }
         attempt
+    }
+
+    fn birthmark(&self) -> io::Result<Birthmark> {
+        Ok(self.contents()?.birthmark)
     }
 
     fn is_linked(&self) -> io::Result<bool> {

@@ -1,6 +1,6 @@
 //! A sender and its receivers, and the promises about what reaches their inboxes.
 
-use std::{collections::BTreeSet, io::Cursor, rc::Rc, sync::Arc, time::Duration};
+use std::{cell::Cell, collections::BTreeSet, io::Cursor, rc::Rc, sync::Arc, time::Duration};
 
 use rand::RngCore;
 
@@ -18,6 +18,8 @@ pub struct Group {
     pub receivers: Vec<Rc<Party>>,
     pub actual: usize,
     pub secret: Vec<u8>,
+    /// A receiver has been restored, or has lost a file, and may so have forgotten what it was sent.
+    pub has_forgetful_receiver: Cell<bool>,
 }
 
 impl Group {
@@ -42,6 +44,7 @@ impl Group {
             receivers,
             actual,
             secret,
+            has_forgetful_receiver: false.into(),
         }
     }
 
@@ -66,7 +69,7 @@ impl Group {
             "promise 1: an inbox holds other bytes than were given",
         );
         self.world.require(
-            inboxes.iter().all(|inbox| inbox.len() <= 1),
+            self.has_forgetful_receiver.get() || inboxes.iter().all(|inbox| inbox.len() <= 1),
             "promise 4: it arrived twice",
         );
         let draws = BTreeSet::from_iter(
@@ -74,7 +77,7 @@ impl Group {
                 .iter()
                 .map(|opening| opening.1.clone()),
         );
-        let readers = inboxes.iter().flatten().count();
+        let readers = inboxes.iter().filter(|inbox| !inbox.is_empty()).count();
         self.world.require(
             draws.len() <= 1 && readers <= self.actual,
             "promise 2: it was drawn twice",

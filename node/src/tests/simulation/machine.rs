@@ -13,6 +13,7 @@ use rand::RngCore;
 use tokio_util::sync::CancellationToken;
 
 use super::{
+    backups::{self, Backup},
     disk::Disk,
     files::{Files, Locks},
     network::{Endpoint, Network, Sockets, Uplink},
@@ -55,6 +56,10 @@ struct State {
     /// The tasks that wait for the machine to wake, while it is suspended.
     asleep: Option<Vec<Waker>>,
     processes: Vec<Weak<Process>>,
+    /// One of so many writes is preceded by a backup.
+    backs_up_one_in: Option<u32>,
+    backups: Vec<Backup>,
+    foreign_files: Vec<String>,
 }
 
 impl Machine {
@@ -97,12 +102,78 @@ impl Machine {
         lock(&self.state).trap = trap;
     }
 
-    pub fn cut_power(&self) {
+    pub fn keep_backups(&self, one_in: u32) {
+        lock(&self.state).backs_up_one_in = Some(one_in);
+        self.back_up();
+    }
+
+    pub fn back_up(&self) -> Backup {
+        let backup = Backup::of(&lock(&self.disk), &self.world);
+        lock(&self.state).backups.push(backup.clone());
+        backup
+    }
+
+    pub fn any_backup(&self, is_fit: impl Fn(&Backup) -> bool) -> Option<Backup> {
+        let state = lock(&self.state);
+        let fit = Vec::from_iter(state.backups.iter().filter(|backup| is_fit(backup)));
+        fit.get(self.world.pick(0..fit.len().max(1)))
+            .copied()
+            .cloned()
+    }
+
+    pub fn restore(&self, backup: &Backup, is_snapshot: bool) {
+        let (name, kind) = (
+            &self.name,
+            ["a noticeable restore", "an unnoticeable restore"][usize::from(is_snapshot)],
+        );
+        self.world.note(format_args!(
+            "{name}: [{kind}] to {:.3}",
+            backup.at.as_secs_f64()
+        ));
+        match is_snapshot {
+            true => self.cut_power(),
+            false => self.kill_all(),
+        }
+        backup.put_back(&mut lock(&self.disk), &self.world, is_snapshot);
+        lock(&self.state).foreign_files.clear();
+    }
+
+    /// Returns whether there was such a file.
+    pub fn damage(&self, parts: &[&str], may_remove: bool) -> bool {
+        let damaged = backups::damage(&mut lock(&self.disk), &self.world, parts, may_remove);
+        damaged
+            .inspect(|file| {
+                self.world
+                    .note(format_args!("{}: [a damaged file]: {file}", self.name))
+            })
+            .is_some()
+    }
+
+    pub fn litter(&self) {
+        let file = backups::litter(&mut lock(&self.disk), &self.world);
+        lock(&self.state).foreign_files.extend(file);
+    }
+
+    pub fn require_foreign_files_untouched(&self) {
+        for file in &lock(&self.state).foreign_files {
+            let is_untouched = backups::is_untouched(&lock(&self.disk), file);
+            self.world.require(
+                is_untouched,
+                format_args!("a foreign file was changed: {file}"),
+            );
+        }
+    }
+
+    fn kill_all(&self) {
         let processes = std::mem::take(&mut lock(&self.state).processes);
         processes
             .iter()
             .filter_map(Weak::upgrade)
             .for_each(|process| process.kill());
+    }
+
+    pub fn cut_power(&self) {
+        self.kill_all();
         lock(&self.disk).cut_power(&self.world);
         let mut state = lock(&self.state);
         (state.boots, state.booted_at) = (state.boots + 1, self.world.now());
@@ -158,6 +229,10 @@ impl Process {
     }
 
     fn spring_trap(&self) -> io::Result<()> {
+        let one_in = lock(&self.machine.state).backs_up_one_in;
+        if one_in.is_some_and(|times| self.machine.world.one_in(times)) {
+            self.machine.back_up();
+        }
         let sprung = {
             let trap = &mut lock(&self.machine.state).trap;
             let sprung = trap.take_if(|(left, _)| *left == 0);

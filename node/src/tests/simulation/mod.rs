@@ -6,10 +6,15 @@
 //!
 //! `PANINI_SEEDS=0..100000` chooses the histories. A single seed also prints what happened in it.
 
+mod assumptions;
+mod backups;
 mod disk;
 mod faults;
 mod files;
 mod group;
+mod hostile_sends;
+mod hostile_switches;
+mod liar;
 mod machine;
 mod network;
 mod party;
@@ -40,12 +45,14 @@ fn run(seed: u64) -> Result<Vec<String>, Vec<String>> {
         let runtime = runtime.enable_time().start_paused(true).build().unwrap();
         tokio::task::LocalSet::new().block_on(&runtime, async {
             world.start_clock();
-            match seed % 8 {
-                2 => waiting::history(&world).await,
-                3 => thresholds::history(&world).await,
-                4 => passphrases::history(&world).await,
-                0 | 6 => sends::history(&world).await,
-                _ => switches::history(&world).await,
+            match (seed % 8, seed / 8 % 8) {
+                (0, 2) => waiting::history(&world).await,
+                (0, 3) => thresholds::history(&world).await,
+                (0, 4) => passphrases::history(&world).await,
+                (0, 0 | 6) => sends::history(&world).await,
+                (0, _) => switches::history(&world).await,
+                (1 | 2, _) => hostile_sends::history(&world).await,
+                _ => hostile_switches::history(&world).await,
             }
         });
     }));
@@ -68,6 +75,18 @@ fn the_five_promises_hold() {
     let work = || {
         let seeds_left = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
         for seed in seeds_left.take_while(|seed| *seed < seeds.end) {
+            if std::env::var("ALL").is_ok() {
+                if let Err(log) = run(seed) {
+                    println!(
+                        "FAIL {seed} {}",
+                        log.iter()
+                            .find(|l| l.contains("BROKEN"))
+                            .or(log.last())
+                            .unwrap()
+                    );
+                }
+                continue;
+            } //TMP
             let log = run(seed).unwrap_or_else(|log| {
                 next.store(seeds.end, Relaxed);
                 panic!(
@@ -97,6 +116,6 @@ fn the_five_promises_hold() {
 #[test]
 fn a_seed_gives_the_same_history_every_time() {
     for seed in 0..40 {
-        assert_eq!(run(seed), run(seed));
+        assert_eq!(run(seed).unwrap(), run(seed).unwrap());
     }
 }

@@ -20,6 +20,9 @@ use tokio::{
 use super::world::{World, lock};
 use crate::system::{Acceptor, Stream};
 
+/// The address that a lying keeper gives for everyone.
+pub const BAIT: &str = "bait:1";
+
 /// A machine's connection to the network.
 #[derive(Default)]
 pub struct Uplink {
@@ -66,6 +69,7 @@ impl Network {
         from: Endpoint,
         address: &str,
     ) -> io::Result<Stream> {
+        world.require(address != BAIT, "an address from a keeper was dialled");
         tokio::time::sleep(world.up_to(1) / 20).await;
         let listener = lock(&self.0).get(address).cloned();
         let is_down = |end: &Endpoint| end.uplink.is_down.load(Relaxed);

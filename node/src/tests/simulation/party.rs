@@ -10,14 +10,13 @@ use std::{
 use panini_protocol::AnycastId;
 
 use super::{
-    disk::Node,
+    backups::HOME,
+    liar::Liar,
     machine::{Machine, Process},
     network::Network,
     world::{World, lock},
 };
 use crate::home::{Card, Home, ListenSettings, Outbox, Progress, Result, SendSettings};
-
-pub const HOME: &str = "/home/panini";
 
 #[derive(Clone)]
 pub enum Service {
@@ -26,6 +25,8 @@ pub enum Service {
     Listen(Card),
     /// `panini switch run --forever`.
     RunSwitches,
+    /// A keeper with a modified program.
+    Lie(Rc<Liar>),
 }
 
 pub struct Party {
@@ -38,6 +39,14 @@ pub struct Party {
     service: Service,
     running: RefCell<Option<Arc<Process>>>,
     moves: Cell<u16>,
+}
+
+struct KillOnDrop(Arc<Process>);
+
+impl Drop for KillOnDrop {
+    fn drop(&mut self) {
+        self.0.kill();
+    }
 }
 
 impl Party {
@@ -77,11 +86,10 @@ impl Party {
         work: impl AsyncFnOnce(Home) -> Result<T>,
     ) -> std::result::Result<T, String> {
         let home = self.home.borrow().clone();
-        let outcome = self
-            .machine
-            .start()
-            .run(async { work(present(home)?).await })
-            .await;
+        let process = self.machine.start();
+        // A command that is given up on is killed.
+        let _guard = KillOnDrop(process.clone());
+        let outcome = process.run(async { work(present(home)?).await }).await;
         let outcome = outcome
             .ok_or("it died".to_owned())
             .and_then(|outcome| outcome.map_err(|error| error.to_string()));
@@ -118,7 +126,7 @@ impl Party {
             .command(name, async |home| work(home.outbox(settings)?).await)
             .await;
         let said = *lock(&said);
-        said.ok_or_else(|| outcome.err().expect("a success is always said"))
+        said.ok_or_else(|| outcome.err().unwrap_or("it had no message".into()))
     }
 
     /// Starts the service unless it runs, as systemd would.
@@ -140,6 +148,13 @@ impl Party {
             match service {
                 Service::None => Ok(()),
                 Service::RunSwitches => home.switches().run(true).await,
+                Service::Lie(liar) => {
+                    liar.serve(
+                        &home,
+                        network.listen(home.card().address().unwrap(), endpoint),
+                    )
+                    .await
+                }
                 Service::Listen(sender) => {
                     let port = network.listen(home.card().address().unwrap(), endpoint);
                     let mut settings = ListenSettings::new(&[sender], inbox.as_ref());
@@ -177,11 +192,7 @@ impl Party {
         let files = disk
             .under(self.inbox)
             .filter(|(name, _)| !name.contains("/.panini"));
-        let bytes = |(_, node): (_, &Node)| match node {
-            Node::File(contents) => Some(lock(contents).bytes.clone()),
-            Node::Folder => None,
-        };
-        files.filter_map(bytes).collect()
+        files.filter_map(|(_, node)| node.bytes()).collect()
     }
 }
 

@@ -4,10 +4,11 @@
 use std::sync::Arc;
 
 use super::{
+    backups::HOME,
     faults::{calm, stir},
     group::Group,
     machine::{NEW_PASSPHRASE, PASSPHRASE, Trap},
-    party::{HOME, Party, Service},
+    party::{Party, Service},
     world::World,
 };
 use crate::home::{Home, Result};

@@ -58,6 +58,10 @@ impl World {
         self.pick(0..times) == 0
     }
 
+    pub fn bytes<const N: usize>(&self) -> [u8; N] {
+        std::array::from_fn(|_| self.pick(0..=u8::MAX))
+    }
+
     /// A time of up to so many seconds.
     pub fn up_to(&self, seconds: u64) -> Duration {
         Duration::from_millis(self.pick(0..=seconds * 1000))

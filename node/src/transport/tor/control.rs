@@ -6,7 +6,7 @@ use std::{
     fs::File,
     io::{self, Read},
     os::unix::ffi::OsStringExt,
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
@@ -32,17 +32,41 @@ pub(crate) type Line = Zeroizing<String>;
 
 pub(crate) struct Control(pub(crate) Stream);
 
+/// A control port that has worked, and how it proved to be `tor`'s.
+#[derive(Clone, PartialEq)]
+pub(crate) struct ControlPort {
+    pub(crate) endpoint: Endpoint,
+    /// Absent where it asks for no authentication, and so proves nothing.
+    pub(crate) cookie: Option<PathBuf>,
+}
+
+/// Which control port may be used.
+#[derive(Clone)]
+pub(crate) enum Route {
+    /// Without an endpoint, Debian's socket or the usual port.
+    Any(Option<Endpoint>),
+    /// While `tor` is down, any local user can take its port, and must not be handed an onion key.
+    Only(ControlPort),
+}
+
 impl Control {
-    /// Connects and authenticates. Without an endpoint, it tries Debian's socket and the usual port.
-    pub(super) async fn open(given: Option<&Endpoint>) -> io::Result<Self> {
-        let defaults = [Endpoint::unix("/run/tor/control"), Endpoint::local(9051)];
+    /// Connects and authenticates.
+    pub(super) async fn open(route: &Route) -> io::Result<(Self, ControlPort)> {
+        let (endpoints, known) = match route {
+            Route::Any(None) => (
+                vec![Endpoint::unix("/run/tor/control"), Endpoint::local(9051)],
+                None,
+            ),
+            Route::Any(Some(given)) => (vec![given.clone()], None),
+            Route::Only(port) => (vec![port.endpoint.clone()], port.cookie.as_deref()),
+        };
         let mut failures = Vec::new();
-        for endpoint in given.map_or(&defaults[..], std::slice::from_ref) {
+        for endpoint in endpoints {
             match endpoint.connect().await {
                 Ok(stream) => {
                     let mut control = Self(stream);
-                    return match control.authenticate().await {
-                        Ok(()) => Ok(control),
+                    return match control.authenticate(known).await {
+                        Ok(cookie) => Ok((control, ControlPort { endpoint, cookie })),
                         Err(error) => Err(io::Error::other(format!(
                             "cannot use `tor`'s control port at {endpoint}: {error}"
                         ))),
@@ -52,7 +76,7 @@ impl Control {
             }
         }
         Err(io::Error::other(format!(
-            "an onion service needs `tor`, and its control port does not answer at {}; {HOW_TO_GET_TOR}. Then let yourself use it with `sudo adduser $USER debian-tor`, and log in again. If its control port is elsewhere, give --tor-control",
+            "an onion service needs `tor`, and its control port does not answer at {}; {HOW_TO_GET_TOR}. Then let yourself use it with `sudo adduser $USER debian-tor`, and restart the machine. If its control port is elsewhere, give --tor-control",
             failures.join(" or ")
         )))
     }
@@ -119,7 +143,11 @@ impl Control {
     }
 
     /// Plain `COOKIE` is never used: it would show any file that the other side names (3.24).
-    pub(crate) async fn authenticate(&mut self) -> io::Result<()> {
+    /// Returns the cookie's file. With a `known` one, nothing else will do.
+    pub(crate) async fn authenticate(
+        &mut self,
+        known: Option<&Path>,
+    ) -> io::Result<Option<PathBuf>> {
         let info = self.command("PROTOCOLINFO 1").await?;
         let offer = info
             .iter()
@@ -129,11 +157,16 @@ impl Control {
         let has = |method: &str| methods.split(',').any(|offered| offered == method);
         let file = rest.strip_prefix("COOKIEFILE=").and_then(unquote);
         match file.filter(|_| has("SAFECOOKIE")) {
+            file if known.is_some() && file.as_deref() != known => Err(io::Error::other(
+                "it does not name the cookie that it had when this home first used it, so it may be another user's program, and was not given the onion key. If you have set `tor` up anew, delete tor.json in this home",
+            )),
             Some(file) => {
-                self.prove_cookie(blocking(move || read_cookie(file)).await?)
-                    .await
+                let path = file.clone();
+                self.prove_cookie(blocking(move || read_cookie(path)).await?)
+                    .await?;
+                Ok(Some(file))
             }
-            None if has("NULL") => self.command("AUTHENTICATE").await.map(drop),
+            None if has("NULL") => self.command("AUTHENTICATE").await.map(|_| None),
             None => Err(io::Error::other(
                 "it takes no cookie; add `CookieAuthentication 1` to its torrc, and restart it",
             )),
@@ -185,7 +218,7 @@ fn read_cookie(path: PathBuf) -> io::Result<Zeroizing<Vec<u8>>> {
         });
     read.map(|()| cookie).map_err(|error| {
         io::Error::other(format!(
-            "cannot read its cookie, {path:?}: {error}; join its group with `sudo adduser $USER debian-tor`, and log in again"
+            "cannot read its cookie, {path:?}: {error}; join its group with `sudo adduser $USER debian-tor`, and restart the machine"
         ))
     })
 }

@@ -29,6 +29,19 @@ impl Endpoint {
         Self(Place::Unix(path.into()))
     }
 
+    /// Any local user can listen at a TCP port while `tor` is down. A socket's folder has an owner.
+    pub(crate) fn is_tcp(&self) -> bool {
+        matches!(self.0, Place::Tcp(_))
+    }
+
+    /// Text that parses to the same endpoint, in any working folder.
+    pub(crate) fn to_absolute(&self) -> io::Result<String> {
+        Ok(match &self.0 {
+            Place::Tcp(address) => address.clone(),
+            Place::Unix(path) => format!("unix:{}", std::path::absolute(path)?.display()),
+        })
+    }
+
     pub(super) async fn connect(&self) -> io::Result<Stream> {
         match &self.0 {
             Place::Tcp(address) => {

@@ -5,15 +5,22 @@ mod control;
 mod endpoint;
 mod onion_service;
 mod socks;
+mod state;
 
 #[cfg(test)]
 pub(crate) use self::control::Control;
+pub(crate) use self::{
+    control::{ControlPort, Route},
+    onion_service::OnionKey,
+    socks::{Circuit, step_timeout},
+    state::trouble,
+};
 pub use self::{
     endpoint::Endpoint,
     onion_service::OnionService,
-    socks::{TIMEOUT, check_socks, is_onion, set_socks},
-};
-pub(crate) use self::{
-    onion_service::OnionKey,
-    socks::{Socks, step_timeout},
+    socks::{
+        NO_NYM, TIMEOUT, check_socks, is_onion, is_through_tor, is_tor_only, set_socks,
+        set_tor_only,
+    },
+    state::set_control,
 };

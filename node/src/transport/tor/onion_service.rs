@@ -7,8 +7,8 @@ use tokio_util::task::AbortOnDropHandle;
 use zeroize::Zeroizing;
 
 use super::{
-    control::{Control, Line, not_tor},
-    endpoint::Endpoint,
+    control::{Control, ControlPort, Line, Route, not_tor},
+    state,
 };
 use crate::system;
 
@@ -18,6 +18,8 @@ const KEY_TYPE: &str = "ED25519-V3:";
 /// The first byte of a stored key.
 const FORMAT: u8 = 1;
 const RETRY: Duration = Duration::from_secs(5);
+/// How often `tor` is asked whether it has a network.
+const STATE_PAUSE: Duration = Duration::from_secs(20);
 
 /// An onion service's name and secret key, as `tor` gave them.
 pub(crate) struct OnionKey {
@@ -28,14 +30,16 @@ pub(crate) struct OnionKey {
 
 /// An onion address that leads to a local port. Dropping it takes the address offline.
 pub struct OnionService {
+    has_network: bool,
     _task: AbortOnDropHandle<()>,
 }
 
 impl OnionKey {
     /// The service that `tor` makes for it ends at once, with the connection.
-    pub(crate) async fn generate(control: Option<&Endpoint>) -> io::Result<Self> {
+    pub(crate) async fn generate(route: &Route) -> io::Result<(Self, ControlPort)> {
         let command = format!("ADD_ONION NEW:ED25519-V3 Port={PORT},127.0.0.1:9");
-        let reply = Control::open(control).await?.command(&command).await?;
+        let (mut control, port) = Control::open(route).await?;
+        let reply = control.command(&command).await?;
         let field = |name: &str| reply.iter().find_map(|line| line.strip_prefix(name));
         let key = || {
             Self::checked(
@@ -43,7 +47,7 @@ impl OnionKey {
                 field("PrivateKey=")?.strip_prefix(KEY_TYPE)?,
             )
         };
-        key().ok_or_else(not_tor)
+        Ok((key().ok_or_else(not_tor)?, port))
     }
 
     /// Both end up in commands, so they may hold nothing else than their alphabets.
@@ -87,39 +91,85 @@ impl OnionKey {
 }
 
 impl OnionService {
-    /// Returns once `tor` has taken the service. If `tor` restarts, the service is added again.
+    /// Whether `tor` had a network when the service began. Any change of that is logged.
+    pub fn has_network(&self) -> bool {
+        self.has_network
+    }
+
+    /// Returns once `tor` has taken the service, with the control port that it used. If `tor`
+    /// restarts, the service is added again, there and nowhere else.
     pub(crate) async fn start(
         key: OnionKey,
-        endpoint: Option<Endpoint>,
+        route: &Route,
         target: SocketAddr,
-    ) -> io::Result<Self> {
-        let mut control = add(&key, endpoint.as_ref(), target).await?;
+    ) -> io::Result<(Self, ControlPort)> {
+        let (mut control, port) = add(&key, route, target).await?;
+        let route = Route::Only(port.clone());
+        let mut has_network = note_state(&route, true).await;
+        let began_with_network = has_network;
         let task = system::spawn(async move {
-            loop {
-                let error = watch(control, &key).await;
-                tracing::warn!(
-                    "lost `tor`, so nobody can reach this listener until it is back: {error}"
-                );
-                control = loop {
-                    tokio::time::sleep(RETRY).await;
-                    if let Ok(control) = add(&key, endpoint.as_ref(), target).await {
-                        break control;
-                    }
-                };
-            }
+            let serving = async {
+                loop {
+                    let error = watch(control, &key).await;
+                    tracing::warn!(
+                        "lost `tor`, so nobody can reach this listener until it is back: {error}"
+                    );
+                    control = add_again(&key, &route, target).await;
+                }
+            };
+            let asking = async {
+                loop {
+                    tokio::time::sleep(STATE_PAUSE).await;
+                    has_network = note_state(&route, has_network).await;
+                }
+            };
+            futures::future::join::<_, _>(serving, asking).await.0
         });
-        Ok(Self {
+        let service = Self {
+            has_network: began_with_network,
             _task: AbortOnDropHandle::new(task),
-        })
+        };
+        Ok((service, port))
+    }
+}
+
+/// Returns whether `tor` has a network, and logs that if it is news. A filter before the control
+/// port may refuse the question.
+async fn note_state(route: &Route, had_network: bool) -> bool {
+    let Ok(trouble) = state::ask(route).await else {
+        return had_network;
+    };
+    match (&trouble, had_network) {
+        (Some(trouble), true) => {
+            tracing::warn!("nobody can reach this listener, because {trouble}")
+        }
+        (None, false) => tracing::info!("`tor` has a network now"),
+        _ => {}
+    }
+    trouble.is_none()
+}
+
+async fn add_again(key: &OnionKey, route: &Route, target: SocketAddr) -> Control {
+    let mut told = String::new();
+    loop {
+        tokio::time::sleep(RETRY).await;
+        match add(key, route, target).await {
+            Ok((control, _)) => return control,
+            Err(error) if error.to_string() == told => {}
+            Err(error) => {
+                told = error.to_string();
+                tracing::warn!("{told}");
+            }
+        }
     }
 }
 
 async fn add(
     key: &OnionKey,
-    endpoint: Option<&Endpoint>,
+    route: &Route,
     target: SocketAddr,
-) -> io::Result<Control> {
-    let mut control = Control::open(endpoint).await?;
+) -> io::Result<(Control, ControlPort)> {
+    let (mut control, port) = Control::open(route).await?;
     let ports = format!(" Port={PORT},{target}");
     let command = Zeroizing::new(["ADD_ONION ", KEY_TYPE, &key.secret, &ports].concat());
     let refused = |error: io::Error| {
@@ -134,7 +184,7 @@ async fn add(
         .iter()
         .any(|line| line.strip_prefix("ServiceID=") == Some(&key.service))
     {
-        true => Ok(control),
+        true => Ok((control, port)),
         false => Err(io::Error::other(
             "the onion key in this home is for another address; restore onion.key, or delete it and run `panini card --tor`",
         )),

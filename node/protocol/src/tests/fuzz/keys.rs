@@ -4,6 +4,7 @@ use super::cast::SENDER;
 use crate::{
     AnycastId, Identity, PublicIdentity,
     crypto::keys::{DrawnKeys, HeldKey, KeySet, OpeningKey},
+    ratchet::FollowUpKeys,
 };
 
 pub const MEMORY: u64 = 128 << 10;
@@ -16,7 +17,10 @@ pub fn run(input: &[u8]) -> bool {
     let is_same = |stored: crate::SecretBytes| assert_eq!(*stored, bytes);
     match kind % 7 {
         0 => KeySet::from_bytes(bytes, 2).map(|keys| is_same(keys.to_bytes())),
-        1 => DrawnKeys::from_bytes(bytes).map(|keys| is_same(keys.to_bytes())),
+        1 if bytes.first() == Some(&1) => {
+            DrawnKeys::from_bytes(bytes).map(|keys| is_same(keys.to_bytes()))
+        }
+        1 => FollowUpKeys::from_bytes(bytes).map(|keys| is_same(keys.to_bytes())),
         2 => HeldKey::from_bytes(bytes).map(|key| is_same(key.to_bytes())),
         3 => OpeningKey::from_bytes(bytes).map(|key| is_same(key.to_bytes())),
         4 => (text.parse().ok())
@@ -45,10 +49,18 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let of_open_group = HeldKey {
         key: crate::crypto::submission::Key::zero(),
         members: vec![public],
+        step: 2,
     };
-    let numbered = (0..)
-        .zip(seeds)
-        .chain([(2, of_open_group.to_bytes().to_vec())]);
+    let numbered = (0..).zip(seeds).chain([
+        (
+            1,
+            FollowUpKeys::from_bytes(&[1; 65])
+                .unwrap()
+                .to_bytes()
+                .to_vec(),
+        ),
+        (2, of_open_group.to_bytes().to_vec()),
+    ]);
     numbered
         .map(|(kind, bytes)| [vec![kind], bytes].concat())
         .collect()

@@ -46,8 +46,11 @@ pub(super) async fn arm(
     others.push(("the message", Some(&message_file)));
     let source = has_keeper.then(|| passphrase::source(passphrase_file));
     inputs::require_distinct(&[&others[..], &[("the passphrase", source)]].concat())?;
+    let cards = Vec::from_iter(keeper.iter().chain([&to]).map(PathBuf::as_path));
+    inputs::require_no_stray_cards(&message_file, &cards)?;
+    let spool = home.begin_send();
     let group = outbox::group(&to, Some(actual), &collection)?;
-    let message = inputs::message(&message_file, file_name.as_deref())?;
+    let message = inputs::message(&message_file, file_name.as_deref())?.begun_with(spool);
     let mut switch = SwitchSettings::new(after);
     (switch.keepers, switch.remind) = (inputs::keeper_cards(&keeper)?, remind);
     switch.threshold = match (threshold, switch.keepers.len()) {
@@ -60,6 +63,13 @@ pub(super) async fn arm(
             )));
         }
     };
+    note(format_args!(
+        "this switch will fire after {} without a check-in",
+        span(after)
+    ));
+    if let Some(trust) = trust_in_words(switch.keepers.len(), switch.threshold) {
+        note(trust);
+    }
     let files = PassphraseFiles {
         general: passphrase_file,
         home: home_passphrase_file.as_deref(),
@@ -87,7 +97,7 @@ pub(super) async fn arm(
     ));
     if message_file.is_file() {
         note(format_args!(
-            "now delete {} and every copy of it; this home holds neither the message nor a key to it",
+            "this home holds neither the message nor a key to it. Move {} to a safe place off this machine: if a keeper or a receiver loses its part, you need the file to arm again",
             message_file.display()
         ));
     }
@@ -98,6 +108,26 @@ pub(super) async fn arm(
     }
     warn_if_unattended(home, &home.switches().known().unwrap_or_default());
     Ok(())
+}
+
+/// How many lying keepers a switch bears, if it has keepers and its threshold can work.
+fn trust_in_words(keepers: usize, threshold: usize) -> Option<String> {
+    let (early, never) = (threshold.checked_sub(1)?, keepers.checked_sub(threshold)?);
+    let takes = |borne: usize| match borne {
+        0 => "one keeper alone".into(),
+        _ => format!("{} keepers together", borne + 1),
+    };
+    Some(match early.min(never) {
+        _ if keepers == 1 => {
+            "it bears no lying keeper: its only keeper can fire it early, or never".into()
+        }
+        borne => format!(
+            "it bears {borne} lying keeper{} of {keepers}: {} can fire it early, and {} can keep it from firing",
+            if borne == 1 { "" } else { "s" },
+            takes(early),
+            takes(never)
+        ),
+    })
 }
 
 /// The message, where it follows the keepers' cards with no flag between.

@@ -1,19 +1,27 @@
 //! `panini switch`.
 
 mod arming;
+mod check_in;
+mod disarming;
+mod json;
 mod listing;
+mod strays;
 mod tending;
+mod warnings;
 
 use std::path::Path;
 
 use panini_node::home::{Home, Standing, Switch};
 
-pub use self::listing::{announce, is_live, keeper_names, warn_if_unattended};
-use self::{arming::arm, listing::show};
+pub use self::listing::{announce, keeper_names, warn_if_unattended};
+use self::{
+    arming::arm,
+    listing::{cannot_fire, show},
+};
 use crate::{
     arguments::SwitchCommand,
     failure::{Failure, Outcome},
-    hook,
+    hook, passphrase,
     terminal::{Output, note, warn},
     unlocking::unlock_identity,
 };
@@ -24,24 +32,26 @@ pub async fn execute(
     passphrase_file: Option<&Path>,
     output: Output,
 ) -> Outcome {
-    // A damaged record must not keep the others from firing.
-    let mut live = home.switches().known().unwrap_or_default();
-    live.retain(is_live);
+    let live = |home: &Home| {
+        let known = home.switches().known().unwrap_or_default();
+        Vec::from_iter(known.into_iter().filter(Switch::is_live))
+    };
     match command {
         SwitchCommand::Arm(arguments) => arm(home, *arguments, passphrase_file, output).await,
         SwitchCommand::CheckIn { tend, to } => {
-            tending::check_in(home, tend, to.as_deref(), passphrase_file, output).await
+            check_in::check_in(home, tend, to.as_deref(), passphrase_file, output).await
         }
-        SwitchCommand::Disarm(arguments) => {
-            tending::disarm(home, arguments, passphrase_file, output).await
+        SwitchCommand::Disarm { tend, wait } => {
+            disarming::disarm(home, tend, wait, passphrase_file, output).await
         }
         SwitchCommand::Status => {
-            if !live.is_empty() {
+            if !live(&home).is_empty() || passphrase::is_at_hand(passphrase_file) {
                 unlock_identity(&mut home, passphrase_file).await?;
             }
             status(&home, output).await
         }
         SwitchCommand::Run { forever, on_event } => {
+            let mut live = live(&home);
             live.retain(|switch| switch.keeper.is_none());
             if !live.is_empty() || passphrase_file.is_some() {
                 unlock_identity(&mut home, passphrase_file).await?;
@@ -52,7 +62,24 @@ pub async fn execute(
 }
 
 async fn status(home: &Home, output: Output) -> Outcome {
-    let switches = home.switches().status().await?;
+    let tended = home.switches();
+    let (switches, discovery) = match home.is_identity_locked() {
+        true => {
+            note(
+                "this home is locked, so no keeper was asked for switches that it does not know; give its passphrase for that",
+            );
+            (tended.known()?, Default::default())
+        }
+        false => {
+            let (switches, discovery) =
+                futures::join!(tended.status_of_known(), tended.discover(&[]));
+            let discovery = discovery?;
+            match discovery.learnt.is_empty() {
+                true => (switches?, discovery),
+                false => (tended.status_of_known().await?, discovery),
+            }
+        }
+    };
     if switches.is_empty() {
         note("no switch is armed");
     }
@@ -65,7 +92,7 @@ async fn status(home: &Home, output: Output) -> Outcome {
         .map(|sent| sent.id)
     {
         match switches.iter().find(|switch| switch.id == id) {
-            Some(switch) if is_live(switch) => warn(format_args!(
+            Some(switch) if switch.is_live() => warn(format_args!(
                 "the arming of switch {id} broke off or still waits, and it may fire or not; `panini resume` finishes the arming, and `panini switch disarm {id}` cancels it"
             )),
             Some(_) => warn(format_args!(
@@ -83,7 +110,12 @@ async fn status(home: &Home, output: Output) -> Outcome {
             switch.doubt.as_ref()?
         )))
     });
-    Failure::join(doubts.collect())
+    let own = switches
+        .iter()
+        .filter(|switch| switch.owner == home.card().identity());
+    let mut failures = Vec::from_iter(doubts.chain(own.filter_map(cannot_fire)));
+    failures.extend(strays::report(home, &discovery, &switches)?);
+    Failure::join(failures)
 }
 
 async fn run(
@@ -105,7 +137,7 @@ async fn run(
             tracing::info!("watching the deadlines of this machine's switches, {count} for now")
         }
     }
-    let (on_event, hook) = hook::start(on_event, vec![home.card().clone()]);
+    let (on_event, hook) = hook::start(on_event, home, vec![home.card().clone()]);
     let outcome = switches.run_and_tell(forever, on_event).await;
     hook.await.map_err(Failure::failed)?;
     outcome?;

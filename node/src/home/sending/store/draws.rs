@@ -3,10 +3,8 @@
 use std::io;
 
 use panini_protocol::{
-    AnycastId, PublicIdentity,
-    keys::{DrawnKeys, KeySet},
+    AnycastId, PublicIdentity, keys::KeySet, owner_key::OwnerKey, request::Digest,
 };
-use rand::Rng;
 
 use super::{
     duplicates::stored_form,
@@ -16,18 +14,15 @@ use super::{
 };
 use crate::{
     home::{
-        Card, Error, Result,
+        Card, Result,
         sending::{
-            draft::{Content, Draft, Lock, Share, read_shares},
+            draft::{Content, Draft, Locks, Share, read_trigger},
             message::Spool,
             pending::{Dispatch, Intent, Pending, Purpose, is_same_group},
         },
-        storage::{
-            disk::{self, At},
-            record,
-        },
+        storage::{disk, record, secret_file},
     },
-    system::{File, Random},
+    system::File,
 };
 
 /// A prepared set that no other send can take.
@@ -45,21 +40,6 @@ pub(crate) struct Unsent {
 }
 
 impl SenderStore {
-    pub(crate) fn spool(&self) -> io::Result<Spool> {
-        let _lock = self.lock()?;
-        for path in disk::list(&self.0)? {
-            if disk::has_extension(&path, "spool") && disk::claim(&path)?.is_some() {
-                disk::remove(&path)?;
-            }
-        }
-        let path = self
-            .0
-            .join(format!("{:032x}.spool", Random.r#gen::<u128>()));
-        let file = disk::open(&path)?;
-        file.lock().at(&path)?;
-        Ok(Spool { path, file })
-    }
-
     pub(crate) fn add(&self, id: AnycastId, group: &[Card], keys: &KeySet) -> io::Result<Claim> {
         let _lock = self.lock()?;
         disk::make_folder(&self.folder(id))?;
@@ -77,7 +57,7 @@ impl SenderStore {
             receivers,
             state,
             ..
-        } in self.settle_all()?
+        } in self.settle_active()?
         {
             if state == SentState::Prepared
                 && is_same_group(&receivers, group)
@@ -90,7 +70,7 @@ impl SenderStore {
     }
 
     /// Spends a set on a draw for the message.
-    pub(crate) fn spend(&self, claim: Claim, unsent: Unsent) -> Result<Dispatch> {
+    pub(crate) fn spend(&self, claim: Claim, unsent: Unsent, owner: &OwnerKey) -> Result<Dispatch> {
         let Unsent {
             pending,
             content,
@@ -103,6 +83,7 @@ impl SenderStore {
             pending,
             &content,
             self.prepared(claim.id, intent.group.len())?,
+            owner,
         );
         self.write_group(claim.id, &intent.group)?;
         self.write_draw(&draft)?;
@@ -126,11 +107,13 @@ impl SenderStore {
         self.0
             .secrets
             .write(&self.file(&pending, "content"), &content.to_bytes())?;
-        Ok(self.commit(pending, &intent, spool)?)
+        let dispatch = self.commit(pending, &intent, spool)?;
+        self.forget_earlier_tries(&intent)?;
+        Ok(dispatch)
     }
 
     /// Spends the set that a stored message has waited for.
-    pub(crate) fn draw_queued(&self, dispatch: Dispatch) -> io::Result<Dispatch> {
+    pub(crate) fn draw_queued(&self, dispatch: Dispatch, owner: &OwnerKey) -> io::Result<Dispatch> {
         let (_lock, id) = (self.lock()?, dispatch.pending.anycast.0);
         let Dispatch {
             mut pending,
@@ -139,7 +122,7 @@ impl SenderStore {
         } = self.reload(&dispatch)?;
         pending.until = dispatch.pending.until;
         let content = self.content(&pending)?;
-        let draft = Draft::draw(pending, &content, self.prepared(id, group.len())?);
+        let draft = Draft::draw(pending, &content, self.prepared(id, group.len())?, owner);
         self.write_draw(&draft)?;
         record::write(&self.file(&draft.pending, "json"), &draft.pending)?;
         disk::shred(&self.file(&draft.pending, "content"))?;
@@ -163,31 +146,32 @@ impl SenderStore {
         })
     }
 
-    pub(crate) fn group_for_follow_up(&self, id: AnycastId) -> Result<Vec<Card>> {
-        let _lock = self.lock()?;
-        match self.settle(id)? {
-            Some(sent) if disk::exists(&self.folder(id).join(DRAWN))? => Ok(sent.receivers),
-            _ => Err(Error::input(format!(
-                "this home has no drawn keys of anycast {id}: it was not sent from here, or was erased, or was sent with --once, or is a switch, which has no follow-ups; `panini list` shows those that it has"
-            ))),
-        }
-    }
-
     pub(crate) fn follow_up(&self, unsent: Unsent) -> Result<Dispatch> {
         let Unsent {
-            pending,
+            mut pending,
             content,
             spool,
             intent,
         } = unsent;
-        let (_lock, id) = (self.lock()?, pending.anycast.0);
+        let _lock = self.lock()?;
         self.refuse_duplicate(&intent)?;
-        let keys = self
-            .0
-            .secrets
-            .load(&self.folder(id).join(DRAWN), DrawnKeys::from_bytes)?;
-        let draft = Draft::wrap(pending, &content, &keys.ok_or_else(|| erased(id))?);
-        Ok(self.commit(draft.pending, &intent, spool)?)
+        self.wrap_and_move_on(&mut pending, &content)?;
+        self.note_active(pending.anycast.0);
+        Ok(self.commit(pending, &intent, spool)?)
+    }
+
+    /// Stores that receivers have got further with a message than this home knows.
+    pub(crate) fn note_behind(&self, pending: &Pending) -> io::Result<()> {
+        let _lock = self.lock()?;
+        self.group(pending.anycast.0)?
+            .ok_or_else(|| erased(pending.anycast.0))?;
+        record::write(
+            &self.file(pending, "json"),
+            &Pending {
+                is_behind: true,
+                ..pending.clone()
+            },
+        )
     }
 
     /// Rules out follow-ups to a message, whether it has been drawn for or not.
@@ -202,14 +186,15 @@ impl SenderStore {
         disk::shred(&self.folder(pending.anycast.0).join(DRAWN)).map(drop)
     }
 
-    /// A switch's trigger, as one share for each keeper.
+    /// A switch's trigger, as one share for each keeper, and the digest of its token.
     pub(crate) fn shares(
         &self,
         pending: &Pending,
         owner: &PublicIdentity,
-    ) -> io::Result<Vec<Share>> {
+    ) -> io::Result<(Vec<Share>, Option<Digest>)> {
         let count = pending.purpose.keepers().len().max(1);
-        let parse = |bytes: &[u8]| read_shares(bytes, owner).filter(|shares| shares.len() == count);
+        let parse =
+            |bytes: &[u8]| read_trigger(bytes, owner).filter(|(shares, _)| shares.len() == count);
         self.0
             .secrets
             .load(&self.file(pending, "trigger"), parse)?
@@ -217,20 +202,22 @@ impl SenderStore {
     }
 
     /// What a switch's keepers will check its passphrase with.
-    pub(crate) fn locks(&self, pending: &Pending, owner: &PublicIdentity) -> io::Result<Vec<Lock>> {
+    pub(crate) fn locks(&self, pending: &Pending, owner: &PublicIdentity) -> io::Result<Locks> {
         match pending.undrawn {
             Some(_) => Ok(self.content(pending)?.locks),
-            None => Ok(self
-                .shares(pending, owner)?
-                .iter()
-                .map(|share| share.lock)
-                .collect()),
+            None => {
+                let (shares, token) = self.shares(pending, owner)?;
+                Ok(Locks {
+                    keepers: shares.iter().map(|share| share.lock).collect(),
+                    token,
+                })
+            }
         }
     }
 
     /// Fails if the switch has been erased.
     pub(crate) fn require_trigger(&self, pending: &Pending) -> io::Result<()> {
-        disk::read_secret(&self.file(pending, "trigger"))?
+        secret_file::read(&self.file(pending, "trigger"))?
             .map(drop)
             .ok_or_else(|| erased(pending.anycast.0))
     }
@@ -240,6 +227,7 @@ impl SenderStore {
         let (_lock, path) = (self.lock()?, self.file(pending, "json"));
         let mut stored: Pending = record::read(&path)?.ok_or_else(|| erased(pending.anycast.0))?;
         (stored.waiting, stored.missed) = (pending.waiting.clone(), pending.missed.clone());
+        stored.has_outdated = pending.has_outdated;
         // It only spares a later run some questions, so a full disk need not stop this one.
         record::write(&path, &stored).ok();
         Ok(())
@@ -248,20 +236,35 @@ impl SenderStore {
     /// Forgets a distribution that has ended. Returns whether the anycast has no key left.
     pub(crate) fn finish(&self, pending: &Pending) -> io::Result<bool> {
         let _lock = self.lock()?;
+        self.tell_overlapping(pending)?;
         disk::remove(&self.file(pending, "json"))?;
         let sent = self.settle(pending.anycast.0)?;
+        if pending.step.is_some() && !pending.has_outdated && pending.missed.is_empty() {
+            self.forget_first_keys(pending.anycast.0)?;
+        }
         Ok(sent.is_some_and(|sent| sent.state == SentState::Erased))
+    }
+
+    /// Forgets all of a switch that is now armed.
+    pub(crate) fn finish_arming(&self, pending: &Pending) -> io::Result<()> {
+        let _lock = self.lock()?;
+        self.tell_overlapping(pending)?;
+        self.remove_folder(pending.anycast.0).map(drop)
     }
 
     /// Like [`Self::finish`], but the message is remembered. A receiver that finds itself unpicked
     /// could otherwise make the send fail, and be in a new draw at each retry until it wins.
-    pub(crate) fn finish_with_misses(&self, pending: &Pending) -> io::Result<()> {
-        if let Purpose::Anycast { .. } = pending.purpose {
-            let _lock = self.lock()?;
-            if let Some(fingerprint) = disk::read_secret(&self.file(pending, "fingerprint"))? {
-                disk::write(&self.folder(pending.anycast.0).join(WENT_OUT), &fingerprint)?;
-            }
+    pub(crate) fn finish_with_misses(&self, pending: &Pending, is_behind: bool) -> io::Result<()> {
+        let (lock, id) = (self.lock()?, pending.anycast.0);
+        if let Purpose::Anycast { .. } = pending.purpose
+            && let Some(fingerprint) = secret_file::read(&self.file(pending, "fingerprint"))?
+        {
+            secret_file::write(&self.folder(id).join(WENT_OUT), &fingerprint)?;
         }
+        if is_behind {
+            self.catch_up(id)?;
+        }
+        drop(lock);
         self.finish(pending).map(drop)
     }
 
@@ -286,10 +289,7 @@ impl SenderStore {
     fn write_draw(&self, draft: &Draft) -> io::Result<()> {
         let folder = self.folder(draft.pending.anycast.0);
         match &draft.for_follow_ups {
-            Some(keys) => self
-                .0
-                .secrets
-                .write(&folder.join(DRAWN), &keys.to_bytes())?,
+            Some(keys) => self.write_follow_up_keys(draft.pending.anycast.0, keys)?,
             // An earlier draw from this set may have been cut short here.
             None => disk::shred(&folder.join(DRAWN)).map(drop)?,
         }
@@ -320,8 +320,16 @@ impl SenderStore {
     /// Once the user has asked for a new draw, the failed ones no longer stand in its way.
     fn forget_earlier_tries(&self, intent: &Intent) -> io::Result<()> {
         if intent.may_redraw {
-            for id in self.went_out(intent)? {
+            let earlier = self.earlier_tries(intent)?;
+            for id in earlier.went_out {
                 disk::shred(&self.folder(id).join(WENT_OUT))?;
+            }
+            for (pending, _) in earlier
+                .unfinished
+                .iter()
+                .filter(|(pending, _)| pending.may_have_gone_out())
+            {
+                self.remove_folder(pending.anycast.0)?;
             }
         }
         Ok(())

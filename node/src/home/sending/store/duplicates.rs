@@ -1,10 +1,13 @@
 //! Recognising a send that repeats an earlier one, since a second draw would add readers.
 
-use std::{io, mem::discriminant};
+use std::{io, mem::discriminant, path::Path};
 
 use panini_protocol::{AnycastId, SecretBytes};
 
-use super::layout::{PENDING, SenderStore, WENT_OUT};
+use super::{
+    layout::{PENDING, SenderStore, WENT_OUT},
+    state::SentState,
+};
 use crate::home::{
     Card, Error, Result,
     sending::pending::{Dispatch, Intent, Pending, Purpose, groups_overlap, is_same_group},
@@ -19,6 +22,17 @@ const FINGERPRINT_FORMAT: u8 = 1;
 
 pub(super) fn stored_form(fingerprint: &[u8]) -> SecretBytes {
     SecretBytes::new([&[FINGERPRINT_FORMAT], fingerprint].concat())
+}
+
+/// What a home holds of a message's earlier tries, to any of the same receivers.
+#[derive(Default)]
+pub(super) struct EarlierTries {
+    /// Those of the same kind, each with its group.
+    pub(super) unfinished: Vec<(Pending, Vec<Card>)>,
+    /// Those that went out, and then failed.
+    pub(super) went_out: Vec<AnycastId>,
+    /// Those that are damaged, and may be of this message.
+    damaged: Vec<AnycastId>,
 }
 
 impl SenderStore {
@@ -51,10 +65,16 @@ impl SenderStore {
         until: Option<Moment>,
     ) -> io::Result<Vec<Dispatch>> {
         let _lock = self.lock()?;
-        let group = self
-            .settle(id)?
-            .map(|sent| sent.receivers)
-            .unwrap_or_default();
+        let sent = self.settle(id)?;
+        if sent
+            .as_ref()
+            .is_some_and(|sent| sent.state == SentState::Damaged)
+        {
+            return Err(io::Error::other(format!(
+                "anycast {id} is damaged in this home, and cannot go on; `panini erase {id}` clears it away"
+            )));
+        }
+        let group = sent.map(|sent| sent.receivers).unwrap_or_default();
         let all = self.pending(id)?.into_iter();
         all.filter_map(|pending| self.take_up(pending, &group, until).transpose())
             .collect()
@@ -68,19 +88,10 @@ impl SenderStore {
         }
     }
 
-    /// The anycasts in which this message went out to any of the same receivers, and then failed.
-    pub(super) fn went_out(&self, intent: &Intent) -> io::Result<Vec<AnycastId>> {
-        let mut found = Vec::new();
-        for sent in self.settle_all()? {
-            let stored = self.0.secrets.read(&self.folder(sent.id).join(WENT_OUT))?;
-            if stored == Some(stored_form(&intent.fingerprint))
-                && matches!(intent.purpose, Purpose::Anycast { .. })
-                && groups_overlap(&sent.receivers, &intent.group)
-            {
-                found.push(sent.id);
-            }
-        }
-        Ok(found)
+    /// The plaintext's digest in a file, unless that is gone or damaged.
+    pub(super) fn fingerprint(&self, path: &Path) -> io::Result<Option<SecretBytes>> {
+        let parse = |bytes: &[u8]| Some(bytes.strip_prefix(&[FINGERPRINT_FORMAT])?.to_vec().into());
+        Ok(disk::unless_damaged(self.0.secrets.load(path, parse))?.flatten())
     }
 
     /// A new end of the wait is stored, so that it outlasts a restart.
@@ -105,17 +116,26 @@ impl SenderStore {
 
     /// The unfinished send that `intent` repeats exactly. Any other earlier draw is an error.
     fn check_duplicates(&self, intent: &Intent) -> Result<Option<Pending>> {
+        if let Some(id) = self.sent_meanwhile(intent)? {
+            return Err(io::Error::other(format!(
+"another panini has sent this message as anycast {id} while this one ran, so nothing new was sent"
+)).into());
+        }
         if intent.may_redraw {
             return Ok(None);
         }
-        let mut unfinished = self.unfinished(intent)?;
+        let EarlierTries {
+            mut unfinished,
+            went_out,
+            damaged,
+        } = self.earlier_tries(intent)?;
         let is_exact = |(pending, group): &(Pending, Vec<Card>)| {
             is_same_group(group, &intent.group) && pending.purpose.has_terms_of(&intent.purpose)
         };
         if let Some(exact) = unfinished.iter().position(is_exact) {
             return Ok(Some(unfinished.swap_remove(exact).0));
         }
-        match (unfinished.first(), self.went_out(intent)?.first()) {
+        match (unfinished.first(), went_out.first()) {
             (Some((pending, group)), _)
                 if is_same_group(group, &intent.group) || pending.undrawn.is_some() =>
             {
@@ -128,30 +148,51 @@ impl SenderStore {
             (None, Some(id)) => Err(Error::input(format!(
                 "this message went out already as anycast {id}, and whoever was picked may have read it, so nothing was sent. A receiver that was not picked can make a send fail on purpose, to get another chance. Add --redraw only if one more reader does no harm"
             ))),
-            (None, None) => Ok(None),
+(None, None) => damaged.first().map_or(Ok(None), |id| Err(Error::input(format!(
+"anycast {id} is damaged in this home, and may be an earlier draw of this message, so nothing was sent. If it is not, or if one more reader does no harm, run `panini erase {id}` and try again"
+)))),
         }
     }
 
-    /// The unfinished sends of the same kind and plaintext, to any of the same receivers.
-    fn unfinished(&self, intent: &Intent) -> io::Result<Vec<(Pending, Vec<Card>)>> {
-        let mut found = Vec::new();
-        for sent in self.settle_all()? {
-            if !sent.has_message
-                || intent.follows.is_some_and(|id| id != sent.id)
-                || !groups_overlap(&sent.receivers, &intent.group)
-            {
+    pub(super) fn earlier_tries(&self, intent: &Intent) -> io::Result<EarlierTries> {
+        let mut tries = EarlierTries::default();
+        let candidates = match intent.follows {
+            Some(id) => Vec::from_iter(self.settle(id)?),
+            None => self.settle_active()?,
+        };
+        for sent in candidates {
+            // Its group is not known if that record is the damaged one.
+            if !sent.receivers.is_empty() && !groups_overlap(&sent.receivers, &intent.group) {
                 continue;
             }
-            for pending in self.pending(sent.id)? {
-                let stored = self.0.secrets.read(&self.file(&pending, "fingerprint"))?;
-                if discriminant(&pending.purpose) == discriminant(&intent.purpose)
-                    && stored == Some(stored_form(&intent.fingerprint))
-                {
-                    found.push((pending, sent.receivers.clone()));
+            let is_same = |path: &Path| {
+                io::Result::Ok(
+                    self.fingerprint(path)?
+                        .map(|stored| stored == intent.fingerprint),
+                )
+            };
+            let went_out = self.folder(sent.id).join(WENT_OUT);
+            if matches!(intent.purpose, Purpose::Anycast { .. }) && disk::exists(&went_out)? {
+                match is_same(&went_out)? {
+                    Some(true) => tries.went_out.push(sent.id),
+                    Some(false) => {}
+                    None => tries.damaged.push(sent.id),
+                }
+            }
+            for path in record::list(&self.folder(sent.id).join(PENDING))? {
+                let pending = disk::unless_damaged(record::read::<Pending>(&path))?.flatten();
+                match (is_same(&path.with_extension("fingerprint"))?, pending) {
+                    (Some(false), _) => {}
+                    (_, Some(pending))
+                        if discriminant(&pending.purpose) != discriminant(&intent.purpose) => {}
+                    (Some(true), Some(pending)) if sent.state != SentState::Damaged => {
+                        tries.unfinished.push((pending, sent.receivers.clone()))
+                    }
+                    _ => tries.damaged.push(sent.id),
                 }
             }
         }
-        Ok(found)
+        Ok(tries)
     }
 }
 

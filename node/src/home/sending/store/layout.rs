@@ -1,8 +1,10 @@
 //! Where a sender's files lie.
 
 use std::{
+    collections::HashSet,
     io,
     path::{Path, PathBuf},
+    sync::{Arc, Mutex},
 };
 
 use panini_protocol::{AnycastId, PublicIdentity};
@@ -20,7 +22,7 @@ use crate::{
     system::File,
 };
 
-const GROUP: &str = "group.json";
+pub(super) const GROUP: &str = "group.json";
 pub(super) const PREPARED: &str = "prepared.keys";
 pub(super) const DRAWN: &str = "drawn.keys";
 pub(super) const PENDING: &str = "pending";
@@ -33,7 +35,11 @@ pub(super) const ROUND: &str = "round";
 pub(super) const ROUND_SECRET: &str = "round/secret";
 
 #[derive(Clone)]
-pub(crate) struct SenderStore(pub(super) StoreFolder);
+pub(crate) struct SenderStore(
+    pub(super) StoreFolder,
+    /// The anycasts that were found to hold nothing but keys for follow-ups. Copies share it.
+    pub(super) Arc<Mutex<HashSet<AnycastId>>>,
+);
 
 #[derive(Serialize, Deserialize)]
 struct Group {
@@ -44,7 +50,7 @@ impl Record for Group {}
 
 impl SenderStore {
     pub(crate) fn of(home: &Home) -> Self {
-        Self(home.store_folder("sender"))
+        Self(home.store_folder("sender"), Arc::default())
     }
 
     /// Takes newer cards for an anycast's receivers and its keeper. Returns the keys that it found.
@@ -68,7 +74,9 @@ impl SenderStore {
             found.extend(card.update_from(cards).then(|| card.identity()));
             *card != before
         };
-        let mut group = self.group(id)?.unwrap_or_default();
+        let mut group = disk::unless_damaged(self.group(id))?
+            .flatten()
+            .unwrap_or_default();
         if group
             .iter_mut()
             .map(&mut has_changed)
@@ -126,7 +134,7 @@ impl SenderStore {
         let _lock = self.lock()?;
         for sent in self.settle_all()? {
             let folder = self.folder(sent.id);
-            let mut paths = disk::list(&folder.join(PENDING))?;
+            let mut paths = disk::list_own(&folder.join(PENDING))?;
             paths.retain(|path| is_secret(path));
             paths.extend([PREPARED, DRAWN, WENT_OUT, ROUND_SECRET].map(|name| folder.join(name)));
             paths

@@ -6,7 +6,9 @@
 
 mod draws;
 mod duplicates;
+mod follow_ups;
 mod layout;
+mod overlaps;
 mod rounds;
 mod state;
 

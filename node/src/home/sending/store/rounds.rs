@@ -21,6 +21,7 @@ use crate::{
         storage::{
             disk,
             record::{self, Moment, Record},
+            secret_file,
         },
     },
     system::File,
@@ -56,7 +57,7 @@ impl SenderStore {
         until: Option<Moment>,
     ) -> io::Result<(RoundClaim, bool)> {
         let _lock = self.lock()?;
-        for sent in self.settle_all()? {
+        for sent in self.settle_active()? {
             if sent.state == SentState::Waiting
                 && !sent.has_message
                 && is_same_group(&sent.receivers, group)
@@ -124,7 +125,7 @@ impl SenderStore {
         // A reply that a power cut could take back must not be built on.
         disk::sync_folder(&self.folder(id).join(ROUND))?;
         let mut replies = 0;
-        while let Some(stored) = disk::read(&self.reply_file(id, replies))? {
+        while let Some(stored) = secret_file::read(&self.reply_file(id, replies))? {
             let reply = stored
                 .strip_prefix(&[REPLY_FORMAT])
                 .and_then(<[u8]>::split_first_chunk);
@@ -147,7 +148,7 @@ impl SenderStore {
         frame: &[u8],
     ) -> io::Result<()> {
         let _lock = self.lock_with_round(id)?;
-        disk::write(
+        secret_file::write(
             &self.reply_file(id, number),
             &[&[REPLY_FORMAT][..], &(place as u16).to_be_bytes(), frame].concat(),
         )
@@ -176,13 +177,13 @@ impl SenderStore {
     }
 
     pub(super) fn round_record(&self, id: AnycastId) -> io::Result<Option<RoundRecord>> {
-        record::read(&self.round_file(id, RECORD))
+        Ok(disk::unless_damaged(record::read(&self.round_file(id, RECORD)))?.flatten())
     }
 
     /// The store's lock, unless the round has been erased.
     pub(super) fn lock_with_round(&self, id: AnycastId) -> io::Result<File> {
         let lock = self.lock()?;
-        disk::read_secret(&self.folder(id).join(ROUND_SECRET))?
+        secret_file::read(&self.folder(id).join(ROUND_SECRET))?
             .map(|_| lock)
             .ok_or_else(|| erased(id))
     }

@@ -1,11 +1,17 @@
 //! Where each of a sender's anycasts stands, also after a crash, and how it is erased.
 
-use std::{io, path::Path, time::Duration};
+use std::{
+    collections::HashSet,
+    io,
+    path::{Path, PathBuf},
+    sync::{MutexGuard, PoisonError},
+    time::Duration,
+};
 
 use panini_protocol::AnycastId;
 
 use super::layout::{
-    DRAWN, PENDING, PREPARED, ROUND, ROUND_SECRET, SenderStore, WENT_OUT, is_secret,
+    DRAWN, GROUP, PENDING, PREPARED, ROUND, ROUND_SECRET, SenderStore, WENT_OUT, is_secret,
 };
 use crate::home::{
     Card,
@@ -13,6 +19,7 @@ use crate::home::{
     storage::{
         disk,
         record::{self, Moment},
+        secret_file,
     },
 };
 
@@ -50,6 +57,11 @@ pub enum SentState {
     Erased,
     /// Its keys are being collected, from each receiver as it comes online. Nothing is drawn yet.
     Waiting,
+    /// It waited for its keys when this home was copied, so it may have gone out from the original. It
+    /// is not drawn here.
+    Restored,
+    /// One of its files is damaged, so it can only be erased. Its receivers may not be known.
+    Damaged,
 }
 
 impl SenderStore {
@@ -65,6 +77,26 @@ impl SenderStore {
             );
         }
         Ok(all)
+    }
+
+    pub(crate) fn unfinished_anycasts(&self) -> io::Result<Vec<Sent>> {
+        let _lock = self.lock()?;
+        let mut active = self.settle_active()?;
+        active.retain(|sent| matches!(sent.state, SentState::Unfinished | SentState::Waiting));
+        Ok(active)
+    }
+
+    /// The keepers of every switch whose arming is unfinished.
+    pub(crate) fn keepers_of_armings(&self) -> io::Result<Vec<Card>> {
+        let mut keepers = Vec::new();
+        for id in self.ids()? {
+            keepers.extend(
+                self.pending(id)?
+                    .iter()
+                    .flat_map(|pending| pending.purpose.keepers()),
+            );
+        }
+        Ok(keepers)
     }
 
     fn awaited(&self, sent: &Sent) -> io::Result<(Vec<Card>, Option<Moment>)> {
@@ -96,7 +128,7 @@ impl SenderStore {
     pub(crate) fn erase_keys(&self, id: AnycastId) -> io::Result<Option<Vec<Card>>> {
         let _lock = self.lock()?;
         self.empty_folder(id)?;
-        self.group(id)
+        Ok(disk::unless_damaged(self.group(id))?.unwrap_or(Some(Vec::new())))
     }
 
     pub(crate) fn summary(&self, id: AnycastId) -> io::Result<Option<Sent>> {
@@ -105,21 +137,57 @@ impl SenderStore {
     }
 
     pub(crate) fn settle_all(&self) -> io::Result<Vec<Sent>> {
+        self.ids()?
+            .into_iter()
+            .filter_map(|id| self.settle(id).transpose())
+            .collect()
+    }
+
+    /// Like [`Self::settle_all`], without those that are delivered and done with. A home may hold
+    /// thousands of those, and a send must not read them all.
+    pub(super) fn settle_active(&self) -> io::Result<Vec<Sent>> {
+        let mut active = Vec::new();
+        for id in self.ids()? {
+            if self.quiet().contains(&id) {
+                continue;
+            }
+            let is_kept = |path: &PathBuf| path.ends_with(GROUP) || path.ends_with(DRAWN);
+            let files = disk::list(&self.folder(id))?;
+            match files.len() == 2 && files.iter().all(is_kept) {
+                true => drop(self.quiet().insert(id)),
+                false => active.extend(self.settle(id)?),
+            }
+        }
+        Ok(active)
+    }
+
+    pub(super) fn note_active(&self, id: AnycastId) {
+        self.quiet().remove(&id);
+    }
+
+    fn quiet(&self) -> MutexGuard<'_, HashSet<AnycastId>> {
+        self.1.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn ids(&self) -> io::Result<Vec<AnycastId>> {
         let folders = disk::list(&self.0)?;
-        let ids = folders
+        Ok(folders
             .iter()
-            .filter_map(|path| path.file_name()?.to_str()?.parse().ok());
-        ids.filter_map(|id| self.settle(id).transpose()).collect()
+            .filter_map(|path| path.file_name()?.to_str()?.parse().ok())
+            .collect())
     }
 
     /// Completes or undoes what a crash cut short, and says where the anycast stands.
     pub(crate) fn settle(&self, id: AnycastId) -> io::Result<Option<Sent>> {
         let folder = self.folder(id);
-        let Some(receivers) = self.group(id)? else {
-            return self.remove_folder(id).map(|_| None);
+        let (receivers, mut is_damaged) = match disk::unless_damaged(self.group(id))? {
+            Some(None) => return self.remove_folder(id).map(|_| None),
+            Some(Some(receivers)) => (receivers, false),
+            None => (Vec::new(), true),
         };
-        let (mut has_message, mut is_switch, mut is_undrawn) = (false, false, false);
-        for path in disk::list(&folder.join(PENDING))? {
+        let (mut has_message, mut is_switch, mut is_undrawn, mut is_restored) =
+            (false, false, false, false);
+        for path in disk::list_own(&folder.join(PENDING))? {
             let json = path.with_extension("json");
             if !disk::exists(&json)? {
                 discard(&path)?;
@@ -127,20 +195,48 @@ impl SenderStore {
             }
             has_message = true;
             is_switch |= disk::has_extension(&path, "trigger");
-            if disk::has_extension(&path, "content") {
-                match record::read::<Pending>(&json) {
-                    Ok(Some(pending)) if pending.undrawn.is_none() => discard(&path)?,
-                    Ok(pending) => {
-                        is_undrawn = true;
-                        is_switch |= pending.is_some_and(|pending| pending.purpose.is_switch());
+            if path != json {
+                is_damaged |=
+                    is_secret(&path) && disk::unless_damaged(secret_file::read(&path))?.is_none();
+                continue;
+            }
+            let content = path.with_extension("content");
+            match disk::unless_damaged(record::read::<Pending>(&json))?.flatten() {
+                Some(pending) => {
+                    is_switch |= pending.purpose.is_switch();
+                    is_restored |= pending.may_have_gone_out();
+                    is_undrawn |= pending.undrawn.is_some();
+                    if pending.undrawn.is_none() {
+                        discard(&content)?;
                     }
-                    Err(error) if error.kind() == io::ErrorKind::InvalidData => is_undrawn = true,
-                    Err(error) => return Err(error),
                 }
+                None => is_damaged = true,
             }
         }
-        let has = |name| Ok::<_, io::Error>(disk::read_secret(&folder.join(name))?.is_some());
+        let mut secrets = Vec::from([PREPARED, DRAWN, ROUND_SECRET].map(|name| folder.join(name)));
+        let is_reply = |path: &PathBuf| {
+            disk::has_extension(path, "reply") && disk::id_in::<usize>(path, 0).is_some()
+        };
+        secrets.extend(
+            disk::list(&folder.join(ROUND))?
+                .into_iter()
+                .filter(is_reply),
+        );
+        // A message that is drawn can be finished without any of these.
+        for path in secrets.into_iter().filter(|_| is_undrawn || !has_message) {
+            is_damaged |= disk::unless_damaged(secret_file::read(&path))?.is_none();
+        }
+        if !has_message
+            && disk::exists(&folder.join(PENDING))?
+            && disk::list(&folder.join(PENDING))?.is_empty()
+        {
+            // It only lets a later send pass over the anycast at a glance.
+            disk::remove_folder(&folder.join(PENDING)).ok();
+        }
+        let has = |name| secret_file::exists(&folder.join(name));
         let (state, stale): (_, &[_]) = match () {
+            () if is_damaged => (SentState::Damaged, &[]),
+            () if is_restored => (SentState::Restored, &[]),
             () if has_message && !is_undrawn => (SentState::Unfinished, &[PREPARED]),
             () if has(PREPARED)? && is_undrawn => (SentState::Waiting, &[DRAWN]),
             () if has(PREPARED)? => (SentState::Prepared, &[DRAWN]),
@@ -153,7 +249,10 @@ impl SenderStore {
             () if has(DRAWN)? => (SentState::Delivered, &[PREPARED]),
             () => (SentState::Erased, &[PREPARED, DRAWN]),
         };
-        if disk::exists(&folder.join(ROUND))? && (state != SentState::Waiting || has(PREPARED)?) {
+        if disk::exists(&folder.join(ROUND))?
+            && state != SentState::Damaged
+            && (state != SentState::Waiting || has(PREPARED)?)
+        {
             self.drop_round(id)?;
         }
         for name in stale {
@@ -183,12 +282,12 @@ impl SenderStore {
         disk::shred(&folder.join(PREPARED))?;
         disk::shred(&folder.join(DRAWN))?;
         disk::shred(&folder.join(WENT_OUT))?;
-        let mut files = disk::list(&folder.join(PENDING))?;
+        let mut files = disk::list_own(&folder.join(PENDING))?;
         files.sort_by_key(|path| !disk::has_extension(path, "json"));
         files.iter().try_for_each(|path| discard(path))
     }
 
-    fn remove_folder(&self, id: AnycastId) -> io::Result<bool> {
+    pub(super) fn remove_folder(&self, id: AnycastId) -> io::Result<bool> {
         self.empty_folder(id)?;
         disk::remove_folder(&self.folder(id))
     }

@@ -1,0 +1,145 @@
+//! `panini switch disarm`.
+
+use std::{path::Path, time::Duration};
+
+use panini_node::home::{Home, KeeperStanding, Standing, Switch};
+use panini_protocol::AnycastId;
+use tokio::time::Instant;
+
+use super::{
+    listing::show,
+    strays,
+    tending::{Tending, tell_if_enough, too_late},
+};
+use crate::{
+    arguments::Tend,
+    failure::{Failure, Outcome},
+    terminal::{Output, note, span, warn},
+};
+
+/// The pause between tries is a tenth of the time so far, within these.
+const SHORT_PAUSE: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_secs(120);
+
+pub(super) async fn disarm(
+    home: Home,
+    arguments: Tend,
+    wait: Option<Duration>,
+    passphrase_file: Option<&Path>,
+    output: Output,
+) -> Outcome {
+    let mut tending =
+        Tending::begin(home, &arguments, None, passphrase_file, takes_passphrase).await?;
+    // Which switch is meant may depend on those that only the keepers know.
+    let is_clear =
+        arguments.id.is_some() && !tending.chosen()?.is_empty() && tending.keepers.is_empty();
+    let early = match is_clear {
+        true => None,
+        false => Some(tending.discover().await?),
+    };
+    if let Some(discovery) = &early {
+        Failure::join(tending.strangers(discovery)?)?;
+    }
+    let switch = match &tending.chosen()?[..] {
+        [] => return Err(tending.nothing_chosen()),
+        [switch] => switch.clone(),
+        _ => {
+            return Err(Failure::bad_input(
+                "several switches are armed; give the id of one from `panini switch status`",
+            ));
+        }
+    };
+    if takes_passphrase(&switch) {
+        tending.require_passphrase().await?;
+    }
+    let (home, id) = (&tending.home, switch.id);
+    let discovery = async {
+        match early {
+            Some(discovery) => Ok(discovery),
+            None => tending.discover().await,
+        }
+    };
+    let (outcome, discovery) = futures::join!(
+        keep_at_it(&tending, id, wait.unwrap_or_default()),
+        discovery
+    );
+    let shown = Vec::from_iter(
+        outcome
+            .iter()
+            .filter(|switch| switch.doubt.is_none() || switch.keepers.len() > 1)
+            .cloned(),
+    );
+    shown.iter().for_each(tell_if_enough);
+    show(home, &shown, output).await?;
+    // They are other switches, and this one's fate is what the status says.
+    for stray in strays::report(home, &discovery.unwrap_or_default(), &shown)? {
+        warn(stray.0.message);
+    }
+    let failure = match outcome {
+        Ok(switch) if switch.standing == Standing::Disarmed => return Ok(()),
+        Ok(switch) => match &switch.doubt {
+            Some(doubt) => Failure::failed(format!("{doubt}{}", outlook(&switch))),
+            None => return Err(too_late(&switch)),
+        },
+        Err(failure) => failure,
+    };
+    Err(failure.after(format!("switch {id} was NOT disarmed: ")))
+}
+
+fn is_untold(keeper: &KeeperStanding) -> bool {
+    matches!(
+        keeper.standing,
+        Standing::Armed { .. } | Standing::Firing { .. }
+    )
+}
+
+fn takes_passphrase(switch: &Switch) -> bool {
+    switch.keepers.iter().any(is_untold)
+}
+
+async fn keep_at_it(tending: &Tending<'_>, id: AnycastId, wait: Duration) -> Outcome<Switch> {
+    let (began, mut told) = (Instant::now(), String::new());
+    loop {
+        let switch = tending
+            .home
+            .switches()
+            .disarm_and_report(id, tending.passphrase())
+            .await?;
+        let keepers = switch
+            .keepers
+            .iter()
+            .filter(|keeper| is_untold(keeper))
+            .map(|keeper| keeper.card.name());
+        let awaited =
+            Vec::from_iter(keepers.chain(switch.unheard.iter().map(String::as_str))).join(", ");
+        let left = wait.saturating_sub(began.elapsed());
+        if awaited.is_empty() || left.is_zero() || switch.was_passphrase_refused {
+            return Ok(switch);
+        }
+        if awaited != told {
+            note(format_args!(
+                "waiting for {awaited}, for up to {}",
+                span(left)
+            ));
+            told = awaited;
+        }
+        tokio::time::sleep(
+            (began.elapsed() / 10)
+                .clamp(SHORT_PAUSE, LONGEST_PAUSE)
+                .min(left),
+        )
+        .await;
+    }
+}
+
+/// What a disarming that fell short has done all the same, and how to go on.
+fn outlook(switch: &Switch) -> String {
+    let id = switch.id;
+    match (switch.is_disarming, switch.unheard.is_empty()) {
+        _ if switch.was_passphrase_refused => String::new(),
+        (true, true) if switch.has_token => format!(
+            "\n    Every receiver says that it has dropped the body, so nobody can read it unless one lies. If the keepers are gone for good, `panini erase --local {id}` gives them up"
+        ),
+        _ => format!("\n    `panini switch disarm {id} --wait 7d` keeps at it"),
+    }
+}

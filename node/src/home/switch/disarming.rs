@@ -1,0 +1,258 @@
+//! Disarming a switch, and carrying word of that to everyone who could still fire or open it.
+//!
+//! A keeper may be restored from a backup that is still armed. It asks the receivers before it fires,
+//! so any one of them that has been shown the token stops it.
+
+use std::time::Duration;
+
+use futures::future::{join, join_all};
+use panini_protocol::{
+    AnycastId, Refusal,
+    request::{Answer, PeerRequest, RequestKind, Standing, SwitchRequest, Token},
+};
+
+use super::{
+    contact::Contact,
+    entrusted::MEMORY,
+    entrusted_switch::EntrustedSwitch,
+    firing::Firing,
+    keeper_calls::{Aim, Consultation},
+    report::Switch,
+    switches::{Switches, TIMEOUT, sure_standing},
+};
+use crate::{
+    home::{Result, sending::SenderStore},
+    transport::{Persistence, RequestClient, is_outdated},
+};
+
+/// Between two tries of a running service at those who have not heard.
+const CARRYING_PAUSE: Duration = Duration::from_secs(120);
+
+impl Switches {
+    /// Destroys the trigger, and has the receivers drop the body.
+    pub async fn disarm(&self, id: AnycastId, passphrase: Option<&str>) -> Result<Standing> {
+        sure_standing(self.disarm_and_report(id, passphrase).await?)
+    }
+
+    /// Like [`Self::disarm`], and says what each keeper answered and which receivers have
+    /// [not heard](Switch::unheard). Where too few did, that is no error here, but the switch's
+    /// [`doubt`](Switch::doubt). Another call asks those that were away, and so do [`Self::status`]
+    /// and [`Self::run`].
+    pub async fn disarm_and_report(
+        &self,
+        id: AnycastId,
+        passphrase: Option<&str>,
+    ) -> Result<Switch> {
+        let report = match self.kept.read(self.own(), id)? {
+            Some(_) => self.disarm_here(id).await?,
+            None => {
+                self.disarm_entrusted(self.entrusted_switch(id)?, passphrase)
+                    .await?
+            }
+        };
+        // What is left of an arming that broke off must not be resumed once the switch has ended.
+        if report.standing == Standing::Disarmed
+            && let Err(error) = SenderStore::of(&self.home).forget(id)
+        {
+            tracing::warn!("cannot clear away the arming of switch {id}: {error}");
+        }
+        Ok(report)
+    }
+
+    async fn disarm_here(&self, id: AnycastId) -> Result<Switch> {
+        let token = self.home.owner_key(id)?.token();
+        let disarmed = self.change_own(id, move |switch| {
+            switch.take_token(&token);
+            switch.disarm();
+        });
+        if let Some(switch) = disarmed.await? {
+            Firing::with_timeout(&self.home, self.kept.clone(), TIMEOUT)?
+                .try_once(&switch)
+                .await;
+        }
+        self.find(id)
+    }
+
+    async fn disarm_entrusted(
+        &self,
+        switch: EntrustedSwitch,
+        passphrase: Option<&str>,
+    ) -> Result<Switch> {
+        let client = &self.client(Persistence::Full)?;
+        if passphrase.is_none() && !switch.keepings().any(|keeping| keeping.is_live()) {
+            return Ok(self.report(
+                &self
+                    .consult(client, &switch, |_| SwitchRequest::Status)
+                    .await?,
+                Aim::Disarming,
+            ));
+        }
+        let proofs = self.proofs_for(&switch, passphrase).await?;
+        let (token, request) = (proofs.token.as_ref(), |place: usize| {
+            SwitchRequest::Disarm(proofs.keepers[place].clone())
+        });
+        // The receivers do not wait for a keeper that is slow to fail.
+        let (asked, answers) = join(
+            self.ask(client, &switch, token, request),
+            self.tell_receivers(client, &switch, token),
+        )
+        .await;
+        let mut asked = asked?;
+        self.note_receivers_answers(&mut asked, answers?)?;
+        if !switch.has_token && asked.switch.disarming.is_some() {
+            // The keepers tell the receivers of such a switch, and have only just begun.
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            self.carry(client, &mut asked).await?;
+        }
+        Ok(self.report(&asked, Aim::Disarming))
+    }
+
+    /// Asks the keepers. If the switch turns out to be disarmed, it tells whoever has not heard.
+    pub(super) async fn consult(
+        &self,
+        client: &RequestClient,
+        switch: &EntrustedSwitch,
+        request: impl Fn(usize) -> SwitchRequest,
+    ) -> Result<Consultation> {
+        let mut asked = self.ask(client, switch, None, request).await?;
+        let owner = self.home.owner_key(switch.anycast.0)?;
+        if switch.token(&owner).is_none()
+            && asked.switch.token(&owner).is_some()
+            && asked.switch.keepings().any(|keeping| keeping.is_live())
+        {
+            asked = self
+                .ask(
+                    &client.with(Persistence::Brief),
+                    &asked.switch,
+                    None,
+                    |_| SwitchRequest::Status,
+                )
+                .await?;
+        }
+        self.carry(client, &mut asked).await?;
+        Ok(asked)
+    }
+
+    /// Tries those who have not heard of a disarming: once, or for ever.
+    pub(super) async fn keep_carrying(&self, forever: bool) -> Result<()> {
+        let client = &self.client(Persistence::Once)?;
+        loop {
+            for switch in self.entrusted.all().unwrap_or_default() {
+                if switch.has_untold()
+                    && switch
+                        .disarming
+                        .as_ref()
+                        .is_some_and(|disarming| disarming.since.age() < MEMORY)
+                {
+                    self.consult(client, &switch, |_| SwitchRequest::Status)
+                        .await?;
+                }
+            }
+            if !forever {
+                return Ok(());
+            }
+            tokio::time::sleep(CARRYING_PAUSE).await;
+        }
+    }
+
+    async fn carry(&self, client: &RequestClient, asked: &mut Consultation) -> Result<()> {
+        if asked.switch.disarming.is_some() {
+            let answers = self.tell_receivers(client, &asked.switch, None).await?;
+            self.note_receivers_answers(asked, answers)?;
+        }
+        Ok(())
+    }
+
+    /// Shows the token to each receiver that has not heard. One that cannot take it is asked whether
+    /// it still holds the body.
+    async fn tell_receivers(
+        &self,
+        client: &RequestClient,
+        switch: &EntrustedSwitch,
+        given: Option<&Token>,
+    ) -> Result<Vec<(Contact, Answer)>> {
+        let (anycast, client) = (switch.anycast.0, &client.with(Persistence::Brief));
+        let Some(message) = switch.message else {
+            return Ok(Vec::new());
+        };
+        let token = switch
+            .token(&self.home.owner_key(anycast)?)
+            .or(given.cloned());
+        let showing = &token.map(|token| {
+            client.sign(PeerRequest {
+                anycast,
+                message: message.0,
+                kind: RequestKind::ShowToken {
+                    owner: self.own(),
+                    token,
+                },
+            })
+        });
+        let question = &client.sign(self.question_for_body(anycast, message.0));
+        let tell = async |contact: &Contact| {
+            let peer = contact.peer()?;
+            if let Some(showing) = showing {
+                let answer = client.send(&peer, showing, None).await;
+                if !is_outdated(&answer)
+                    && !matches!(answer, Ok(Answer::Refused(Refusal::NotAllowed)))
+                {
+                    return Some((contact.clone(), answer.ok()?));
+                }
+            }
+            Some((
+                contact.clone(),
+                client.send(&peer, question, None).await.ok()?,
+            ))
+        };
+        let is_unheard = |contact: &&Contact| {
+            switch
+                .disarming
+                .as_ref()
+                .is_none_or(|disarming| disarming.unheard.contains(&contact.key))
+        };
+        Ok(
+            join_all(switch.newest_contacts().filter(is_unheard).map(tell))
+                .await
+                .into_iter()
+                .flatten()
+                .collect(),
+        )
+    }
+
+    fn note_receivers_answers(
+        &self,
+        asked: &mut Consultation,
+        answers: Vec<(Contact, Answer)>,
+    ) -> Result<()> {
+        let id = asked.switch.anycast.0;
+        let owner = &self.home.owner_key(id)?;
+        let mut heard = Vec::new();
+        for (contact, answer) in answers {
+            match answer {
+                Answer::Token {
+                    token,
+                    voucher,
+                    was_late,
+                } if owner.recognises(&token, &voucher) => {
+                    heard.insert(0, (contact.key.0, Some(token), was_late))
+                }
+                Answer::Refused(Refusal::NoKey) => heard.push((contact.key.0, None, false)),
+                Answer::Refused(Refusal::WrongPassphrase) => asked.was_passphrase_refused = true,
+                _ => {}
+            }
+        }
+        let note = |switch: &mut EntrustedSwitch| {
+            for (receiver, token, was_late) in &heard {
+                token
+                    .iter()
+                    .for_each(|token| switch.note_token(None, token, owner));
+                switch.note_heard(*receiver, *was_late);
+            }
+        };
+        if !heard.is_empty() {
+            note(&mut asked.switch);
+            self.remember(id, note);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,161 @@
+//! Learning from the keepers of switches that this home does not know, as after a restore.
+
+use std::collections::BTreeMap;
+
+use futures::future::join_all;
+use panini_protocol::{
+    AnycastId, PublicIdentity,
+    request::{Answer, SwitchRequest},
+};
+
+use super::{entrusted_switch::EntrustedSwitch, keeper_calls::send, switches::Switches};
+use crate::{
+    home::{Card, Result, sending::SenderStore, storage::disk},
+    system::Random,
+    transport::{Persistence, RequestClient, is_outdated},
+};
+
+/// The unknown switches that are looked into for each keeper. No keeper holds more for one owner.
+const MOST_LEARNT: usize = 64;
+
+/// What keepers said when they were asked for all of this owner's switches.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Discovery {
+    /// The switches that are armed or firing, and that this home did not know to be.
+    pub learnt: Vec<AnycastId>,
+    /// Those that a keeper names without a note from their owner, so that this home cannot tend them.
+    pub untendable: Vec<(Card, AnycastId)>,
+    /// The keepers that gave no answer.
+    pub silent: Vec<Card>,
+    /// The keepers that hold any switch of this owner's.
+    pub keeping: Vec<Card>,
+}
+
+impl Switches {
+    /// Asks every keeper that this home knows, and those in `more`, for all of this owner's switches.
+    /// It stores the ones that it did not know, which can then be checked in and disarmed from here.
+    pub async fn discover(&self, more: &[Card]) -> Result<Discovery> {
+        let mut known = self.entrusted.all()?;
+        if known.iter().any(|switch| switch.is_copy) {
+            tracing::warn!(
+                "this home is a copy, or was restored from a backup. It learns of later switches from the keepers that it knows. If you have armed one with other keepers since, run `panini switch check-in --keeper CARD` with the card of one of them"
+            );
+        }
+        // Of two cards for one keeper, that of a live switch has been kept up to date.
+        known.sort_by_key(|switch| switch.is_live() && !switch.is_given_up);
+        let mut keepers: BTreeMap<PublicIdentity, (Card, Persistence)> = BTreeMap::new();
+        let mut add = |card: &Card, persistence: Persistence| {
+            keepers.insert(card.identity(), (card.clone(), persistence))
+        };
+        let salvaged = self
+            .entrusted
+            .damaged()?
+            .into_iter()
+            .flat_map(|(_, cards)| cards);
+        for card in salvaged.chain(SenderStore::of(&self.home).keepers_of_armings()?) {
+            add(&card, Persistence::Brief);
+        }
+        for switch in &known {
+            let is_tended = switch.is_live() && !switch.is_given_up;
+            for card in switch.keepers() {
+                add(
+                    card,
+                    if is_tended {
+                        Persistence::Full
+                    } else {
+                        Persistence::Once
+                    },
+                );
+            }
+        }
+        for card in more {
+            add(card, Persistence::Full);
+        }
+        let mut discovery = Discovery::default();
+        if keepers.is_empty() {
+            return Ok(discovery);
+        }
+        let client = &self.client(Persistence::Brief)?;
+        let list = async |(card, persistence): &(Card, Persistence)| {
+            send(
+                &client.with(*persistence),
+                AnycastId::random(&mut Random),
+                card,
+                SwitchRequest::List,
+            )
+            .await
+        };
+        let lists = join_all(keepers.values().map(list)).await;
+        let cards = Vec::from_iter(keepers.into_values().map(|(card, _)| card));
+        for (keeper, list) in cards.iter().zip(lists) {
+            match list {
+                Ok(Answer::Switches(ids)) => {
+                    self.look_into(client, keeper, ids, &cards, &mut discovery)
+                        .await?
+                }
+                list if is_outdated(&list) => {}
+                _ => discovery.silent.push(keeper.clone()),
+            }
+        }
+        discovery
+            .untendable
+            .retain(|(_, id)| !discovery.learnt.contains(id));
+        Ok(discovery)
+    }
+
+    /// `cards` are the newest that this home has of any keeper.
+    async fn look_into(
+        &self,
+        client: &RequestClient,
+        keeper: &Card,
+        ids: Vec<AnycastId>,
+        cards: &[Card],
+        discovery: &mut Discovery,
+    ) -> Result<()> {
+        discovery
+            .keeping
+            .extend((!ids.is_empty()).then(|| keeper.clone()));
+        let stored =
+            |id: AnycastId| disk::unless_damaged(self.entrusted.read(id)).map(Option::flatten);
+        let is_tended = |switch: EntrustedSwitch| switch.is_live() && !switch.is_given_up;
+        let strange = ids
+            .into_iter()
+            .filter(|id| !stored(*id).is_ok_and(|switch| switch.is_some_and(is_tended)));
+        let strange = Vec::from_iter(strange.take(MOST_LEARNT));
+        let notes = join_all(
+            strange
+                .iter()
+                .map(|id| send(client, *id, keeper, SwitchRequest::Note)),
+        )
+        .await;
+        for (id, note) in strange.into_iter().zip(notes) {
+            let noted = match note {
+                Ok(Answer::Note(note)) => {
+                    EntrustedSwitch::from_note(&note, &self.home.owner_key(id)?)
+                }
+                _ => None,
+            };
+            match (stored(id)?, noted) {
+                (None, None) => {
+                    discovery.untendable.push((keeper.clone(), id));
+                    continue;
+                }
+                (None, Some(noted)) => drop(self.entrusted.add(noted, cards)?),
+                (Some(known), Some(noted)) if known.is_given_up => self.remember(id, |stored| {
+                    (stored.message, stored.contacts) = (noted.message, noted.contacts);
+                }),
+                (Some(_), _) => {}
+            }
+            let asked = self
+                .consult(client, &self.entrusted_switch(id)?, |_| {
+                    SwitchRequest::Status
+                })
+                .await?;
+            if is_tended(asked.switch) && !discovery.learnt.contains(&id) {
+                discovery.learnt.push(id);
+            }
+        }
+        Ok(())
+    }
+}

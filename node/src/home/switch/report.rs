@@ -1,0 +1,190 @@
+//! Where a switch stands, as its owner or its keeper is told.
+
+use std::time::Duration;
+
+use panini_protocol::{AnycastId, PublicIdentity, request::Standing};
+
+use super::{
+    entrusted_switch::EntrustedSwitch,
+    keeping::Keeping,
+    kept_switch::KeptSwitch,
+    threshold::{self, enough_to_hold},
+};
+use crate::home::Card;
+
+/// How a switch is mended. The other order could destroy the last copy of its secret.
+pub(super) const ARM_ANEW: &str =
+    "arm a new switch with your own copy of the file, and only then disarm this one";
+
+/// One dead man's switch.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Switch {
+    /// What the commands call it by.
+    pub id: AnycastId,
+    /// Who armed it. It is someone else where this home is the keeper.
+    pub owner: PublicIdentity,
+    /// Its first keeper. Absent where the trigger is in this home.
+    pub keeper: Option<Card>,
+    /// Whether it is armed, and how long it has left.
+    pub standing: Standing,
+    /// Why the keepers' answers are too few to rely on. The standing goes by the last that each gave.
+    pub doubt: Option<String>,
+    /// How many receivers have a new address here that the keeper has not been told yet.
+    pub untold_addresses: usize,
+    /// All of its keepers. There are none where the trigger is in this home.
+    pub keepers: Vec<KeeperStanding>,
+    /// How many keepers it takes to fire it.
+    pub threshold: usize,
+    /// Why it can no longer fire, although it was not disarmed.
+    pub cannot_fire: Option<String>,
+    /// How many keepers may have lied just now, and still the others hold it back. Absent where too
+    /// few answered to hold it back at all.
+    pub liars_withstood: Option<usize>,
+    /// With a threshold above 1, the time until it could fire if one keeper lies.
+    pub left_if_one_lies: Option<Duration>,
+    /// Whether its owner has begun to disarm it.
+    pub is_disarming: bool,
+    /// After a disarming, the receivers that have not said that they dropped the body.
+    pub unheard: Vec<String>,
+    /// Whether its disarming can be proved to anyone. It cannot if an earlier release armed it.
+    pub has_token: bool,
+    /// Someone refused the passphrase, and nobody showed it to be right.
+    #[doc(hidden)]
+    pub was_passphrase_refused: bool,
+}
+
+/// Where a switch stands at one of its keepers.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct KeeperStanding {
+    /// Who the keeper is.
+    pub card: Card,
+    /// What it last said. A keeper that is firing or has fired has released its share.
+    pub standing: Standing,
+    /// Why it gave no standing this time.
+    pub doubt: Option<String>,
+    /// It has said that it cannot release its share.
+    pub has_lost_share: bool,
+    /// It has an earlier release, which notices neither a restored home nor a damaged share.
+    pub is_outdated: bool,
+}
+
+impl Switch {
+    /// How many keepers a check-in or a disarming must reach, so that the others cannot fire it. It
+    /// takes one more for each that lies.
+    pub fn keepers_needed(&self) -> usize {
+        enough_to_hold(self.keepers.len(), self.threshold)
+    }
+
+    /// Whether it is armed or firing.
+    pub fn is_live(&self) -> bool {
+        threshold::is_live(&self.standing)
+    }
+
+    /// `has_share` is whether its trigger is still whole.
+    pub(super) fn kept_here(switch: &KeptSwitch, own: PublicIdentity, has_share: bool) -> Self {
+        let is_disarming = matches!(switch.standing(), Standing::Disarmed | Standing::Stopped);
+        let unheard = switch.contacts().into_iter().filter(|_| is_disarming);
+        let remedy = match switch.owner.0 == own {
+            true => ARM_ANEW,
+            false => "its owner is told at the next check-in",
+        };
+        Self {
+            id: switch.anycast.0,
+            owner: switch.owner.0,
+            keeper: None,
+            standing: switch.standing(),
+            doubt: None,
+            untold_addresses: 0,
+            keepers: Vec::new(),
+            threshold: 1,
+            cannot_fire: (switch.is_live() && !has_share)
+                .then(|| format!("its trigger in this home is damaged or gone; {remedy}")),
+            liars_withstood: None,
+            left_if_one_lies: None,
+            is_disarming,
+            unheard: unheard.map(|contact| contact.name_or_key()).collect(),
+            has_token: switch.token_lock.is_some(),
+            was_passphrase_refused: false,
+        }
+    }
+
+    /// As the owner's home last knew it.
+    pub(super) fn entrusted(switch: &EntrustedSwitch, owner: PublicIdentity) -> Self {
+        let standing = |keeping: &Keeping| KeeperStanding {
+            card: keeping.keeper.0.clone(),
+            standing: keeping.standing(),
+            doubt: keeping
+                .loss_in_words()
+                .or(keeping
+                    .is_unconfirmed
+                    .then_some("the keeper has never confirmed it"))
+                .map(String::from),
+            has_lost_share: keeping.loss.is_some(),
+            is_outdated: keeping.is_outdated,
+        };
+        let keepers: Vec<KeeperStanding> = switch.keepings().map(standing).collect();
+        let unconfirmed = switch
+            .keepings()
+            .filter(|keeping| keeping.is_unconfirmed)
+            .count();
+        let doubt = match &keepers[..] {
+            _ if unconfirmed == 0 || !switch.is_live() => None,
+            [only] => only.doubt.clone(),
+            all => Some(format!(
+                "{unconfirmed} of its {} keepers have never confirmed it",
+                all.len()
+            )),
+        };
+        let unheard = switch
+            .disarming
+            .iter()
+            .flat_map(|disarming| &disarming.unheard);
+        let unheard =
+            unheard.filter_map(|key| switch.contacts.iter().find(|contact| contact.key == *key));
+        Self {
+            id: switch.anycast.0,
+            owner,
+            keeper: keepers.first().map(|keeper| keeper.card.clone()),
+            standing: switch.standing(),
+            doubt,
+            untold_addresses: switch.moved.len(),
+            keepers,
+            threshold: switch.threshold(),
+            cannot_fire: cannot_fire(switch),
+            liars_withstood: None,
+            left_if_one_lies: threshold::earliest(&switch.standings(), switch.threshold())
+                .filter(|_| matches!(switch.standing(), Standing::Armed { .. })),
+            is_disarming: switch.disarming.is_some(),
+            unheard: unheard.map(|contact| contact.name_or_key()).collect(),
+            has_token: switch.has_token,
+            was_passphrase_refused: false,
+        }
+    }
+}
+
+fn cannot_fire(switch: &EntrustedSwitch) -> Option<String> {
+    let id = switch.anycast.0;
+    if !switch.is_live()
+        || switch.can_fire()
+        || switch.keepings().all(|keeping| keeping.loss.is_none())
+    {
+        return None;
+    }
+    let line = |keeping: &Keeping| {
+        Some(format!(
+            "\n    the keeper, {}: {}",
+            keeping.keeper.0.label(),
+            keeping.loss_in_words()?
+        ))
+    };
+    let lines: String = switch.keepings().filter_map(line).collect();
+    let unfinished = match switch.keepings().any(|keeping| keeping.is_unconfirmed) {
+        true => "If its arming broke off, `panini resume` finishes it. Otherwise",
+        false => "So",
+    };
+    Some(format!(
+        "too few keepers say that they have their share. Keep checking in, since they may be lying. {unfinished} {ARM_ANEW} with `panini switch disarm {id}`{lines}"
+    ))
+}
