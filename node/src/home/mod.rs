@@ -48,7 +48,9 @@ pub use self::{
     identity::Home,
     receiving::{Holding, InboxOpening, ListenSettings, Listening, Received, ReceivedState},
     sending::{Message, Outbox, Progress, SendSettings, Sent, SentState, Spool},
-    switch::{BodyCheck, Discovery, Keeper, KeeperStanding, Switch, SwitchSettings, Switches},
+    switch::{
+        ARM_ANEW, BodyCheck, Discovery, Keeper, KeeperStanding, Switch, SwitchSettings, Switches,
+    },
 };
 use self::{
     receiving::{Inbox, ReceiverStore},

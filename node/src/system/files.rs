@@ -26,9 +26,15 @@ pub(crate) enum Access {
     Create,
 }
 
-/// Tells a file from every copy of it: its inode, and its time of birth in nanoseconds where the file
-/// system keeps one. A new name, owner or link changes neither.
+/// Tells a file from every copy of it: its time of birth in nanoseconds, in the second half. Where the
+/// file system keeps none, the first half is its inode, which some file systems change at each mount.
+/// A new name, owner or link changes neither.
 pub(crate) type Birthmark = [u8; 16];
+
+/// Since the Unix epoch. It is zero where it is not known.
+pub(crate) fn time_of_birth(birthmark: Birthmark) -> std::time::Duration {
+    std::time::Duration::from_nanos(u128::from_be_bytes(birthmark) as u64)
+}
 
 pub(crate) trait FileSystem: Send + Sync {
     fn open(&self, path: &Path, access: Access) -> io::Result<File>;

@@ -19,7 +19,7 @@ pub(crate) use self::{
 };
 pub(crate) use self::{
     current::{Random, blocking, current, detach, inherit, spawn},
-    files::{Access, Birthmark, File, Kind},
+    files::{Access, Birthmark, File, Kind, time_of_birth},
     interface::Uptime,
     stream::{Acceptor, Stream, Transport},
 };

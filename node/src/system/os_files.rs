@@ -176,7 +176,8 @@ impl OpenFile for OsFile {
             .ok()
             .and_then(|at| at.duration_since(SystemTime::UNIX_EPOCH).ok());
         let born = born.unwrap_or_default().as_nanos() as u64;
-        Ok((u128::from(facts.ino()) << 64 | u128::from(born)).to_be_bytes())
+        let inode = if born == 0 { facts.ino() } else { 0 };
+        Ok((u128::from(inode) << 64 | u128::from(born)).to_be_bytes())
     }
 
     fn touch(&self) -> io::Result<()> {

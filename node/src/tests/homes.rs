@@ -227,7 +227,7 @@ async fn the_owners_key_cannot_defuse_a_kept_switch_and_the_keeper_can_only_fire
         })
     };
     let (real, not_allowed) = (
-        kept("trigger")[1..].as_chunks().0.to_vec(),
+        kept("trigger")[2..].as_chunks().0.to_vec(),
         Some(Answer::Refused(Refusal::NotAllowed)),
     );
 

@@ -13,6 +13,7 @@ use panini_node::{Carrier, Peer, Sender, home::Card};
 use panini_protocol::Identity;
 
 use crate::{
+    mishaps::can_mount,
     skip::skip,
     test_homes::{PANINI, TestHomes, files_under, noise, wait_until, wait_until_tried},
 };
@@ -32,16 +33,6 @@ fn listen_on_a_small_disk(homes: &mut TestHomes, name: &str, home: &str) -> Path
         .current_dir(homes.path(""));
     homes.listen_by(name, command);
     format!("/proc/{}/cwd/{name}-disk", homes.listeners[name].0.id()).into()
-}
-
-fn can_mount() -> bool {
-    let folder = tempfile::tempdir().unwrap();
-    let trial = Command::new("unshare")
-        .arg("-rm")
-        .args(MOUNT.split(' '))
-        .arg(folder.path())
-        .output();
-    trial.is_ok_and(|trial| trial.status.success())
 }
 
 fn free(disk: &Path) -> u64 {

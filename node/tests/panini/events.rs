@@ -110,3 +110,20 @@ fn the_owner_is_reminded_of_a_switch_with_a_keeper_and_told_of_its_own() {
     kinds.sort();
     assert_eq!(kinds, ["fired", "firing", "reminder"]);
 }
+
+#[test]
+fn a_reminder_whose_hook_has_failed_is_tried_again() {
+    let mut homes = TestHomes::listening(&["a"]);
+    let arm = homes.with_keeper();
+    listen(
+        &mut homes,
+        "k",
+        "if mkdir tried; then exit 1; fi; cat >> k.events",
+    );
+    homes
+        .run_with(&format!("{arm} --remind 1d -"), b"secret")
+        .ok();
+    homes.set_countdown("k", 3600, true);
+    assert_eq!(kinds(&events(&homes, "k", 1)), ["reminder"]);
+    assert!(homes.log("k").contains("will be tried again"));
+}

@@ -1,16 +1,16 @@
 //! The guide's commands as they stand in the docs, on a private Tor network.
 
 use std::{
-    fs::{self, File},
+    fs,
     path::Path,
-    process::Command,
     thread,
     time::{Duration, Instant},
 };
 
 use crate::{
+    private_tor::{beside_tor, can_run_tor},
     skip::skip,
-    test_homes::{PANINI, Process, TestHomes, files_under},
+    test_homes::{TestHomes, files_under},
 };
 
 /// After the guide: a group with both kinds of card, and an onion service on another `tor`.
@@ -35,41 +35,23 @@ fn commands() -> String {
         .collect()
 }
 
-fn can_run_tor() -> bool {
-    let check = "command -v tor && command -v tor-gencert && unshare --map-root-user --net --pid --fork true";
-    Command::new("sh")
-        .args(["-c", check])
-        .output()
-        .is_ok_and(|output| output.status.success())
-}
-
 #[test]
 fn two_of_three_keepers_fire_over_tor_to_sealed_receivers_who_are_never_online_together() {
     if !can_run_tor() {
         return skip("tor, and unshare with the right to make a network namespace");
     }
     let homes = TestHomes::asleep(&[]);
-    let (folder, programs) = (homes.path("guide"), Path::new(PANINI).parent().unwrap());
-    fs::create_dir(&folder).unwrap();
+    let folder = homes.path("guide");
     // A private network is faster than the public one, and a busy machine may miss a deadline.
     let script = commands()
         .replace("timeout 2m", "timeout 8")
         .replace("--after 10m", "--after 7d")
         .replace("sleep 10", "sleep 1")
         + MIXED_GROUP;
-    let transcript = File::create(homes.path("guide.log")).unwrap();
-    let shell = Command::new(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/private-tor"))
-        .args(["sh", "-eux", "-c", &script])
-        .env(
-            "PATH",
-            format!("{}:{}", programs.display(), std::env::var("PATH").unwrap()),
-        )
-        .env("TMPDIR", homes.path(""))
-        .current_dir(&folder)
-        .stdout(transcript.try_clone().unwrap())
-        .stderr(transcript)
-        .spawn();
-    let (mut shell, began) = (Process(shell.unwrap()), Instant::now());
+    let (mut shell, began) = (
+        beside_tor(&homes, "guide", &["sh", "-eux", "-c", &script]),
+        Instant::now(),
+    );
     let mut is_silent = false;
     while !shell.has_ended() {
         assert!(

@@ -1,9 +1,11 @@
 //! The `panini` command, as its users run it.
 #![allow(clippy::unwrap_used)]
 
+mod advice;
 mod cards;
 mod cheats;
 mod crashes;
+mod damage;
 mod disks;
 mod events;
 mod file_names;
@@ -12,18 +14,24 @@ mod guide;
 mod help;
 mod inputs;
 mod membership;
+mod mishaps;
 mod moves;
 mod open_groups;
+mod private_tor;
 mod relay;
 mod released;
 mod released_interface;
+mod restores;
 mod sealed;
 mod sending;
 mod skip;
+mod slips;
+mod socks;
 mod stored_formats;
 mod switches;
 mod systemd;
 mod test_homes;
 mod thresholds;
 mod tor;
+mod traces;
 mod waiting;

@@ -1,8 +1,9 @@
 //! People move. A card with the same keys is taken, and one with other keys never is.
 
-use crate::test_homes::{TestHomes, wait_until};
-
-const CHECK_IN: &str = "switch check-in --home s --passphrase-file passphrase";
+use crate::{
+    mishaps::{CHECK_IN, armed},
+    test_homes::{TestHomes, files_ending, wait_until},
+};
 
 /// Another node, which has taken the name of `friend-a` and trusts the sender.
 fn start_impostor(homes: &mut TestHomes) {
@@ -95,4 +96,28 @@ fn prepared_keys_follow_ups_and_own_switches_take_new_cards() {
     homes.let_the_deadline_pass("s");
     homes.run("switch run --home s").ok();
     assert_eq!(homes.received().len(), 4);
+}
+
+#[test]
+fn an_address_that_only_a_keeper_has_given_is_not_dialled() {
+    let (homes, ..) = armed();
+    // As the first release stored it, without the receivers.
+    let file = &files_ending(&homes.path("s/switches"), "json")[0];
+    let mut record: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(file).unwrap()).unwrap();
+    let later = ["checksum", "contacts", "message", "has_token"];
+    record
+        .as_object_mut()
+        .unwrap()
+        .retain(|field, _| !later.contains(&field.as_str()));
+    std::fs::write(file, record.to_string()).unwrap();
+    let receiver = &homes.switch()["receivers"][0];
+    assert!(
+        receiver["problem"]
+            .as_str()
+            .is_some_and(|problem| problem.contains("not asked")),
+        "{receiver}"
+    );
+    homes.run("update-cards --home s group").ok();
+    assert_eq!(homes.switch()["receivers"][0]["holds_body"], true);
 }

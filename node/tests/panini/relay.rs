@@ -1,13 +1,14 @@
-//! A forwarded port that can be made to swallow a large transfer.
+//! A forwarded port that can be made to swallow a large transfer, or to slow it down.
 
 use std::{
     io::{self, Read, Write},
     net::{Shutdown, TcpListener, TcpStream},
     sync::{
         Arc,
-        atomic::{AtomicUsize, Ordering::SeqCst},
+        atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst},
     },
     thread,
+    time::Duration,
 };
 
 use crate::test_homes::TestHomes;
@@ -21,6 +22,8 @@ pub struct Relay {
     pub cut_after: AtomicUsize,
     /// Bytes carried to the listener, over all links.
     pub carried: AtomicUsize,
+    /// Milliseconds that it waits before each piece of up to 16 KiB.
+    pub pause: AtomicU64,
 }
 
 impl Relay {
@@ -50,6 +53,7 @@ impl Relay {
         thread::spawn(move || io::copy(&mut from, &mut to).and(to.shutdown(Shutdown::Both)));
         let (mut piece, mut carried) = ([0; 16 << 10], 0);
         while let Ok(length @ 1..) = near.read(&mut piece) {
+            thread::sleep(Duration::from_millis(self.pause.load(SeqCst)));
             carried += length;
             if carried > self.cut_after.load(SeqCst) || far.write_all(&piece[..length]).is_err() {
                 break;

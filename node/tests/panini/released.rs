@@ -115,15 +115,24 @@ fn released_homes_are_upgraded_with_a_switch_armed() {
 
 #[test]
 #[ignore = "needs the released build; run .ci/compat"]
-fn a_released_keeper_is_reached_after_a_move_and_is_said_to_need_upgrading_for_new_addresses() {
+fn a_released_keeper_is_reached_after_a_move_and_takes_new_addresses_or_is_said_to_need_upgrading()
+{
     let mut homes = mixed(&["k"]);
     let arm = homes.with_keeper();
     homes.run_with(&format!("{arm} -"), b"secret").ok();
     homes.move_house("a", 8001);
     let check_in = "switch check-in --home s --passphrase-file passphrase";
-    homes
-        .run(&format!("{check_in} --to a.card"))
-        .fails(1, "may need upgrading");
+    let told = homes.run(&format!("{check_in} --to a.card"));
+    let help = Command::new(released("panini"))
+        .args(["switch", "check-in", "--help"])
+        .output();
+    match String::from_utf8(help.unwrap().stdout)
+        .unwrap()
+        .contains("--to")
+    {
+        true => drop(told.ok()),
+        false => drop(told.fails(1, "may need upgrading")),
+    }
     let address = format!("{}:8002", homes.host);
     let card = Command::new(PANINI)
         .args(["card", "--address", &address, "--home"])
@@ -132,4 +141,42 @@ fn a_released_keeper_is_reached_after_a_move_and_is_said_to_need_upgrading_for_n
     homes.write("k.card", card.unwrap().stdout);
     homes.listen("k", "");
     homes.run(&format!("{check_in} --keeper k.card")).ok();
+}
+
+#[test]
+#[ignore = "needs the released build; run .ci/compat"]
+fn the_newer_side_says_which_protection_is_missing() {
+    let check_in = "switch check-in --home s --passphrase-file passphrase";
+    let mut homes = mixed(&["k", "a"]);
+    let arm = homes.with_keeper();
+    homes.run_with(&format!("{arm} -"), b"secret").ok();
+    let said = homes
+        .run(check_in)
+        .says("friend-k has an earlier release of `panini`, so it would fire");
+    assert!(
+        said.contains("checks only the body's length: friend-a"),
+        "{said}"
+    );
+    // The keeper is away at the disarming, and is told later without the passphrase's salt.
+    homes.kill("k");
+    homes
+        .run("switch disarm --home s --passphrase-file passphrase")
+        .fails(1, "NOT disarmed");
+    homes.listen("k", "");
+    assert_eq!(homes.switch()["state"], "disarmed");
+
+    let mut homes = mixed(&["s"]);
+    let arm = homes.with_keeper();
+    homes.run_with(&format!("{arm} -"), b"secret").ok();
+    let id = homes
+        .run_with("send --home s --to group -", b"message")
+        .ok();
+    homes.received();
+    let said = homes.run("tidy --home a").says("whose keys do not move on");
+    assert!(said.contains(&id));
+    homes.follow(&said, "erase", "--home a").ok();
+    homes.programs.clear();
+    homes
+        .run(check_in)
+        .says("its disarming cannot be proved to a restored keeper");
 }

@@ -1,103 +1,11 @@
 //! Passphrases, and inboxes that stay sealed.
 
-use std::{collections::BTreeMap, fs};
+use std::fs;
 
-use crate::test_homes::{TestHomes, files_ending, files_under, noise};
-
-fn sealed() -> TestHomes {
-    let mut homes = TestHomes::asleep(&["a", "b"]);
-    for name in ["a", "b"] {
-        homes.protect(name);
-        homes.listen(name, "--sealed");
-    }
-    homes
-}
-
-fn open(homes: &TestHomes, name: &str) -> String {
-    homes
-        .run(&format!(
-            "inbox open --home {name} --out {name}-out --passphrase-file {name}.pass"
-        ))
-        .ok()
-}
-
-/// Each file of a receiver with its contents, or with only its length where those are its own
-/// random bytes. Times are blanked out.
-fn appearance(homes: &TestHomes, name: &str) -> BTreeMap<String, String> {
-    let folder = homes.path(name);
-    let describe = |file: std::path::PathBuf| {
-        let (path, bytes) = (
-            file.strip_prefix(&folder).unwrap().display().to_string(),
-            fs::read(&file).unwrap(),
-        );
-        let contents = match path.rsplit('.').next().unwrap() {
-            "json" if path != "identity.json" => {
-                let mut record: serde_json::Value = serde_json::from_slice(&bytes).unwrap();
-                record["since"].take();
-                record.to_string()
-            }
-            "body" => hex::encode(bytes),
-            _ => bytes.len().to_string(),
-        };
-        (path, contents)
-    };
-    files_under(&folder).into_iter().map(describe).collect()
-}
-
-#[test]
-fn the_homes_of_picked_and_unpicked_receivers_cannot_be_told_apart() {
-    let mut homes = sealed();
-    let (arm, message) = (homes.with_keeper(), noise(200_000, 1));
-    homes.write("photo.jpg", &message);
-    let id = homes.run("send --home s --to group photo.jpg").ok();
-    homes
-        .run_with(&format!("send --home s --follow-up {id} -"), b"and this")
-        .ok();
-    homes
-        .run_with(&format!("{arm} -"), b"under the third floorboard")
-        .ok();
-    assert_eq!(
-        homes.json("inbox --home a")["inbox"][2]["state"],
-        "deposited"
-    );
-    homes.let_the_deadline_pass("k");
-    crate::test_homes::wait_until("it has fired", || {
-        files_ending(&homes.path("k"), "trigger").is_empty()
-    });
-
-    assert_eq!(appearance(&homes, "a"), appearance(&homes, "b"));
-    assert_eq!(files_ending(&homes.path("a"), "body").len(), 3);
-    assert!(
-        files_ending(&homes.path("a"), "key")
-            .iter()
-            .all(|key| fs::read(key).unwrap()[0] == 0x81),
-        "a key is not sealed"
-    );
-
-    let written = [open(&homes, "a"), open(&homes, "b")].join("\n");
-    assert_eq!(appearance(&homes, "a"), appearance(&homes, "b"));
-    let mut opened: Vec<Vec<u8>> = written
-        .split_whitespace()
-        .map(|path| fs::read(homes.path(path)).unwrap())
-        .collect();
-    opened.sort_by_key(Vec::len);
-    assert_eq!(
-        opened,
-        [&b"and this"[..], b"under the third floorboard", &message]
-    );
-    assert!(written.contains("-out/photo.jpg"), "{written}");
-    assert_eq!(
-        [open(&homes, "a"), open(&homes, "b")].join("\n"),
-        written,
-        "opening again made copies"
-    );
-
-    for name in ["a", "b"] {
-        homes.run(&format!("tidy --home {name}")).ok();
-        assert_eq!(homes.run(&format!("inbox --home {name}")).ok(), "");
-    }
-    assert_eq!(appearance(&homes, "a"), appearance(&homes, "b"));
-}
+use crate::{
+    test_homes::{TestHomes, files_ending, files_under},
+    traces::sealed,
+};
 
 #[test]
 fn a_wrong_passphrase_changes_nothing_and_a_new_one_opens_what_came_before() {
@@ -156,7 +64,7 @@ fn a_passphrase_seals_what_a_sender_holds_already_and_its_identity() {
         serde_json::from_slice(&fs::read(homes.path("s/identity.json")).unwrap()).unwrap();
     let mut secrets: Vec<Vec<u8>> = key_files()
         .iter()
-        .map(|file| fs::read(file).unwrap()[1..33].to_vec())
+        .map(|file| fs::read(file).unwrap()[2..34].to_vec())
         .collect();
     secrets.push(identity["secret_key"].as_str().unwrap().into());
     homes.protect("s");

@@ -156,18 +156,11 @@ fn an_altered_or_truncated_ciphertext_reaches_no_inbox() {
     let intact = fs::read(spool).unwrap();
     let mut altered = intact.clone();
     altered[900_000] ^= 1;
-    for (bytes, words) in [
-        (&altered[..], "checksum"),
-        (&intact[..900_000], "cannot be read"),
-    ] {
+    for bytes in [&altered[..], &intact[..900_000]] {
         fs::write(spool, bytes).unwrap();
-        wait_until("the cut link is noticed", || {
-            homes
-                .run("resume --home s --retry-for 0s")
-                .fails(1, "friend-a")
-                .err
-                .contains(words)
-        });
+        homes
+            .run("resume --home s --retry-for 0s")
+            .fails(1, "is damaged in this home");
         assert!(homes.received().is_empty());
     }
     fs::write(spool, intact).unwrap();
@@ -292,7 +285,8 @@ fn follow_ups_reach_the_same_receivers_until_either_side_erases() {
     homes
         .run(&format!("erase --home s {id}"))
         .fails(1, "friend-d");
-    assert_eq!(fs::read(homes.path("link")).unwrap(), [0; 65]);
+    let left = fs::read(homes.path("link")).unwrap();
+    assert!(left.len() > 64 && left.iter().all(|byte| *byte == 0));
     homes
         .run_with(&follow_up, b"fifth")
         .fails(2, "no drawn keys");

@@ -3,14 +3,16 @@
 use std::{
     fs,
     net::TcpListener,
+    os::unix::fs::MetadataExt,
     path::{Path, PathBuf},
+    time::UNIX_EPOCH,
 };
 
 use crate::test_homes::{
     TestHomes, copy_folder, files_ending, files_under, wait_until, wait_until_tried,
 };
 
-fn fixture(name: &str) -> PathBuf {
+pub fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("tests/fixtures")
         .join(name)
@@ -191,4 +193,65 @@ fn homes_with_a_passphrase_a_waiting_round_and_shared_triggers_go_on_where_they_
         homes.run("card --home o --tor --tor-control 1").ok(),
         homes.run("card --home o").ok()
     );
+}
+
+/// `s` has sent `a`, whose home is sealed, a message that `a` has opened and a follow-up that it has
+/// not, and has a second follow-up unfinished. With the keepers `k` and `l` it has an armed switch, one
+/// whose disarming `a` has not heard of, and an unfinished arming. A preparation waits for `b`, and an
+/// opening at `a` was killed. `o` dials only through its `tor`.
+#[test]
+fn homes_with_checksums_tokens_and_keys_that_move_on_go_on_where_they_stopped() {
+    let (_turn, mut homes) = asleep("state-3");
+    homes.write("pass", "a public test passphrase");
+    // A copy would leave its round, so this one is given the time and the birthmark of an original.
+    let round = &files_ending(&homes.path("a"), "round")[0];
+    let (mut bytes, metadata) = (fs::read(round).unwrap(), round.metadata().unwrap());
+    let born = metadata
+        .created()
+        .map(|born| born.duration_since(UNIX_EPOCH).unwrap().as_nanos());
+    bytes[1..9].copy_from_slice(&jiff::Timestamp::now().as_millisecond().to_be_bytes());
+    bytes[9..25].copy_from_slice(
+        &born
+            .unwrap_or(u128::from(metadata.ino()) << 64)
+            .to_be_bytes(),
+    );
+    fs::write(round, bytes).unwrap();
+    fs::create_dir(homes.path("interrupted")).unwrap();
+    homes.run("inbox --home a").says("had left in interrupted");
+    homes.listen("a", "--sealed");
+    ["b", "k", "l"]
+        .iter()
+        .for_each(|name| homes.listen(name, ""));
+    wait_until("the disarmed switch's body is gone", || {
+        files_ending(&homes.path("a"), "body").len() == 4
+    });
+    let status = homes.run("switch status --home s").out;
+    assert_eq!(status.matches("  disarmed (").count(), 1, "{status}");
+    assert_eq!(homes.run("resume --home s").ok().lines().count(), 3);
+
+    // The keepers' notes bring back what the owner has lost.
+    homes.write("keeper", homes.run("card --home k").ok());
+    fs::remove_dir_all(homes.path("s/switches")).unwrap();
+    let checked_in = homes.json("switch check-in --home s --passphrase-file pass --keeper keeper");
+    let switches = checked_in["switches"].as_array().unwrap();
+    assert!(
+        switches.len() == 2 && switches.iter().all(|switch| switch["at_risk"] == false),
+        "{checked_in:#}"
+    );
+
+    let opened = homes
+        .run("inbox open --home a --out out --passphrase-file pass")
+        .ok();
+    let texts = Vec::from_iter(
+        opened
+            .lines()
+            .map(|path| fs::read_to_string(homes.path(path)).unwrap()),
+    );
+    assert_eq!(texts, ["first", "second", "third"]);
+    homes
+        .run("prepare --home o --to group --tor-socks 1")
+        .fails(3, "apt install tor");
+    homes
+        .run("listen --home o --trust senders --inbox in")
+        .fails(3, "does not answer at 127.77.0.1:7009");
 }

@@ -18,7 +18,7 @@ fn a_switch_fires_after_downtime_waits_for_an_offline_receiver_and_never_deliver
     homes.write("message", SECRET);
     let ran = homes.run("switch arm --home s --to group --actual 2 --after 1s message");
     assert!(
-        ran.err.contains("delete message") && ran.err.contains("no keeper"),
+        ran.err.contains("Move message to a safe place") && ran.err.contains("no keeper"),
         "{}",
         ran.err
     );
@@ -32,8 +32,8 @@ fn a_switch_fires_after_downtime_waits_for_an_offline_receiver_and_never_deliver
         .map(|file| file.extension().unwrap().to_str().unwrap())
         .collect();
     assert_eq!(kinds, ["json", "lock", "lock", "json", "trigger"]);
-    // Two wrapped keys, and six entries of a file name.
-    assert_eq!(state[4].metadata().unwrap().len(), 1 + (2 + 6) * 48);
+    // Two wrapped keys, six entries of a file name, and what tells damage.
+    assert_eq!(state[4].metadata().unwrap().len(), 1 + (2 + 6) * 48 + 9);
     wait_until("it is due", || homes.switch()["seconds_left"] == 0);
     assert!(homes.received().is_empty());
     copy_folder(&homes.path("s"), &homes.path("backup"));
@@ -83,7 +83,7 @@ fn a_check_in_moves_the_deadline_and_disarming_clears_the_receivers() {
         homes
             .run("switch check-in --home s")
             .ok()
-            .contains("fires in 7d")
+            .contains("fires in 7 days")
     );
     assert!(homes.switch()["seconds_left"].as_u64().unwrap() > 6 * 86_400);
     homes.run("switch disarm --home s").ok();
@@ -115,7 +115,7 @@ fn a_keeper_fires_though_the_seized_machine_tries_all_that_it_can() {
         homes
             .run_with("switch check-in --home s", typed_otherwise)
             .ok()
-            .contains("fires in 7d")
+            .contains("fires in 7 days")
     );
 
     homes
@@ -298,7 +298,7 @@ fn an_arming_that_is_run_again_shows_the_deadline_that_the_keeper_holds() {
     let (homes, _) = half_armed();
     homes.set_countdown("k", 2 * 86_400 + 1800, false);
     let again = homes.run(arm);
-    assert!(again.err.contains("fires in 2d"), "{}", again.err);
+    assert!(again.err.contains("fires in 2 days"), "{}", again.err);
     again.ok();
 
     let (mut homes, _) = half_armed();

@@ -107,3 +107,26 @@ fn the_units_finish_an_arming_fire_it_and_receive_it_and_stop_cleanly() {
         );
     }
 }
+
+/// In a user's unit each of these implies `NoNewPrivileges`, under which the `sendmail` of Postfix
+/// and of Exim cannot queue mail.
+#[test]
+fn the_units_that_run_an_event_command_let_it_send_mail() {
+    for unit in ["listen", "switch"] {
+        let text = fs::read_to_string(units().join(format!("panini-{unit}.service"))).unwrap();
+        let sandboxing = [
+            "NoNewPrivileges",
+            "Private",
+            "Protect",
+            "Restrict",
+            "SystemCall",
+            "LockPersonality",
+            "MemoryDeny",
+        ];
+        assert!(
+            !text
+                .lines()
+                .any(|line| sandboxing.iter().any(|start| line.starts_with(start)))
+        );
+    }
+}

@@ -6,7 +6,7 @@ use std::{
     io::Write,
     net::Ipv4Addr,
     path::{Path, PathBuf},
-    process::{Child, Command, Stdio},
+    process::{Child, Command, Output, Stdio},
     thread,
     time::{Duration, Instant},
 };
@@ -38,7 +38,23 @@ pub struct Ran {
     pub err: String,
 }
 
+impl From<Output> for Ran {
+    fn from(output: Output) -> Self {
+        Self {
+            status: output.status.code().unwrap(),
+            out: String::from_utf8(output.stdout).unwrap(),
+            err: String::from_utf8(output.stderr).unwrap(),
+        }
+    }
+}
+
 impl Ran {
+    /// It succeeded, and said this besides. Returns all that it said.
+    #[track_caller]
+    pub fn says(self, words: &str) -> String {
+        self.fails(0, words).err
+    }
+
     /// Standard output, trimmed.
     #[track_caller]
     pub fn ok(self) -> String {
@@ -215,12 +231,7 @@ impl TestHomes {
             .stderr(Stdio::piped());
         let mut child = command.spawn().unwrap();
         child.stdin.take().unwrap().write_all(input).ok();
-        let output = child.wait_with_output().unwrap();
-        Ran {
-            status: output.status.code().unwrap(),
-            out: String::from_utf8(output.stdout).unwrap(),
-            err: String::from_utf8(output.stderr).unwrap(),
-        }
+        child.wait_with_output().unwrap().into()
     }
 
     pub fn json(&self, line: &str) -> serde_json::Value {
@@ -266,6 +277,13 @@ impl TestHomes {
         lock.lock().unwrap();
         let mut record: serde_json::Value =
             serde_json::from_slice(&fs::read(file).unwrap()).unwrap();
+        // A record without these is one of an earlier release, which is taken as it stands.
+        record
+            .as_object_mut()
+            .unwrap()
+            .retain(|field, _| field != "checksum" && field != "birthmark");
+        record["deadline"] =
+            (jiff::Timestamp::now().as_millisecond() as u64 + seconds_left * 1000).into();
         record["countdown"]["left"]["secs"] = seconds_left.into();
         record["countdown"]["left"]["nanos"] = 0.into();
         record["countdown"]["had_grace"] = had_grace.into();

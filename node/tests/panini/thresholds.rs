@@ -1,8 +1,9 @@
 //! Switches with several keepers.
 
-use crate::test_homes::{TestHomes, files_ending, wait_until};
-
-const CHECK_IN: &str = "switch check-in --home s --passphrase-file passphrase";
+use crate::{
+    mishaps::CHECK_IN,
+    test_homes::{TestHomes, files_ending, wait_until},
+};
 
 fn armed() -> TestHomes {
     let mut homes = TestHomes::listening(&["a", "b"]);
@@ -12,29 +13,20 @@ fn armed() -> TestHomes {
     homes
 }
 
-fn release(homes: &TestHomes, keeper: &str) {
-    homes.let_the_deadline_pass(keeper);
-    wait_until("it has released its share", || {
-        files_ending(&homes.path(keeper), "trigger").is_empty()
-    });
-}
-
 #[test]
 fn one_keeper_of_three_can_neither_fire_a_switch_nor_sit_on_it() {
     let mut homes = armed();
-    release(&homes, "k1");
+    homes.release("k1");
     assert_eq!(homes.received(), []);
-    let ran = homes.run(CHECK_IN);
+    let ran = homes.run(CHECK_IN).fails(1, "checked in, but NOT safely");
     assert!(
-        ran.err.contains("friend-k1 has released its share")
-            && ran.err.contains("2 of 3 keepers in time, which is enough"),
+        ran.err.contains("friend-k1 has released its share") && ran.out.contains("armed, fires in"),
         "{}",
         ran.err
     );
-    assert!(ran.ok().contains("armed, fires in"));
 
     homes.kill("k2");
-    release(&homes, "k3");
+    homes.release("k3");
     assert_eq!(homes.readers_of(b"two of three").len(), 1);
     assert_eq!(homes.switch()["state"], "fired");
 }
@@ -42,23 +34,38 @@ fn one_keeper_of_three_can_neither_fire_a_switch_nor_sit_on_it() {
 #[test]
 fn a_check_in_says_whom_it_reached_and_whether_that_is_enough() {
     let mut homes = armed();
+    assert!(
+        homes
+            .run(CHECK_IN)
+            .err
+            .contains("3 of its 3 keepers hold it back, which withstands 1 liar")
+    );
+    assert_eq!(homes.json(CHECK_IN)["switches"][0]["liars_withstood"], 1);
+    // If one of the two that confirm it lies, that one and the third fire the switch.
     homes.kill("k3");
-    let switch = &homes.json(CHECK_IN)["switches"][0];
+    let ran = homes
+        .run(&format!("{CHECK_IN} --json"))
+        .fails(1, "withstands no liar");
+    let switch = &serde_json::from_str::<serde_json::Value>(&ran.out).unwrap()["switches"][0];
     let reached = [0, 1, 2].map(|place| switch["keepers"][place]["reached"] == true);
     assert!(
-        reached == [true, true, false] && switch["confirmed"] == true && switch["threshold"] == 2,
+        reached == [true, true, false]
+            && switch["liars_withstood"] == 0
+            && switch["threshold"] == 2,
         "{switch:#}"
     );
     homes.kill("k2");
-    let ran = homes
-        .run(CHECK_IN)
-        .fails(1, "1 of 3 keepers in time, which is NOT enough");
+    let ran = homes.run(CHECK_IN).fails(
+        1,
+        "fewer than 2 of its 3 keepers hold it back, which is NOT enough",
+    );
     assert!(
         ran.out.contains("keeper friend-k2: NOT reached"),
         "{}",
         ran.out
     );
 
+    homes.listen("k3", "");
     homes.move_house("k2", 8001);
     homes.run(&format!("{CHECK_IN} --keeper k2.card")).ok();
     homes
@@ -80,7 +87,7 @@ fn two_keepers_disarm_it_for_good_although_the_third_releases_its_share() {
         files_ending(&homes.path(""), "body").is_empty()
     });
     homes.listen("k3", "");
-    release(&homes, "k3");
+    homes.release("k3");
     assert!(homes.received().is_empty() && homes.switch()["state"] == "disarmed");
 }
 
@@ -112,4 +119,16 @@ fn a_threshold_that_cannot_work_is_refused() {
         .collect();
     homes.write("many", many.join("\n"));
     refuses(format!("{arm} many secret"), "at most 16 keepers");
+}
+
+#[test]
+fn arming_says_how_many_lying_keepers_a_switch_bears() {
+    let mut homes = TestHomes::listening(&["a"]);
+    let arm = homes.with_three_keepers();
+    for (threshold, borne) in [(1, 0), (2, 1), (3, 0)] {
+        let line = arm.replace("--threshold 2", &format!("--threshold {threshold}"));
+        homes
+            .run_with(&format!("{line} -"), &[threshold])
+            .says(&format!("it bears {borne} lying keeper"));
+    }
 }

@@ -1,12 +1,21 @@
-//! What `panini` asks of `tor`, and what it says without one. The guide's test has a real network.
+//! What `panini` asks of `tor`, and what it says without one. `private_tor` has a real network.
 
 use std::{
-    io::{Read, Write},
+    io::{BufRead, BufReader, Write},
     net::TcpListener,
+    sync::{Arc, Mutex, atomic::Ordering::SeqCst},
     thread,
 };
 
-use crate::test_homes::TestHomes;
+use panini_node::home::{Card, Home, Message, Progress, SendSettings};
+
+use crate::{
+    mishaps::CHECK_IN,
+    relay::Relay,
+    socks::Socks,
+    stored_formats::fixture,
+    test_homes::{TestHomes, copy_folder, noise},
+};
 
 /// A well-formed name, which no service has.
 const ONION: &str = "aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaam2dqd.onion";
@@ -48,40 +57,139 @@ fn without_tor_every_command_says_how_to_get_it() {
 
 #[test]
 fn an_onion_name_goes_to_the_proxy_as_a_name() {
-    let homes = with_onion_card();
-    let proxy = TcpListener::bind((homes.host, 0)).unwrap();
-    let address = proxy.local_addr().unwrap();
-    let asked = thread::spawn(move || {
-        for mut stream in proxy.incoming().flatten() {
-            let (mut bytes, mut answers) = ([0; 512], [&[5, 2][..], &[1, 0]].into_iter());
-            while let Ok(length @ 1..) = stream.read(&mut bytes) {
-                match &bytes[..length] {
-                    [5, 1, 0, kind, rest @ ..] => return (*kind, rest.to_vec()),
-                    [5, _, methods @ ..] if !methods.contains(&2) => {
-                        stream.write_all(&[5, 0]).unwrap()
-                    }
-                    _ => stream.write_all(answers.next().unwrap()).unwrap(),
-                }
-            }
-        }
-        unreachable!()
-    });
+    let mut homes = with_onion_card();
+    let socks = Socks::start(homes.host);
+    homes.listen("a", &format!("--bind {}:8401", homes.host));
     homes
         .run(&format!(
-            "prepare --home s --to group --tor-socks {address}"
+            "prepare --home s --to group --tor-socks {}",
+            socks.address
         ))
-        .fails(1, "nothing was sent");
-    // Type 3 is a name, after its length (RFC 1928).
-    assert_eq!(
-        asked.join().unwrap(),
-        (
-            3,
-            [
-                &[ONION.len() as u8],
-                ONION.as_bytes(),
-                &7401_u16.to_be_bytes()
-            ]
-            .concat()
-        )
+        .ok();
+    let dial = socks.dials.lock().unwrap()[0].clone();
+    assert_eq!((dial.name.as_deref(), dial.port), (Some(ONION), 7401));
+}
+
+#[test]
+fn a_check_in_leaves_dead_circuits_behind_and_no_two_commands_share_one() {
+    let mut homes = TestHomes::listening(&["a"]);
+    let (arm, socks) = (homes.with_keeper(), Socks::start(homes.host));
+    homes.write(
+        "keeper",
+        homes
+            .run(&format!("card --home k --address {ONION}:7401"))
+            .ok(),
     );
+    homes.listen("k", &format!("--bind {}:8401", homes.host));
+    let through = format!("--tor-socks {}", socks.address);
+    homes
+        .run_with(&format!("{arm} {through} -"), b"secret")
+        .ok();
+    let earlier = socks.take_circuits();
+    *socks.dead_circuits.lock().unwrap() = 4;
+    homes.run(&format!("{CHECK_IN} {through}")).ok();
+    let circuits = socks.take_circuits();
+    assert!(circuits.len() > 4 && !circuits.iter().any(|circuit| earlier.contains(circuit)));
+}
+
+#[test]
+fn a_home_that_was_made_for_tor_only_dials_no_address_directly() {
+    let mut homes = TestHomes::asleep(&["a"]);
+    let socks = Socks::start(homes.host);
+    let through = format!("--tor-socks {}", socks.address);
+    homes.write(
+        "senders",
+        homes
+            .run(&format!("init --home t --name t --tor-only {through}"))
+            .ok(),
+    );
+    homes.listen("a", &format!("--bind {}:8001", homes.host));
+    homes
+        .run_with(&format!("send --home t --to group {through} -"), b"hidden")
+        .ok();
+    assert_eq!(homes.readers_of(b"hidden"), ["a"]);
+    let directory = format!("http://{}:1", homes.host);
+    homes
+        .run(&format!(
+            "prepare --home t --to group --network {directory} {through}"
+        ))
+        .fails(2, "leave --network out");
+}
+
+#[test]
+fn progress_is_what_the_receiver_has_acknowledged() {
+    let mut homes = TestHomes::asleep(&["a"]);
+    let relay = Relay::before(&mut homes, "a", usize::MAX);
+    relay.pause.store(60, SeqCst);
+    let (shown, mut settings) = (Arc::new(Mutex::new(Vec::new())), SendSettings::default());
+    let seen = shown.clone();
+    settings.timeout = std::time::Duration::from_secs(100);
+    settings.progress = Arc::new(move |progress| {
+        if let Progress::Sending { done, .. } = progress {
+            seen.lock()
+                .unwrap()
+                .push((done, relay.carried.load(SeqCst) as u64));
+        }
+    });
+    homes.write("message", noise(1_000_000, 1));
+    let (home, group) = (
+        Home::open(&homes.path("s")).unwrap(),
+        Card::read_receivers(&homes.path("group")).unwrap(),
+    );
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let message = Message::from_reader(std::fs::File::open(homes.path("message")).unwrap());
+        home.outbox(settings)
+            .unwrap()
+            .send(&group, 1, message)
+            .await
+            .unwrap();
+    });
+    let shown = shown.lock().unwrap();
+    // The relay counts a piece just after it has passed it on.
+    assert!(
+        shown
+            .iter()
+            .all(|(done, carried)| *done <= carried + (16 << 10)),
+        "{shown:?}"
+    );
+    assert!(
+        shown.iter().any(|(done, _)| (1..1_000_000).contains(done)),
+        "{shown:?}"
+    );
+}
+
+#[test]
+fn another_program_at_the_control_port_is_not_handed_the_onion_key() {
+    let homes = TestHomes::asleep(&[]);
+    copy_folder(&fixture("state-2/o"), &homes.path("o"));
+    let socket = TcpListener::bind((homes.host, 0)).unwrap();
+    let (address, heard) = (
+        socket.local_addr().unwrap(),
+        Arc::new(Mutex::new(String::new())),
+    );
+    let transcript = heard.clone();
+    thread::spawn(move || {
+        for mut stream in socket.incoming().flatten() {
+            for line in BufReader::new(stream.try_clone().unwrap())
+                .lines()
+                .map_while(Result::ok)
+            {
+                transcript.lock().unwrap().push_str(&line);
+                let reply = match line.starts_with("ADD_ONION") {
+                    true => "551 thanks\r\n",
+                    false => "250-AUTH METHODS=NULL\r\n250 OK\r\n",
+                };
+                stream.write_all(reply.as_bytes()).ok();
+            }
+        }
+    });
+    let known = serde_json::json!({ "format": 1, "control": address.to_string(), "cookie": homes.path("cookie") });
+    homes.write("o/tor.json", known.to_string());
+    let listen = format!("listen --home o --trust senders --inbox in --tor-control {address}");
+    homes
+        .run(&listen)
+        .fails(3, "If you have set `tor` up anew, delete tor.json");
+    assert!(!heard.lock().unwrap().contains("ADD_ONION"));
+    std::fs::remove_file(homes.path("o/tor.json")).unwrap();
+    homes.run(&listen).fails(3, "refused ADD_ONION");
 }

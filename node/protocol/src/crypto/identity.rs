@@ -1,6 +1,6 @@
 //! Long-term P-256 identities, and the ECDSA signatures on every frame.
 
-use std::{fmt, panic::AssertUnwindSafe, str::FromStr};
+use std::{fmt, panic::AssertUnwindSafe, str::FromStr, sync::OnceLock};
 
 use aws_lc_rs::{
     digest,
@@ -34,6 +34,8 @@ pub struct Identity {
     key: Box<SigningKey>,
     /// The same key in AWS-LC, which signs several times as fast.
     fast: AssertUnwindSafe<Option<EcdsaKeyPair>>,
+    /// Encoding it takes a scalar multiplication, and every TLS client asks for it.
+    pkcs8: OnceLock<Option<SecretBytes>>,
 }
 
 impl Identity {
@@ -55,6 +57,7 @@ impl Identity {
         Self {
             key,
             fast: AssertUnwindSafe(fast.ok()),
+            pkcs8: OnceLock::new(),
         }
     }
 
@@ -66,7 +69,8 @@ impl Identity {
 
     /// The key in PKCS #8 DER.
     pub fn to_pkcs8(&self) -> Result<SecretBytes, InvalidKey> {
-        Ok(self.key.to_pkcs8_der().map_err(|_| InvalidKey)?.to_bytes())
+        let encode = || Some(self.key.to_pkcs8_der().ok()?.to_bytes());
+        self.pkcs8.get_or_init(encode).clone().ok_or(InvalidKey)
     }
 
     /// The public half.

@@ -26,7 +26,7 @@ pub enum Guard {
 
 /// Shows a keeper that the passphrase was typed.
 #[derive(Clone, PartialEq)]
-pub struct Proof(pub(crate) Zeroizing<[u8; 32]>);
+pub struct Proof(#[doc(hidden)] pub Zeroizing<[u8; 32]>);
 
 impl Proof {
     /// Stretches a switch's passphrase with Argon2id.

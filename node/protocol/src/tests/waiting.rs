@@ -282,3 +282,34 @@ fn a_receiver_that_votes_on_another_list_is_named_also_after_a_restart() {
     let abort = visits.round.finish().err().unwrap();
     assert_eq!(abort.receivers(), [2], "{abort}");
 }
+
+/// A reply without its signatures, which are random. An onion and a batch start with a signed statement.
+fn unsigned(answer: Option<Answer>) -> Vec<u8> {
+    let Some(Answer::Step(frame)) = answer else {
+        panic!("{answer:?}")
+    };
+    let mut bytes = frame[..frame.len() - 64].to_vec();
+    if matches!(frame[1], 13 | 15) {
+        let end = 22 + u32::from_be_bytes(frame[18..22].try_into().unwrap()) as usize;
+        bytes.drain(end - 64..end);
+    }
+    bytes
+}
+
+#[test]
+fn a_receiver_that_has_forgotten_a_step_takes_it_again_in_the_same_way() {
+    for is_open in [false, true] {
+        let mut visits = Visits::new(3, is_open, 1);
+        while let Some(&place) = visits.round.awaited().first() {
+            let before = visits.states[place].clone();
+            let first = visits.step(place);
+            // Its first step makes the secrets from which all later ones follow.
+            if before.is_some() {
+                (visits.states[place], visits.keys[place]) = (before, None);
+                assert_eq!(unsigned(visits.step(place)), unsigned(first));
+            }
+            visits.visit(place);
+        }
+        visits.assert_all_hold_their_keys();
+    }
+}

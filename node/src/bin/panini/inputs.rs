@@ -111,7 +111,9 @@ pub fn require_no_stray_cards(message: &Path, cards: &[&Path]) -> Outcome {
     let follows_cards = words
         .windows(2)
         .any(|pair| is_cards(&pair[0]) && pair[1] == message);
-    match follows_cards && !cards.contains(&message) && holds_cards(message) {
+    let holds_receivers =
+        || as_card(message).is_some() || message.is_file() && Card::read_receivers(message).is_ok();
+    match follows_cards && !cards.contains(&message) && holds_receivers() {
         true => Err(Failure::bad_input(format!(
             "{} holds cards, and would have become the message, so nothing was sent. Put all receivers' cards in one file for --to, and name the message last. If these cards are the message, put -- before them",
             message.display()

@@ -107,8 +107,14 @@ impl Admission {
             Stage::Arriving => {}
             Stage::Withdrawn => return Ok(Err(Answer::Refused(Refusal::NoKey))),
             // A switch's owner repeats its deposit to learn whether the body is still here.
-            Stage::Deposited if !slot.is_sound(&receipt)? => {
-                return Ok(Err(Answer::Refused(Refusal::NoKey)));
+            Stage::Deposited => {
+                disk::sync_folder(&slot.folder)?;
+                // However often she asks, reading the body must not hold up a keeper.
+                drop(lock);
+                return Ok(Err(match slot.is_sound(&receipt)? {
+                    true => Answer::Done,
+                    false => Answer::Refused(Refusal::NoKey),
+                }));
             }
             _ => return disk::sync_folder(&slot.folder).map(|()| Err(Answer::Done)),
         }

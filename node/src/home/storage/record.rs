@@ -15,6 +15,9 @@ use crate::system::{self, Birthmark};
 
 const LATEST_FORMAT: u32 = 3;
 
+/// From the time in a record to the birth of its file, at most.
+const WRITING_TAKES: Duration = Duration::from_secs(10);
+
 /// The last field. It covers the bytes before it. Records of earlier releases have none.
 const CHECKSUM: &str = ",\n  \"checksum\": \"";
 
@@ -29,6 +32,12 @@ pub(crate) trait Record: Serialize + DeserializeOwned {
 
     /// It was read from another file than the one that it was written to.
     fn note_copy(&mut self) {}
+
+    /// When it was written, by its own account. Earlier releases stored no birthmark, so a copy of
+    /// one of their records is known by being a newer file than that.
+    fn written(&self) -> Option<Moment> {
+        None
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -71,10 +80,15 @@ pub(crate) fn read<T: Record>(path: &Path) -> io::Result<Option<T>> {
         .filter(|stored| (1..=LATEST_FORMAT).contains(&stored.format))
         .filter(|stored| stored.checksum.is_none_or(fits))
         .ok_or_else(|| disk::damaged(path))?;
-    if stored
-        .birthmark
-        .is_some_and(|written| written.0 != birthmark)
-    {
+    let born = Moment(0).after(system::time_of_birth(birthmark));
+    let is_copy = match stored.birthmark {
+        Some(written) => written.0 != birthmark,
+        None => stored
+            .record
+            .written()
+            .is_some_and(|written| born > written.after(WRITING_TAKES)),
+    };
+    if is_copy {
         stored.record.note_copy();
     }
     Ok(Some(stored.record))

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use futures::future::{join, join_all};
 use panini_protocol::{
-    AnycastId, Refusal,
-    request::{Answer, PeerRequest, RequestKind, Standing, SwitchRequest, Token},
+    AnycastId, PublicIdentity, Refusal,
+    request::{Answer, PeerRequest, RequestKind, Standing, SwitchRequest},
 };
 
 use super::{
@@ -17,6 +17,7 @@ use super::{
     entrusted_switch::EntrustedSwitch,
     firing::Firing,
     keeper_calls::{Aim, Consultation},
+    passphrase::Proofs,
     report::Switch,
     switches::{Switches, TIMEOUT, sure_standing},
 };
@@ -43,10 +44,21 @@ impl Switches {
         id: AnycastId,
         passphrase: Option<&str>,
     ) -> Result<Switch> {
+        self.disarm_again(id, passphrase, &[]).await
+    }
+
+    /// Like [`Self::disarm_and_report`], without another guess at the peers that have refused it.
+    #[doc(hidden)]
+    pub async fn disarm_again(
+        &self,
+        id: AnycastId,
+        passphrase: Option<&str>,
+        refused_by: &[PublicIdentity],
+    ) -> Result<Switch> {
         let report = match self.kept.read(self.own(), id)? {
             Some(_) => self.disarm_here(id).await?,
             None => {
-                self.disarm_entrusted(self.entrusted_switch(id)?, passphrase)
+                self.disarm_entrusted(self.entrusted_switch(id)?, passphrase, refused_by)
                     .await?
             }
         };
@@ -77,6 +89,7 @@ impl Switches {
         &self,
         switch: EntrustedSwitch,
         passphrase: Option<&str>,
+        refused_by: &[PublicIdentity],
     ) -> Result<Switch> {
         let client = &self.client(Persistence::Full)?;
         if passphrase.is_none() && !switch.keepings().any(|keeping| keeping.is_live()) {
@@ -87,18 +100,25 @@ impl Switches {
                 Aim::Disarming,
             ));
         }
-        let proofs = self.proofs_for(&switch, passphrase).await?;
-        let (token, request) = (proofs.token.as_ref(), |place: usize| {
+        let mut proofs = self.proofs_for(&switch, passphrase).await?;
+        proofs.refused_by = refused_by.into();
+        let (typed, request) = (Some(&proofs), |place: usize| {
             SwitchRequest::Disarm(proofs.keepers[place].clone())
         });
         // The receivers do not wait for a keeper that is slow to fail.
         let (asked, answers) = join(
-            self.ask(client, &switch, token, request),
-            self.tell_receivers(client, &switch, token),
+            self.ask(client, &switch, typed, request),
+            self.tell_receivers(client, &switch, typed),
         )
         .await;
         let mut asked = asked?;
-        self.note_receivers_answers(&mut asked, answers?)?;
+        let answers = answers?;
+        self.note_receivers_answers(&mut asked, &answers, typed)?;
+        self.judge_unproved(&mut asked)?;
+        // Those that have no body count only once the disarming has begun.
+        if switch.disarming.is_none() && !asked.switch.knows_token() {
+            self.note_receivers_answers(&mut asked, &answers, typed)?;
+        }
         if !switch.has_token && asked.switch.disarming.is_some() {
             // The keepers tell the receivers of such a switch, and have only just begun.
             tokio::time::sleep(Duration::from_secs(1)).await;
@@ -158,7 +178,7 @@ impl Switches {
     async fn carry(&self, client: &RequestClient, asked: &mut Consultation) -> Result<()> {
         if asked.switch.disarming.is_some() {
             let answers = self.tell_receivers(client, &asked.switch, None).await?;
-            self.note_receivers_answers(asked, answers)?;
+            self.note_receivers_answers(asked, &answers, None)?;
         }
         Ok(())
     }
@@ -169,7 +189,7 @@ impl Switches {
         &self,
         client: &RequestClient,
         switch: &EntrustedSwitch,
-        given: Option<&Token>,
+        typed: Option<&Proofs>,
     ) -> Result<Vec<(Contact, Answer)>> {
         let (anycast, client) = (switch.anycast.0, &client.with(Persistence::Brief));
         let Some(message) = switch.message else {
@@ -177,7 +197,7 @@ impl Switches {
         };
         let token = switch
             .token(&self.home.owner_key(anycast)?)
-            .or(given.cloned());
+            .or(typed.and_then(|typed| typed.token.clone()));
         let showing = &token.map(|token| {
             client.sign(PeerRequest {
                 anycast,
@@ -191,6 +211,11 @@ impl Switches {
         let question = &client.sign(self.question_for_body(anycast, message.0));
         let tell = async |contact: &Contact| {
             let peer = contact.peer()?;
+            if !switch.knows_token()
+                && typed.is_some_and(|typed| typed.refused_by.contains(&peer.identity))
+            {
+                return Some((contact.clone(), Answer::Refused(Refusal::WrongPassphrase)));
+            }
             if let Some(showing) = showing {
                 let answer = client.send(&peer, showing, None).await;
                 if !is_outdated(&answer)
@@ -222,7 +247,8 @@ impl Switches {
     fn note_receivers_answers(
         &self,
         asked: &mut Consultation,
-        answers: Vec<(Contact, Answer)>,
+        answers: &[(Contact, Answer)],
+        typed: Option<&Proofs>,
     ) -> Result<()> {
         let id = asked.switch.anycast.0;
         let owner = &self.home.owner_key(id)?;
@@ -233,11 +259,15 @@ impl Switches {
                     token,
                     voucher,
                     was_late,
-                } if owner.recognises(&token, &voucher) => {
-                    heard.insert(0, (contact.key.0, Some(token), was_late))
+                } if owner.recognises(token, voucher) => {
+                    heard.insert(0, (contact.key.0, Some(token), *was_late))
                 }
                 Answer::Refused(Refusal::NoKey) => heard.push((contact.key.0, None, false)),
-                Answer::Refused(Refusal::WrongPassphrase) => asked.was_passphrase_refused = true,
+                Answer::Refused(Refusal::WrongPassphrase)
+                    if !asked.refused_by.contains(&contact.key.0) =>
+                {
+                    asked.refused_by.push(contact.key.0)
+                }
                 _ => {}
             }
         }
@@ -245,7 +275,7 @@ impl Switches {
             for (receiver, token, was_late) in &heard {
                 token
                     .iter()
-                    .for_each(|token| switch.note_token(None, token, owner));
+                    .for_each(|token| switch.note_token(token, typed, owner));
                 switch.note_heard(*receiver, *was_late);
             }
         };

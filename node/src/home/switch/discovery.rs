@@ -1,6 +1,6 @@
 //! Learning from the keepers of switches that this home does not know, as after a restore.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, io};
 
 use futures::future::join_all;
 use panini_protocol::{
@@ -43,7 +43,7 @@ impl Switches {
             );
         }
         // Of two cards for one keeper, that of a live switch has been kept up to date.
-        known.sort_by_key(|switch| switch.is_live() && !switch.is_given_up);
+        known.sort_by_key(is_tended);
         let mut keepers: BTreeMap<PublicIdentity, (Card, Persistence)> = BTreeMap::new();
         let mut add = |card: &Card, persistence: Persistence| {
             keepers.insert(card.identity(), (card.clone(), persistence))
@@ -57,11 +57,10 @@ impl Switches {
             add(&card, Persistence::Brief);
         }
         for switch in &known {
-            let is_tended = switch.is_live() && !switch.is_given_up;
             for card in switch.keepers() {
                 add(
                     card,
-                    if is_tended {
+                    if is_tended(switch) {
                         Persistence::Full
                     } else {
                         Persistence::Once
@@ -88,14 +87,28 @@ impl Switches {
         };
         let lists = join_all(keepers.values().map(list)).await;
         let cards = Vec::from_iter(keepers.into_values().map(|(card, _)| card));
+        let mut listed = Vec::new();
         for (keeper, list) in cards.iter().zip(lists) {
             match list {
                 Ok(Answer::Switches(ids)) => {
-                    self.look_into(client, keeper, ids, &cards, &mut discovery)
-                        .await?
+                    discovery
+                        .keeping
+                        .extend((!ids.is_empty()).then(|| keeper.clone()));
+                    listed.extend(self.strange(ids).into_iter().map(|id| (keeper, id)));
                 }
                 list if is_outdated(&list) => {}
                 _ => discovery.silent.push(keeper.clone()),
+            }
+        }
+        // All at once, so that a keeper that is slow on purpose costs one timeout.
+        let found = listed
+            .iter()
+            .map(|(keeper, id)| self.look_into(client, keeper, *id, &cards));
+        for (&(keeper, id), found) in listed.iter().zip(join_all(found).await) {
+            match found? {
+                Found::Untendable => discovery.untendable.push((keeper.clone(), id)),
+                Found::Live if !discovery.learnt.contains(&id) => discovery.learnt.push(id),
+                _ => {}
             }
         }
         discovery
@@ -104,58 +117,66 @@ impl Switches {
         Ok(discovery)
     }
 
+    fn readable(&self, id: AnycastId) -> io::Result<Option<EntrustedSwitch>> {
+        disk::unless_damaged(self.entrusted.read(id)).map(Option::flatten)
+    }
+
+    /// Those of a keeper's switches that this home does not tend, or whose receivers it has forgotten.
+    fn strange(&self, ids: Vec<AnycastId>) -> Vec<AnycastId> {
+        let is_known = |switch: EntrustedSwitch| {
+            is_tended(&switch) && !(switch.has_token && switch.contacts.is_empty())
+        };
+        let mut strange = Vec::new();
+        for id in ids {
+            if strange.len() < MOST_LEARNT
+                && !strange.contains(&id)
+                && !self
+                    .readable(id)
+                    .is_ok_and(|switch| switch.is_some_and(is_known))
+            {
+                strange.push(id);
+            }
+        }
+        strange
+    }
+
     /// `cards` are the newest that this home has of any keeper.
     async fn look_into(
         &self,
         client: &RequestClient,
         keeper: &Card,
-        ids: Vec<AnycastId>,
+        id: AnycastId,
         cards: &[Card],
-        discovery: &mut Discovery,
-    ) -> Result<()> {
-        discovery
-            .keeping
-            .extend((!ids.is_empty()).then(|| keeper.clone()));
-        let stored =
-            |id: AnycastId| disk::unless_damaged(self.entrusted.read(id)).map(Option::flatten);
-        let is_tended = |switch: EntrustedSwitch| switch.is_live() && !switch.is_given_up;
-        let strange = ids
-            .into_iter()
-            .filter(|id| !stored(*id).is_ok_and(|switch| switch.is_some_and(is_tended)));
-        let strange = Vec::from_iter(strange.take(MOST_LEARNT));
-        let notes = join_all(
-            strange
-                .iter()
-                .map(|id| send(client, *id, keeper, SwitchRequest::Note)),
-        )
-        .await;
-        for (id, note) in strange.into_iter().zip(notes) {
-            let noted = match note {
-                Ok(Answer::Note(note)) => {
-                    EntrustedSwitch::from_note(&note, &self.home.owner_key(id)?)
-                }
-                _ => None,
-            };
-            match (stored(id)?, noted) {
-                (None, None) => {
-                    discovery.untendable.push((keeper.clone(), id));
-                    continue;
-                }
-                (None, Some(noted)) => drop(self.entrusted.add(noted, cards)?),
-                (Some(known), Some(noted)) if known.is_given_up => self.remember(id, |stored| {
-                    (stored.message, stored.contacts) = (noted.message, noted.contacts);
-                }),
-                (Some(_), _) => {}
-            }
-            let asked = self
-                .consult(client, &self.entrusted_switch(id)?, |_| {
-                    SwitchRequest::Status
-                })
-                .await?;
-            if is_tended(asked.switch) && !discovery.learnt.contains(&id) {
-                discovery.learnt.push(id);
-            }
+    ) -> Result<Found> {
+        let was_tended = self.readable(id)?.as_ref().is_some_and(is_tended);
+        let noted = match send(client, id, keeper, SwitchRequest::Note).await {
+            Ok(Answer::Note(note)) => EntrustedSwitch::from_note(&note, &self.home.owner_key(id)?),
+            _ => None,
+        };
+        match (self.readable(id)?, noted) {
+            (None, None) => return Ok(Found::Untendable),
+            (None, Some(noted)) => drop(self.entrusted.add(noted, cards)?),
+            (Some(_), Some(noted)) => self.remember(id, |stored| stored.recall_receivers(noted)),
+            (Some(_), None) => {}
         }
-        Ok(())
+        let asked = self
+            .consult(client, &self.entrusted_switch(id)?, |_| {
+                SwitchRequest::Status
+            })
+            .await?;
+        Ok(match is_tended(&asked.switch) && !was_tended {
+            true => Found::Live,
+            false => Found::NothingNew,
+        })
     }
+}
+
+enum Found {
+    Untendable,
+    Live,
+    NothingNew,
+}
+
+fn is_tended(switch: &EntrustedSwitch) -> bool {
+    switch.is_live() && !switch.is_given_up
 }

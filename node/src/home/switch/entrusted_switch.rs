@@ -5,6 +5,7 @@ use std::{iter, time::Duration};
 use panini_protocol::{
     AnycastId, PublicIdentity,
     owner_key::OwnerKey,
+    passphrase::Proof,
     request::{Addresses, MessageId, Standing, Token},
 };
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     contact::{Contact, card_for},
     keeping::{Claim, Keeping},
+    passphrase::Proofs,
     threshold,
 };
 use crate::{
@@ -26,6 +28,7 @@ use crate::{
 /// What the owner's key encrypts.
 const NOTE: &str = "note";
 const TOKEN: &str = "token";
+const PROOF: &str = "proof";
 /// The first byte of a note. The record follows, as it was at the arming.
 const NOTE_FORMAT: u8 = 1;
 
@@ -74,13 +77,12 @@ pub(crate) struct EntrustedSwitch {
 /// How far word of the owner's disarming has got.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Disarming {
-    /// Present once a peer has shown that it is the right one. It is under the owner's key, since
-    /// beside the salt it would let a captor test guesses of the passphrase.
+    /// Present once a peer has shown that it is the right one. It is under the owner's key.
     token: Option<Hex<60>>,
     /// The receivers that may still hold the body.
     pub(crate) unheard: Vec<Text<PublicIdentity>>,
     /// Every receiver has said that it does not.
-    have_all_heard: bool,
+    pub(crate) have_all_heard: bool,
     /// Some receiver had got the trigger before.
     was_late: bool,
     pub(crate) since: Moment,
@@ -228,25 +230,44 @@ impl EntrustedSwitch {
         self.drop_the_needless();
     }
 
-    /// Stores the token, which the keeper at `place`, or else a receiver, has shown to be the right one.
-    pub(crate) fn note_token(&mut self, place: Option<usize>, token: &Token, owner: &OwnerKey) {
-        let sealed = || {
-            owner
-                .encrypt(TOKEN, &*token.0, &mut Random)
+    /// Stores the token, which a peer has shown to be the right one. Beside the salt it would let a
+    /// captor test guesses of the passphrase, so the salt goes, and the keepers' proofs take its place.
+    pub(crate) fn note_token(&mut self, token: &Token, typed: Option<&Proofs>, owner: &OwnerKey) {
+        let seal = |purpose: &str, secret: &[u8; 32]| {
+            Some(Hex(owner
+                .encrypt(purpose, secret, &mut Random)
                 .try_into()
-                .ok()
-                .map(Hex)
+                .ok()?))
         };
         let disarming = self.begin_disarming();
-        disarming.token = disarming.token.or_else(sealed);
-        if let Some(keeping) = place.and_then(|place| self.keepings_mut().nth(place)) {
-            keeping.has_shown_token = true;
+        disarming.token = disarming.token.or_else(|| seal(TOKEN, &token.0));
+        if let Some(typed) = typed.filter(|typed| typed.token.as_ref() == Some(token)) {
+            for (keeping, proof) in self.keepings_mut().zip(&typed.keepers) {
+                keeping.proof = seal(PROOF, &proof.0);
+            }
         }
+        let needs_salt =
+            |keeping: &Keeping| keeping.is_outdated && keeping.is_live() && keeping.proof.is_none();
+        if !self.keepings().any(needs_salt) {
+            self.salt = Hex([0; 16]);
+        }
+    }
+
+    pub(crate) fn knows_token(&self) -> bool {
+        self.disarming
+            .as_ref()
+            .is_some_and(|disarming| disarming.token.is_some())
     }
 
     pub(crate) fn token(&self, owner: &OwnerKey) -> Option<Token> {
         let bytes = owner.decrypt(TOKEN, &self.disarming.as_ref()?.token?.0)?;
         Some(Token(<[u8; 32]>::try_from(&bytes[..]).ok()?.into()))
+    }
+
+    /// What disarms it at the keeper at `place`, once the token is known.
+    pub(crate) fn proof(&self, place: usize, owner: &OwnerKey) -> Option<Proof> {
+        let bytes = owner.decrypt(PROOF, &self.keepings().nth(place)?.proof?.0)?;
+        Some(Proof(<[u8; 32]>::try_from(&bytes[..]).ok()?.into()))
     }
 
     /// A receiver no longer holds the body, or has got the trigger already.
@@ -277,10 +298,6 @@ impl EntrustedSwitch {
                 .is_none_or(|disarming| disarming.unheard.is_empty())
         {
             self.forget_receivers();
-        }
-        // With the token, which any keeper now gives this home, it would test guesses of the passphrase.
-        if self.keepings().all(|keeping| keeping.has_shown_token) {
-            self.salt = Hex([0; 16]);
         }
     }
 
@@ -327,6 +344,20 @@ impl EntrustedSwitch {
         for contact in &mut self.contacts {
             if let Some(newer) = told.iter().find(|newer| newer.key == contact.key) {
                 contact.clone_from(newer);
+            }
+        }
+    }
+
+    /// Takes the receivers from the note that a keeper has held, where this home had forgotten them.
+    pub(crate) fn recall_receivers(&mut self, noted: Self) {
+        if self.contacts.is_empty() {
+            (self.message, self.contacts) = (noted.message, noted.contacts);
+            if let Some(disarming) = self
+                .disarming
+                .as_mut()
+                .filter(|disarming| !disarming.have_all_heard)
+            {
+                disarming.unheard = self.contacts.iter().map(|contact| contact.key).collect();
             }
         }
     }

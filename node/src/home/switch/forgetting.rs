@@ -95,17 +95,23 @@ impl Switches {
             })
             .await?;
         }
-        let Some(switch) = self.known()?.into_iter().find(|switch| switch.id == id) else {
+        // Whoever this home keeps switches for can name one after a switch of its own.
+        let mut named = self.known()?;
+        named.retain(|switch| switch.id == id);
+        named.sort_by_key(|switch| switch.owner != self.own());
+        if named.is_empty() {
             return Ok(false);
-        };
-        match (switch.is_live(), switch.owner == self.own()) {
-            (true, true) => return Err(may_be_armed(id)),
-            (true, false) => refusal(kept_for_another(id))?,
-            (false, _) if !switch.unheard.is_empty() => refusal(format!(
-                "switch {id} is disarmed, but these receivers have not heard of that yet, and this home would stop telling them: {}. Wait for them, or give up on them with `panini erase --local {id}`",
-                switch.unheard.join(", ")
-            ))?,
-            (false, _) => {}
+        }
+        for switch in named {
+            match (switch.is_live(), switch.owner == self.own()) {
+                (true, true) => return Err(may_be_armed(id)),
+                (true, false) => refusal(kept_for_another(id))?,
+                (false, _) if !switch.unheard.is_empty() => refusal(format!(
+                    "switch {id} is disarmed, but these receivers have not heard of that yet, and this home would stop telling them: {}. Wait for them, or give up on them with `panini erase --local {id}`",
+                    switch.unheard.join(", ")
+                ))?,
+                (false, _) => {}
+            }
         }
         Ok(self.entrusted.remove(id)? | self.kept.remove(id)?)
     }

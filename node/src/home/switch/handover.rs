@@ -146,12 +146,13 @@ impl Outbox {
             });
             let why = match heard {
                 Ok(heard) => {
-                    heard.note_in(&mut latest, place, owner);
+                    heard.note_in(&mut latest, place, None, owner);
                     let entrusted = EntrustedSwitches::of(&self.home);
-                    let noted = entrusted.change(id, |switch| heard.note_in(switch, place, owner));
+                    let noted =
+                        entrusted.change(id, |switch| heard.note_in(switch, place, None, owner));
                     noted.map_err(|error| unfinished(id, error))?;
                     matches!(heard.claim, Claim::Lost(_)).then(|| format!(
-                        "it says that it cannot keep its share. If that lasts, run `panini switch disarm {id}`, and arm the switch with another keeper"
+                        "it says that it cannot keep its share. If that lasts, and you still have the file, run `panini switch disarm {id}` and arm it with another keeper"
                     ))
                 }
                 Err(why) => Some(why),
@@ -239,7 +240,7 @@ impl Outbox {
             } => Ok(Standing::Disarmed),
             Answer::Token { .. } => Ok(Standing::Stopped),
             Answer::Refused(Refusal::Damaged) => Err(Error::peer(format!(
-                "the trigger of switch {id} is damaged in this home; run `panini switch disarm {id}`, and arm it again"
+                "the trigger of switch {id} is damaged in this home; if you still have the file, run `panini switch disarm {id}` and arm it again"
             ))),
             Answer::Refused(Refusal::Storage) => Err(unfinished(id, "this machine's disk is full")),
             _ => Err(unfinished(id, too_many())),

@@ -4,7 +4,7 @@ use std::{io, time::Duration};
 
 use futures::future::join_all;
 use panini_protocol::{
-    AnycastId, Refusal,
+    AnycastId, PublicIdentity, Refusal,
     owner_key::OwnerKey,
     request::{Answer, PeerRequest, RequestKind, Standing, SwitchRequest, Token},
 };
@@ -12,6 +12,7 @@ use panini_protocol::{
 use super::{
     entrusted_switch::EntrustedSwitch,
     keeping::{Claim, Loss},
+    passphrase::Proofs,
     report::Switch,
     switches::Switches,
     threshold::{has_released, liars_to_withstand},
@@ -37,7 +38,10 @@ pub(super) struct Consultation {
     pub(super) switch: EntrustedSwitch,
     /// For each keeper, why it gave no answer that counts.
     pub(super) failures: Vec<Option<String>>,
-    pub(super) was_passphrase_refused: bool,
+    /// The keepers and receivers that have refused the passphrase.
+    pub(super) refused_by: Vec<PublicIdentity>,
+    /// By place, the answers to a disarming that count only if the passphrase was right.
+    unproved: Vec<(usize, Answer, bool)>,
 }
 
 /// One keeper's answer, as far as it is believed.
@@ -95,9 +99,15 @@ impl Heard {
         })
     }
 
-    pub(super) fn note_in(&self, switch: &mut EntrustedSwitch, place: usize, owner: &OwnerKey) {
+    pub(super) fn note_in(
+        &self,
+        switch: &mut EntrustedSwitch,
+        place: usize,
+        typed: Option<&Proofs>,
+        owner: &OwnerKey,
+    ) {
         if let Some(token) = &self.token {
-            switch.note_token(Some(place), token, owner);
+            switch.note_token(token, typed, owner);
         }
         switch.note(place, self.claim, self.is_outdated);
     }
@@ -106,54 +116,92 @@ impl Heard {
 impl Switches {
     /// Asks every keeper, whatever it last said, and stores the answers. `request` is given the
     /// keeper's place. A keeper that can take the switch's token is shown that instead, if this home
-    /// holds it or has just been `given` it.
+    /// holds it or its passphrase has just been `typed`. [`Self::judge_unproved`] must then follow.
     pub(super) async fn ask(
         &self,
         client: &RequestClient,
         switch: &EntrustedSwitch,
-        given: Option<&Token>,
+        typed: Option<&Proofs>,
         request: impl Fn(usize) -> SwitchRequest,
     ) -> Result<Consultation> {
         let (id, owner) = (switch.anycast.0, &self.home.owner_key(switch.anycast.0)?);
         let known = &switch.token(owner);
         let call = async |(place, keeper): (usize, &Card)| {
-            let kind = request(place);
-            let was_asked = known.is_some() || matches!(kind, SwitchRequest::Disarm(_));
-            let answer =
-                send_with_token(client, id, keeper, known.as_ref().or(given), kind.clone()).await;
+            let kind = switch
+                .proof(place, owner)
+                .map_or_else(|| request(place), SwitchRequest::Disarm);
+            let token = known
+                .as_ref()
+                .or(typed.and_then(|typed| typed.token.as_ref()));
+            let has_refused =
+                typed.is_some_and(|typed| typed.refused_by.contains(&keeper.identity()));
+            let answer = match has_refused && known.is_none() {
+                true => Ok(Answer::Refused(Refusal::WrongPassphrase)),
+                false => send_with_token(client, id, keeper, token, kind.clone()).await,
+            };
             let is_outdated = client.has_found_outdated(keeper.identity());
+            let is_unproved =
+                known.is_none() && typed.is_some() && answer.as_ref().is_ok_and(says_it_has_ended);
+            let was_asked = known.is_some() || is_unproved;
             let heard = answer
                 .as_ref()
                 .ok()
                 .and_then(|answer| Heard::of(answer, switch, owner, was_asked, is_outdated));
-            if let Some(heard) = &heard {
-                self.remember(id, |stored| heard.note_in(stored, place, owner));
-            }
             let failure = failure(&kind, &answer, heard.as_ref(), switch.period);
-            let is_refused = matches!(
-                answer,
-                Ok(Answer::Refused(
-                    Refusal::WrongPassphrase | Refusal::TooManyGuesses
-                ))
-            );
-            (heard, failure, is_refused)
+            let heard = heard.filter(|_| !is_unproved);
+            if let Some(heard) = &heard {
+                self.remember(id, |stored| heard.note_in(stored, place, typed, owner));
+            }
+            (heard, failure, answer, is_unproved)
         };
         let mut asked = Consultation {
             switch: switch.clone(),
             failures: Vec::new(),
-            was_passphrase_refused: false,
+            refused_by: Vec::new(),
+            unproved: Vec::new(),
         };
-        for (place, (heard, failure, is_refused)) in
-            join_all(switch.keepers().enumerate().map(call))
-                .await
-                .into_iter()
-                .enumerate()
+        let calls = join_all(switch.keepers().enumerate().map(call)).await;
+        for ((place, keeper), (heard, failure, answer, is_unproved)) in
+            switch.keepers().enumerate().zip(calls)
         {
-            heard.inspect(|heard| heard.note_in(&mut asked.switch, place, owner));
+            heard.inspect(|heard| heard.note_in(&mut asked.switch, place, typed, owner));
             asked.failures.push(failure);
-            asked.was_passphrase_refused |= is_refused;
+            match answer {
+                Ok(Answer::Refused(Refusal::WrongPassphrase | Refusal::TooManyGuesses)) => {
+                    asked.refused_by.push(keeper.identity())
+                }
+                Ok(answer) if is_unproved => asked.unproved.push((
+                    place,
+                    answer,
+                    client.has_found_outdated(keeper.identity()),
+                )),
+                _ => {}
+            }
         }
         Ok(asked)
+    }
+
+    /// A mistyped passphrase must not turn a keeper's loss, or its lie, into a disarming. So where
+    /// some have refused it, it must have made the token, or more keepers must have taken it.
+    pub(super) fn judge_unproved(&self, asked: &mut Consultation) -> Result<()> {
+        let id = asked.switch.anycast.0;
+        let (owner, unproved) = (
+            &self.home.owner_key(id)?,
+            std::mem::take(&mut asked.unproved),
+        );
+        let takers = unproved
+            .iter()
+            .filter(|(_, answer, _)| matches!(answer, Answer::Standing(_)));
+        let was_right = asked.switch.knows_token()
+            || asked.refused_by.is_empty()
+            || takers.count() > asked.refused_by.len();
+        for (place, answer, is_outdated) in unproved {
+            if let Some(heard) = Heard::of(&answer, &asked.switch, owner, was_right, is_outdated) {
+                heard.note_in(&mut asked.switch, place, None, owner);
+                self.remember(id, |stored| heard.note_in(stored, place, None, owner));
+            }
+        }
+        Ok(())
     }
 
     /// A peer has acted, so a disk that fails here must not read as if it had not.
@@ -179,7 +227,9 @@ impl Switches {
             }
         }
         report.liars_withstood = holding.checked_sub(report.keepers_needed());
-        report.was_passphrase_refused = asked.was_passphrase_refused && !report.is_disarming;
+        if !asked.switch.knows_token() {
+            report.refused_by.clone_from(&asked.refused_by);
+        }
         let is_settled = !report.is_live()
             || match aim {
                 Aim::Disarming => false,
@@ -192,6 +242,14 @@ impl Switches {
         report.doubt = (!is_settled).then(|| doubt(&report, asked, holding));
         report
     }
+}
+
+fn says_it_has_ended(answer: &Answer) -> bool {
+    matches!(
+        answer,
+        Answer::Standing(Standing::Disarmed | Standing::Stopped)
+            | Answer::Refused(Refusal::NoKey | Refusal::Damaged)
+    )
 }
 
 pub(super) async fn send(

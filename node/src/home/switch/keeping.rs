@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::kept_switch::Stage;
 use crate::home::{
     Card,
-    storage::record::{Moment, Text},
+    storage::record::{Hex, Moment, Text},
 };
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -28,9 +28,10 @@ pub(crate) struct Keeping {
     /// It had an earlier release when it last answered.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(super) is_outdated: bool,
-    /// It has shown the token, so no passphrase is needed for it ever again.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(super) has_shown_token: bool,
+    /// Once the switch is disarmed, what disarms it at a keeper that takes no token. It is under the
+    /// owner's key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) proof: Option<Hex<60>>,
 }
 
 /// Why a keeper says that it cannot release its share.
@@ -61,7 +62,7 @@ impl Keeping {
             is_unconfirmed: true,
             loss: None,
             is_outdated: false,
-            has_shown_token: false,
+            proof: None,
         }
     }
 

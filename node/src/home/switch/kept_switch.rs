@@ -66,6 +66,15 @@ impl Record for KeptSwitch {
     fn note_copy(&mut self) {
         self.is_copy = true;
     }
+
+    fn written(&self) -> Option<Moment> {
+        let left = self
+            .countdown
+            .map_or(self.after, |countdown| countdown.left);
+        Some(Moment(
+            self.deadline.0.saturating_sub(left.as_millis() as u64),
+        ))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]

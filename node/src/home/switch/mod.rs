@@ -36,7 +36,7 @@ mod threshold;
 pub use self::{
     discovery::Discovery,
     health::BodyCheck,
-    report::{KeeperStanding, Switch},
+    report::{ARM_ANEW, KeeperStanding, Switch},
     settings::{Keeper, SwitchSettings},
     switches::Switches,
 };

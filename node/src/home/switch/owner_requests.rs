@@ -104,7 +104,7 @@ impl Switches {
                 .await?;
         }
         let report = self.report(&asked, Aim::CheckIn);
-        if report.liars_withstood.is_some() {
+        if report.liars_withstood.is_some() && report.doubt.is_none() {
             self.remember(id, |stored| stored.checked_in = Some(began));
         }
         Ok(report)

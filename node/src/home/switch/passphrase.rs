@@ -17,6 +17,8 @@ pub(crate) struct Proofs {
     pub(crate) keepers: Vec<Proof>,
     /// Absent for a switch that an earlier release armed.
     pub(crate) token: Option<Token>,
+    /// The peers that have refused this passphrase. Asking them again would count as more guesses.
+    pub(crate) refused_by: Vec<PublicIdentity>,
 }
 
 /// Each keeper gets another proof, so that none can check in at another, or make the token. An earlier
@@ -30,6 +32,7 @@ pub(crate) async fn prove(
     let passphrase = Zeroizing::new(passphrase.to_owned());
     let proof = blocking(move || stretch(&passphrase, &salt, Guard::Switch)).await?;
     Ok(Proofs {
+        refused_by: Vec::new(),
         token: has_token.then(|| Token::from_passphrase(&proof)),
         keepers: match keepers {
             [_] if !has_token => vec![proof],

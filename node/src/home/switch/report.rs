@@ -13,8 +13,8 @@ use super::{
 use crate::home::Card;
 
 /// How a switch is mended. The other order could destroy the last copy of its secret.
-pub(super) const ARM_ANEW: &str =
-    "arm a new switch with your own copy of the file, and only then disarm this one";
+#[doc(hidden)]
+pub const ARM_ANEW: &str = "arm a new switch with your own copy of the file (and a new passphrase, if it takes one), and only then disarm this one";
 
 /// One dead man's switch.
 #[derive(Clone, Debug)]
@@ -49,9 +49,15 @@ pub struct Switch {
     pub unheard: Vec<String>,
     /// Whether its disarming can be proved to anyone. It cannot if an earlier release armed it.
     pub has_token: bool,
-    /// Someone refused the passphrase, and nobody showed it to be right.
+    /// Whether this home holds the proof of its disarming.
     #[doc(hidden)]
-    pub was_passphrase_refused: bool,
+    pub knows_token: bool,
+    /// Whether every receiver has said that it no longer holds the body.
+    #[doc(hidden)]
+    pub have_all_heard: bool,
+    /// Who has refused the passphrase, while nobody has shown it to be right.
+    #[doc(hidden)]
+    pub refused_by: Vec<PublicIdentity>,
 }
 
 /// Where a switch stands at one of its keepers.
@@ -106,7 +112,9 @@ impl Switch {
             is_disarming,
             unheard: unheard.map(|contact| contact.name_or_key()).collect(),
             has_token: switch.token_lock.is_some(),
-            was_passphrase_refused: false,
+            knows_token: is_disarming,
+            have_all_heard: is_disarming && switch.contacts().is_empty(),
+            refused_by: Vec::new(),
         }
     }
 
@@ -159,18 +167,25 @@ impl Switch {
             is_disarming: switch.disarming.is_some(),
             unheard: unheard.map(|contact| contact.name_or_key()).collect(),
             has_token: switch.has_token,
-            was_passphrase_refused: false,
+            knows_token: switch.knows_token(),
+            have_all_heard: switch
+                .disarming
+                .as_ref()
+                .is_some_and(|disarming| disarming.have_all_heard),
+            refused_by: Vec::new(),
         }
     }
 }
 
 fn cannot_fire(switch: &EntrustedSwitch) -> Option<String> {
     let id = switch.anycast.0;
-    if !switch.is_live()
-        || switch.can_fire()
-        || switch.keepings().all(|keeping| keeping.loss.is_none())
-    {
+    if !switch.is_live() || switch.can_fire() {
         return None;
+    }
+    if switch.disarming.is_some() {
+        return Some(format!(
+            "its disarming has begun, and too few keepers still have their share; `panini switch disarm {id}` finishes that"
+        ));
     }
     let line = |keeping: &Keeping| {
         Some(format!(

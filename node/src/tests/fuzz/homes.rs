@@ -14,7 +14,12 @@ pub const MEMORY: u64 = 2 << 20;
 /// The files of a sender, a receiver and a keeper, with their paths from the fixtures' folder.
 static FILES: LazyLock<Vec<(PathBuf, Vec<u8>)>> = LazyLock::new(|| {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
-    let (mut files, mut paths) = (Vec::new(), vec![root.join("state-1"), root.join("state-2")]);
+    let (mut files, mut paths) = (
+        Vec::new(),
+        ["state-1", "state-2", "state-3"]
+            .map(|name| root.join(name))
+            .to_vec(),
+    );
     while let Some(path) = paths.pop() {
         if path.is_dir() {
             paths.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));

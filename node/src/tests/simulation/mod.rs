@@ -75,18 +75,6 @@ fn the_five_promises_hold() {
     let work = || {
         let seeds_left = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
         for seed in seeds_left.take_while(|seed| *seed < seeds.end) {
-            if std::env::var("ALL").is_ok() {
-                if let Err(log) = run(seed) {
-                    println!(
-                        "FAIL {seed} {}",
-                        log.iter()
-                            .find(|l| l.contains("BROKEN"))
-                            .or(log.last())
-                            .unwrap()
-                    );
-                }
-                continue;
-            } //TMP
             let log = run(seed).unwrap_or_else(|log| {
                 next.store(seeds.end, Relaxed);
                 panic!(

@@ -5,7 +5,11 @@ use std::time::Duration;
 use super::cast::{ROUNDS, SENDER, record};
 use crate::{
     AnycastId, Refusal,
-    crypto::passphrase::Proof,
+    crypto::{
+        disarming::{Token, TokenLock},
+        passphrase::Proof,
+        ratchet::Steps,
+    },
     request::{Answer, Body, RequestKind, Standing, SwitchRequest, Trigger},
     tests::simulation::Path,
     wire::{
@@ -36,6 +40,13 @@ pub fn seeds() -> Vec<Vec<u8>> {
         Answer::Standing(Standing::Disarmed),
         Answer::Standing(Standing::Stopped),
         Answer::Receivers([1; 16], vec![(somebody(), "example.org:1".into())]),
+        Answer::Token {
+            token: Token([8; 32].into()),
+            voucher: [9; 32],
+            was_late: true,
+        },
+        Answer::Switches(vec![AnycastId([3; 16])]),
+        Answer::Note("a note".into()),
     ];
     let requests = tasks().map(|kind| Message::PeerRequest([2; 16], kind));
     let answers = answers.map(|answer| Message::Answer([2; 16], answer));
@@ -61,9 +72,22 @@ pub fn seeds() -> Vec<Vec<u8>> {
 }
 
 /// One of each kind.
-pub fn tasks() -> [RequestKind; 14] {
+pub fn tasks() -> [RequestKind; 22] {
     let (owner, keys) = (SENDER.public, || vec![[3; 48]; 2]);
     let proof = || Proof([7; 32].into());
+    let (token, lock) = (
+        || Token([8; 32].into()),
+        TokenLock {
+            digest: [6; 32],
+            voucher: [9; 32],
+        },
+    );
+    let trigger = || Trigger {
+        after: Duration::from_secs(5),
+        lock: [6; 32],
+        receivers: vec![(owner, "host:1".into())],
+        wrapped_keys: keys(),
+    };
     let body = Body {
         size: 1 << 20,
         digest: [4; 32],
@@ -87,12 +111,7 @@ pub fn tasks() -> [RequestKind; 14] {
         },
         RequestKind::Withdraw { owner },
         RequestKind::Switch(SwitchRequest::Ask),
-        RequestKind::Switch(SwitchRequest::Entrust(Trigger {
-            after: Duration::from_secs(5),
-            lock: [6; 32],
-            receivers: vec![(owner, "host:1".into())],
-            wrapped_keys: keys(),
-        })),
+        RequestKind::Switch(SwitchRequest::Entrust(trigger())),
         RequestKind::Switch(SwitchRequest::Status),
         RequestKind::Switch(SwitchRequest::CheckIn(proof())),
         RequestKind::Switch(SwitchRequest::Disarm(proof())),
@@ -102,6 +121,30 @@ pub fn tasks() -> [RequestKind; 14] {
             vec![(somebody(), "[::1]:2".into())],
         )),
         RequestKind::Erase,
+        RequestKind::RatchetedDeliver {
+            body,
+            wrapped_keys: keys(),
+            steps: Steps { own: 1, next: 2 },
+        },
+        RequestKind::LockedDeposit {
+            body,
+            threshold: 1,
+            keepers: vec![(owner, [5; 32])],
+            lock,
+        },
+        RequestKind::ShowToken {
+            owner,
+            token: token(),
+        },
+        RequestKind::AskForToken { owner },
+        RequestKind::Switch(SwitchRequest::EntrustLocked(
+            trigger(),
+            lock,
+            "a note".into(),
+        )),
+        RequestKind::Switch(SwitchRequest::ShowToken(token())),
+        RequestKind::Switch(SwitchRequest::List),
+        RequestKind::Switch(SwitchRequest::Note),
     ]
 }
 
@@ -109,10 +152,16 @@ fn somebody() -> crate::PublicIdentity {
     crate::Identity::generate(&mut crate::tests::simulation::rng(1)).public()
 }
 
-/// The file holds the signer's key, and then a frame of each kind as the first release signed it.
+/// Each file holds the signer's key, and then frames as a release signed them: one of each kind, and
+/// the requests and answers of the second revision.
 #[test]
 fn stored_frames_of_version_1_verify_and_mean_the_same() {
-    let mut lines = include_str!("../frames-1.txt").lines();
+    check_stored(include_str!("../frames-1.txt"), 1..=10);
+    check_stored(include_str!("../frames-1-revised.txt"), 9..=10);
+}
+
+fn check_stored(file: &str, expected: std::ops::RangeInclusive<u8>) {
+    let mut lines = file.lines();
     let signer = lines.next().unwrap().parse().unwrap();
     let (today, mut types) = (seeds(), std::collections::BTreeSet::new());
     for line in lines {
@@ -124,5 +173,5 @@ fn stored_frames_of_version_1_verify_and_mean_the_same() {
         }
         types.insert(frame[1]);
     }
-    assert!(types.into_iter().eq(1..=10));
+    assert!(types.into_iter().eq(expected));
 }

@@ -94,16 +94,25 @@ fn is_untold(keeper: &KeeperStanding) -> bool {
 }
 
 fn takes_passphrase(switch: &Switch) -> bool {
-    switch.keepers.iter().any(is_untold)
+    let lacks_token = switch.has_token && !switch.knows_token && !switch.unheard.is_empty();
+    lacks_token || switch.keepers.iter().any(is_untold)
+}
+
+/// One refusal may be a lie, unless it is that of the only keeper.
+fn is_mistyped(switch: &Switch) -> bool {
+    match (&switch.refused_by[..], &switch.keepers[..]) {
+        ([one], [only]) => *one == only.card.identity(),
+        (refused_by, _) => refused_by.len() > 1,
+    }
 }
 
 async fn keep_at_it(tending: &Tending<'_>, id: AnycastId, wait: Duration) -> Outcome<Switch> {
-    let (began, mut told) = (Instant::now(), String::new());
+    let (began, mut told, mut refused_by) = (Instant::now(), String::new(), Vec::new());
     loop {
         let switch = tending
             .home
             .switches()
-            .disarm_and_report(id, tending.passphrase())
+            .disarm_again(id, tending.passphrase(), &refused_by)
             .await?;
         let keepers = switch
             .keepers
@@ -113,9 +122,10 @@ async fn keep_at_it(tending: &Tending<'_>, id: AnycastId, wait: Duration) -> Out
         let awaited =
             Vec::from_iter(keepers.chain(switch.unheard.iter().map(String::as_str))).join(", ");
         let left = wait.saturating_sub(began.elapsed());
-        if awaited.is_empty() || left.is_zero() || switch.was_passphrase_refused {
+        if awaited.is_empty() || left.is_zero() || is_mistyped(&switch) {
             return Ok(switch);
         }
+        refused_by = switch.refused_by;
         if awaited != told {
             note(format_args!(
                 "waiting for {awaited}, for up to {}",
@@ -135,9 +145,9 @@ async fn keep_at_it(tending: &Tending<'_>, id: AnycastId, wait: Duration) -> Out
 /// What a disarming that fell short has done all the same, and how to go on.
 fn outlook(switch: &Switch) -> String {
     let id = switch.id;
-    match (switch.is_disarming, switch.unheard.is_empty()) {
-        _ if switch.was_passphrase_refused => String::new(),
-        (true, true) if switch.has_token => format!(
+    match switch.have_all_heard {
+        _ if is_mistyped(switch) => String::new(),
+        true if switch.has_token => format!(
             "\n    Every receiver says that it has dropped the body, so nobody can read it unless one lies. If the keepers are gone for good, `panini erase --local {id}` gives them up"
         ),
         _ => format!("\n    `panini switch disarm {id} --wait 7d` keeps at it"),

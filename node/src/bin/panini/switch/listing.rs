@@ -18,7 +18,7 @@ use crate::{
 pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Outcome {
     let (own, tended) = (home.card().identity(), home.switches());
     let health = async |switch: &Switch| match switch.standing {
-        Standing::Armed { .. } if switch.owner == own && !switch.is_disarming => {
+        Standing::Armed { .. } if switch.owner == own && !switch.knows_token => {
             Some(tended.health(switch.id).await)
         }
         _ => None,
@@ -52,9 +52,11 @@ pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Ou
             lines.extend(switch.keepers.iter().map(keeper_in_words));
         }
         warnings.extend(warnings::of_switch(switch, switch.owner == own));
-        let has_loss = switch.cannot_fire.is_some()
+        let is_impaired = switch.cannot_fire.is_some()
+            || switch.is_disarming && switch.is_live()
+            || switch.untold_addresses > 0
             || switch.keepers.iter().any(|keeper| keeper.has_lost_share);
-        if has_loss {
+        if is_impaired {
             json["at_risk"] = true.into();
         }
         match health {
@@ -62,7 +64,7 @@ pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Ou
                 lines.extend(checks.iter().map(check_in_words));
                 json["receivers"] = checks.iter().map(check_as_json).collect();
                 json["at_risk"] =
-                    (has_loss || checks.iter().any(|check| check.problem.is_some())).into();
+                    (is_impaired || checks.iter().any(|check| check.problem.is_some())).into();
                 warnings.extend(warnings::of_receivers(switch, &checks));
             }
             Some(Err(error)) => warnings.push(format!(

@@ -20,14 +20,12 @@ pub(super) fn report(
         ));
     }
     for card in &discovery.silent {
-        let mut keepers = shown
-            .iter()
-            .filter(|switch| switch.is_live())
-            .flat_map(|switch| &switch.keepers);
-        if keepers.any(|keeper| keeper.card.identity() == card.identity() && keeper.doubt.is_none())
-        {
+        let mut keepers = shown.iter().flat_map(|switch| &switch.keepers);
+        let is_reported = keepers
+            .any(|keeper| keeper.card.identity() == card.identity() && keeper.doubt.is_some());
+        if !is_reported {
             warn(format_args!(
-                "{} did not say whether it keeps other switches of yours; run this again",
+                "{} did not say whether it keeps other switches of yours; if this home was restored from a backup, run this again once it is back",
                 card.name()
             ));
         }

@@ -113,7 +113,10 @@ impl<'a> Tending<'a> {
             .keepers
             .iter()
             .filter(|card| !is_keeper(card))
-            .map(no_keeper)
+            .map(|card| match discovery.silent.contains(card) {
+                true => Failure::failed(format!("{} did not answer, and keeps no switch that this home knows; see that its `panini listen` runs, and try again", card.name())),
+                false => no_keeper(card),
+            })
             .collect())
     }
 

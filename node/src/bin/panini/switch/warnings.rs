@@ -2,13 +2,9 @@
 
 use std::time::Duration;
 
-use panini_node::home::{BodyCheck, KeeperStanding, Standing, Switch};
+use panini_node::home::{ARM_ANEW, BodyCheck, KeeperStanding, Standing, Switch};
 
 use crate::terminal::span;
-
-/// The other order could destroy the last copy of the secret.
-const ARM_ANEW: &str =
-    "arm a new switch with your own copy of the file, and only then disarm this one";
 
 /// Deadlines that differ by less come from one check-in.
 const SAME_CHECK_IN: Duration = Duration::from_secs(300);
@@ -36,8 +32,9 @@ pub(super) fn of_switch(switch: &Switch, is_own: bool) -> Vec<String> {
     }
     if is_own && !switch.unheard.is_empty() {
         warnings.push(format!(
-            "these receivers have not heard that switch {id} is disarmed, and may still hold its body: {}. `panini switch disarm {id} --wait 7d` keeps at it, and so does `panini switch run --forever`",
-            switch.unheard.join(", ")
+            "these receivers have not heard that switch {id} is disarmed, and may still hold its body: {}. `panini switch disarm {id} --wait 7d` keeps at it{}",
+            switch.unheard.join(", "),
+            if switch.knows_token || !switch.has_token { ", and so does `panini switch run --forever`" } else { "" }
         ));
     }
     if is_own && switch.is_live() && !switch.has_token {
