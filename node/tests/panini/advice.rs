@@ -1,6 +1,9 @@
 //! Errors whose advice is followed to the letter. The tests of each topic follow more of it.
 
-use std::{fs, sync::atomic::Ordering::SeqCst};
+use std::{
+    fs,
+    sync::{Arc, atomic::Ordering::SeqCst},
+};
 
 use crate::{
     mishaps::{AS_OWNER, CHECK_IN, DISARM, armed, flip_a_bit},
@@ -213,7 +216,7 @@ fn a_refusal_ends_once_the_listener_does_as_advised() {
 }
 
 /// Returns what the send said, with its relay cutting off `a`.
-fn broken_off(command: &str) -> (TestHomes, std::sync::Arc<Relay>, String) {
+pub fn broken_off(command: &str) -> (TestHomes, Arc<Relay>, String) {
     let mut homes = TestHomes::asleep(&["a", "b"]);
     let relay = Relay::before(&mut homes, "a", BEFORE_THE_BODY);
     homes.listen("b", "");

@@ -16,8 +16,8 @@ use crate::{
 #[test]
 fn a_flipped_bit_or_a_lost_trigger_shows_at_the_next_check_in() {
     let remove = |file: &Path| fs::remove_file(file).unwrap();
-    let mishaps: [(&str, &str, fn(&Path)); 4] = [
-        ("a", "body", flip_a_bit),
+    let mishaps = [
+        ("a", "body", flip_a_bit as fn(&Path)),
         ("b", "key", flip_a_bit),
         ("k", "trigger", flip_a_bit),
         ("k", "trigger", remove),

@@ -21,6 +21,7 @@ mod private_tor;
 mod relay;
 mod released;
 mod released_interface;
+mod repairs;
 mod restores;
 mod sealed;
 mod sending;

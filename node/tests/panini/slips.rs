@@ -161,3 +161,28 @@ fn erasing_what_is_kept_for_another_never_takes_a_live_switch_of_the_same_id() {
         .fails(2, "may be armed");
     homes.run(CHECK_IN).ok();
 }
+
+#[test]
+fn a_disarming_that_comes_after_the_firing_claims_no_safety() {
+    let (mut homes, ..) = armed();
+    homes.release("k");
+    homes.kill("k");
+    let said = homes
+        .run(DISARM)
+        .fails(1, "too late for some receivers")
+        .err;
+    assert!(!said.contains("nobody can read it"), "{said}");
+}
+
+#[test]
+fn a_disarming_that_waits_says_at_once_that_its_passphrase_was_refused_and_does_not_guess_again() {
+    let mut homes = TestHomes::listening(&["a"]);
+    let arm = homes.with_three_keepers();
+    homes.run_with(&format!("{arm} -"), b"secret").ok();
+    ["a", "k2", "k3"].iter().for_each(|name| homes.kill(name));
+    homes
+        .run_with("switch disarm --home s --wait 15s", b"a long passphrasf")
+        .fails(1, "If you may have mistyped it");
+    ["k2", "k3"].iter().for_each(|name| homes.listen(name, ""));
+    homes.run(CHECK_IN).ok();
+}

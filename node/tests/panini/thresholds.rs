@@ -122,13 +122,13 @@ fn a_threshold_that_cannot_work_is_refused() {
 }
 
 #[test]
-fn arming_says_how_many_lying_keepers_a_switch_bears() {
+fn arming_says_how_many_lying_keepers_a_switch_withstands() {
     let mut homes = TestHomes::listening(&["a"]);
     let arm = homes.with_three_keepers();
     for (threshold, borne) in [(1, 0), (2, 1), (3, 0)] {
         let line = arm.replace("--threshold 2", &format!("--threshold {threshold}"));
         homes
             .run_with(&format!("{line} -"), &[threshold])
-            .says(&format!("it bears {borne} lying keeper"));
+            .says(&format!("it withstands {borne} lying keeper"));
     }
 }

@@ -84,7 +84,7 @@ pub(crate) struct Disarming {
     /// Every receiver has said that it does not.
     pub(crate) have_all_heard: bool,
     /// Some receiver had got the trigger before.
-    was_late: bool,
+    pub(crate) was_late: bool,
     pub(crate) since: Moment,
 }
 
@@ -246,9 +246,13 @@ impl EntrustedSwitch {
                 keeping.proof = seal(PROOF, &proof.0);
             }
         }
-        let needs_salt =
-            |keeping: &Keeping| keeping.is_outdated && keeping.is_live() && keeping.proof.is_none();
-        if !self.keepings().any(needs_salt) {
+        self.drop_the_salt();
+    }
+
+    /// A keeper that had an earlier release at the arming takes no token, and needs its proof.
+    fn drop_the_salt(&mut self) {
+        let needs_salt = |keeping: &Keeping| keeping.is_live() && keeping.proof.is_none();
+        if self.knows_token() && !self.keepings().any(needs_salt) {
             self.salt = Hex([0; 16]);
         }
     }
@@ -291,6 +295,7 @@ impl EntrustedSwitch {
     }
 
     fn drop_the_needless(&mut self) {
+        self.drop_the_salt();
         if !self.is_live()
             && self
                 .disarming

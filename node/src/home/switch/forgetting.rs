@@ -80,6 +80,12 @@ impl Switches {
             }
         };
         if self.damaged()?.iter().any(|(damaged, _)| *damaged == id) {
+            if self
+                .find(id)
+                .is_ok_and(|own| own.owner == self.own() && own.is_live())
+            {
+                return Err(may_be_armed(id));
+            }
             refusal(format!(
                 "the record of switch {id} is damaged, and erasing it would not stop its keepers. If it is yours, `panini switch check-in --keeper CARD` may get it back from one of them. `panini erase --local {id}` removes it"
             ))?;

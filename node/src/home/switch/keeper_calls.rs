@@ -40,6 +40,8 @@ pub(super) struct Consultation {
     pub(super) failures: Vec<Option<String>>,
     /// The keepers and receivers that have refused the passphrase.
     pub(super) refused_by: Vec<PublicIdentity>,
+    /// How many keepers would not look at it, after too many guesses.
+    locked_out: usize,
     /// By place, the answers to a disarming that count only if the passphrase was right.
     unproved: Vec<(usize, Answer, bool)>,
 }
@@ -158,6 +160,7 @@ impl Switches {
             switch: switch.clone(),
             failures: Vec::new(),
             refused_by: Vec::new(),
+            locked_out: 0,
             unproved: Vec::new(),
         };
         let calls = join_all(switch.keepers().enumerate().map(call)).await;
@@ -167,7 +170,8 @@ impl Switches {
             heard.inspect(|heard| heard.note_in(&mut asked.switch, place, typed, owner));
             asked.failures.push(failure);
             match answer {
-                Ok(Answer::Refused(Refusal::WrongPassphrase | Refusal::TooManyGuesses)) => {
+                Ok(Answer::Refused(Refusal::TooManyGuesses)) => asked.locked_out += 1,
+                Ok(Answer::Refused(Refusal::WrongPassphrase)) => {
                     asked.refused_by.push(keeper.identity())
                 }
                 Ok(answer) if is_unproved => asked.unproved.push((
@@ -192,9 +196,8 @@ impl Switches {
         let takers = unproved
             .iter()
             .filter(|(_, answer, _)| matches!(answer, Answer::Standing(_)));
-        let was_right = asked.switch.knows_token()
-            || asked.refused_by.is_empty()
-            || takers.count() > asked.refused_by.len();
+        let refusals = asked.refused_by.len() + asked.locked_out;
+        let was_right = asked.switch.knows_token() || refusals == 0 || takers.count() > refusals;
         for (place, answer, is_outdated) in unproved {
             if let Some(heard) = Heard::of(&answer, &asked.switch, owner, was_right, is_outdated) {
                 heard.note_in(&mut asked.switch, place, None, owner);

@@ -104,7 +104,10 @@ impl Switches {
                 .await?;
         }
         let report = self.report(&asked, Aim::CheckIn);
-        if report.liars_withstood.is_some() && report.doubt.is_none() {
+        // After an unsafe one she is still reminded of the missed keeper's deadline, until that has passed.
+        let has_earlier_deadline =
+            report.doubt.is_some() && report.left_if_one_lies.is_some_and(|left| !left.is_zero());
+        if report.liars_withstood.is_some() && !has_earlier_deadline {
             self.remember(id, |stored| stored.checked_in = Some(began));
         }
         Ok(report)

@@ -55,6 +55,9 @@ pub struct Switch {
     /// Whether every receiver has said that it no longer holds the body.
     #[doc(hidden)]
     pub have_all_heard: bool,
+    /// Whether some receiver had got the trigger before it heard of the disarming.
+    #[doc(hidden)]
+    pub was_too_late: bool,
     /// Who has refused the passphrase, while nobody has shown it to be right.
     #[doc(hidden)]
     pub refused_by: Vec<PublicIdentity>,
@@ -114,6 +117,7 @@ impl Switch {
             has_token: switch.token_lock.is_some(),
             knows_token: is_disarming,
             have_all_heard: is_disarming && switch.contacts().is_empty(),
+            was_too_late: switch.standing() == Standing::Stopped,
             refused_by: Vec::new(),
         }
     }
@@ -171,7 +175,11 @@ impl Switch {
             have_all_heard: switch
                 .disarming
                 .as_ref()
-                .is_some_and(|disarming| disarming.have_all_heard),
+                .is_some_and(|disarming| disarming.have_all_heard && !disarming.was_late),
+            was_too_late: switch
+                .disarming
+                .as_ref()
+                .is_some_and(|disarming| disarming.was_late),
             refused_by: Vec::new(),
         }
     }

@@ -119,10 +119,10 @@ fn trust_in_words(keepers: usize, threshold: usize) -> Option<String> {
     };
     Some(match early.min(never) {
         _ if keepers == 1 => {
-            "it bears no lying keeper: its only keeper can fire it early, or never".into()
+            "it withstands no lying keeper: its only keeper can fire it early, or never".into()
         }
         borne => format!(
-            "it bears {borne} lying keeper{} of {keepers}: {} can fire it early, and {} can keep it from firing",
+            "it withstands {borne} lying keeper{} of {keepers}: {} can fire it early, and {} can keep it from firing",
             if borne == 1 { "" } else { "s" },
             takes(early),
             takes(never)

@@ -125,6 +125,11 @@ async fn keep_at_it(tending: &Tending<'_>, id: AnycastId, wait: Duration) -> Out
         if awaited.is_empty() || left.is_zero() || is_mistyped(&switch) {
             return Ok(switch);
         }
+        if switch.refused_by.len() > refused_by.len() {
+            warn(format_args!(
+                "switch {id} is NOT disarmed yet: someone says that the passphrase is wrong. If you may have mistyped it, stop this and run it again"
+            ));
+        }
         refused_by = switch.refused_by;
         if awaited != told {
             note(format_args!(
@@ -146,7 +151,8 @@ async fn keep_at_it(tending: &Tending<'_>, id: AnycastId, wait: Duration) -> Out
 fn outlook(switch: &Switch) -> String {
     let id = switch.id;
     match switch.have_all_heard {
-        _ if is_mistyped(switch) => String::new(),
+        _ if switch.was_too_late => "\n    It is too late for some receivers, which have got the trigger and keep the message".into(),
+        _ if !switch.refused_by.is_empty() => "\n    The passphrase was refused; run this again with the switch's own".into(),
         true if switch.has_token => format!(
             "\n    Every receiver says that it has dropped the body, so nobody can read it unless one lies. If the keepers are gone for good, `panini erase --local {id}` gives them up"
         ),

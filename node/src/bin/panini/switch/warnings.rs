@@ -34,7 +34,7 @@ pub(super) fn of_switch(switch: &Switch, is_own: bool) -> Vec<String> {
         warnings.push(format!(
             "these receivers have not heard that switch {id} is disarmed, and may still hold its body: {}. `panini switch disarm {id} --wait 7d` keeps at it{}",
             switch.unheard.join(", "),
-            if switch.knows_token || !switch.has_token { ", and so does `panini switch run --forever`" } else { "" }
+            if switch.knows_token || !switch.has_token { ", and so does `panini switch run --forever` while this home is not locked" } else { "" }
         ));
     }
     if is_own && switch.is_live() && !switch.has_token {
