@@ -16,10 +16,11 @@ use super::{
     entrusted::MEMORY,
     entrusted_switch::EntrustedSwitch,
     firing::Firing,
-    keeper_calls::{Aim, Consultation},
+    keeper_calls::Consultation,
     passphrase::Proofs,
     report::Switch,
     switches::{Switches, TIMEOUT, sure_standing},
+    verdict::Aim,
 };
 use crate::{
     home::{Result, sending::SenderStore},

@@ -14,7 +14,7 @@ use tokio::time::timeout;
 
 use super::{
     arming_checks::too_many, entrusted::EntrustedSwitches, entrusted_switch::EntrustedSwitch,
-    keeper_calls::Heard, keeper_requests::Extras, keeping::Claim, kept::KeptSwitches,
+    heard::Heard, keeper_requests::Extras, keeping::Claim, kept::KeptSwitches,
     switches::MAX_OWN_SWITCHES,
 };
 use crate::{

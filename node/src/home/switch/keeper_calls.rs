@@ -1,21 +1,16 @@
-//! One question from an owner to all keepers of a switch, and how far their answers can be relied on.
+//! One question from an owner to all keepers of a switch.
 
 use std::{io, time::Duration};
 
 use futures::future::join_all;
 use panini_protocol::{
     AnycastId, PublicIdentity, Refusal,
-    owner_key::OwnerKey,
     request::{Answer, PeerRequest, RequestKind, Standing, SwitchRequest, Token},
 };
 
 use super::{
-    entrusted_switch::EntrustedSwitch,
-    keeping::{Claim, Loss},
-    passphrase::Proofs,
-    report::Switch,
+    entrusted_switch::EntrustedSwitch, heard::Heard, keeping::Claim, passphrase::Proofs,
     switches::Switches,
-    threshold::{has_released, liars_to_withstand},
 };
 use crate::{
     home::{Card, Result},
@@ -24,14 +19,6 @@ use crate::{
 
 /// By how much a keeper's new deadline may fall short of a whole period.
 const SLACK: Duration = Duration::from_secs(1);
-
-/// What the owner wants to rely on.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Aim {
-    Status,
-    CheckIn,
-    Disarming,
-}
 
 /// A switch after all its keepers were asked.
 pub(super) struct Consultation {
@@ -44,75 +31,6 @@ pub(super) struct Consultation {
     locked_out: usize,
     /// By place, the answers to a disarming that count only if the passphrase was right.
     unproved: Vec<(usize, Answer, bool)>,
-}
-
-/// One keeper's answer, as far as it is believed.
-#[derive(Clone)]
-pub(super) struct Heard {
-    pub(super) claim: Claim,
-    /// It has shown this, and it is the switch's own.
-    token: Option<Token>,
-    is_outdated: bool,
-}
-
-impl Heard {
-    /// `was_asked` is whether the owner has disarmed the switch, or is doing so with this request.
-    pub(super) fn of(
-        answer: &Answer,
-        switch: &EntrustedSwitch,
-        owner: &OwnerKey,
-        was_asked: bool,
-        is_outdated: bool,
-    ) -> Option<Self> {
-        let mut shown = None;
-        let claim = match answer {
-            Answer::Token {
-                token,
-                voucher,
-                was_late,
-            } if owner.recognises(token, voucher) => {
-                shown = Some(token.clone());
-                Claim::Stands(if *was_late {
-                    Standing::Stopped
-                } else {
-                    Standing::Disarmed
-                })
-            }
-            Answer::Token { .. } => Claim::Lost(Loss::EndedUnasked),
-            Answer::Standing(Standing::Disarmed | Standing::Stopped) if !was_asked => {
-                Claim::Lost(Loss::EndedUnasked)
-            }
-            Answer::Standing(Standing::Armed { left }) => Claim::Stands(Standing::Armed {
-                left: switch.period.map_or(*left, |period| period.min(*left)),
-            }),
-            Answer::Standing(standing) => Claim::Stands(*standing),
-            // Without a record that it can read, it releases nothing.
-            Answer::Refused(Refusal::NoKey | Refusal::Damaged) if was_asked => {
-                Claim::Stands(Standing::Disarmed)
-            }
-            Answer::Refused(Refusal::NoKey) => Claim::Lost(Loss::NoSwitch),
-            Answer::Refused(Refusal::Damaged) => Claim::Lost(Loss::Damaged),
-            _ => return None,
-        };
-        Some(Self {
-            claim,
-            token: shown,
-            is_outdated,
-        })
-    }
-
-    pub(super) fn note_in(
-        &self,
-        switch: &mut EntrustedSwitch,
-        place: usize,
-        typed: Option<&Proofs>,
-        owner: &OwnerKey,
-    ) {
-        if let Some(token) = &self.token {
-            switch.note_token(token, typed, owner);
-        }
-        switch.note(place, self.claim, self.is_outdated);
-    }
 }
 
 impl Switches {
@@ -213,38 +131,6 @@ impl Switches {
             tracing::warn!("cannot note an answer about switch {id}: {error}");
         }
     }
-
-    pub(super) fn report(&self, asked: &Consultation, aim: Aim) -> Switch {
-        let mut report = Switch::entrusted(&asked.switch, self.own());
-        let (mut holding, mut released) = (0, 0);
-        for (keeper, failure) in report.keepers.iter_mut().zip(&asked.failures) {
-            match failure {
-                Some(why) if !keeper.has_lost_share => keeper.doubt = Some(why.clone()),
-                Some(_) => {}
-                None if has_released(&keeper.standing) => released += 1,
-                None if aim == Aim::Disarming => {
-                    holding += usize::from(keeper.standing == Standing::Disarmed)
-                }
-                // To have lost its share is one more claim that it will release none.
-                None => holding += usize::from(keeper.standing != Standing::Stopped),
-            }
-        }
-        report.liars_withstood = holding.checked_sub(report.keepers_needed());
-        if !asked.switch.knows_token() {
-            report.refused_by.clone_from(&asked.refused_by);
-        }
-        let is_settled = !report.is_live()
-            || match aim {
-                Aim::Disarming => false,
-                _ if released >= report.threshold => true,
-                Aim::Status => report.liars_withstood.is_some(),
-                Aim::CheckIn => {
-                    report.liars_withstood >= Some(liars_to_withstand(report.threshold))
-                }
-            };
-        report.doubt = (!is_settled).then(|| doubt(&report, asked, holding));
-        report
-    }
 }
 
 fn says_it_has_ended(answer: &Answer) -> bool {
@@ -336,31 +222,5 @@ impl Consultation {
             .zip(&self.failures)
             .filter_map(line)
             .collect()
-    }
-}
-
-fn doubt(report: &Switch, asked: &Consultation, holding: usize) -> String {
-    let (count, needed) = (report.keepers.len(), report.keepers_needed());
-    let mut lines = asked.failure_lines();
-    let released = report
-        .keepers
-        .iter()
-        .filter(|keeper| has_released(&keeper.standing) && keeper.doubt.is_none());
-    lines.extend(released.map(|keeper| {
-        format!(
-            "the keeper, {}: it has released its share",
-            keeper.card.label()
-        )
-    }));
-    match &lines[..] {
-        [only] if count == 1 => only.clone(),
-        _ if holding >= needed => format!(
-            "{holding} of its {count} keepers hold it back, which is enough only if none of them lies:\n    {}",
-            lines.join("\n    ")
-        ),
-        _ => format!(
-            "it takes {needed} of the {count} keepers to hold the switch back, and only {holding} did:\n    {}",
-            lines.join("\n    ")
-        ),
     }
 }

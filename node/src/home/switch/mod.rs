@@ -19,6 +19,7 @@ mod firing;
 mod forgetting;
 mod handover;
 mod health;
+mod heard;
 mod keeper_calls;
 mod keeper_requests;
 mod keeping;
@@ -32,6 +33,7 @@ mod running;
 mod settings;
 mod switches;
 mod threshold;
+mod verdict;
 
 pub use self::{
     discovery::Discovery,

@@ -8,11 +8,12 @@ use panini_protocol::{
 
 use super::{
     entrusted_switch::EntrustedSwitch,
-    keeper_calls::{Aim, Consultation, send},
+    keeper_calls::{Consultation, send},
     kept_switch::KeptSwitch,
     passphrase::Proofs,
     report::Switch,
     switches::{Switches, addresses, sure_standing},
+    verdict::Aim,
 };
 use crate::{
     home::{Card, Result, sending::SenderStore, storage::record::Moment},
