@@ -208,3 +208,31 @@ fn a_keeper_that_is_away_is_named_although_it_keeps_no_live_switch_that_is_known
         .run(&format!("{CHECK_IN} --keeper keeper"))
         .fails(1, "friend-k did not answer");
 }
+
+#[test]
+fn a_set_of_keys_picks_the_same_readers_however_often_everyone_forgets() {
+    let names = ["a", "b", "c", "d"];
+    let mut homes = TestHomes::listening(&names);
+    homes.run("prepare --home s --to group").ok();
+    names
+        .iter()
+        .chain(&["s"])
+        .for_each(|name| homes.back_up(name));
+    let picks = [0, 1, 2, 3, 4].map(|message| {
+        homes.restore("s");
+        for name in names {
+            homes.restore(name);
+            homes.listen(name, "");
+        }
+        homes
+            .run_with("send --home s --to group --actual 2 -", &[message])
+            .ok();
+        homes.readers_of(&[message])
+    });
+    assert!(
+        picks
+            .iter()
+            .all(|pick| pick.len() == 2 && *pick == picks[0]),
+        "{picks:?}"
+    );
+}

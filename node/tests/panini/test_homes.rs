@@ -271,7 +271,9 @@ impl TestHomes {
     }
 
     pub fn set_countdown(&self, home: &str, seconds_left: u64, had_grace: bool) {
-        let file = &files_ending(&self.path(home).join("switches/kept"), "json")[0];
+        let files = files_ending(&self.path(home).join("switches/kept"), "json");
+        let is_armed = |file: &&PathBuf| fs::read_to_string(file).unwrap().contains("\"armed\"");
+        let file = files.iter().find(is_armed).unwrap_or(&files[0]);
         // A listener may be reading it, or saving it.
         let lock = File::open(file.parent().unwrap()).unwrap();
         lock.lock().unwrap();
