@@ -198,7 +198,7 @@ fn homes_with_a_passphrase_a_waiting_round_and_shared_triggers_go_on_where_they_
 /// `s` has sent `a`, whose home is sealed, a message that `a` has opened and a follow-up that it has
 /// not, and has a second follow-up unfinished. With the keepers `k` and `l` it has an armed switch, one
 /// whose disarming `a` has not heard of, and an unfinished arming. A preparation waits for `b`, and an
-/// opening at `a` was killed. `o` dials only through its `tor`.
+/// opening at `a` was killed.
 #[test]
 fn homes_with_checksums_tokens_and_keys_that_move_on_go_on_where_they_stopped() {
     let (_turn, mut homes) = asleep("state-3");
@@ -248,6 +248,13 @@ fn homes_with_checksums_tokens_and_keys_that_move_on_go_on_where_they_stopped() 
             .map(|path| fs::read_to_string(homes.path(path)).unwrap()),
     );
     assert_eq!(texts, ["first", "second", "third"]);
+}
+
+/// It is apart from the others, since a test process that opened it would dial only through Tor.
+#[test]
+fn a_home_of_format_3_still_dials_only_through_its_own_tor() {
+    let homes = TestHomes::listening(&["a"]);
+    copy_folder(&fixture("home-3"), &homes.path("o"));
     homes
         .run("prepare --home o --to group --tor-socks 1")
         .fails(3, "apt install tor");

@@ -2,7 +2,7 @@
 
 use std::{
     io::{BufRead, BufReader, Write},
-    net::TcpListener,
+    net::{SocketAddr, TcpListener},
     sync::{Arc, Mutex, atomic::Ordering::SeqCst},
     thread,
 };
@@ -158,10 +158,9 @@ fn progress_is_what_the_receiver_has_acknowledged() {
     );
 }
 
-#[test]
-fn another_program_at_the_control_port_is_not_handed_the_onion_key() {
-    let homes = TestHomes::asleep(&[]);
-    copy_folder(&fixture("state-2/o"), &homes.path("o"));
+/// A stand-in that asks for no cookie, has no network, and takes no onion service. Returns its
+/// address, and all that it is told.
+fn control_port(homes: &TestHomes) -> (SocketAddr, Arc<Mutex<String>>) {
     let socket = TcpListener::bind((homes.host, 0)).unwrap();
     let (address, heard) = (
         socket.local_addr().unwrap(),
@@ -175,14 +174,41 @@ fn another_program_at_the_control_port_is_not_handed_the_onion_key() {
                 .map_while(Result::ok)
             {
                 transcript.lock().unwrap().push_str(&line);
-                let reply = match line.starts_with("ADD_ONION") {
-                    true => "551 thanks\r\n",
-                    false => "250-AUTH METHODS=NULL\r\n250 OK\r\n",
+                let reply = match line.split(' ').next() {
+                    Some("ADD_ONION") => "551 thanks\r\n",
+                    Some("GETINFO") => {
+                        "250-status/bootstrap-phase=NOTICE BOOTSTRAP PROGRESS=5 TAG=conn\r\n250 OK\r\n"
+                    }
+                    _ => "250-AUTH METHODS=NULL\r\n250 OK\r\n",
                 };
                 stream.write_all(reply.as_bytes()).ok();
             }
         }
     });
+    (address, heard)
+}
+
+#[test]
+fn a_send_blames_its_own_tor_when_that_has_no_network() {
+    let mut homes = with_onion_card();
+    let (socks, (control, _)) = (Socks::start(homes.host), control_port(&homes));
+    let send = format!(
+        "send --home s senders --tor-socks {} --tor-control {control}",
+        socks.address
+    );
+    homes.listen("a", &format!("--bind {}:8401", homes.host));
+    let id = homes.run(&format!("{send} --to group")).ok();
+    *socks.dead_circuits.lock().unwrap() = usize::MAX;
+    homes
+        .run(&format!("{send} --follow-up {id} --retry-for 0s"))
+        .fails(1, "your own `tor` has no network: it is 5% of the way");
+}
+
+#[test]
+fn another_program_at_the_control_port_is_not_handed_the_onion_key() {
+    let homes = TestHomes::asleep(&[]);
+    copy_folder(&fixture("state-2/o"), &homes.path("o"));
+    let (address, heard) = control_port(&homes);
     let known = serde_json::json!({ "format": 1, "control": address.to_string(), "cookie": homes.path("cookie") });
     homes.write("o/tor.json", known.to_string());
     let listen = format!("listen --home o --trust senders --inbox in --tor-control {address}");

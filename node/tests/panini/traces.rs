@@ -238,7 +238,13 @@ fn a_message_that_is_tidied_away_does_not_open_with_another_copy_of_its_cipherte
         .ok();
     let copies =
         ["body", "json"].map(|kind| files_ending(&homes.path("b/receiver"), kind).remove(0));
+    let key = files_ending(&homes.path("a/receiver"), "key").remove(0);
     let put_back = || {
+        // With the key that the home keeps for follow-ups.
+        let beside = homes
+            .path("a")
+            .join(copies[0].strip_prefix(homes.path("b")).unwrap());
+        fs::copy(&key, beside.with_extension("key")).unwrap();
         for file in &copies {
             fs::copy(
                 file,
