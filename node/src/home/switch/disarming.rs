@@ -103,6 +103,9 @@ impl Switches {
         }
         let mut proofs = self.proofs_for(&switch, passphrase).await?;
         proofs.refused_by = refused_by.into();
+        if switch.has_token && !switch.knows_token() {
+            self.remember(switch.anycast.0, |stored| stored.has_sent_token = true);
+        }
         let (typed, request) = (Some(&proofs), |place: usize| {
             SwitchRequest::Disarm(proofs.keepers[place].clone())
         });
@@ -136,6 +139,9 @@ impl Switches {
         request: impl Fn(usize) -> SwitchRequest,
     ) -> Result<Consultation> {
         let mut asked = self.ask(client, switch, None, request).await?;
+        if switch.has_sent_token && !asked.switch.knows_token() {
+            self.ask_receivers_for_token(client, &mut asked).await?;
+        }
         let owner = self.home.owner_key(switch.anycast.0)?;
         if switch.token(&owner).is_none()
             && asked.switch.token(&owner).is_some()
@@ -152,6 +158,41 @@ impl Switches {
         }
         self.carry(client, &mut asked).await?;
         Ok(asked)
+    }
+
+    /// A disarming that broke off may have reached a receiver and no keeper. The switch then cannot fire,
+    /// whatever its keepers say.
+    async fn ask_receivers_for_token(
+        &self,
+        client: &RequestClient,
+        asked: &mut Consultation,
+    ) -> Result<()> {
+        let (anycast, client) = (asked.switch.anycast.0, &client.with(Persistence::Brief));
+        let Some(message) = asked.switch.message else {
+            return Ok(());
+        };
+        let ask = async |contact: &Contact| {
+            let question = PeerRequest {
+                anycast,
+                message: message.0,
+                kind: RequestKind::AskForToken { owner: self.own() },
+            };
+            Some((
+                contact.clone(),
+                client.ask(&contact.peer()?, question).await.ok()?,
+            ))
+        };
+        let answers = join_all(asked.switch.newest_contacts().map(ask)).await;
+        let have_all_answered = answers.iter().all(Option::is_some);
+        let tokens = answers
+            .into_iter()
+            .flatten()
+            .filter(|(_, answer)| matches!(answer, Answer::Token { .. }));
+        self.note_receivers_answers(asked, &Vec::from_iter(tokens), None)?;
+        if have_all_answered && !asked.switch.knows_token() {
+            self.remember(anycast, |stored| stored.has_sent_token = false);
+        }
+        Ok(())
     }
 
     /// Tries those who have not heard of a disarming: once, or for ever.

@@ -69,6 +69,9 @@ pub(crate) struct EntrustedSwitch {
     pub(crate) checked_in: Option<Moment>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) disarming: Option<Disarming>,
+    /// A token has gone out, and a receiver may have taken it without this home hearing so.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_sent_token: bool,
     /// It was read from a copy of the file that it was written to.
     #[serde(skip)]
     pub(crate) is_copy: bool,
@@ -128,6 +131,7 @@ impl EntrustedSwitch {
             has_token: plan.has_token,
             checked_in: Some(Moment::now()),
             disarming: None,
+            has_sent_token: false,
             is_copy: false,
         })
     }

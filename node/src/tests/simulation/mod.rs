@@ -28,7 +28,10 @@ mod world;
 use std::{
     ops::Range,
     panic,
-    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
     thread,
 };
 
@@ -39,21 +42,25 @@ const QUICK: Range<u64> = 0..1000;
 
 /// Runs one history, and returns its log.
 fn run(seed: u64) -> Result<Vec<String>, Vec<String>> {
+    play(seed, async |world| match (seed % 8, seed / 8 % 8) {
+        (0, 2) => waiting::history(world).await,
+        (0, 3) => thresholds::history(world).await,
+        (0, 4) => passphrases::history(world).await,
+        (0, 0 | 6) => sends::history(world).await,
+        (0, _) => switches::history(world).await,
+        (1 | 2, _) => hostile_sends::history(world).await,
+        _ => hostile_switches::history(world).await,
+    })
+}
+
+fn play(seed: u64, history: impl AsyncFnOnce(&Arc<World>)) -> Result<Vec<String>, Vec<String>> {
     let world = World::new(seed);
     let outcome = panic::catch_unwind(panic::AssertUnwindSafe(|| {
         let mut runtime = tokio::runtime::Builder::new_current_thread();
         let runtime = runtime.enable_time().start_paused(true).build().unwrap();
         tokio::task::LocalSet::new().block_on(&runtime, async {
             world.start_clock();
-            match (seed % 8, seed / 8 % 8) {
-                (0, 2) => waiting::history(&world).await,
-                (0, 3) => thresholds::history(&world).await,
-                (0, 4) => passphrases::history(&world).await,
-                (0, 0 | 6) => sends::history(&world).await,
-                (0, _) => switches::history(&world).await,
-                (1 | 2, _) => hostile_sends::history(&world).await,
-                _ => hostile_switches::history(&world).await,
-            }
+            history(&world).await;
         });
     }));
     match outcome {
@@ -102,8 +109,21 @@ fn the_five_promises_hold() {
 }
 
 #[test]
+fn a_disarming_that_only_a_receiver_heard_is_not_shown_as_armed() {
+    for writes in 0..40 {
+        let history = play(writes.into(), async |world| {
+            switches::broken_off_disarming(world, writes).await
+        });
+        history.unwrap_or_else(|log| panic!("{}", log.join("\n")));
+    }
+}
+
+#[test]
 fn a_seed_gives_the_same_history_every_time() {
     for seed in 0..40 {
-        assert_eq!(run(seed).unwrap(), run(seed).unwrap());
+        let history = run(seed).unwrap();
+        assert!(history.len() > 1, "{history:?}");
+        assert_eq!(history, run(seed).unwrap());
+        assert_ne!(history, run(seed + 64).unwrap());
     }
 }

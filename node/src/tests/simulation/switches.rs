@@ -9,7 +9,7 @@ use tokio::time::sleep;
 use super::{
     faults::{calm, stir},
     group::Group,
-    machine::PASSPHRASE,
+    machine::{PASSPHRASE, Trap},
     party::{Party, Service},
     world::{World, lock},
 };
@@ -28,8 +28,7 @@ struct Story {
     safe_until: Cell<Duration>,
 }
 
-pub async fn history(world: &Arc<World>) {
-    let has_keeper = !world.one_in(4);
+async fn cast(world: &Arc<World>, has_keeper: bool) -> Story {
     let service = if has_keeper {
         Service::None
     } else {
@@ -42,14 +41,34 @@ pub async fn history(world: &Arc<World>) {
         parties.push(Party::new("keeper", service, world, &group.network).await);
     }
     let period = Duration::from_secs(world.pick(11..20));
-    let story = Story {
+    Story {
         keeper: parties.last().unwrap().clone(),
         safe_until: Cell::new(world.now() + period),
         group,
         parties,
         period,
-    };
+    }
+}
+
+/// The keeper is away when the owner disarms, and she is killed after so many writes.
+pub async fn broken_off_disarming(world: &Arc<World>, writes: u32) {
+    let story = cast(world, true).await;
     let id = story.arm().await;
+    calm(world, &story.parties).await;
+    story.keeper.stop();
+    story
+        .group
+        .sender
+        .machine
+        .set_trap(Some((writes, Trap::Kill)));
+    let is_disarmed = story.disarm(id).await;
+    calm(world, &story.parties).await;
+    story.end(id, is_disarmed).await;
+}
+
+pub async fn history(world: &Arc<World>) {
+    let story = cast(world, !world.one_in(4)).await;
+    let (id, period) = (story.arm().await, story.period);
     for _ in 0..world.pick(0..3) {
         stir(world, &story.parties).await;
         sleep(world.up_to(period.as_secs())).await;
