@@ -1,11 +1,8 @@
 //! Reports of Panini's results: HTML pages with their plots, comparisons, and CSV.
 //!
 //! ```
-//! use panini_dashboards::{page, record::AuditResult};
-//!
 //! // Every page is one file, with no script and nothing to fetch.
-//! let audits: [&AuditResult; 0] = [];
-//! let html = page::audit(&audits)?;
+//! let html = panini_dashboards::page::of_audits(&[])?;
 //! assert!(html.contains("<title>") && !html.contains("<script"));
 //! # Ok::<(), panini_dashboards::Error>(())
 //! ```
@@ -15,6 +12,7 @@
 #![deny(missing_docs)]
 
 pub mod compare;
+mod compat;
 mod error;
 pub mod page;
 pub mod paper;
@@ -22,4 +20,4 @@ mod plot;
 pub mod table;
 
 pub use error::Error;
-pub use panini_results::{format, record, stats};
+pub use panini_results::{Audit, FailedCell, Round, Run, Spec, Sweep, format, record, spec, stats};

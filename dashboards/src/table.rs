@@ -3,25 +3,53 @@
 use std::borrow::Cow;
 use std::io::{self, Write};
 
-use crate::Error;
-use crate::record::{NetworkKind, Outcome, Round, RunResult};
+use serde_json::Value;
 
-const HEADER: &str = "run,receivers,size,actual,runtime,network,network_kind,channel,cover,copies,\
-                      timeout_ms,seed,round,started_at,outcome,latency_ms,init_ms,submit_ms,\
-                      verify_ms,distribute_ms,actual_receivers,cause,detail,faults,prepared,\
-                      rtt_ms,bandwidth_bits_per_s,rate,keep_links,fresh_clients";
+pub use crate::compat::rounds_csv;
+use crate::{Error, Round, Run, record::Outcome, spec::SETTINGS};
+
+/// The first columns, whose places scripts may rely on. Every other setting follows, by its field.
+const FIRST: &str = "run,receivers,size,actual,runtime,network,network_kind,channel,cover,copies,\
+                     timeout_ms,seed,round,started_at,outcome,latency_ms,init_ms,submit_ms,\
+                     verify_ms,distribute_ms,actual_receivers,cause,detail,faults,prepared,\
+                     rtt_ms,bandwidth_bits_per_s,rate,keep_links,fresh_clients,elapsed_ms";
+
+/// The column of the run's `faults`, since that name is taken by those in force in the round.
+const RUN_FAULTS: &str = "run_faults";
 
 /// Writes a header, then one row for each round. A value that was not measured is an empty cell.
-pub fn rounds_csv(runs: &[&RunResult], out: impl Write) -> Result<(), Error> {
+pub fn write_rounds<'a>(
+    runs: impl IntoIterator<Item = &'a Run>,
+    out: impl Write,
+) -> Result<(), Error> {
+    let mut columns: Vec<&str> = FIRST.split(',').collect();
+    for field in SETTINGS
+        .iter()
+        .map(|setting| setting.field)
+        .chain([RUN_FAULTS])
+    {
+        if !columns.contains(&field) {
+            columns.push(field);
+        }
+    }
     let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(HEADER.split(',')).map_err(io_error)?;
+    writer.write_record(&columns).map_err(io_error)?;
     for run in runs {
-        let (settings, later) = (run_cells(run), later_cells(run));
-        for (index, round) in run.rounds.iter().enumerate() {
-            let row = round_cells(index + 1, round);
-            writer
-                .write_record(settings.iter().chain(&row).chain(&later))
-                .map_err(io_error)?;
+        let mut fields = serde_json::to_value(&run.spec).map_err(io::Error::from)?;
+        (fields["run"], fields[RUN_FAULTS]) =
+            (run.id.as_str().into(), run.spec.faults.join(" ").into());
+        let shared: Vec<String> = columns
+            .iter()
+            .map(|column| json_cell(&fields[column]))
+            .collect();
+        for (number, round) in (1..).zip(&run.rounds) {
+            for (column, shared) in columns.iter().zip(&shared) {
+                let own = round_cell(column, number, round);
+                writer
+                    .write_field(own.as_ref().unwrap_or(shared))
+                    .map_err(io_error)?;
+            }
+            writer.write_record(None::<&[u8]>).map_err(io_error)?;
         }
     }
     Ok(writer.flush()?)
@@ -39,71 +67,37 @@ pub fn text_cell(text: &str) -> Cow<'_, str> {
     }
 }
 
-fn run_cells(run: &RunResult) -> [String; 12] {
-    let config = &run.config;
-    let kind = match config.network_kind {
-        NetworkKind::Private => "private",
-        NetworkKind::Modelled => "modelled",
-        NetworkKind::Public => "public",
-        NetworkKind::External => "external",
-    };
-    [
-        text_cell(&run.id).into(),
-        config.receivers.to_string(),
-        config.size.to_string(),
-        config.actual.to_string(),
-        text_cell(&config.runtime).into(),
-        text_cell(&config.network).into(),
-        kind.into(),
-        text_cell(&config.channel).into(),
-        config.cover.to_string(),
-        config.copies.to_string(),
-        config.timeout_ms.to_string(),
-        config.seed.to_string(),
-    ]
+fn json_cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text_cell(text).into(),
+        // Without the ".0" that JSON gives a whole float.
+        Value::Number(number) if number.is_f64() => number.as_f64().unwrap_or_default().to_string(),
+        other => other.to_string(),
+    }
 }
 
-/// The settings whose columns follow those of the round.
-fn later_cells(run: &RunResult) -> [String; 6] {
-    let scenario = run.scenario();
-    [
-        run.config.prepared.to_string(),
-        scenario.rtt_ms.to_string(),
-        scenario
-            .bandwidth_bits_per_s
-            .map(|bits| bits.to_string())
-            .unwrap_or_default(),
-        scenario
-            .rate
-            .map(|rate| rate.to_string())
-            .unwrap_or_default(),
-        scenario.keep_links.to_string(),
-        scenario.fresh_clients.to_string(),
-    ]
-}
-
-fn round_cells(number: usize, round: &Round) -> [String; 12] {
+/// Nothing, if the column is the run's.
+fn round_cell(column: &str, number: usize, round: &Round) -> Option<String> {
     let measured = |ms: Option<f64>| ms.map(|ms| ms.to_string()).unwrap_or_default();
     let text = |text: &Option<String>| text_cell(text.as_deref().unwrap_or_default()).into_owned();
-    let outcome = match round.outcome {
-        Outcome::Delivered => "delivered",
-        Outcome::Failed => "failed",
-    };
-    let actual: Vec<_> = round.actual.iter().map(usize::to_string).collect();
-    [
-        number.to_string(),
-        round.started_at.to_string(),
-        outcome.into(),
-        measured(round.latency_ms),
-        measured(round.phases_ms.map(|phases| phases.init)),
-        measured(round.phases_ms.map(|phases| phases.submit)),
-        measured(round.phases_ms.map(|phases| phases.verify)),
-        measured(round.phases_ms.map(|phases| phases.distribute)),
-        actual.join(" "),
-        text(&round.cause),
-        text(&round.detail),
-        text_cell(&round.faults.join(" ")).into(),
-    ]
+    Some(match column {
+        "round" => number.to_string(),
+        "started_at" => round.started_at.to_string(),
+        "outcome" if round.outcome == Outcome::Delivered => "delivered".into(),
+        "outcome" => "failed".into(),
+        "latency_ms" => measured(round.latency_ms),
+        "init_ms" => measured(round.phases_ms.map(|phases| phases.init)),
+        "submit_ms" => measured(round.phases_ms.map(|phases| phases.submit)),
+        "verify_ms" => measured(round.phases_ms.map(|phases| phases.verify)),
+        "distribute_ms" => measured(round.phases_ms.map(|phases| phases.distribute)),
+        "elapsed_ms" => measured(round.elapsed_ms),
+        "actual_receivers" => Vec::from_iter(round.actual.iter().map(usize::to_string)).join(" "),
+        "cause" => text(&round.cause),
+        "detail" => text(&round.detail),
+        "faults" => text_cell(&round.faults.join(" ")).into(),
+        _ => return None,
+    })
 }
 
 fn io_error(error: csv::Error) -> io::Error {

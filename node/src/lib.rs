@@ -76,7 +76,6 @@ pub use actors::{
     receiver::{Delivery, Receiver, ReceiverSettings},
     sender::{Carrier, Preparation, Prepared, Report, Request, SendError, Sender},
 };
-#[cfg(feature = "nym")]
 pub use channel::nym;
 pub use channel::{AnonymousChannel, ChannelError};
 pub use panini_protocol::{GroupPolicy, ShuffleSettings};

@@ -1,11 +1,17 @@
 //! What this process can tell about the machine under it.
 
-use std::{fs, sync::LazyLock};
+use std::{fs, sync::LazyLock, time::Duration};
 
 use panini_results::record::Host;
-use rustix::process::{Resource, getrlimit};
+use rustix::{
+    process::{Resource, getrlimit},
+    time::{ClockId, clock_gettime},
+};
 use serde::{Deserialize, Serialize};
 use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
+
+/// Above this busy share, packets mostly wait for a core.
+pub const SATURATED: f64 = 0.85;
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
@@ -46,6 +52,13 @@ pub fn clock_name() -> Option<String> {
         Some(crate::ids::digest(boot + &offsets)[..16].into())
     });
     NAME.clone()
+}
+
+/// What all threads of this process have taken so far.
+pub fn own_cpu_time() -> Duration {
+    clock_gettime(ClockId::ProcessCPUTime)
+        .try_into()
+        .unwrap_or_default()
 }
 
 /// The most memory that this process has ever had resident.
@@ -141,9 +154,9 @@ impl CpuTime {
         }
     }
 
-    /// Linux counts 100 ticks a second in `/proc/stat`.
-    pub fn busy_ms(self) -> f64 {
-        self.busy as f64 * 10.0
+    /// The busy share, if it is so high that work mostly waits for a core.
+    pub fn saturation(self) -> Option<f64> {
+        self.busy_share().filter(|busy| *busy > SATURATED)
     }
 
     pub fn busy_share(self) -> Option<f64> {

@@ -1,26 +1,28 @@
 //! The Panini testbed: it starts nodes, runs anycasts among them, and measures each.
 //!
 //! ```standalone_crate
-//! use panini_orchestrator::{Carrier, Runtime, Settings};
+//! use panini_orchestrator::{Spec, Testbed, spec::{Channel, Runtime}};
 //!
 //! fn main() -> Result<(), Box<dyn std::error::Error>> {
 //!     // The nodes are copies of this very program, so this must come first.
 //!     panini_orchestrator::serve_if_node();
 //!
-//!     let folder = tempfile::tempdir()?;
-//!     let mut settings = Settings::default();
-//!     (settings.receivers, settings.rounds) = (4, 3);
-//!     (settings.channel, settings.runtime) = (Carrier::Shuffle, Runtime::Process);
-//!     settings.out = Some(folder.path().into());
+//!     let mut spec = Spec::default();
+//!     (spec.receivers, spec.rounds) = (4, 3);
+//!     (spec.channel, spec.runtime) = (Channel::Shuffle, Runtime::Process);
 //!
-//!     let result = tokio::runtime::Runtime::new()?.block_on(panini_orchestrator::run(&settings))?;
-//!     assert_eq!(result.delivered, 3);
+//!     let folder = tempfile::tempdir()?;
+//!     let testbed = Testbed::new().out(folder.path());
+//!     let saved = tokio::runtime::Runtime::new()?.block_on(testbed.run(&spec))?;
+//!     assert_eq!(saved.result.delivered, 3);
 //!     Ok(())
 //! }
 //! ```
 //!
-//! The library prints nothing. It reports progress as `tracing` events with the target
-//! `panini_progress`.
+//! A [`Testbed`] also runs sweeps and audits, and repeats stored results. The library prints nothing. It
+//! reports progress as `tracing` events with the target `panini_progress`.
+//!
+//! The feature `nym` is on by default. Without it only the shuffle runs, and far fewer crates are built.
 
 #![cfg_attr(fuzzing, no_main)]
 #![deny(missing_docs)]
@@ -28,11 +30,12 @@
 mod agent;
 mod api;
 mod audit;
+mod backend;
 mod cli;
 mod cluster;
+mod compat;
 mod control;
-mod documents;
-mod experiment;
+mod engine;
 mod fit;
 #[cfg(test)]
 mod fuzz;
@@ -40,24 +43,32 @@ mod host;
 mod ids;
 mod injection;
 mod metrics;
+#[cfg(feature = "nym")]
 mod nym_nodes;
 mod observer;
+mod program;
 mod progress;
 mod results;
 mod runtime;
 mod settings;
 mod shaping;
-mod simulation;
-mod sweep;
 mod text;
 
 use panini_cli::{exit, signals as interrupt, terminal::shell_word};
 pub use panini_protocol::Carrier;
-pub use panini_results::record::RunResult;
+pub use panini_results::{
+    Audit, AuditSpec, Run, Spec, Stored, Sweep,
+    record::RunResult,
+    spec,
+    stats::{Agreement, Check},
+};
 
 #[doc(hidden)]
 pub use self::cli::main;
 pub use self::{
-    api::{Error, Settings, run, serve_if_node},
-    runtime::Kind as Runtime,
+    agent::serve_if_node,
+    api::{Error, Rerun, RerunOptions, Saved, Testbed, load},
+    compat::{Runtime, Settings, run},
+    engine::Thresholds,
+    settings::{Plan, SettingsError},
 };

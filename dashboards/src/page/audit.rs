@@ -5,9 +5,11 @@ use maud::{Markup, html};
 
 use super::figure::games::{beside_chance, by_delay};
 use super::frame::{Frame, NAME, Tone, facts, listing, moment, notice, omitted, table, tile};
+use super::labels::described;
+use crate::Audit;
 use crate::Error;
-use crate::format::{ABSENT, count, counted, decimal, excerpt, millis, percent};
-use crate::record::{AuditResult, Conclusion, Game};
+use crate::format::{ABSENT, count, counted, decimal, excerpt, percent};
+use crate::record::{Conclusion, Game};
 
 const MOST_GROUPS: usize = 48;
 const MOST_ROWS: usize = 70;
@@ -31,7 +33,7 @@ struct Group<'a> {
 }
 
 /// The page of one audit, or of several together.
-pub fn audit(audits: &[&AuditResult]) -> Result<String, Error> {
+pub fn of_audits(audits: &[&Audit]) -> Result<String, Error> {
     let all = groups(audits);
     let groups = &all[..all.len().min(MOST_GROUPS)];
     let games = || audits.iter().flat_map(|audit| &audit.games);
@@ -52,9 +54,10 @@ pub fn audit(audits: &[&AuditResult]) -> Result<String, Error> {
             (notice(Tone::Bad, "Inconclusive.",
                 &format!("In {}, so many rounds failed that they could hide a leak.", counted(open, "game"))))
         }
-        @for audit in audits {
-            @if audit.partial { (notice(Tone::Warning, "Partial.", "The audit ended before every game had all its trials.")) }
-            @for warning in audit.warnings.iter().take(MOST_ROWS) { (notice(Tone::Warning, "Warning.", warning)) }
+        @for (number, audit) in (1_usize..).zip(audits) {
+            @let whose = if audits.len() > 1 { format!(" (audit {number})") } else { String::new() };
+            @if audit.partial { (notice(Tone::Warning, &format!("Partial{whose}."), "The audit ended before every game had all its trials.")) }
+            @for warning in audit.warnings.iter().take(MOST_ROWS) { (notice(Tone::Warning, &format!("Warning{whose}."), warning)) }
         }
         @if games().any(|game| !game.by_delay.is_empty()) {
             h2 { "Does delay help the adversary?" }
@@ -74,7 +77,10 @@ pub fn audit(audits: &[&AuditResult]) -> Result<String, Error> {
              many trials find four times in five."
         }
         h2 { "How to repeat it" }
-        @for audit in audits { (recipe(audit)) }
+        @for (number, audit) in (1_usize..).zip(audits) {
+            @if audits.len() > 1 { h3 { "Audit " (number) } }
+            (recipe(audit))
+        }
     };
     let title = match leaks {
         0 if open > 0 => "Inconclusive".into(),
@@ -84,7 +90,7 @@ pub fn audit(audits: &[&AuditResult]) -> Result<String, Error> {
     let lead = match audits {
         [audit] => format!(
             "The paper's privacy games, played against a sender and {}. Started {}.",
-            counted(audit.config.receivers, "receiver"),
+            counted(audit.spec.spec.receivers, "receiver"),
             moment(audit.started_at, &TimeZone::UTC)
         ),
         _ => format!(
@@ -101,7 +107,7 @@ pub fn audit(audits: &[&AuditResult]) -> Result<String, Error> {
     .around(content))
 }
 
-fn groups<'a>(audits: &[&'a AuditResult]) -> Vec<Group<'a>> {
+fn groups<'a>(audits: &[&'a Audit]) -> Vec<Group<'a>> {
     let mut groups = Vec::new();
     for (number, audit) in (1..).zip(audits) {
         for games in audit.games.chunk_by(|a, b| a.channel == b.channel) {
@@ -159,19 +165,37 @@ fn tactics(games: &[&Game]) -> Markup {
     table(&["Adversary", "Tactic", "Wins", "Won"], 2, rows)
 }
 
-fn recipe(audit: &AuditResult) -> Markup {
-    let (config, host) = (&audit.config, &audit.host);
+fn recipe(audit: &Audit) -> Markup {
+    let (spec, host) = (&audit.spec.spec, &audit.host);
+    let mut all = described(spec);
+    // Each channel has a section of its own.
+    all.retain(|(label, _)| *label != "channel");
+    all.extend(audit.spec.corrupt.map(|corrupt| {
+        (
+            "corrupt receivers",
+            format!("{}, in the confidentiality game", count(corrupt)),
+        )
+    }));
+    all.extend(
+        audit
+            .versions
+            .commit
+            .clone()
+            .map(|commit| ("commit", commit)),
+    );
+    all.extend([
+        ("testbed", audit.versions.testbed.clone()),
+        (
+            "host",
+            format!("{}, {}", host.cpu, counted(host.cores, "core")),
+        ),
+        ("audit id", audit.id.clone()),
+    ]);
     html! {
         (listing(&audit.command))
-        (facts(&[
-            ("receivers", count(config.receivers)),
-            ("corrupt receivers", format!("{}, in the confidentiality game", count(config.corrupt))),
-            ("runtime", config.runtime.clone()),
-            ("Nym network", config.network.clone()),
-            ("timeout", millis(config.timeout_ms as f64)),
-            ("testbed", audit.versions.testbed.clone()),
-            ("host", format!("{}, {}", host.cpu, counted(host.cores, "core"))),
-            ("audit id", audit.id.clone()),
-        ]))
+        (facts(&all))
+        @if let Some(profile) = &spec.network.profile {
+            details { summary { "Network profile" } (listing(profile)) }
+        }
     }
 }

@@ -9,28 +9,23 @@ use super::labels::{Labeller, Named};
 use super::run::recipe;
 use super::section::{caveats, failures, runs};
 use crate::Error;
-use crate::compare::{Comparison, compare};
+use crate::compare::{self, Compared, Comparison};
 use crate::format::{counted, excerpt, percent};
-use crate::record::RunResult;
 
 const MOST_FINDINGS: usize = 40;
 const MOST_RECIPES: usize = 8;
 
-/// The strings are the user's labels for the runs, of which there must be two or more.
-pub fn comparison(labelled: &[(String, RunResult)]) -> Result<String, Error> {
-    let [(first, _), (second, _), more @ ..] = labelled else {
-        return Err(Error::TooFewRuns(labelled.len()));
+/// The page of two or more runs, each later one against the first.
+pub fn of_runs(named: &[Named]) -> Result<String, Error> {
+    let [(first, _), (second, _), more @ ..] = named else {
+        return Err(Error::TooFewRuns(named.len()));
     };
-    let named: Vec<Named> = labelled
-        .iter()
-        .map(|(label, run)| (label.clone(), run))
-        .collect();
-    let all: Vec<_> = labelled.iter().map(|(_, run)| run).collect();
-    let labeller = Labeller::new(all.iter().copied());
-    let comparisons = compare(labelled);
+    let all: Vec<_> = named.iter().map(|(_, run)| *run).collect();
+    let labeller = Labeller::new(all.iter().map(|run| &run.spec));
+    let comparisons = compare::runs(named);
     let shown = &comparisons[..comparisons.len().min(MOST_FINDINGS)];
     let content = html! {
-        @for comparison in shown { (finding(comparison)) }
+        @for comparison in shown { (finding(&comparison.comparison)) }
         (omitted(comparisons.len(), MOST_FINDINGS, "comparisons"))
         p.note {
             "A two-sided Mann-Whitney test on all rounds, at the 5% level"
@@ -38,22 +33,22 @@ pub fn comparison(labelled: &[(String, RunResult)]) -> Result<String, Error> {
             ". “Noise” is the spread between rounds. A host or network that drifted between the runs \
              also shows as a difference, and “within the noise” does not prove that there is none."
         }
-        (caveats::of_runs(&named))
-        (caveats::networks(all.iter().map(|run| run.config.network_kind)))
+        (caveats::of_runs(named))
+        (caveats::networks(all.iter().map(|run| run.spec.network.kind)))
 
         h2 { "The runs" }
-        (runs::overview(&named, "Run"))
+        (runs::overview(named, "Run"))
         div.figures {
             (medians::medians(&named[..named.len().min(runs::MOST_ROWS)])?)
-            (runs::percentile_curves(&named)?)
-            (phases::by_run(&named, "Run")?)
+            (runs::percentile_curves(named)?)
+            (phases::by_run(named, "Run")?)
             @if labeller.varies("receivers") { (scaling(&all, Against::Receivers)?) }
             @if labeller.varies("size") { (scaling(&all, Against::Size)?) }
         }
         (differences(shown))
-        (failures::by_cause(&named))
+        (failures::by_cause(named))
         h2 { "How to repeat them" }
-        @for (number, (label, run)) in (1..).zip(&named).take(MOST_RECIPES) {
+        @for (number, (label, run)) in (1..).zip(named).take(MOST_RECIPES) {
             details { summary { (number) ": " (excerpt(label, NAME)) } (recipe(run)) }
         }
         (omitted(named.len(), MOST_RECIPES, "commands"))
@@ -93,14 +88,19 @@ fn finding(comparison: &Comparison) -> Markup {
     notice(tone, heading, &text)
 }
 
-fn differences(comparisons: &[Comparison]) -> Markup {
+fn differences(comparisons: &[Compared]) -> Markup {
     let rows = html! {
-        @for (number, comparison) in (2..).zip(comparisons) {
+        @for (number, Compared { comparison, differing_sampling, .. }) in (2..).zip(comparisons) {
             @if comparison.differing_settings.is_empty() {
-                tr { td.left { (number) } td.text.weak colspan="3" { "Same settings, software \
-                    and host" } }
+                tr {
+                    td.left { (number) }
+                    td.text.weak colspan="3" {
+                        "Same settings, software and host"
+                        @if !differing_sampling.is_empty() { ", apart from the sample:" }
+                    }
+                }
             }
-            @for difference in &comparison.differing_settings {
+            @for difference in comparison.differing_settings.iter().chain(differing_sampling) {
                 tr {
                     td.left { (number) }
                     td.left { (difference.setting) }
@@ -113,7 +113,7 @@ fn differences(comparisons: &[Comparison]) -> Markup {
     html! {
         h2 { "What differs" }
         (table(&["Run", "Setting", "In run 1", "In this run"], 4, rows))
-        @if comparisons.iter().any(|comparison| comparison.differing_settings.len() > 1) {
+        @if comparisons.iter().any(|pair| pair.comparison.differing_settings.len() > 1) {
             p.note { "Where several things changed, the test cannot say which made the difference." }
         }
     }

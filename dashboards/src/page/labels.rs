@@ -1,71 +1,62 @@
 //! Short names for runs, made of the settings in which they differ.
 
 use super::frame::NAME;
+pub use crate::compare::Named;
 use crate::format::excerpt;
-use crate::record::{Config, NetworkKind, RunResult, Setting};
+use crate::record::NetworkKind;
+use crate::spec::{SETTINGS, Scope, Setting, Spec};
 
-/// A run with the name that a page calls it by.
-pub type Named<'a> = (String, &'a RunResult);
-
-/// A run, or as much of one's settings as its config has.
-pub trait Described {
-    fn described(&self) -> (Vec<Setting>, NetworkKind);
-}
-
-impl Described for Config {
-    fn described(&self) -> (Vec<Setting>, NetworkKind) {
-        (self.settings().into(), self.network_kind)
-    }
-}
-
-impl Described for RunResult {
-    fn described(&self) -> (Vec<Setting>, NetworkKind) {
-        (self.settings(), self.config.network_kind)
-    }
-}
-
-/// Names configurations by the settings that vary among a set of them.
+/// Names experiments by the settings that vary among a set of them.
 pub struct Labeller {
-    varying: Vec<&'static str>,
+    varying: Vec<&'static Setting>,
 }
 
 impl Labeller {
-    pub fn new<'a, T: Described + ?Sized + 'a>(all: impl IntoIterator<Item = &'a T>) -> Self {
-        let mut all = all.into_iter().map(|one| one.described().0);
-        let mut varying = Vec::new();
-        if let Some(first) = all.next() {
-            for settings in all {
-                for (ours, theirs) in first.iter().zip(&settings) {
-                    if ours != theirs && !varying.contains(&ours.0) {
-                        varying.push(ours.0);
-                    }
-                }
-            }
+    /// For the cells of a sweep, which differ in their seeds or rounds only on purpose.
+    pub fn of_cells<'a>(all: impl Iterator<Item = &'a Spec> + Clone) -> Self {
+        Self {
+            varying: Setting::varied(all),
         }
-        Self { varying }
     }
 
-    pub fn varies(&self, setting: &str) -> bool {
-        self.varying.contains(&setting)
+    pub fn new<'a>(all: impl Iterator<Item = &'a Spec> + Clone) -> Self {
+        let mut labeller = Self::of_cells(all);
+        labeller
+            .varying
+            .retain(|setting| setting.scope != Scope::Sampling);
+        labeller
+    }
+
+    pub fn varies(&self, label: &str) -> bool {
+        self.varying.iter().any(|setting| setting.label == label)
     }
 
     /// The receivers, the size, and whatever else varies.
-    pub fn label(&self, one: &impl Described) -> String {
-        phrases(one, |name| {
-            matches!(name, "receivers" | "size") || self.varies(name)
+    pub fn label(&self, spec: &Spec) -> String {
+        phrases(spec, |label| {
+            matches!(label, "receivers" | "size") || self.varies(label)
         })
     }
 }
 
-/// The chosen settings, as a list in words. A modelled network is always called a model.
-pub fn phrases(one: &(impl Described + ?Sized), chosen: impl Fn(&str) -> bool) -> String {
-    let (settings, network_kind) = one.described();
-    let settings = settings.into_iter().filter(|(name, ..)| chosen(name));
-    let phrases = settings.map(|(name, value, phrase)| match (name, network_kind) {
+/// The chosen settings that have an effect, as a list in words. A modelled network is always called
+/// a model.
+pub fn phrases(spec: &Spec, is_chosen: impl Fn(&str) -> bool) -> String {
+    let settings = SETTINGS
+        .iter()
+        .filter(|setting| setting.applies_to(spec) && is_chosen(setting.label));
+    let phrases = settings.map(|setting| match (setting.name, spec.network.kind) {
         ("network", NetworkKind::Modelled) => {
-            format!("modelled network “{}”", excerpt(&value, NAME))
+            format!("modelled network “{}”", excerpt(&spec.network.name, NAME))
         }
-        _ => excerpt(&phrase, NAME).into_owned(),
+        _ => excerpt(&setting.phrase(spec), NAME).into_owned(),
     });
     phrases.collect::<Vec<_>>().join(", ")
+}
+
+/// The settings that describe it, each with its value in words.
+pub fn described(spec: &Spec) -> Vec<(&'static str, String)> {
+    spec.described()
+        .map(|setting| (setting.label, setting.words(spec)))
+        .collect()
 }

@@ -10,18 +10,18 @@ mod observation;
 mod run;
 mod section;
 mod sweep;
+mod sweep_comparison;
 
-pub use audit::audit;
-pub use comparison::comparison;
-pub use observation::observation;
-pub use run::run;
-pub use sweep::sweep;
+pub use self::{
+    audit::of_audits, comparison::of_runs, observation::observation, run::of_run, sweep::of_sweep,
+    sweep_comparison::of_sweeps,
+};
 #[doc(hidden)]
-pub use {
+pub use self::{
     fit::{FIT_MARK, fit},
     observation::observation_with_paths,
-    run::run_with_gateways,
 };
+pub use crate::compat::{audit, comparison, run, sweep};
 
 /// Every page names this as its generator, which tells a report from other HTML files.
 pub const GENERATOR: &str = "Panini testbed";

@@ -6,11 +6,12 @@ use maud::{Markup, html};
 use super::figure::scaling::{Against, scaling};
 use super::figure::{Timeouts, distribution, phases, picks};
 use super::frame::{Frame, NAME, facts, listing, moment, table, tile};
-use super::labels::Labeller;
+use super::labels::{Labeller, described};
 use super::section::{caveats, failures, faults, latency, reproduction, runs};
 use crate::Error;
 use crate::format::{bytes, count, counted, excerpt, millis, percent};
-use crate::record::{Gateways, RunResult};
+
+use crate::Run;
 
 const PHASE_ENDS: [&str; 4] = [
     "the ring is sent",
@@ -20,14 +21,9 @@ const PHASE_ENDS: [&str; 4] = [
 ];
 
 /// Every statistic on the page is worked out afresh from the run's rounds.
-pub fn run(run: &RunResult) -> Result<String, Error> {
-    run_with_gateways(run, &Gateways::default())
-}
-
-/// As [`run`], with the gateway of each node.
-pub fn run_with_gateways(run: &RunResult, gateways: &Gateways) -> Result<String, Error> {
-    let config = &run.config;
-    let named = [(Labeller::new([config]).label(config), run)];
+pub fn of_run(run: &Run) -> Result<String, Error> {
+    let spec = &run.spec;
+    let named = [(Labeller::new([spec].into_iter()).label(spec), run)];
     let samples = run.samples();
     let (stats, timeouts) = (run.censored_latency(), Timeouts::of([run]));
     let content = html! {
@@ -41,7 +37,7 @@ pub fn run_with_gateways(run: &RunResult, gateways: &Gateways) -> Result<String,
             (tile("Node memory", runs::memory(&run.resources), "highest peak RSS"))
         }
         (caveats::of_runs(&named))
-        (caveats::networks((config.network != "none").then_some(config.network_kind).into_iter()))
+        (caveats::networks((spec.network.name != "none").then_some(spec.network.kind).into_iter()))
 
         (faults::of_run(run))
 
@@ -61,44 +57,39 @@ pub fn run_with_gateways(run: &RunResult, gateways: &Gateways) -> Result<String,
             h2 { "Phases and fairness" }
             div.figures { (phase_table(run)) (picks::picks(run)?) }
 
-            @let beside = reproduction::reproduction(&named);
-            @if beside.0.is_empty() {
-                h2 { "Beside the paper" }
-                p { "The paper has no figure for these settings; its own are plotted for scale." }
+            (reproduction::reproduction(&named))
+            @if crate::paper::applies(spec) {
+                div.figures { (scaling(&[run], Against::Receivers)?) (scaling(&[run], Against::Size)?) }
             }
-            (beside)
-            div.figures { (scaling(&[run], Against::Receivers)?) (scaling(&[run], Against::Size)?) }
         }
         (failures::by_cause(&named))
-        (super::section::gateways::gateways(gateways))
+        (super::section::gateways::gateways(&run.gateways))
         (super::section::placement::hosts(&[run]))
         h2 { "How to repeat it" }
         (recipe(run))
     };
     let title = format!(
         "{} to {} of {}",
-        bytes(config.size),
-        count(config.actual),
-        counted(config.receivers, "receiver")
+        bytes(spec.size),
+        count(spec.actual),
+        counted(spec.receivers, "receiver")
     );
-    let network = match config.network.as_str() {
+    let network = match spec.network.name.as_str() {
         "none" => ", which needs no Nym network".into(),
         name => format!(
             " on “{}”, {}",
             excerpt(name, NAME),
-            config.network_kind.describe()
+            spec.network.kind.describe()
         ),
     };
-    let scenario: String = run
-        .scenario()
-        .chosen()
-        .iter()
-        .map(|setting| format!("; {}", setting.2))
+    let scenario: String = spec
+        .extras()
+        .map(|setting| format!("; {}", excerpt(&setting.phrase(spec), NAME)))
         .collect();
     let lead = format!(
         "{} over the {} channel{network}{scenario}. Started {}.",
         counted(run.rounds.len(), "round"),
-        excerpt(&config.channel, NAME),
+        excerpt(spec.channel.name(), NAME),
         moment(run.started_at, &TimeZone::UTC)
     );
     let kind = if run.partial { "run (partial)" } else { "run" };
@@ -111,7 +102,7 @@ pub fn run_with_gateways(run: &RunResult, gateways: &Gateways) -> Result<String,
     .around(content))
 }
 
-fn phase_table(run: &RunResult) -> Markup {
+fn phase_table(run: &Run) -> Markup {
     let Some((medians, means)) = run.median_phases().zip(run.mean_phases()) else {
         return html! {};
     };
@@ -142,8 +133,9 @@ fn phase_table(run: &RunResult) -> Markup {
 }
 
 /// The command, and everything that it does not pin down.
-pub(super) fn recipe(run: &RunResult) -> Markup {
-    let mut all = run.conditions();
+pub(super) fn recipe(run: &Run) -> Markup {
+    let mut all = described(&run.spec);
+    all.extend(run.environment());
     all.extend(
         run.versions
             .docker
@@ -151,14 +143,13 @@ pub(super) fn recipe(run: &RunResult) -> Markup {
             .map(|version| ("Docker", version)),
     );
     all.extend([
-        ("seed", run.config.seed.to_string()),
         ("set-up time", millis(run.setup_ms)),
         ("run id", run.id.clone()),
     ]);
     html! {
         (listing(&run.command))
         (facts(&all))
-        @if let Some(profile) = &run.config.profile {
+        @if let Some(profile) = &run.spec.network.profile {
             details { summary { "Network profile" } (listing(profile)) }
         }
     }

@@ -5,11 +5,12 @@ use maud::{Markup, html};
 use super::figure::scaling::{Against, scaling};
 use super::figure::{Figure, Timeouts, distribution, growth, phases, picks, trends};
 use super::frame::{Frame, MESSAGE, NAME, Tone, facts, listing, notice, omitted, table, tile};
-use super::labels::{Described, Labeller, Named, phrases};
+use super::labels::{Labeller, Named, phrases};
 use super::section::{caveats, failures, latency, placement, reproduction, runs};
 use crate::Error;
 use crate::format::{count, counted, excerpt};
-use crate::record::{FailedCell, SweepResult};
+use crate::spec::{SETTINGS, Setting};
+use crate::{FailedCell, Sweep};
 
 /// A cell in detail can take some 200 kB, so cells are added only until this much is spent.
 const DETAIL_BYTES: usize = 900_000;
@@ -18,29 +19,29 @@ const MOST_FAILED_CELLS: usize = 50;
 const MOST_PROFILES: usize = 4;
 
 /// The page of a sweep.
-pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
-    let failed_configs = sweep.failed_cells.iter().map(|cell| &cell.config);
-    let configs = sweep
-        .runs
-        .iter()
-        .map(|run| &run.config)
-        .chain(failed_configs);
-    let failed = sweep
-        .failed_cells
-        .iter()
-        .map(|cell| &cell.config as &dyn Described);
-    let cells = sweep
-        .runs
-        .iter()
-        .map(|run| run as &dyn Described)
-        .chain(failed);
-    let labeller = Labeller::new(cells.clone());
+pub fn of_sweep(sweep: &Sweep) -> Result<String, Error> {
+    let failed = sweep.failed_cells.iter().map(|cell| &cell.spec);
+    let cells = sweep.runs.iter().map(|run| &run.spec).chain(failed);
+    let labeller = Labeller::of_cells(cells.clone());
     let named: Vec<Named> = sweep
         .runs
         .iter()
-        .map(|run| (labeller.label(run), run))
+        .map(|run| (labeller.label(&run.spec), run))
         .collect();
     let all: Vec<_> = sweep.runs.iter().collect();
+    let shared: Vec<&Setting> = SETTINGS
+        .iter()
+        .filter(|setting| !labeller.varies(setting.label))
+        .filter(|setting| {
+            cells.clone().any(|spec| {
+                setting.applies_to(spec) && (setting.is_basic() || setting.is_set(spec))
+            })
+        })
+        .collect();
+    let affected = |setting: &Setting| cells.clone().find(|spec| setting.applies_to(spec));
+    let facts = shared
+        .iter()
+        .filter_map(|setting| Some((setting.label, setting.words(affected(setting)?))));
     let content = html! {
         (tiles(sweep))
         @if sweep.partial {
@@ -51,16 +52,15 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
                 below.", counted(sweep.failed_cells.len(), "cell"))))
         }
         (caveats::of_runs(&named))
-        (caveats::networks(configs.clone().map(|config| config.network_kind)))
+        (caveats::networks(cells.clone().filter(|spec| spec.network.name != "none").map(|spec| spec.network.kind)))
         (reproduction::reproduction(&named))
         @if !named.is_empty() {
             h2 { "Latency" }
-            (trends::by_round_trip(&all)?)
-            (trends::by_rate(&all)?)
-            (trends::phases_by_size(&all)?)
+            (trends::along_each_axis(&[("", sweep)], &["receivers", "size"])?)
+            (trends::phases_by_size(sweep)?)
             div.figures {
-                (scaling(&all, Against::Receivers)?)
-                (scaling(&all, Against::Size)?)
+                @if labeller.varies("receivers") { (scaling(&all, Against::Receivers)?) }
+                @if labeller.varies("size") { (scaling(&all, Against::Size)?) }
                 (runs::percentile_curves(&named)?)
                 (phases::by_run(&named, "Cell")?)
             }
@@ -72,30 +72,15 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
         (failed_cells(&sweep.failed_cells, &labeller))
         (failures::by_cause(&named))
         (placement::hosts(&all))
-        (recipe(sweep, &labeller))
+        (recipe(sweep, facts.collect()))
     };
     let mut lead = counted(sweep.runs.len() + sweep.failed_cells.len(), "cell");
-    if let Some(cell) = cells.clone().next() {
-        let scenario = sweep
-            .runs
-            .first()
-            .map(|run| run.scenario())
-            .unwrap_or_default();
-        let unset: Vec<&str> = scenario
-            .settings()
-            .iter()
-            .filter(|setting| !scenario.chosen().contains(setting))
-            .map(|setting| setting.0)
-            .collect();
-        let shared = phrases(cell, |name| {
-            !labeller.varies(name) && !unset.contains(&name)
-        });
-        lead += &if shared.is_empty() {
-            ".".into()
-        } else {
-            format!(", all with: {shared}.")
-        };
-    }
+    let phrase =
+        |setting: &&Setting| Some(phrases(affected(setting)?, |label| label == setting.label));
+    lead += &match Vec::from_iter(shared.iter().filter_map(phrase)).join(", ") {
+        shared if shared.is_empty() => ".".into(),
+        shared => format!(", all with: {shared}."),
+    };
     let kind = if sweep.partial {
         "sweep (partial)"
     } else {
@@ -110,7 +95,7 @@ pub fn sweep(sweep: &SweepResult) -> Result<String, Error> {
     .around(content))
 }
 
-fn tiles(sweep: &SweepResult) -> Markup {
+fn tiles(sweep: &Sweep) -> Markup {
     let rounds: usize = sweep.runs.iter().map(|run| run.rounds.len()).sum();
     let failed: usize = sweep.runs.iter().map(|run| run.failed_rounds()).sum();
     let latencies = sweep.runs.iter().map(|run| run.censored_latency());
@@ -164,7 +149,7 @@ fn details(cells: &[Named]) -> Figure {
 fn failed_cells(cells: &[FailedCell], labeller: &Labeller) -> Markup {
     let rows = html! {
         @for cell in cells.iter().take(MOST_FAILED_CELLS) {
-            tr { td.text { (labeller.label(&cell.config)) } td.text { (excerpt(&cell.error, MESSAGE)) } }
+            tr { td.text { (labeller.label(&cell.spec)) } td.text { (excerpt(&cell.error, MESSAGE)) } }
         }
     };
     html! {
@@ -176,33 +161,36 @@ fn failed_cells(cells: &[FailedCell], labeller: &Labeller) -> Markup {
     }
 }
 
-fn recipe(sweep: &SweepResult, labeller: &Labeller) -> Markup {
+fn recipe(sweep: &Sweep, mut settings: Vec<(&'static str, String)>) -> Markup {
     // A resumed sweep may have moved to another machine or release.
-    let mut shared = sweep
-        .runs
-        .first()
-        .map(|run| run.conditions())
-        .unwrap_or_default();
-    shared.retain(|(name, _)| !labeller.varies(name));
+    let mut shared = Vec::from_iter(
+        sweep
+            .runs
+            .first()
+            .into_iter()
+            .flat_map(|run| run.environment()),
+    );
     let mut profiles = Vec::new();
     for run in &sweep.runs {
-        let conditions = run.conditions();
+        let conditions = run.environment();
         for fact in shared.iter_mut().filter(|fact| !conditions.contains(fact)) {
             fact.1 = "differs between cells".into();
         }
         let profile = run
-            .config
+            .spec
+            .network
             .profile
             .as_ref()
-            .map(|text| (&run.config.network, text));
+            .map(|text| (&run.spec.network.name, text));
         if profiles.len() < MOST_PROFILES {
             profiles.extend(profile.filter(|profile| !profiles.contains(profile)));
         }
     }
+    settings.extend(shared);
     html! {
         h2 { "How to repeat it" }
         (listing(&sweep.command))
-        @if !shared.is_empty() { (facts(&shared)) }
+        @if !settings.is_empty() { (facts(&settings)) }
         details { summary { "Plan" } (listing(&sweep.plan)) }
         @for (network, text) in profiles {
             details { summary { "Network profile: " (excerpt(network, NAME)) } (listing(text)) }

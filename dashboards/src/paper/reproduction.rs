@@ -3,8 +3,10 @@
 use serde::Serialize;
 
 use super::figures::{EndToEnd, end_to_end};
-use crate::record::{Config, NetworkKind, RunResult};
+use crate::record::NetworkKind;
+use crate::spec::Channel;
 use crate::stats::Sorted;
+use crate::{Run, Spec};
 
 /// How far a median may lie from the paper's figure and still count as reproducing it.
 pub const TOLERANCE: f64 = 0.2;
@@ -53,11 +55,6 @@ impl Reproduction {
     }
 }
 
-/// A row for each run that has a published cell's settings and at least one round.
-pub fn reproduction(runs: &[RunResult]) -> Vec<Reproduction> {
-    runs.iter().filter_map(reproduce).collect()
-}
-
 /// Why figures from this network cannot be held against the paper's, if they cannot.
 pub(super) fn mismatch(network: &str, kind: NetworkKind, cover: bool) -> Option<&'static str> {
     Some(match (kind, network, cover) {
@@ -75,16 +72,32 @@ pub(super) fn mismatch(network: &str, kind: NetworkKind, cover: bool) -> Option<
 }
 
 /// Whether the protocol ran as it did for the paper, whatever the receivers and the size.
-pub(crate) fn same_protocol(config: &Config) -> bool {
-    config.actual == 1
-        && config.channel == "nym"
-        && config.copies == 1
-        && !config.prepared
-        && config.faults.is_empty()
+fn same_protocol(spec: &Spec) -> bool {
+    spec.actual == 1
+        && spec.channel == Channel::Nym
+        && spec.copies == 1
+        && !spec.prepared
+        && spec.faults.is_empty()
 }
 
-pub(super) fn published(config: &Config) -> Option<EndToEnd> {
-    end_to_end(config.receivers, config.size).filter(|_| same_protocol(config))
+/// Whether rounds ran one at a time, on new links that nothing shaped, as the paper's did.
+pub(super) fn same_scenario(spec: &Spec) -> bool {
+    let harmless = ["warmup", "fresh-clients", "image", "gateway", "tls-only"];
+    same_protocol(spec)
+        && spec
+            .extras()
+            .all(|setting| harmless.contains(&setting.name))
+}
+
+/// Whether the paper's figures say anything of this experiment: it ran as the paper's did, on the
+/// paper's network or on our model of it.
+pub(crate) fn applies(spec: &Spec) -> bool {
+    let fits = |cover: bool| mismatch(&spec.network.name, spec.network.kind, cover).is_none();
+    same_scenario(spec) && (fits(true) || fits(false))
+}
+
+pub(super) fn published(spec: &Spec) -> Option<EndToEnd> {
+    end_to_end(spec.receivers, spec.size).filter(|_| same_protocol(spec))
 }
 
 /// The median if every failed round had been the fastest.
@@ -93,24 +106,24 @@ pub(super) fn lowest_median(samples: &Sorted) -> Option<f64> {
     Sorted::new(samples.values().iter().map(as_fastest).collect()).midpoint_median()
 }
 
-pub(crate) fn reproduce(run: &RunResult) -> Option<Reproduction> {
-    let config = &run.config;
-    let paper = published(config)?;
+pub(crate) fn reproduce(run: &Run) -> Option<Reproduction> {
+    let spec = &run.spec;
+    let paper = published(spec)?;
     let samples = run.samples();
     let median_ms = samples.midpoint_median()?;
     let [below, above] =
         [lowest_median(&samples)?, median_ms].map(|ms| (ms - paper.median_ms) / paper.median_ms);
     Some(Reproduction {
-        receivers: config.receivers,
-        size: config.size,
+        receivers: spec.receivers,
+        size: spec.size,
         rounds: samples.finite().len(),
         failed: samples.failed(),
         median_ms,
         ci95_ms: samples.latency().p50_ci95,
         paper,
         deviation: if -below > above { below } else { above },
-        network: config.network.clone(),
-        network_kind: config.network_kind,
-        cover: config.cover,
+        network: spec.network.name.clone(),
+        network_kind: spec.network.kind,
+        cover: spec.cover == Some(true),
     })
 }

@@ -11,16 +11,19 @@
 use std::collections::HashMap;
 
 use super::figures::{END_TO_END, NYM_ALONE};
-use super::reproduction::{TOLERANCE, lowest_median, mismatch, published};
+use super::reproduction::{TOLERANCE, applies, lowest_median, mismatch, published, same_scenario};
 use crate::format::{change, millis};
-use crate::record::{Config, Round, RunResult};
+use crate::record::Config;
 use crate::stats::{CensoredLatency, Sorted};
+use crate::{Round, Run, Spec};
 
 /// Our rounds with one number of receivers, against what the paper says of that number.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Finding {
     /// The settings of the first of the pooled runs. The others differ only in their size.
+    pub spec: Spec,
+    /// As many of those as a [`Config`] holds.
     pub config: Config,
     /// The message size of each pooled run.
     pub sizes: Vec<usize>,
@@ -78,11 +81,15 @@ impl Finding {
 }
 
 /// One finding for each number of receivers that the paper measured. Runs that differ only in their
-/// size are pooled.
-pub fn findings<'a>(runs: impl IntoIterator<Item = &'a RunResult>) -> Vec<Finding> {
-    let (mut places, mut pools) = (HashMap::new(), Vec::<Vec<&RunResult>>::new());
+/// size are pooled, and those to which the paper's figures do not apply are left out.
+pub fn verdicts<'a>(runs: impl IntoIterator<Item = &'a Run>) -> Vec<Finding> {
+    judge_all(runs.into_iter().filter(|run| applies(&run.spec)))
+}
+
+pub(crate) fn judge_all<'a>(runs: impl IntoIterator<Item = &'a Run>) -> Vec<Finding> {
+    let (mut places, mut pools) = (HashMap::new(), Vec::<Vec<&Run>>::new());
     for run in runs {
-        if published(&run.config).is_none() || !run.scenario().is_like_the_papers() {
+        if published(&run.spec).is_none() || !same_scenario(&run.spec) {
             continue;
         }
         let mut rest = run.conditions();
@@ -94,23 +101,28 @@ pub fn findings<'a>(runs: impl IntoIterator<Item = &'a RunResult>) -> Vec<Findin
     pools.iter().filter_map(|pool| judge(pool)).collect()
 }
 
-fn judge(pool: &[&RunResult]) -> Option<Finding> {
-    let config = &pool.first()?.config;
+fn judge(pool: &[&Run]) -> Option<Finding> {
+    let spec = &pool.first()?.spec;
     let rounds = pool.iter().flat_map(|run| &run.rounds);
     let samples = Sorted::with_failures(rounds.map(Round::delivered_ms));
-    let (median_ms, reference_ms) = (samples.midpoint_median()?, reference(config.receivers));
+    let (median_ms, reference_ms) = (samples.midpoint_median()?, reference(spec.receivers));
     let [least, most] = tolerated(reference_ms);
-    let verdict = match mismatch(&config.network, config.network_kind, config.cover) {
+    let verdict = match mismatch(
+        &spec.network.name,
+        spec.network.kind,
+        spec.cover == Some(true),
+    ) {
         Some(reason) => Verdict::Withheld(reason),
         None if !(least..=most).contains(&median_ms) => Verdict::Outside,
         None if lowest_median(&samples)? < least => Verdict::Undecided,
         None => Verdict::Within,
     };
     Some(Finding {
-        config: config.clone(),
-        sizes: pool.iter().map(|run| run.config.size).collect(),
+        spec: spec.clone(),
+        config: spec.into(),
+        sizes: pool.iter().map(|run| run.spec.size).collect(),
         rounds: samples.len(),
-        latency: CensoredLatency::of(&samples, config.timeout_ms),
+        latency: CensoredLatency::of(&samples, spec.timeout_ms),
         median_ms,
         reference_ms,
         verdict,

@@ -16,10 +16,15 @@
 
 #![deny(missing_docs)]
 
+#[cfg(feature = "program")]
 pub mod exit;
+#[cfg(feature = "program")]
 pub mod output;
+#[cfg(feature = "program")]
 pub mod process;
+#[cfg(feature = "program")]
 pub mod signals;
+#[cfg(feature = "program")]
 pub mod terminal;
 pub mod text;
 pub mod values;

@@ -40,9 +40,26 @@ fn has_hung_up(error: &io::Error) -> bool {
             .is_ok_and(|file| FileType::from_raw_mode(file.st_mode) == FileType::CharacterDevice)
 }
 
-/// Replaces control characters, so that text from files and peers cannot steer the terminal.
+/// Whether a terminal would obey it: a control character, or one that reorders the text around it.
+fn steers(c: char) -> bool {
+    (c.is_control() && c != '\n') || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Replaces such characters, so that text from files and peers cannot steer the terminal.
 pub fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && c != '\n', " ")
+    text.replace(steers, " ")
+}
+
+/// The same JSON, with such characters escaped. They can only be in its strings.
+pub fn printable_json(json: &str) -> String {
+    let mut safe = String::with_capacity(json.len());
+    for c in json.chars() {
+        match steers(c) {
+            true => safe += &format!("\\u{:04x}", u32::from(c)),
+            false => safe.push(c),
+        }
+    }
+    safe
 }
 
 /// Quotes a user's text, so that a printed command can be pasted into a shell.
@@ -50,7 +67,7 @@ pub fn shell_word(text: &str) -> Cow<'_, str> {
     if !text.is_empty()
         && text
             .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "_-./:".contains(c))
+            .all(|c| c.is_ascii_alphanumeric() || "_-./:,".contains(c))
     {
         return text.into();
     }

@@ -57,3 +57,7 @@ pub const MAX_RECEIVER_FRAME: usize = 320 << 10;
 
 /// Anycasts that a receiver remembers for each sender. A new one pushes that sender's oldest out.
 pub const REMEMBERED_ANYCASTS: usize = 1024;
+
+/// Bytes in one frame of a streamed body.
+#[doc(hidden)]
+pub const MAX_PIECE: usize = 512 << 10;

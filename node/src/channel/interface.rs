@@ -33,6 +33,12 @@ pub trait AnonymousChannel: Send + Sync {
     /// The next message, or nothing once the channel has closed. Safe to cancel.
     fn receive(&self) -> BoxFuture<'_, Option<Vec<u8>>>;
 
+    /// As [`Self::receive`], with whatever the channel says of the author, for an audit to look at.
+    #[doc(hidden)]
+    fn receive_with_tag(&self) -> BoxFuture<'_, Option<(Vec<u8>, Option<String>)>> {
+        Box::pin(async { Some((self.receive().await?, None)) })
+    }
+
     /// Resolves once the channel has failed for good. By default it never does.
     fn closed(&self) -> BoxFuture<'_, ()> {
         Box::pin(std::future::pending())

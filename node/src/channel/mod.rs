@@ -4,7 +4,6 @@
 //! the receivers when they start.
 
 mod interface;
-#[cfg(feature = "nym")]
 pub mod nym;
 
 pub use self::interface::{AnonymousChannel, ChannelError};

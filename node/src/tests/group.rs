@@ -66,7 +66,7 @@ impl Group {
             receivers.push(receiver);
         }
         let carrier = if senders_channel.is_some() {
-            Carrier::Channel
+            Carrier::NYM
         } else {
             Carrier::Shuffle
         };

@@ -4,6 +4,7 @@ mod guests;
 mod homes;
 mod intruders;
 mod old_listeners;
+#[cfg(feature = "nym")]
 mod over_nym;
 mod simulation;
 mod wire;

@@ -2,9 +2,10 @@
 
 use std::{io, time::Duration};
 
+use panini_protocol::limits::MAX_PIECE;
 use tokio::time::timeout;
 
-use super::link::{MAX_PIECE, Writer};
+use super::link::Writer;
 use crate::system::{File, blocking};
 
 /// The pieces in flight to all receivers take about this much memory together.

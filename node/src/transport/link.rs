@@ -6,7 +6,7 @@ use bytes::{Buf, Bytes};
 use futures::StreamExt;
 use panini_protocol::{
     PublicIdentity,
-    limits::{MAX_RECEIVER_FRAME, MAX_SENDER_FRAME},
+    limits::{MAX_PIECE, MAX_RECEIVER_FRAME, MAX_SENDER_FRAME},
 };
 use rustls::pki_types::ServerName;
 use tokio::io::{AsyncWriteExt, ReadHalf, WriteHalf};
@@ -20,9 +20,6 @@ use super::{
     tor::Circuit,
 };
 use crate::system::Stream;
-
-/// Bytes in one frame of a streamed body.
-pub(crate) const MAX_PIECE: usize = 512 << 10;
 
 /// A receiver closes a kept link that has had no anycast for this long.
 pub(crate) const LONGEST_IDLE: Duration = Duration::from_secs(600);
@@ -99,6 +96,11 @@ impl Reader {
     /// From here on, frames are pieces of a body.
     pub(crate) fn expect_pieces(&mut self) {
         self.set_limit(MAX_PIECE);
+    }
+
+    /// From here on, frames are a sender's messages again.
+    pub(crate) fn expect_messages(&mut self) {
+        self.set_limit(MAX_SENDER_FRAME);
     }
 
     pub(crate) fn set_limit(&mut self, bytes: usize) {

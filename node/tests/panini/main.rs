@@ -9,10 +9,12 @@ mod damage;
 mod disks;
 mod events;
 mod file_names;
+#[cfg(feature = "nym")]
 mod gateways;
 mod guide;
 mod help;
 mod inputs;
+#[cfg(feature = "nym")]
 mod membership;
 mod mishaps;
 mod moves;

@@ -9,6 +9,7 @@ use crate::{
     test_homes::{Process, TestHomes, copy_folder, files_ending, files_under, noise, wait_until},
 };
 
+#[cfg(feature = "nym")]
 #[test]
 fn two_of_three_listeners_get_the_file_by_the_shuffle_and_over_nym() {
     let runtime = tokio::runtime::Runtime::new().unwrap();

@@ -58,7 +58,7 @@ impl Gateway {
 
     pub(crate) async fn serve(self: Arc<Self>, stream: impl AsyncRead + AsyncWrite + Send + Unpin) {
         let session = async {
-            self.relay(tokio::time::timeout(HANDSHAKE_TIMEOUT, self.admit(stream)).await??)
+            self.unwrapper(tokio::time::timeout(HANDSHAKE_TIMEOUT, self.admit(stream)).await??)
                 .await
         };
         if let Err(error) = session.await {
@@ -146,7 +146,7 @@ impl Gateway {
         })
     }
 
-    async fn relay(
+    async fn unwrapper(
         &self,
         Session {
             mut socket,

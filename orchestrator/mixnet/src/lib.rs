@@ -17,33 +17,50 @@
 #![deny(missing_docs)]
 
 mod behaviour;
-mod clients;
-mod directory;
-mod epochs;
-#[cfg(test)]
-mod fuzz;
-mod gateway;
-mod keyring;
-mod network;
 mod outage;
-mod part;
 mod profile;
-mod relay;
-mod replay;
 mod role;
-mod tasks;
-mod wires;
 
-pub(crate) use crate::tasks::{Tasks, lock};
+pub use crate::profile::{Link, Profile};
 #[doc(hidden)]
 pub use crate::{
     behaviour::{Behaviour, Epochs},
-    directory::{Directory, Listing},
     outage::{Health, Outage},
-    part::Part,
-    role::Role,
+    role::{Listing, Role},
 };
-pub use crate::{
-    network::Mixnet,
-    profile::{Link, Profile},
-};
+
+#[cfg(feature = "network")]
+mod clients;
+#[cfg(feature = "network")]
+mod directory;
+#[cfg(feature = "network")]
+mod epochs;
+#[cfg(test)]
+#[cfg(feature = "network")]
+mod fuzz;
+#[cfg(feature = "network")]
+mod gateway;
+#[cfg(feature = "network")]
+mod keyring;
+#[cfg(feature = "network")]
+mod network;
+#[cfg(feature = "network")]
+mod part;
+#[cfg(feature = "network")]
+mod power;
+#[cfg(feature = "network")]
+mod replay;
+#[cfg(feature = "network")]
+mod tasks;
+#[cfg(feature = "network")]
+mod unwrapper;
+#[cfg(feature = "network")]
+mod wires;
+
+#[cfg(feature = "network")]
+pub use crate::network::Mixnet;
+#[cfg(feature = "network")]
+pub(crate) use crate::tasks::{Tasks, lock};
+#[cfg(feature = "network")]
+#[doc(hidden)]
+pub use crate::{directory::Directory, part::Part};

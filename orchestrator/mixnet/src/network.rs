@@ -7,7 +7,8 @@ use tokio_util::sync::DropGuard;
 use crate::{
     clients::Clients,
     directory::Directory,
-    outage::{Health, Outage, Power},
+    outage::{Health, Outage},
+    power::Power,
     wires::Wires,
 };
 

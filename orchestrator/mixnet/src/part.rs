@@ -12,16 +12,9 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Behaviour, Health, Link, Mixnet, Profile, Role, Tasks,
-    clients::Clients,
-    directory::{Directory, Listing},
-    epochs::Calendar,
-    gateway::Gateway,
-    keyring::Keyring,
-    network::RunningGateway,
-    outage::Power,
-    relay::Relay,
-    wires::Wires,
+    Behaviour, Health, Link, Mixnet, Profile, Role, Tasks, clients::Clients, directory::Directory,
+    epochs::Calendar, gateway::Gateway, keyring::Keyring, network::RunningGateway, power::Power,
+    role::Listing, unwrapper::Unwrapper, wires::Wires,
 };
 
 /// Nodes that have their keys and ports, and wait to learn of the other parts' nodes.
@@ -116,9 +109,9 @@ impl Part {
             }
             let keyring = Arc::new(Keyring::new(directory.rotation(), node.sphinx));
             keyrings.push((identity, keyring.clone()));
-            let relay = Arc::new(Relay::new(keyring, clients, wires.clone()));
+            let unwrapper = Arc::new(Unwrapper::new(keyring, clients, wires.clone()));
             tasks.serve(node.for_packets, nagle, move |stream| {
-                power.run(relay.clone().serve(stream))
+                power.run(unwrapper.clone().serve(stream))
             });
         }
         if let Some(epochs) = self.behaviour.epochs {

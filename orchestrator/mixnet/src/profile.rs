@@ -41,6 +41,7 @@ pub struct Link {
 
 impl Link {
     /// How long one packet takes, unless it is lost.
+    #[cfg_attr(not(feature = "network"), allow(dead_code))]
     pub(crate) fn sample(&self, rng: &mut impl Rng) -> Option<Duration> {
         let lost = rng.r#gen::<f64>() < self.loss;
         let jitter =

@@ -1,28 +1,21 @@
 //! What this executable does when the orchestrator starts it, in a container or as a process.
 
-pub mod hub;
-mod mixnet;
-pub mod node;
+mod entry;
+mod events;
+mod hub;
+mod node;
+#[cfg_attr(not(feature = "nym"), path = "without_nym.rs")]
+mod nym;
 mod parties;
-pub mod prober;
 
-use tokio::sync::mpsc;
+pub use self::entry::serve_if_node;
+use self::events::Events;
 
 use crate::{
     control::{Command, Event, Reading, Survey, TOKEN_VARIABLE},
     exit::Failure,
     host::{self, CpuTime},
 };
-
-/// Where a role puts its events. They are lost only when the link is gone, which ends the role.
-#[derive(Clone)]
-struct Events(mpsc::UnboundedSender<Event>);
-
-impl Events {
-    fn send(&self, event: Event) {
-        self.0.send(event).ok();
-    }
-}
 
 fn token() -> Result<String, Failure> {
     std::env::var(TOKEN_VARIABLE).map_err(|_| {
@@ -39,6 +32,10 @@ fn answer(command: &Command) -> Option<Event> {
             number,
             cpu: CpuTime::since_boot(),
             peak_rss_mib: host::peak_rss_mib(),
+        },
+        Command::ReadCpu(number) => Event::CpuRead {
+            number,
+            spent: host::own_cpu_time(),
         },
         Command::ReadClock { asked } => Event::Clock(Reading {
             read: panini_node::clock::now(),

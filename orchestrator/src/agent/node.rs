@@ -4,14 +4,14 @@
 use std::{net::IpAddr, time::Duration};
 
 use anyhow::bail;
-use panini_mixnet::Part;
+
 use tokio::{
     net::TcpStream,
     sync::mpsc::{self, UnboundedReceiver},
     time::Instant,
 };
 
-use super::{Events, mixnet, parties, prober};
+use super::{Events, nym, parties};
 use crate::{
     control::{self, Command, Event, Hello, Reader},
     exit::{Failure, Outcome, Status},
@@ -73,24 +73,8 @@ async fn take_role(
     events: &Events,
 ) -> anyhow::Result<()> {
     match commands.recv().await {
-        Some(Command::BeMixnet {
-            profile,
-            seed,
-            part,
-            parts,
-            behaviour,
-        }) => {
-            let part = Part::bind(&profile, &behaviour, own_ip, part, parts).await?;
-            mixnet::run_embedded(part, own_ip, seed, commands, events).await
-        }
-        Some(Command::BeNymNodes(plan)) => {
-            mixnet::run_nym_nodes(plan, own_ip, commands, events).await
-        }
         Some(Command::BeParty(party)) => parties::play(party, own_ip, commands, events).await,
-        Some(Command::BeProber(settings)) => {
-            prober::run(settings, commands, events).await;
-            Ok(())
-        }
-        _ => bail!("the first command gave no role"),
+        Some(role) => nym::play(role, own_ip, commands, events).await,
+        None => bail!("the link closed before a role was given"),
     }
 }

@@ -25,7 +25,7 @@ use super::{
 };
 use crate::{
     control::{SENDER, message, receiver},
-    injection::{Relay, RelaySettings},
+    injection::{LinkProxy, ProxySettings},
 };
 
 /// For a listener to start, and for a message to reach an inbox.
@@ -39,7 +39,7 @@ const PROBE: &str = "probe";
 
 pub(super) struct Homes {
     panini: PathBuf,
-    relays: Vec<Relay>,
+    proxies: Vec<LinkProxy>,
     /// Dropped, and so killed, before their folder is removed.
     listeners: Vec<Child>,
     folder: TempDir,
@@ -49,7 +49,7 @@ impl Homes {
     pub(super) async fn start(panini: &Path, rules: &Rules, logs: &Path) -> anyhow::Result<Self> {
         let mut homes = Self {
             panini: panini.into(),
-            relays: Vec::new(),
+            proxies: Vec::new(),
             listeners: Vec::new(),
             folder: tempfile::tempdir()?,
         };
@@ -58,19 +58,19 @@ impl Homes {
         fs::write(homes.path(PROBE), "")?;
         let mut everyone = String::new();
         for name in (0..rules.receivers).map(receiver) {
-            let relay = Relay::start(String::new())?;
-            let address = relay.address().to_string();
+            let proxy = LinkProxy::start(String::new())?;
+            let address = proxy.address().to_string();
             let card = homes
                 .run(&name, &["init", "--name", &name, "--address", &address])
                 .await?;
             fs::write(homes.path(&format!("{name}.card")), &card)?;
             everyone += &card;
-            relay.redirect(
+            proxy.redirect(
                 homes
                     .listen(&name, &logs.join(format!("{name}.log")))
                     .await?,
             );
-            homes.relays.push(relay);
+            homes.proxies.push(proxy);
         }
         fs::write(homes.path(EVERYONE), everyone)?;
         Ok(homes)
@@ -158,7 +158,7 @@ impl Homes {
     async fn clear_away(&self, ids: &[String]) -> anyhow::Result<()> {
         let erase = std::iter::once("erase").chain(ids.iter().map(|id| id.trim()));
         self.run(SENDER, &erase.collect::<Vec<_>>()).await?;
-        let homes: Vec<String> = (0..self.relays.len()).map(receiver).collect();
+        let homes: Vec<String> = (0..self.proxies.len()).map(receiver).collect();
         try_join_all(homes.iter().map(|home| self.run(home, &["tidy"])))
             .await
             .map(drop)
@@ -170,7 +170,7 @@ impl Homes {
         let deadline = Instant::now() + TIMEOUT;
         loop {
             let mut files = Vec::new();
-            for index in 0..self.relays.len() {
+            for index in 0..self.proxies.len() {
                 for entry in fs::read_dir(self.path(&format!("{}.inbox", receiver(index))))? {
                     let entry = entry?;
                     if !entry.file_name().as_encoded_bytes().starts_with(b".") {
@@ -179,7 +179,7 @@ impl Homes {
                 }
             }
             let messages: Vec<_> = files.iter().filter(|file| file.2 > 0).collect();
-            if !messages.is_empty() && files.len() - messages.len() >= self.relays.len() {
+            if !messages.is_empty() && files.len() - messages.len() >= self.proxies.len() {
                 let reader = match messages[..] {
                     [(reader, path, _)] if fs::read(path)? == sent => Some(*reader),
                     _ => None,
@@ -200,21 +200,21 @@ impl TrialRunner for Homes {
     async fn play(&mut self, next: &Move) -> anyhow::Result<Played> {
         let sent = message(next.messages[0], next.size);
         fs::write(self.path(MESSAGE), &sent)?;
-        let settings = RelaySettings {
+        let settings = ProxySettings {
             probing: next.probing,
-            ..RelaySettings::default()
+            ..ProxySettings::default()
         };
-        self.relays
+        self.proxies
             .iter()
-            .for_each(|relay| relay.begin_round(settings));
+            .for_each(|proxy| proxy.begin_round(settings));
         let id = self
             .run(SENDER, &["send", "--to", EVERYONE, MESSAGE])
             .await?;
-        self.relays.iter().for_each(Relay::stop_watching);
-        let probes = try_join_all((0..self.relays.len()).map(|index| self.occupy(index))).await?;
+        self.proxies.iter().for_each(LinkProxy::stop_watching);
+        let probes = try_join_all((0..self.proxies.len()).map(|index| self.occupy(index))).await?;
         let (mut ids, served): (Vec<String>, Vec<Duration>) = probes.into_iter().unzip();
         ids.push(id);
-        let links = join_all(self.relays.iter().map(Relay::capture)).await;
+        let links = join_all(self.proxies.iter().map(LinkProxy::capture)).await;
         let reader = self.find_reader(&sent).await?;
         self.clear_away(&ids).await?;
         let Some(reader) = reader else {

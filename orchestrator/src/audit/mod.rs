@@ -5,38 +5,41 @@
 
 mod adversary;
 mod homes;
-mod parties;
-mod repeat;
+mod names;
 mod rules;
 mod scorer;
+mod stored;
 mod trial_runner;
 mod waiting;
 
-pub use self::rules::{Channel, Name, Plant, Rules};
-use crate::host;
-use jiff::Timestamp;
 use panini_results::{
-    record::{AUDIT_FORMAT, AuditResult, Game},
-    stats::games::FALSE_ALARM_RATE,
+    Audit,
+    record::Host,
+    spec::Channel,
+    stats::games::{FALSE_ALARM_RATE, Score},
 };
-
-use panini_results::stats::games::Score;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use self::{
     homes::Homes,
     scorer::Scorer,
-    trial_runner::{Nodes, Played, TrialRunner},
+    trial_runner::{OnBackend, Played, TrialRunner},
     waiting::Waiting,
 };
+pub use self::{
+    names::{Name, PlantedLeak},
+    rules::{MAX_FILE, Rules},
+};
 use crate::{
+    backend::{NotStarted, Requirements},
+    cluster::compat as revision,
+    engine::{self, Ending, Experiment},
     exit::Failure,
-    experiment::{Ending, Experiment, Needs},
+    host,
     injection::InjectionSettings,
     progress::{self, Counter},
-    settings::name_of,
-    simulation::Simulation,
+    settings::{RunSettings, name_of},
 };
 
 /// The audit ends when this many rounds fail in a row. They are enough to tell whether the failures
@@ -44,77 +47,79 @@ use crate::{
 const MAX_FAILED_IN_A_ROW: usize = 20;
 
 /// Plays every game on each channel, and judges them.
-pub async fn run(
-    experiment: &Experiment,
-    rules: &Rules,
-    channels: &[Channel],
-) -> Result<(AuditResult, Ending), Failure> {
-    let started_at = Timestamp::now();
-    let (mut findings, mut ending, mut warnings) =
-        (Findings::default(), Ending::Finished, Vec::new());
-    for channel in channels {
-        ending = play_on(experiment, rules, *channel, &mut findings).await?;
+pub async fn run(experiment: &Experiment, rules: &Rules) -> Result<(Audit, Ending), Failure> {
+    let runs = engine::decide(rules.runs.clone(), &experiment.platform)?;
+    let spec = stored::spec(rules, &runs, experiment);
+    let mut audit = Audit::new(
+        experiment.id.clone(),
+        spec,
+        experiment.versions(),
+        host::describe(),
+    );
+    let (mut findings, mut ending) = (Findings::default(), Ending::Finished);
+    for run in &runs {
+        ending = play_on(experiment, rules, run, &mut findings).await?;
         match &ending {
             Ending::Finished => continue,
-            Ending::NotStarted { error, .. } | Ending::TooLarge(error)
+            Ending::NotStarted(NotStarted { error, .. }) | Ending::TooLarge(error)
                 if findings.scores.is_empty() =>
             {
                 return Err(Failure::start(error));
             }
-            Ending::NotStarted { error, .. } | Ending::TooLarge(error) | Ending::Broken(error) => {
-                warnings.push(format!("The audit was ended because {error}."))
+            Ending::NotStarted(NotStarted { error, .. })
+            | Ending::TooLarge(error)
+            | Ending::Broken(error) => {
+                audit
+                    .warnings
+                    .push(format!("The audit was ended because {error}."));
             }
             Ending::Interrupted => {}
         }
         break;
     }
-    let planned = channels.len() * rules.adversaries.len();
-    let games: Vec<Game> = findings
+    let planned = runs.len() * rules.adversaries.len();
+    audit.games = findings
         .scores
         .iter()
         .map(|score| score.judge(planned))
         .collect();
-    warnings.extend(
-        rules
-            .plant
-            .map(|plant| format!("The leak “{}” was planted on purpose.", name_of(&plant))),
-    );
-    if !rules.shuffle.is_open
-        && rules
-            .adversaries
-            .iter()
-            .any(|name| name.is_a_cheating_sender())
-    {
-        warnings.push("Only an open group is meant to withstand a sender who cheats, so these games are a control. Add --open-group for the real test.".into());
-    }
-    if rules.is_simulated {
-        warnings.push("Links and time were simulated, so a leak through how long a party's work takes could not show.".into());
-    }
-    let blind = games
+    audit.command = stored::command(&audit.spec);
+    (audit.partial, audit.false_alarm_rate) =
+        (!matches!(ending, Ending::Finished), FALSE_ALARM_RATE);
+    audit
+        .warnings
+        .extend(warnings(rules, &audit, &findings.saturated));
+    audit.host = findings.host.unwrap_or(audit.host);
+    Ok((audit, ending))
+}
+
+fn warnings(rules: &Rules, audit: &Audit, saturated: &[String]) -> Vec<String> {
+    let has_cheat = rules
+        .adversaries
+        .iter()
+        .any(|name| name.is_a_cheating_sender());
+    let general = [
+        rules.plant.map(|plant| format!("The leak “{}” was planted on purpose.", name_of(&plant))),
+        (has_cheat && !rules.spec.spec.open_group).then(|| "Only an open group is meant to withstand a sender who cheats, so these games are a control. Add --open-group for the real test.".into()),
+        rules.is_simulated().then(|| "Links and time were simulated, so a leak through how long a party's work takes could not show.".into()),
+        (!saturated.is_empty()).then(|| format!(
+            "The host was saturated during {}. Work then waits for a core, which can put keys in order or hide a reaction, so a verdict on timing is about the host as much as the channel. Use fewer receivers, a quieter host or more cores.",
+            saturated.join(", ")
+        )),
+    ];
+    let blind = audit
+        .games
         .iter()
         .filter(|game| game.detectable_advantage.is_none());
-    warnings.extend(blind.map(|game| format!("{} on {} had too few trials to find even an adversary who always wins; raise --rounds.", game.adversary, game.channel)));
-    let result = AuditResult {
-        format: AUDIT_FORMAT,
-        id: experiment.id.clone(),
-        started_at,
-        partial: !matches!(ending, Ending::Finished),
-        command: repeat::command(rules, channels, experiment),
-        config: repeat::config(rules, channels, experiment),
-        versions: experiment.versions(),
-        host: findings.host.unwrap_or_else(host::describe),
-        false_alarm_rate: FALSE_ALARM_RATE,
-        games,
-        warnings,
-    };
-    Ok((result, ending))
+    let blind = blind.map(|game| format!("{} on {} had too few trials to find even an adversary who always wins; raise --rounds.", game.adversary, game.channel));
+    general.into_iter().flatten().chain(blind).collect()
 }
 
 /// Plays every game on one channel, and adds their scores, also those of unfinished ones.
 async fn play_on(
     experiment: &Experiment,
     rules: &Rules,
-    channel: Channel,
+    run: &RunSettings,
     findings: &mut Findings,
 ) -> Result<Ending, Failure> {
     if let Some(panini) = &rules.panini {
@@ -125,12 +130,12 @@ async fn play_on(
                 .await
             {
                 Some(Ok(mut homes)) => {
-                    play_all(&mut homes, experiment, rules, channel, &mut findings.scores).await
+                    play_all(&mut homes, experiment, rules, &run.channel, findings).await
                 }
-                Some(Err(error)) => Ending::NotStarted {
+                Some(Err(error)) => Ending::NotStarted(NotStarted {
                     error: format!("{error:#}"),
                     receivers_to_blame: false,
-                },
+                }),
                 None => Ending::Interrupted,
             },
         );
@@ -140,65 +145,67 @@ async fn play_on(
             &mut Waiting::new(rules),
             experiment,
             rules,
-            channel,
-            &mut findings.scores,
+            &run.channel,
+            findings,
         )
         .await);
     }
-    if rules.is_simulated {
-        let simulation = Simulation::new(rules.receivers, channel.is_direct, experiment.seed);
-        let mut nodes = Nodes::new(simulation, rules, channel);
-        return Ok(play_all(&mut nodes, experiment, rules, channel, &mut findings.scores).await);
+    let mut requirements = Requirements::of([run]);
+    requirements.injection = Some(InjectionSettings {
+        direct: run.channel == Channel::Direct,
+    });
+    if rules
+        .adversaries
+        .iter()
+        .any(|name| name.is_a_cheating_sender())
+    {
+        requirements.revision = requirements.revision.max(revision::ACCOUNTABLE_SHUFFLE);
     }
-    let needs = Needs {
-        has_new_shuffle: rules.shuffle.is_open
-            || rules
-                .adversaries
-                .iter()
-                .any(|name| name.is_a_cheating_sender()),
-        has_scenario: rules.keeps_links,
-        receivers: rules.receivers,
-        size: rules.size,
-        copies: rules.copies,
-        network: (channel == Channel::NYM).then(|| rules.network.clone()),
-        injection: Some(InjectionSettings {
-            direct: channel.is_direct,
-        }),
-        ..Needs::default()
-    };
     experiment
-        .with_runner(&needs, 0, async |runner| {
-            findings.host = Some(runner.host.clone());
-            let mut nodes = Nodes::new(runner, rules, channel);
-            Ok(play_all(&mut nodes, experiment, rules, channel, &mut findings.scores).await)
+        .with_backend(&requirements, experiment.seed, async |backend| {
+            findings.host = Some(backend.host());
+            if let Err(error) = backend.prepare(run, Some(1)).await {
+                return Ok(Ending::Broken(format!("{error:#}")));
+            }
+            Ok(play_all(
+                &mut OnBackend::new(backend, rules, run),
+                experiment,
+                rules,
+                &run.channel,
+                findings,
+            )
+            .await)
         })
         .await
 }
 
 #[derive(Default)]
 struct Findings {
-    pub scores: Vec<Score>,
-    pub host: Option<panini_results::record::Host>,
+    scores: Vec<Score>,
+    host: Option<Host>,
+    /// The games during which the host had no core to spare.
+    saturated: Vec<String>,
 }
 
 async fn play_all(
     runner: &mut impl TrialRunner,
     experiment: &Experiment,
     rules: &Rules,
-    channel: Channel,
-    scores: &mut Vec<Score>,
+    channel: &Channel,
+    findings: &mut Findings,
 ) -> Ending {
-    let mut counter = Counter::new("Trial", rules.trials * rules.adversaries.len());
+    let trials = rules.spec.spec.rounds;
+    let mut counter = Counter::new("Trial", trials * rules.adversaries.len());
     let mut rng = ChaCha8Rng::seed_from_u64(experiment.seed);
     for name in &rules.adversaries {
         let mut adversary = name.enter(rules);
         let mut scorer = Scorer::new(*name, channel, adversary.tactics(), rules);
-        let title = format!("{} on {}", name_of(name), name_of(&channel));
+        let title = format!("{} on {channel}", name_of(name));
         let game = async {
             let mut in_a_row = 0;
             // A game that has failed as often as it was to be played cannot pass any more.
-            let most_failures = rules.trials.max(MAX_FAILED_IN_A_ROW);
-            while scorer.trials() < rules.trials && scorer.failed_rounds() <= most_failures {
+            let most_failures = trials.max(MAX_FAILED_IN_A_ROW);
+            while scorer.trials() < trials && scorer.failed_rounds() <= most_failures {
                 let next = adversary.make_move(scorer.trials(), &mut rng);
                 match runner.play(&next).await? {
                     Played::Delivered(view, truth) => {
@@ -224,7 +231,11 @@ async fn play_all(
             Ok(())
         };
         let outcome = experiment.interrupt.or(game).await;
-        scores.extend(scorer.into_score());
+        let busy = runner.take_host_cpu().saturation();
+        findings
+            .saturated
+            .extend(busy.map(|busy| format!("{title} ({:.0}% busy)", busy * 100.0)));
+        findings.scores.extend(scorer.into_score());
         match outcome {
             Some(Ok(())) => {}
             Some(Err(error)) => return Ending::Broken(format!("{error:#}")),

@@ -1,134 +1,360 @@
-//! What an audit plays, and against what.
+//! What an audit plays, and against what: its settings, checked.
 
-use std::{path::PathBuf, time::Duration};
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
-use clap::{ValueEnum, builder::PossibleValue};
+use clap::ValueEnum;
+use panini_protocol::limits::{MAX_MESSAGE, MAX_SHUFFLE_RECEIVERS};
+use panini_results::{
+    AuditSpec, Spec,
+    spec::{Channel, Runtime, SETTINGS, Scope, Setting},
+};
 
-use crate::settings::{Carrier, Network, ShuffleSettings};
+use super::names::{Name, PlantedLeak};
+use crate::settings::{
+    self, Checked, Checker, FaultKind, Network, NetworkProfile, RunSettings, SettingsError,
+    name_of, values,
+};
 
-/// A leak that is put in on purpose, to show that the audit finds it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Plant {
-    /// A receiver that was picked stalls its sockets
-    Reaction,
-    /// The corrupt receivers can open the sender's layer of the shuffle, as if there were none
-    SenderLayer,
-    /// Receivers leave the shuffle's batch in order
-    Unshuffled,
-    /// The shuffle only reverses the batch
-    Reversed,
-    /// The shuffle only rotates the batch by one place
-    Rotated,
-    /// The sender draws a second key in every fourth round
-    ExtraReader,
-    /// A round fails whenever the first receiver is picked
-    FailOnPick,
-    /// The sender leaves half of the receivers out of every second draw
-    Favouritism,
-    /// Every mixer of a waiting round permutes the batch in the same way each time
-    SamePermutation,
-}
+const MAX_TRIALS: usize = 100_000;
+const MAX_DELAYS: usize = 32;
+
+/// Of a message that `panini` is to send.
+pub const MAX_FILE: usize = 256 << 20;
+
+/// The games that need no corrupt party, which `panini` has no way to be.
+const FROM_OUTSIDE: [Name; 2] = [Name::Reaction, Name::Fairness];
+
+/// The longest of the default delays is at least this, and at least so many times what a key takes to
+/// cross the network. Keys then seldom overtake each other.
+const LEAST_LONGEST_DELAY: Duration = Duration::from_millis(160);
+const CROSSINGS: u32 = 3;
+
+/// The settings that no audit takes, and why.
+const REFUSED: [(&str, &str); 5] = [
+    (
+        "actual",
+        "each game is about the one receiver who was picked",
+    ),
+    (
+        "prepared",
+        "an adversary watches a round from its first frame to its last, on one link",
+    ),
+    (
+        "rate",
+        "an adversary makes each move after it has seen the round before",
+    ),
+    ("warmup", "no round is timed, and each is a trial"),
+    (
+        "fresh-clients",
+        "an adversary learns each receiver's marks from its earlier rounds",
+    ),
+];
 
 /// What all games of an audit share.
 pub struct Rules {
+    /// As it was asked for, with the games, the channels and the delays decided.
+    pub spec: AuditSpec,
+    /// The settings of the rounds on each channel.
+    pub runs: Vec<RunSettings>,
     pub receivers: usize,
     pub corrupt: usize,
-    pub trials: usize,
-    /// Of the large messages in the reaction game.
-    pub size: usize,
     /// The program to play against, instead of the testbed's nodes.
     pub panini: Option<PathBuf>,
-    pub timeout: Duration,
     /// The steps by which the delaying adversaries stagger the receivers, one for each trial in turn.
     pub delays: Vec<Duration>,
-    pub network: Network,
-    pub copies: usize,
-    pub shuffle: ShuffleSettings,
-    /// No node is started, and links and time are simulated.
-    pub is_simulated: bool,
-    pub keeps_links: bool,
-    pub plant: Option<Plant>,
+    pub plant: Option<PlantedLeak>,
     pub adversaries: Vec<Name>,
 }
 
-/// An adversary, and so a game.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Name {
-    /// Matches the order in which keys are sent to the order in which they arrive
-    Timing,
-    /// Staggers the ring on its way to the receivers
-    DelayRing,
-    /// Staggers the receivers' outgoing traffic
-    DelayUplink,
-    /// Links submissions by tag, length or content
-    Metadata,
-    /// Looks for a receiver that behaves differently after the distribution
-    Reaction,
-    /// Tells two messages apart, with all that the corrupt receivers have seen
-    Confidentiality,
-    /// Bets on one receiver, while the picks are tested for uniformity
-    Fairness,
-    /// A sender who cheats in the shuffle, with all receivers but two on its side
-    Collusion,
-    /// A sender who tells each receiver something else about the shuffle
-    SplitView,
-    /// A sender who replaces onions in the shuffle
-    SwapOnions,
-    /// Decides who is online, in the rounds of `panini send --wait`. It plays alone
-    Presence,
+fn refused<T>(setting: &'static str, reason: impl ToString) -> Checked<T> {
+    Err(SettingsError::Refused(setting, reason.to_string()))
 }
 
-impl Name {
-    pub fn is_a_cheating_sender(self) -> bool {
-        matches!(self, Self::Collusion | Self::SplitView | Self::SwapOnions)
-    }
+fn variant<T: ValueEnum>(setting: &'static str, text: &str) -> Checked<T> {
+    values::variant(text).map_err(|reason| SettingsError::unusable(setting, text, reason))
+}
 
-    /// Only an open group claims to withstand a sender who cheats.
-    pub fn by_default(shuffle: ShuffleSettings) -> Vec<Self> {
-        let all = Self::value_variants()
+impl Rules {
+    pub async fn of(asked: &AuditSpec) -> Checked<Self> {
+        let mut spec = asked.clone();
+        let chosen: Vec<Name> = spec
+            .adversaries
             .iter()
-            .copied()
-            .filter(|name| *name != Self::Presence);
-        all.filter(|name| shuffle.is_open || !name.is_a_cheating_sender())
-            .collect()
+            .map(|name| variant("adversary", name))
+            .collect::<Checked<_>>()?;
+        spec.channels = channels(asked, &chosen);
+        let adversaries = match &chosen[..] {
+            [] if spec.panini.is_some() => FROM_OUTSIDE.into(),
+            [] => Name::by_default(spec.spec.open_group && spec.channels == [Channel::Shuffle]),
+            chosen => once_each(chosen),
+        };
+        if spec.panini.is_some() {
+            spec.spec.runtime = Runtime::Process;
+        } else if adversaries.contains(&Name::Presence) {
+            spec.spec.runtime = Runtime::Simulated;
+        }
+        check_limits(&spec)?;
+        let (runs, receivers) = (runs(&spec).await?, spec.spec.receivers);
+        // The processes run in a folder of their own, where a relative path would lead nowhere.
+        let absolute = |path: &String| {
+            Path::new(path).canonicalize().or_else(|error| {
+                refused(
+                    "panini",
+                    format!("cannot find {path}: {error}; give the path of that program"),
+                )
+            })
+        };
+        let mut rules = Self {
+            receivers,
+            corrupt: *spec.corrupt.get_or_insert(2.min(receivers - 1)),
+            panini: spec.panini.as_ref().map(absolute).transpose()?,
+            delays: delays(&spec, &runs)?,
+            plant: spec
+                .plant
+                .as_ref()
+                .map(|name| variant("plant", name))
+                .transpose()?,
+            adversaries,
+            runs,
+            spec,
+        };
+        rules.check_games()?;
+        rules.spec.adversaries = rules.adversaries.iter().map(name_of).collect();
+        rules.spec.delays_ms = rules
+            .delays
+            .iter()
+            .map(|delay| delay.as_micros() as f64 / 1e3)
+            .collect();
+        rules.spec.panini = rules
+            .panini
+            .as_ref()
+            .map(|path| path.to_string_lossy().into());
+        Ok(rules)
     }
-}
 
-/// A real channel, or the control in which there is none.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Channel {
-    pub carrier: Carrier,
-    /// Keys go straight to the sender, in the clear, in place of the outside channel.
-    pub is_direct: bool,
-}
-
-impl Channel {
-    pub const NYM: Self = Self {
-        carrier: Carrier::NYM,
-        is_direct: false,
-    };
-    pub const SHUFFLE: Self = Self {
-        carrier: Carrier::Shuffle,
-        is_direct: false,
-    };
-    const DIRECT: Self = Self {
-        carrier: Carrier::Channel,
-        is_direct: true,
-    };
-}
-
-impl ValueEnum for Channel {
-    fn value_variants<'a>() -> &'a [Self] {
-        &[Self::NYM, Self::SHUFFLE, Self::DIRECT]
+    pub fn is_simulated(&self) -> bool {
+        self.spec.spec.runtime == Runtime::Simulated
     }
 
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        let direct = PossibleValue::new("direct")
-            .help("A control: keys go straight to the sender, in the clear");
-        if self.is_direct {
-            Some(direct)
+    fn check_games(&self) -> Checked<()> {
+        let (
+            Self {
+                receivers,
+                corrupt,
+                adversaries,
+                plant,
+                ..
+            },
+            spec,
+        ) = (self, &self.spec.spec);
+        let (is_shuffle_alone, has_presence) = (
+            self.spec.channels == [Channel::Shuffle],
+            adversaries.contains(&Name::Presence),
+        );
+        if corrupt >= receivers {
+            refused(
+                "corrupt",
+                format!(
+                    "{corrupt} leaves none of the {receivers} receivers honest; it must be from 0 to {}",
+                    receivers - 1
+                ),
+            )
+        } else if !is_shuffle_alone && adversaries.iter().any(|name| name.is_a_cheating_sender()) {
+            refused(
+                "adversary",
+                "collusion, split-view and swap-onions cheat in the shuffle; give --channel shuffle alone",
+            )
+        } else if has_presence && (adversaries.len() > 1 || !is_shuffle_alone || spec.plain_shuffle)
+        {
+            refused(
+                "adversary",
+                "presence plays rounds that wait, which only the shuffle has; give --adversary presence alone, with no other channel or --plain-shuffle",
+            )
+        } else if plant.is_some_and(|plant| (plant == PlantedLeak::SamePermutation) != has_presence)
+        {
+            refused(
+                "plant",
+                "same-permutation goes with --adversary presence, and each only with the other",
+            )
+        } else if self.is_simulated()
+            && matches!(plant, Some(PlantedLeak::Reaction | PlantedLeak::FailOnPick))
+        {
+            refused(
+                "plant",
+                "names a leak in a node's sockets or reports, which a simulation lacks; leave --simulated out",
+            )
+        } else if self.panini.is_some() && (plant.is_some() || !is_shuffle_alone) {
+            refused(
+                "panini",
+                "plays over the shuffle, and takes no planted leak; leave --channel and --plant out",
+            )
+        } else if self.panini.is_some()
+            && !adversaries.iter().all(|name| FROM_OUTSIDE.contains(name))
+        {
+            refused(
+                "adversary",
+                "must be reaction or fairness with --panini, since `panini` shows its state to nobody",
+            )
+        } else if matches!(plant, Some(PlantedLeak::Reversed | PlantedLeak::Rotated))
+            && !self.spec.channels.contains(&Channel::Shuffle)
+        {
+            refused(
+                "plant",
+                "names a leak in the shuffle; add --channel shuffle",
+            )
         } else {
-            self.carrier.to_possible_value()
+            Ok(())
         }
     }
+}
+
+fn channels(asked: &AuditSpec, adversaries: &[Name]) -> Vec<Channel> {
+    let is_about_the_shuffle = asked.panini.is_some()
+        || asked.spec.runtime == Runtime::Simulated
+        || SETTINGS
+            .iter()
+            .any(|setting| setting.scope == Scope::Shuffle && setting.is_set(&asked.spec))
+        || adversaries
+            .iter()
+            .any(|name| *name == Name::Presence || name.is_a_cheating_sender());
+    match &asked.channels[..] {
+        [] if is_about_the_shuffle && asked.spec.channel == Channel::Nym => vec![Channel::Shuffle],
+        [] => vec![asked.spec.channel.clone()],
+        chosen => once_each(chosen),
+    }
+}
+
+fn check_limits(AuditSpec { spec, panini, .. }: &AuditSpec) -> Checked<()> {
+    let within = |setting: &'static str, value: usize, limits: std::ops::RangeInclusive<usize>| {
+        values::count(&value.to_string(), limits)
+            .map_err(|reason| SettingsError::unusable(setting, &value.to_string(), reason))
+    };
+    within("receivers", spec.receivers, 2..=MAX_SHUFFLE_RECEIVERS)?;
+    within("rounds", spec.rounds, 1..=MAX_TRIALS)?;
+    within("size", spec.size, 1..=MAX_FILE)?;
+    if panini.is_none() && spec.size > MAX_MESSAGE {
+        return refused(
+            "size",
+            "is over the limit of 16 MiB for the testbed's nodes; lower it, or use --panini",
+        );
+    }
+    let is_set = |name: &str| Setting::named(name).is_some_and(|setting| setting.is_set(spec));
+    if let Some((setting, reason)) = REFUSED.into_iter().find(|(name, _)| is_set(name)) {
+        return refused(
+            setting,
+            format!("cannot be audited, since {reason}; leave it out"),
+        );
+    }
+    let (other, reason, taken): (_, _, &[&str]) = match (panini, &spec.runtime) {
+        (Some(_), _) => ("panini", "that program runs as it is, over loopback", &[]),
+        (None, Runtime::Simulated) => (
+            "simulated",
+            "a simulation has no nodes, no real links and no Nym",
+            &["mix-delay", "open-group", "mixers", "plain-shuffle"],
+        ),
+        _ => return Ok(()),
+    };
+    match SETTINGS.iter().find(|setting| {
+        !setting.is_basic() && setting.is_set(spec) && !taken.contains(&setting.name)
+    }) {
+        Some(setting) => Err(SettingsError::Exclusive(setting.name, other, reason)),
+        None => Ok(()),
+    }
+}
+
+async fn runs(asked: &AuditSpec) -> Checked<Vec<RunSettings>> {
+    let mut spec = Spec::clone(&asked.spec);
+    spec.size = spec.size.min(MAX_MESSAGE);
+    spec.channel = if asked.channels.contains(&Channel::Nym) {
+        Channel::Nym
+    } else {
+        Channel::Shuffle
+    };
+    let (network, mut checker) = (Network::of(&spec)?, Checker::default());
+    if network.profile().is_none() {
+        return refused(
+            "network",
+            "must be local, paper or a profile: the audit runs only on a network of its own",
+        );
+    }
+    let is_plain_nym = network.name() == "local" && spec.copies == 1 && spec.cover != Some(true);
+    if spec.runtime == Runtime::Simulated && spec.channel == Channel::Nym && !is_plain_nym {
+        return refused(
+            "simulated",
+            "has three mixes that only delay, so it takes no --network, --copies or --cover",
+        );
+    }
+    for channel in &asked.channels {
+        spec.channel = channel.clone();
+        spec.check()?;
+        checker.add(spec.clone(), &network)?;
+    }
+    let mut runs = checker.finish()?;
+    let is_bearable =
+        |kind: FaultKind, round: Option<usize>| kind.loses_packets() && round.is_none();
+    if let Some(fault) = runs
+        .iter()
+        .flat_map(|run| &run.faults)
+        .find(|fault| !is_bearable(fault.kind, fault.round))
+    {
+        let problem = "cannot be audited, since a trial is a round that delivers, and the adversary does the cheating. An audit takes loss=SHARE and kill-mix, with no @ROUND";
+        return Err(SettingsError::Fault(fault.to_string(), problem.into()));
+    }
+    settings::attach_nym_node(&mut runs).await?;
+    Ok(runs)
+}
+
+/// The last receiver is held longest, and the round needs time of its own after that.
+fn delays(asked: &AuditSpec, runs: &[RunSettings]) -> Checked<Vec<Duration>> {
+    let receivers = asked.spec.receivers;
+    let longest = runs[0].timeout() / 2 / (receivers as u32 - 1);
+    let mut delays: Vec<Duration> = asked
+        .delays_ms
+        .iter()
+        .map(|ms| Duration::from_micros((ms * 1e3).round() as u64))
+        .collect();
+    if delays.is_empty() {
+        let crossing = runs
+            .iter()
+            .filter_map(|run| {
+                run.network
+                    .as_ref()?
+                    .profile()
+                    .map(NetworkProfile::mean_delay)
+            })
+            .max();
+        let first = (crossing.unwrap_or_default() * CROSSINGS)
+            .max(LEAST_LONGEST_DELAY)
+            .min(longest)
+            .as_millis() as u64;
+        // The longest first, so that a short audit has the best chance.
+        delays.extend(
+            (0..5)
+                .map(|halvings| Duration::from_millis(first >> halvings))
+                .filter(|delay| !delay.is_zero()),
+        );
+    }
+    if delays.is_empty()
+        || delays.len() > MAX_DELAYS
+        || delays
+            .iter()
+            .any(|delay| delay.is_zero() || *delay > longest)
+    {
+        let most = longest.as_millis();
+        return refused(
+            "delays",
+            format!(
+                "takes 1 to {MAX_DELAYS} delays of up to {most} ms, so that {receivers} receivers are staggered within half of --timeout; give shorter ones, or raise --timeout"
+            ),
+        );
+    }
+    Ok(delays)
+}
+
+fn once_each<T: Clone + PartialEq>(choices: &[T]) -> Vec<T> {
+    let firsts = (0..choices.len()).filter(|at| !choices[..*at].contains(&choices[*at]));
+    firsts.map(|at| choices[at].clone()).collect()
 }

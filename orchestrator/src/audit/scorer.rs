@@ -6,10 +6,12 @@ use panini_protocol::testbed;
 use panini_results::stats::games::{Failures, Score, Trial};
 
 use super::{
-    Channel, Name, Rules,
     adversary::{Move, View},
+    names::Name,
+    rules::Rules,
 };
 use crate::{injection::SenderState, settings::name_of};
+use panini_results::spec::Channel;
 
 /// What really happened in a round. Only this module can read it.
 pub(super) struct Truth {
@@ -52,10 +54,10 @@ pub(super) struct Scorer {
 }
 
 impl Scorer {
-    pub(super) fn new(name: Name, channel: Channel, tactics: Vec<String>, rules: &Rules) -> Self {
+    pub(super) fn new(name: Name, channel: &Channel, tactics: Vec<String>, rules: &Rules) -> Self {
         let score = Score {
             adversary: name_of(&name),
-            channel: name_of(&channel),
+            channel: channel.to_string(),
             chance: match name {
                 Name::Confidentiality | Name::Collusion => 0.5,
                 _ => 1.0 / rules.receivers as f64,

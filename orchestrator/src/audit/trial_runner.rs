@@ -6,15 +6,19 @@ use panini_protocol::testbed::Attack;
 use rand::{Rng, rngs::OsRng};
 
 use super::{
-    Channel, Plant, Rules,
     adversary::{Move, View},
-    parties::{Account, Parties},
+    names::PlantedLeak,
+    rules::Rules,
     scorer::{FailedRound, Truth},
 };
 use crate::{
-    control::{Assault, Workload},
+    backend::{self, Backend, Scripts},
+    control::{AttackOrder, Workload},
+    host::CpuTime,
     injection::{Capture, Cheat, HoldTimes, Link, ReceiverState, Script},
+    settings::RunSettings,
 };
+use panini_results::spec::Channel;
 
 /// What came of a round.
 pub(super) enum Played {
@@ -26,23 +30,34 @@ pub(super) enum Played {
 pub(super) trait TrialRunner {
     /// An error means that no further round can be played.
     async fn play(&mut self, next: &Move) -> anyhow::Result<Played>;
+
+    /// What the host's processors did during the rounds since the last call, where the rounds are real.
+    fn take_host_cpu(&mut self) -> CpuTime {
+        CpuTime::default()
+    }
 }
 
-/// The testbed's own nodes.
-pub(super) struct Nodes<'a, P> {
-    parties: P,
+/// The testbed's own nodes, real or simulated.
+pub(super) struct OnBackend<'a> {
+    backend: &'a mut dyn Backend,
     rules: &'a Rules,
-    channel: Channel,
+    settings: &'a RunSettings,
     rounds: usize,
+    host_cpu: CpuTime,
 }
 
-impl<'a, P: Parties> Nodes<'a, P> {
-    pub(super) fn new(parties: P, rules: &'a Rules, channel: Channel) -> Self {
+impl<'a> OnBackend<'a> {
+    pub(super) fn new(
+        backend: &'a mut dyn Backend,
+        rules: &'a Rules,
+        settings: &'a RunSettings,
+    ) -> Self {
         Self {
-            parties,
+            backend,
             rules,
-            channel,
+            settings,
             rounds: 0,
+            host_cpu: CpuTime::default(),
         }
     }
 
@@ -53,8 +68,8 @@ impl<'a, P: Parties> Nodes<'a, P> {
     ) -> anyhow::Result<Played> {
         let accomplices = (self.rules.receivers - workload.receivers).try_into()?;
         let (linked, readers) = self
-            .parties
-            .attack(Assault {
+            .backend
+            .attack(AttackOrder {
                 attack,
                 accomplices,
                 workload,
@@ -70,11 +85,11 @@ impl<'a, P: Parties> Nodes<'a, P> {
         })
     }
 
-    fn scripts(&self, next: &Move, order: &[usize]) -> (Script, Vec<Script>) {
+    fn scripts<'o>(&self, next: &Move, order: &'o [usize]) -> Scripts<'o> {
         let holds = |receiver: usize| next.holds.get(receiver).copied().unwrap_or_default();
         // Only the shuffle's submissions cross the links. The others are held where they leave.
-        let on_link = |receiver: &usize| match self.channel {
-            Channel::SHUFFLE => holds(*receiver),
+        let on_link = |receiver: &usize| match self.settings.channel {
+            Channel::Shuffle => holds(*receiver),
             _ => HoldTimes {
                 uplink: Duration::ZERO,
                 ..holds(*receiver)
@@ -86,16 +101,18 @@ impl<'a, P: Parties> Nodes<'a, P> {
             holds: order.iter().map(on_link).collect(),
             probing: next.probing,
             keeps_bytes: next.keeps_bytes,
-            keeps_links: self.rules.keeps_links,
+            keeps_links: self.settings.keep_links,
             ..Script::default()
         };
         let cheat = |receiver: usize| match (self.rules.plant?, receiver) {
-            (Plant::Reaction, _) => Some(Cheat::React),
-            (Plant::FailOnPick, 0) => Some(Cheat::FailIfPicked),
+            (PlantedLeak::Reaction, _) => Some(Cheat::React),
+            (PlantedLeak::FailOnPick, 0) => Some(Cheat::FailIfPicked),
             // If each receiver did it, the reversals or rotations could cancel out.
-            (Plant::Reversed, 0) => Some(Cheat::Reverse),
-            (Plant::Rotated, 0) => Some(Cheat::Rotate),
-            (Plant::Unshuffled | Plant::Reversed | Plant::Rotated, _) => Some(Cheat::Unshuffled),
+            (PlantedLeak::Reversed, 0) => Some(Cheat::Reverse),
+            (PlantedLeak::Rotated, 0) => Some(Cheat::Rotate),
+            (PlantedLeak::Unshuffled | PlantedLeak::Reversed | PlantedLeak::Rotated, _) => {
+                Some(Cheat::Unshuffled)
+            }
             _ => None,
         };
         let receiver = |receiver: usize| Script {
@@ -104,45 +121,46 @@ impl<'a, P: Parties> Nodes<'a, P> {
             holds: vec![holds(receiver)],
             ..Script::default()
         };
-        (sender, (0..self.rules.receivers).map(receiver).collect())
+        Scripts {
+            order,
+            sender,
+            receivers: (0..self.rules.receivers).map(receiver).collect(),
+        }
     }
 }
 
-impl<P: Parties> TrialRunner for Nodes<'_, P> {
+impl TrialRunner for OnBackend<'_> {
+    fn take_host_cpu(&mut self) -> CpuTime {
+        std::mem::take(&mut self.host_cpu)
+    }
+
     async fn play(&mut self, next: &Move) -> anyhow::Result<Played> {
         self.rounds += 1;
         let mut order = next.order.clone();
-        if self.rules.plant == Some(Plant::Favouritism) && self.rounds.is_multiple_of(2) {
+        if self.rules.plant == Some(PlantedLeak::Favouritism) && self.rounds.is_multiple_of(2) {
             order.truncate(order.len().div_ceil(2));
         }
         let has_extra_reader =
-            self.rules.plant == Some(Plant::ExtraReader) && self.rounds.is_multiple_of(4);
+            self.rules.plant == Some(PlantedLeak::ExtraReader) && self.rounds.is_multiple_of(4);
         let sent = OsRng.gen_range(0..next.messages.len());
         let workload = Workload {
-            number: 0,
             receivers: order.len(),
             actual: order.len().min(1 + usize::from(has_extra_reader)),
             size: next.size,
-            seed: next.messages[sent],
-            timeout: self.rules.timeout,
-            channel: self.channel.carrier,
-            prepared: false,
-            shuffle: self.rules.shuffle,
-            shape: Default::default(),
-            keeps_links: self.rules.keeps_links,
-            slot: None,
+            ..backend::workload(self.settings, next.messages[sent])
         };
         if let Some(attack) = next.attack {
             return self.let_the_sender_cheat(attack, workload).await;
         }
         let scripts = self.scripts(next, &order);
-        let Account {
-            failure,
-            readers,
+        let backend::Played {
+            round,
             named,
-            sender,
-            mut receivers,
-        } = self.parties.play(&order, scripts, workload).await?;
+            host_cpu,
+            captures: (sender, mut receivers),
+        } = self.backend.play(workload, Some(scripts)).await?;
+        self.host_cpu = self.host_cpu.plus(host_cpu);
+        let (failure, readers) = (round.cause.zip(round.detail), round.actual);
         let picked = match (&failure, &readers[..]) {
             (None, [picked]) => *picked,
             _ => {
@@ -156,7 +174,7 @@ impl<P: Parties> TrialRunner for Nodes<'_, P> {
             .iter_mut()
             .filter_map(|capture| capture.receiver.take())
             .collect();
-        if self.rules.plant == Some(Plant::SenderLayer) {
+        if self.rules.plant == Some(PlantedLeak::SenderLayer) {
             let layer = sender.sender.as_ref().and_then(|state| state.layer.clone());
             corrupt.push(ReceiverState {
                 layer,
@@ -181,7 +199,8 @@ impl<P: Parties> TrialRunner for Nodes<'_, P> {
                 .is_some_and(|(sent, began)| sent >= began + holds.ring + holds.uplink)
         };
         anyhow::ensure!(
-            self.channel != Channel::SHUFFLE || order.iter().zip(&sender.links).all(was_held),
+            self.settings.channel != Channel::Shuffle
+                || order.iter().zip(&sender.links).all(was_held),
             "an onion was not held back as the adversary asked"
         );
         let truth = Truth::new(picked, sent, sender.sender.as_ref());

@@ -14,7 +14,7 @@ use rand::{SeedableRng, rngs::OsRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{
-    Plant, Rules,
+    PlantedLeak, Rules,
     adversary::{Move, View},
     scorer::{FailedRound, Truth},
     trial_runner::{Played, TrialRunner},
@@ -57,7 +57,11 @@ impl<'a> Waiting<'a> {
         next: &Move,
         disks: &mut [Disk],
     ) -> anyhow::Result<(WaitingRound, Vec<usize>)> {
-        let secret = RoundSecret::generate(self.receivers.len(), &self.rules.shuffle, &mut OsRng);
+        let secret = RoundSecret::generate(
+            self.receivers.len(),
+            &self.rules.runs[0].shuffle(),
+            &mut OsRng,
+        );
         let receivers = self.receivers.iter().map(Identity::public).collect();
         let (mut round, mut replies) = (
             WaitingRound::new(self.sender.clone(), receivers, secret),
@@ -81,11 +85,14 @@ impl<'a> Waiting<'a> {
                 id: request.anycast,
                 key,
             };
-            let mut rng = match self.rules.plant {
-                Some(Plant::SamePermutation) if disk.steps == TURN => ChaCha8Rng::seed_from_u64(0),
-                _ => ChaCha8Rng::from_rng(OsRng)?,
+            let visited = match self.rules.plant {
+                Some(PlantedLeak::SamePermutation) if disk.steps == TURN => host.visit_predictably(
+                    disk.state.as_deref(),
+                    step,
+                    &mut ChaCha8Rng::seed_from_u64(0),
+                ),
+                _ => host.visit(disk.state.as_deref(), step, &mut OsRng),
             };
-            let visited = host.visit(disk.state.as_deref(), step, &mut rng);
             if let Some(state) = visited.state {
                 (disk.state, disk.steps) = (Some(state), disk.steps + 1);
             }

@@ -3,24 +3,38 @@
 use clap::Args;
 use serde_json::json;
 
-use super::flags::CellFlags;
+use panini_results::spec::{Runtime, Setting};
+
+use super::spec_flags::{Selection, SpecFlags};
 use crate::{
     cli::terminal,
     control::{self, MIXNET, SENDER, TOKEN_VARIABLE},
     exit::{Failure, Outcome, Status},
     runtime::{HUB_PORT, NO_PROXY, cpu_shares, docker::image::REPOSITORY},
-    settings::{Cell, Network, Reach, name_of, shuffle_flags},
+    settings::{self, Network, Reach, RunSettings},
 };
+
+/// Where the container finds a profile.
+const PROFILE: &str = "/profile.toml";
+
+struct InCompose;
+
+impl Selection for InCompose {
+    fn has(setting: &str) -> bool {
+        // The file itself says where the nodes run, and on what image.
+        !matches!(setting, "runtime" | "image" | "nym-node")
+    }
+}
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct Flags {
     #[command(flatten)]
-    cell: CellFlags,
+    spec: SpecFlags<InCompose>,
 }
 
-pub fn execute(flags: &Flags) -> Outcome {
-    terminal::print(file(&flags.cell.cell()?)?.trim_end())?;
+pub async fn execute(flags: &Flags) -> Outcome {
+    terminal::print(file(settings::check(&flags.spec.spec()?).await?)?.trim_end())?;
     Ok(Status::Success)
 }
 
@@ -29,49 +43,44 @@ fn quoted(text: &str) -> String {
     json!(text.replace('$', "$$")).to_string()
 }
 
-fn file(cell: &Cell) -> Result<String, Failure> {
-    let reach = cell.nym().map_or(Reach::Internal, Network::reach);
+fn file(mut run: RunSettings) -> Result<String, Failure> {
+    let reach = run.network.as_ref().map_or(Reach::Internal, Network::reach);
     if reach == Reach::Loopback {
         return Err(Failure::input(
             "containers cannot reach this host's loopback address; give --network an address that they can reach",
         ));
     }
-    let (network, profile_mount) = network(&cell.network)?;
-    let arguments = [
-        ("runtime", "compose".into()),
-        ("receivers", cell.receivers.to_string()),
-        ("size", cell.size.to_string()),
-        ("actual", cell.actual.to_string()),
-        ("rounds", cell.rounds.to_string()),
-        (
-            "timeout",
-            humantime::format_duration(cell.timeout).to_string(),
-        ),
-        ("network", network),
-        ("channel", name_of(&cell.channel)),
-        ("cover", name_of(&cell.cover)),
-        ("copies", cell.copies.to_string()),
-    ];
-    let arguments: String = arguments
-        .iter()
-        .map(|(flag, value)| format!("      - {}\n", quoted(&format!("--{flag}={value}"))))
+    let mut profile_mount = String::new();
+    if let Some(network) = run
+        .network
+        .as_ref()
+        .filter(|network| network.is_from_file())
+    {
+        (run.spec.network, profile_mount) = (PROFILE.into(), mount(network)?);
+    }
+    run.spec.runtime = Runtime::Compose;
+    let argument = |setting: &Setting| {
+        let words = setting.arguments(&run);
+        String::from_iter(
+            words
+                .chunks(2)
+                .map(|flag| format!("      - {}\n", quoted(&flag.join("=")))),
+        )
+    };
+    let arguments: String = run
+        .described()
+        .filter(|setting| setting.name != "seed" || setting.is_set(&run))
+        .map(argument)
         .collect();
-    let further = cell.network.further_flags()
-        + &shuffle_flags(cell.shuffle)
-        + &cell.scenario.flags()
-        + if cell.prepared { " --prepared" } else { "" };
-    let further: String = further
-        .split_whitespace()
-        .map(|word| format!("      - {}\n", quoted(word)))
-        .collect();
-    let mixnet = cell
-        .nym()
+    let mixnet = run
+        .network
+        .as_ref()
         .and_then(Network::profile)
         .map(|_| MIXNET.to_owned());
     let nodes = mixnet
         .into_iter()
         .chain([SENDER.to_owned()])
-        .chain((0..cell.receivers).map(control::receiver));
+        .chain((0..run.receivers).map(control::receiver));
     let service = |name: String| {
         let shares = cpu_shares(&name)
             .map(|shares| format!("    cpu_shares: {shares}\n"))
@@ -81,7 +90,7 @@ fn file(cell: &Cell) -> Result<String, Failure> {
         )
     };
     let nodes: String = nodes.map(service).collect();
-    let (receivers, is_internal) = (cell.receivers, reach == Reach::Internal);
+    let (receivers, is_internal) = (run.receivers, reach == Reach::Internal);
     let no_proxy = if reach == Reach::Internet {
         String::new()
     } else {
@@ -119,20 +128,16 @@ services:
       - ./results:/results
 {profile_mount}    command:
       - run
-{arguments}{further}{nodes}"#
+{arguments}{nodes}"#
     ))
 }
 
-/// The network as the container must name it, and the line that mounts its profile, if it has one.
-fn network(network: &Network) -> Result<(String, String), Failure> {
-    if !network.is_from_file() {
-        return Ok((network.name(), String::new()));
-    }
+/// The line that mounts a profile's file.
+fn mount(network: &Network) -> Result<String, Failure> {
     let path = std::path::absolute(network.name()).map_err(Failure::input)?;
     // Without the last option, Compose joins the paths with colons, and a colon in a name breaks that.
-    let mount = format!(
-        "      - {{type: bind, source: {}, target: /profile.toml, read_only: true, bind: {{create_host_path: false}}}}\n",
+    Ok(format!(
+        "      - {{type: bind, source: {}, target: {PROFILE}, read_only: true, bind: {{create_host_path: false}}}}\n",
         quoted(&path.to_string_lossy())
-    );
-    Ok(("/profile.toml".into(), mount))
+    ))
 }

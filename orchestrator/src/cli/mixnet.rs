@@ -6,45 +6,42 @@ use clap::Args;
 use panini_mixnet::Mixnet;
 use serde_json::json;
 
-use super::flags::NymNodeFlag;
+use super::spec_flags::{Selection, SpecFlags};
 use crate::{
     cli::terminal,
     control::NymNodes,
     exit::{Failure, Outcome, Status},
     interrupt::Interrupt,
     nym_nodes::Handle,
-    settings::{Network, values},
+    settings::{self, values},
 };
 
+struct OfNetwork;
+
+impl Selection for OfNetwork {
+    fn has(setting: &str) -> bool {
+        matches!(setting, "network" | "nym-node" | "seed")
+    }
+}
+
 #[derive(Args)]
+#[command(mut_arg("network", |flag| flag.help("local, nym-node, paper, or a TOML profile [default: local]")))]
+#[command(mut_arg("seed", |flag| flag.help("Drives the links' delay and loss [default: random]")))]
 pub struct Flags {
-    /// local, nym-node, paper, or a TOML profile
-    #[arg(long, default_value = "local", value_parser = Network::parse)]
-    network: Network,
     #[command(flatten)]
-    nym_node: NymNodeFlag,
+    spec: SpecFlags<OfNetwork>,
     /// The directory's address. Mixes and gateways take free ports on the same IP address
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = values::listen_address)]
     listen: SocketAddr,
-    /// Drives the links' delay and loss [default: random]
-    #[arg(long, value_name = "S", value_parser = values::seed)]
-    seed: Option<u64>,
+
     /// Print the URL as JSON
     #[arg(long)]
     json: bool,
 }
 
-pub async fn execute(
-    Flags {
-        mut network,
-        nym_node,
-        listen,
-        seed,
-        json,
-    }: Flags,
-) -> Outcome {
-    nym_node.apply([&mut network]).await?;
-    let profile = network.profile().ok_or_else(|| {
+pub async fn execute(Flags { spec, listen, json }: Flags) -> Outcome {
+    let run = settings::check(&spec.spec()?).await?;
+    let (network, profile) = run.network.as_ref().and_then(|network| Some((network, network.profile()?))).ok_or_else(|| {
         Failure::input(
             "--network must be local, nym-node, paper or a TOML profile here; other networks exist already",
         )
@@ -54,8 +51,13 @@ pub async fn execute(
             "the directory hands the address of --listen to clients, so name one that they can reach, not a wildcard",
         ));
     }
+    if listen.is_ipv6() {
+        return Err(Failure::input(
+            "Nym's clients cannot use a gateway that has only an IPv6 address; give --listen an IPv4 address, such as 127.0.0.1:8000",
+        ));
+    }
     let interrupt = Interrupt::listen()?;
-    let seed = seed.unwrap_or_else(crate::ids::new_seed);
+    let seed = run.seed.unwrap_or_else(crate::ids::new_seed);
     let Some(program) = network.nym_node() else {
         let mixnet = Mixnet::start_with(&profile.mixnet, &profile.behaviour, listen, seed).await;
         let mixnet = mixnet.map_err(|error| {

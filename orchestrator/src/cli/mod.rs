@@ -1,4 +1,4 @@
-//! The command line, and all printing. Each command has a module, and those flags that several share are in `flags`.
+//! The command line, and all printing. Each command parses its flags, calls the library, and prints.
 
 mod audit;
 mod bench;
@@ -6,29 +6,30 @@ mod checks;
 mod clean;
 mod compose;
 mod fit;
-mod flags;
 mod image;
+#[cfg(feature = "nym")]
 mod mixnet;
 mod observe;
+mod output_flags;
 mod progress_view;
 mod report;
+mod rerun;
 mod run;
 mod screen;
+mod spec_flags;
 mod sweep;
 mod terminal;
-
-use crate::{cluster, exit::Failure};
-use std::{net::SocketAddr, time::Instant};
 
 use clap::{CommandFactory, Parser};
 use clap_complete::Shell;
 use tokio::runtime::Builder;
 
+use self::progress_view::ProgressView;
 use crate::{
-    agent,
-    control::{PROBER, mixnet_part_of},
+    agent, cluster,
     exit::{Outcome, Status},
     interrupt::Interrupt,
+    program,
 };
 
 /// Runs and measures Panini, an anonymous anycast protocol, over Nym.
@@ -36,7 +37,7 @@ use crate::{
 #[command(
     name = "orchestrator",
     version,
-    after_help = "Exit status: 0 success; 1 a round failed, a threshold was missed or a leak was found; 2 bad arguments or input; 3 could not start; 130 interrupted."
+    after_help = "Exit status: 0 success; 1 a round failed, a threshold was missed, a leak was found or a rerun differs; 2 bad arguments or input; 3 could not start; 130 interrupted."
 )]
 pub enum Command {
     /// Run one experiment
@@ -59,7 +60,10 @@ pub enum Command {
         after_help = "Example: orchestrator audit --channel nym,shuffle --adversary delay-uplink"
     )]
     Audit(audit::Flags),
-    /// Make a report from results or an observer's database, or compare runs
+    /// Repeat a run, a sweep or an audit from its stored settings, and say whether the results agree
+    #[command(after_help = "Example: orchestrator rerun results/before --margin 10%")]
+    Rerun(rerun::Flags),
+    /// Make a report from results or an observer's database, or compare results
     #[command(after_help = "Example: orchestrator report results/before results/after")]
     Report(report::Flags),
     /// Print a Compose file with one service for each node
@@ -67,6 +71,7 @@ pub enum Command {
     Compose(compose::Flags),
     /// Run a private Nym network, and print its directory's URL
     #[command(after_help = "Example: orchestrator mixnet --listen 8080")]
+    #[cfg(feature = "nym")]
     Mixnet(mixnet::Flags),
     /// Build the nodes' image, or save it to a file
     #[command(after_help = "Example: orchestrator image --save panini.tar")]
@@ -82,64 +87,25 @@ pub enum Command {
         #[arg(value_enum, ignore_case = true)]
         shell: Shell,
     },
-    #[command(hide = true)]
-    Hub {
-        #[arg(long)]
-        listen: SocketAddr,
-    },
-    #[command(hide = true)]
-    Node {
-        #[arg(long)]
-        name: String,
-        #[arg(long)]
-        hub: String,
-    },
-    #[command(hide = true)]
-    NymNodes {
-        #[arg(long)]
-        listen: SocketAddr,
-    },
 }
 
 /// Runs the command in the process's arguments, and exits with its status.
 pub fn main() -> ! {
-    let began = Instant::now();
+    agent::serve_if_node();
     let command = Command::parse();
-    terminal::start_logging();
-    panini_cli::process::prepare();
-    let mut builder = command.threads();
-
-    let status = match builder.enable_all().build() {
-        Ok(runtime) => {
-            let outcome = runtime.block_on(command.execute(began));
-            runtime.block_on(cluster::all_removed());
-            // A blocked read of standard input must not keep the process alive.
-            runtime.shutdown_background();
-            outcome.unwrap_or_else(Failure::report)
-        }
-        Err(error) => Failure::start(error).report(),
-    };
-    std::process::exit(status as i32);
+    program::run_to_exit(
+        Builder::new_multi_thread(),
+        ProgressView::default(),
+        async {
+            let outcome = command.execute().await;
+            cluster::all_removed().await;
+            outcome
+        },
+    )
 }
 
 impl Command {
-    /// One thread is enough for a node's sockets, and keeps a thousand of them small.
-    pub fn threads(&self) -> Builder {
-        match self {
-            Self::Node { name, .. } if mixnet_part_of(name).is_none() && name != PROBER => {
-                Builder::new_current_thread()
-            }
-            Self::Hub { .. } => {
-                let mut builder = Builder::new_current_thread();
-                // One for standard input, and one for standard output.
-                builder.max_blocking_threads(2);
-                builder
-            }
-            _ => Builder::new_multi_thread(),
-        }
-    }
-
-    pub async fn execute(self, began: Instant) -> Outcome {
+    async fn execute(self) -> Outcome {
         if let Self::Bench(_) | Self::Fit(_) | Self::Report(_) | Self::Image(_) | Self::Clean(_) =
             self
         {
@@ -147,14 +113,16 @@ impl Command {
             Interrupt::listen()?.then_exit();
         }
         match self {
-            Self::Run(flags) => run::execute(flags, began).await,
+            Self::Run(flags) => run::execute(flags).await,
             Self::Sweep(flags) => sweep::execute(flags).await,
             Self::Bench(flags) => bench::execute(&flags),
             Self::Observe(flags) => observe::execute(flags).await,
             Self::Fit(flags) => fit::execute(&flags),
             Self::Audit(flags) => audit::execute(flags).await,
+            Self::Rerun(flags) => rerun::execute(flags).await,
             Self::Report(flags) => report::execute(&flags),
-            Self::Compose(flags) => compose::execute(&flags),
+            Self::Compose(flags) => compose::execute(&flags).await,
+            #[cfg(feature = "nym")]
             Self::Mixnet(flags) => mixnet::execute(flags).await,
             Self::Image(flags) => image::execute(flags).await,
             Self::Clean(flags) => clean::execute(&flags).await,
@@ -163,9 +131,6 @@ impl Command {
                 clap_complete::generate(shell, &mut Self::command(), "orchestrator", &mut script);
                 terminal::print_bytes(&script).map(|()| Status::Success)
             }
-            Self::NymNodes { listen } => crate::nym_nodes::supervise(listen).await,
-            Self::Hub { listen } => agent::hub::run(listen).await,
-            Self::Node { name, hub } => agent::node::run(name, &hub).await,
         }
     }
 }

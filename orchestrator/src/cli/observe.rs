@@ -5,9 +5,8 @@ use std::{net::SocketAddr, path::PathBuf, time::Duration};
 use clap::Args;
 use jiff::tz::TimeZone;
 
-use super::flags::{GatewayFlags, NetworkFlags, NymNodeFlag};
+use super::spec_flags::{Selection, SpecFlags};
 use crate::{
-    cli::flags::RuntimeFlags,
     cli::screen,
     cli::terminal,
     exit::{Failure, Outcome, Status},
@@ -18,8 +17,21 @@ use crate::{
         store::{Reader, Store},
     },
     results::SeriesSummary,
-    settings::{self, Cover, Network, Reach, values},
+    runtime,
+    settings::compat,
+    settings::{self, Network, Reach, values},
 };
+
+struct OfNetwork;
+
+impl Selection for OfNetwork {
+    fn has(setting: &str) -> bool {
+        matches!(
+            setting,
+            "network" | "cover" | "gateway" | "tls-only" | "nym-node" | "runtime" | "image"
+        )
+    }
+}
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
 
@@ -67,13 +79,7 @@ pub struct Flags {
     #[arg(long, value_name = "ZONE", default_value = "UTC", value_parser = values::time_zone)]
     timezone: TimeZone,
     #[command(flatten)]
-    network: NetworkFlags,
-    #[command(flatten)]
-    gateways: GatewayFlags,
-    #[command(flatten)]
-    nym_node: NymNodeFlag,
-    #[command(flatten)]
-    runtime: RuntimeFlags,
+    spec: SpecFlags<OfNetwork>,
     /// Print the series' summary as JSON at the end
     #[arg(long)]
     json: bool,
@@ -90,7 +96,13 @@ pub async fn execute(flags: Flags) -> Outcome {
         timeout,
         ..
     } = flags;
-    let (network, cover) = (&flags.network().await?, flags.cover()?);
+    let run = settings::check(&flags.spec.spec()?).await?;
+    let network = &flags.network(
+        run.network
+            .clone()
+            .ok_or_else(|| Failure::input("an observer needs a Nym network"))?,
+    )?;
+    let cover = flags.cover(network, run.cover)?;
     let interrupt = Interrupt::listen()?;
     let store = Store::open(&flags.db, network).map_err(Failure::input)?;
     let mut registry = metrics::registry();
@@ -106,12 +118,9 @@ pub async fn execute(flags: Flags) -> Outcome {
         ),
         None => None,
     };
-    let platform = flags.runtime.choose(&[network], &interrupt).await?;
-    let (cover, reason) = cover.resolve(network, 2 * paths, platform.cores());
-    reason
-        .into_iter()
-        .chain(settings::traffic_notice(network, cover, 2 * paths))
-        .for_each(terminal::note);
+    let platform = runtime::choose(std::slice::from_ref(&run), &interrupt).await?;
+    let (cover, notices) = settings::decide_cover(cover, network, 2 * paths, platform.cores());
+    notices.into_iter().for_each(terminal::note);
     let settings = Settings {
         network: network.clone(),
         cover,
@@ -141,10 +150,7 @@ pub async fn execute(flags: Flags) -> Outcome {
 }
 
 impl Flags {
-    async fn network(&self) -> Result<Network, Failure> {
-        let mut network = self.network.network.clone();
-        self.gateways.apply([&mut network])?;
-        self.nym_node.apply([&mut network]).await?;
+    fn network(&self, network: Network) -> Result<Network, Failure> {
         let gateways = match network.profile() {
             Some(profile) => Some((profile.mixnet.gateways, "raise `gateways` in the profile")),
             None => network
@@ -161,9 +167,8 @@ impl Flags {
                 gateways * gateways
             )));
         }
-        let former = network
-            .former()
-            .filter(|former| Store::holds(&self.db, former));
+        let former =
+            compat::former_network(&network).filter(|former| Store::holds(&self.db, former));
         if former.is_some() {
             terminal::note(
                 "This series began on an earlier release's `paper` profile, and goes on with that.",
@@ -173,8 +178,7 @@ impl Flags {
     }
 
     /// Checks the interval against the network and the cover stream.
-    fn cover(&self) -> Result<Cover, Failure> {
-        let NetworkFlags { network, cover } = &self.network;
+    fn cover(&self, network: &Network, cover: Option<bool>) -> Result<Option<bool>, Failure> {
         let is_public = network.reach() == Reach::Internet;
         let too_fast = |least: Duration, case: &str| {
             Failure::input(format!(
@@ -187,13 +191,13 @@ impl Flags {
         }
         let paced = PACED_INTERVAL_A_PACKET * self.size.div_ceil(BYTES_A_PACKET) as u32;
         match cover {
-            _ if self.interval >= paced => Ok(*cover),
-            Cover::Off => Ok(Cover::Off),
-            Cover::Auto if !is_public => {
+            _ if self.interval >= paced => Ok(cover),
+            Some(false) => Ok(Some(false)),
+            None if !is_public => {
                 terminal::note(
                     "Cover traffic is off, because its pace is too slow for this --interval.",
                 );
-                Ok(Cover::Off)
+                Ok(Some(false))
             }
             _ => Err(too_fast(
                 paced,

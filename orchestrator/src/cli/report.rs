@@ -1,7 +1,9 @@
 //! `report`: HTML, CSV or JSON from what a run, a sweep, an audit or an observer stored.
 
 use std::{
+    collections::HashSet,
     io::{self, Write},
+    mem::discriminant,
     path::{Path, PathBuf},
 };
 
@@ -9,25 +11,25 @@ use clap::Args;
 use jiff::tz::TimeZone;
 use panini_cli::output::{self, IfExists};
 use panini_dashboards::{
-    compare, page,
-    record::{AuditResult, RunResult},
-    table,
+    compare::{self, Compared},
+    page, table,
 };
-use serde_json::{Value, json};
+use panini_results::{Run, Stored, format::excerpt};
+use serde_json::json;
 
 use crate::{
     cli::screen,
     cli::terminal,
     exit::{Failure, Outcome, Status},
     observer::store::{self, Reader},
-    results::{self, SeriesSummary, Stored},
+    results::{self, SeriesSummary},
 };
 
 const MAX_COMPARED: usize = 16;
 
 #[derive(Args)]
 pub struct Flags {
-    /// A results folder, its JSON file or an observer's database. Several runs are compared with the first, and several audits shown together
+    /// A results folder, its JSON file or an observer's database. Several runs are compared with the first, two sweeps cell by cell, and several audits are shown together
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Where to write; - is standard output [default: the page beside its source, or comparison.html; CSV to standard output]
@@ -61,8 +63,7 @@ pub fn execute(flags: &Flags) -> Outcome {
         }
         [path] if store::is_sqlite(path) => observation(flags, path)?,
         [path] => stored(flags, path)?,
-        [first, ..] if matches!(results::load(first), Ok(Stored::Audit(_))) => audits(flags)?,
-        paths => comparison(flags, paths)?,
+        paths => several(flags, paths)?,
     }
     Ok(Status::Success)
 }
@@ -89,87 +90,129 @@ fn stored(flags: &Flags, path: &Path) -> Result<(), Failure> {
     } else {
         path.with_extension("html")
     };
-    match results::load(path).map_err(Failure::input)? {
-        Stored::Run(run) if flags.csv => flags.export_rounds(&[&run.run]),
-        Stored::Sweep(sweep) if flags.csv => {
-            flags.export_rounds(&sweep.sweep.runs.iter().collect::<Vec<_>>())
-        }
-        Stored::Audit(_) if flags.csv => Err(no_rounds()),
-        Stored::Audit(audit) => flags.present(&audit, &screen::audit(&audit), &beside, || {
-            page::audit(&[&audit])
-        }),
-        Stored::Run(run) => flags.present(&run, &screen::run(&run), &beside, || {
-            page::run_with_gateways(&run.run, &run.details.gateways)
-        }),
-        Stored::Sweep(sweep) => {
-            flags.present(&sweep, &screen::sweep(&sweep.sweep), &beside, || {
-                page::sweep(&sweep.sweep)
-            })
-        }
-    }
-}
-
-fn audits(flags: &Flags) -> Result<(), Failure> {
+    let stored = results::load(path)?;
     if flags.csv {
-        return Err(no_rounds());
+        return flags.export_rounds(std::slice::from_ref(&stored));
     }
-    let load = |path: &PathBuf| match results::load(path).map_err(Failure::input)? {
-        Stored::Audit(audit) => Ok(*audit),
-        _ => Err(unlike(path)),
-    };
-    let audits: Vec<AuditResult> = flags.paths.iter().map(load).collect::<Result<_, _>>()?;
-    let text: Vec<String> = audits.iter().map(screen::audit).collect();
     flags.present(
-        &json!({"format": 1, "audits": audits}),
-        &text.join("\n\n"),
-        Path::new("comparison.html"),
-        || page::audit(&audits.iter().collect::<Vec<_>>()),
+        &stored,
+        &screen::stored(&stored),
+        &beside,
+        || match &stored {
+            Stored::Run(run) => page::of_run(run),
+            Stored::Sweep(sweep) => page::of_sweep(sweep),
+            other => page::of_audits(&Vec::from_iter(as_audit(other))),
+        },
     )
 }
 
-fn no_rounds() -> Failure {
-    Failure::input("an audit keeps no rounds to export as CSV; use --json")
+fn as_audit(stored: &Stored) -> Option<&panini_results::Audit> {
+    match stored {
+        Stored::Audit(audit) => Some(audit),
+        _ => None,
+    }
 }
 
-fn unlike(path: &Path) -> Failure {
-    Failure::input(format!(
-        "{} is not of the first path's kind; give only runs, or only audits",
-        path.display()
-    ))
+fn runs_of(stored: &Stored) -> &[Run] {
+    match stored {
+        Stored::Run(run) => std::slice::from_ref(run),
+        Stored::Sweep(sweep) => &sweep.runs,
+        _ => &[],
+    }
 }
 
-fn comparison(flags: &Flags, paths: &[PathBuf]) -> Result<(), Failure> {
-    let load = |path: &PathBuf| {
-        let name = path.display().to_string();
+fn several(flags: &Flags, paths: &[PathBuf]) -> Result<(), Failure> {
+    let names: Vec<String> = paths
+        .iter()
+        .map(|path| path.display().to_string())
+        .collect();
+    let mut all: Vec<Stored> = Vec::new();
+    for (path, name) in paths.iter().zip(&names) {
         if store::is_sqlite(path) {
             return Err(Failure::input(format!(
-                "{name} is a database, and only runs can be compared; report it alone"
+                "{name} is a database, and only results can be compared; report it alone"
             )));
         }
-        match results::load(path).map_err(Failure::input)? {
-            Stored::Run(run) => Ok((name, run.run)),
-            Stored::Audit(_) => Err(unlike(path)),
-            Stored::Sweep(_) => Err(Failure::input(format!(
-                "{name} is a sweep; compare its cells, such as {name}/cells/1"
-            ))),
+        let stored = results::load(path)?;
+        if all
+            .first()
+            .is_some_and(|first| discriminant(first) != discriminant(&stored))
+        {
+            return Err(Failure::input(format!(
+                "{name} is not of the first path's kind; give only runs, only audits, or two sweeps. A sweep's runs are in its folder cells/"
+            )));
         }
-    };
-    let runs: Vec<(String, RunResult)> = paths.iter().map(load).collect::<Result<_, _>>()?;
-    if flags.csv {
-        return flags.export_rounds(&runs.iter().map(|run| &run.1).collect::<Vec<_>>());
+        all.push(stored);
     }
-    let comparisons = compare::compare(&runs);
-    let text: Vec<String> = comparisons
+    let default = Path::new("comparison.html");
+    match &all[..] {
+        _ if flags.csv => flags.export_rounds(&all),
+        [Stored::Run(_), ..] => {
+            let runs = Vec::from_iter(names.into_iter().zip(all.iter().flat_map(runs_of)));
+            let comparisons = compare::runs(&runs);
+            let figures = json!({"format": 1, "comparisons": comparisons});
+            flags.present(&figures, &findings(&comparisons), default, || {
+                page::of_runs(&runs)
+            })
+        }
+        [Stored::Sweep(first), Stored::Sweep(second)] => {
+            let both = [
+                (names[0].as_str(), &**first),
+                (names[1].as_str(), &**second),
+            ];
+            let compared = compare::sweeps(both);
+            let lone = compared
+                .unmatched
+                .iter()
+                .map(|cell| format!("\n{cell} has no match in the other sweep."));
+            let text = findings(&compared.comparisons) + &String::from_iter(lone);
+            let figures = json!({"format": 1, "comparisons": compared.comparisons, "unmatched": compared.unmatched});
+            flags.present(&figures, text.trim_start(), default, || {
+                page::of_sweeps(both)
+            })
+        }
+        [Stored::Sweep(_), ..] => Err(Failure::input(
+            "sweeps are compared two at a time; name two",
+        )),
+        _ => {
+            let audits = Vec::from_iter(all.iter().filter_map(as_audit));
+            let text = Vec::from_iter(audits.iter().copied().map(screen::audit)).join("\n\n");
+            flags.present(
+                &json!({"format": 1, "audits": audits}),
+                &text,
+                default,
+                || page::of_audits(&audits),
+            )
+        }
+    }
+}
+
+/// Each verdict, then what differs, and then the warnings that bear on the verdicts.
+fn findings(comparisons: &[Compared]) -> String {
+    let mut lines = Vec::from_iter(comparisons.iter().map(|pair| pair.comparison.sentence()));
+    let differences = comparisons
         .iter()
-        .map(compare::Comparison::sentence)
-        .collect();
-    let figures: Value = json!({"format": 1, "comparisons": comparisons});
-    flags.present(
-        &figures,
-        &text.join("\n"),
-        Path::new("comparison.html"),
-        || page::comparison(&runs),
-    )
+        .flat_map(|pair| &pair.comparison.differing_settings);
+    let differences = differences.map(|it| {
+        format!(
+            "  {} differs: {} against {}",
+            it.setting,
+            excerpt(&it.candidate, 60),
+            excerpt(&it.baseline, 60)
+        )
+        .replace('\n', " ")
+    });
+    let warnings = comparisons
+        .iter()
+        .flat_map(|pair| &pair.warnings)
+        .map(|warning| format!("Warning, {warning}"));
+    let mut seen = HashSet::new();
+    lines.extend(
+        differences
+            .chain(warnings)
+            .filter(|line| seen.insert(line.clone())),
+    );
+    lines.join("\n")
 }
 
 impl Flags {
@@ -196,9 +239,14 @@ impl Flags {
         Ok(())
     }
 
-    fn export_rounds(&self, runs: &[&RunResult]) -> Result<(), Failure> {
+    fn export_rounds(&self, all: &[Stored]) -> Result<(), Failure> {
+        if all.iter().any(|stored| as_audit(stored).is_some()) {
+            return Err(Failure::input(
+                "an audit keeps no rounds to export as CSV; use --json",
+            ));
+        }
         self.export(|out| {
-            table::rounds_csv(runs, out).map_err(|error| match error {
+            table::write_rounds(all.iter().flat_map(runs_of), out).map_err(|error| match error {
                 panini_dashboards::Error::Write(error) => error,
                 other => io::Error::other(other),
             })

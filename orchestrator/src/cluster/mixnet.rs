@@ -9,6 +9,7 @@ use tokio::time::Instant;
 
 use super::{Cluster, STARTUP_TIMEOUT};
 use crate::{
+    cluster::compat as revision,
     control::{self, Command, Event, HUB, MIXNET, NymNodes},
     settings::{Network, NetworkProfile, NymNode},
 };
@@ -112,7 +113,7 @@ impl Cluster {
 
     /// Takes the gateway with the most clients off the directory, or puts it back.
     pub async fn set_delisted(&mut self, is_delisted: bool) -> anyhow::Result<()> {
-        self.check_revision(1)?;
+        self.check_revision(revision::CHANGING_NETWORKS)?;
         let busiest = || {
             self.gateways
                 .by_gateway()

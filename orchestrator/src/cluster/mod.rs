@@ -1,6 +1,7 @@
 //! A hub and its nodes, as the orchestrator sees them: commands go out, and events come back.
 
 mod clocks;
+pub mod compat;
 mod logs;
 mod losses;
 mod mixnet;

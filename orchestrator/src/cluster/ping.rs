@@ -9,6 +9,7 @@ use tokio::time::Instant;
 
 use super::Cluster;
 use crate::{
+    cluster::compat as revision,
     control::{Command, Event, HUB, LINK_TIMEOUT},
     host::CpuTime,
 };
@@ -47,6 +48,33 @@ impl Cluster {
             && self.gather(&mut present, deadline, presence).await
         {}
         present
+    }
+
+    /// The processor time so far of `nodes`, the hub and the mixnet, if all of them tell.
+    pub async fn read_cpu(
+        &mut self,
+        mut nodes: Vec<String>,
+        time_limit: Duration,
+    ) -> Option<Duration> {
+        // Copies of `nym-node` are processes of their own, whose time no node knows.
+        if self.has_nym_nodes || self.check_revision(revision::READS_CPU).is_err() {
+            return None;
+        }
+        nodes.extend(self.mixnet.iter().cloned().chain([HUB.into()]));
+        self.pings += 1;
+        let call = self.pings;
+        let reading = |event: &Event| match *event {
+            Event::CpuRead { number, spent } if number == call => Some(spent),
+            _ => None,
+        };
+        let answers = self
+            .ask(&nodes, &Command::ReadCpu(call), time_limit, reading)
+            .await;
+        (answers.len() == nodes.len()).then(|| {
+            answers
+                .into_values()
+                .fold(Duration::ZERO, Duration::saturating_add)
+        })
     }
 
     fn has_silent_host(&self, asked: &[String], present: &BTreeMap<String, Presence>) -> bool {

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use anyhow::{anyhow, bail, ensure};
 use futures::{StreamExt, TryStreamExt};
-use panini_mixnet::Behaviour;
+
 use panini_node::nym;
 use panini_results::record::Host;
 use tokio::{sync::mpsc, time::Instant};
 
 use super::{Cluster, STARTUP_TIMEOUT, clocks::Clocks};
 use crate::{
+    cluster::compat as revision,
     control::{self, Command, Contact, Event, HUB, Reader, Routed},
     runtime::{Log, capacity},
     settings::Network,
@@ -34,20 +35,15 @@ impl Cluster {
     ) -> anyhow::Result<(Host, Option<nym::Settings>)> {
         let host = self.start_hub().await?;
         if let Some(network) = network {
-            let behaviour = network
-                .profile()
-                .map(|profile| profile.behaviour)
-                .unwrap_or_default();
-            if behaviour != Behaviour::default() || !network.further_flags().is_empty() {
-                self.check_revision(1)?;
-            }
+            self.check_revision(revision::needed_for(network))?;
             self.plan_mixnet(network);
         }
         self.add(&[&[first.to_owned()], &self.mixnet[..]].concat())
             .await?;
-        let (network, mix_delay) = match network {
+        let mix_delay = network.and_then(Network::mix_delay);
+        let network = match network {
             None => return Ok((host, None)),
-            Some(Network::Existing(network, _)) => (network.clone(), None),
+            Some(Network::Existing(network, ..)) => network.clone(),
             Some(Network::Private {
                 profile, nym_node, ..
             }) => {
@@ -55,10 +51,7 @@ impl Cluster {
                     Some(program) => self.start_nym_nodes(program, profile, seed).await?,
                     None => self.start_mixnet(profile, seed).await?,
                 };
-                (
-                    nym::Network::Directory(directory.parse()?),
-                    profile.mix_delay,
-                )
+                nym::Network::Directory(directory.parse()?)
             }
         };
         Ok((
@@ -71,7 +64,7 @@ impl Cluster {
         ))
     }
 
-    /// For settings that an earlier release's nodes would ignore.
+    /// Fails if the nodes are older than this [`revision`].
     pub fn check_revision(&self, least: u32) -> anyhow::Result<()> {
         ensure!(
             self.revision >= least,

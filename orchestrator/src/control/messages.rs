@@ -8,7 +8,7 @@ use panini_results::record::Host;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    assault::{Assault, Linked},
+    attack_order::{AttackOrder, Linked},
     workload::{Workload, message_size},
 };
 use crate::{host::CpuTime, injection};
@@ -16,10 +16,8 @@ use crate::{host::CpuTime, injection};
 /// Tells an image from another release apart.
 pub const VERSION: u32 = 2;
 
-/// Counts the additions to this version. An image of revision 0 ignores [`GatewayUse`], and knows
-/// only the plain shuffle, and embedded networks that never change. One of revision 1 ignores a
-/// workload's distance, schedule and kept links, and cannot renew its client.
-pub const REVISION: u32 = 2;
+/// Counts the additions to this version, which `cluster::compat` lists.
+pub const REVISION: u32 = 3;
 
 /// A node's first line to the hub.
 #[derive(Serialize, Deserialize)]
@@ -65,10 +63,12 @@ pub enum Command {
     /// A party replaces its Nym client with a new one, and answers with [`Event::Ready`].
     RenewClient,
     /// Has the sender cheat. It answers with [`Event::Attacked`].
-    Attack(Assault),
+    Attack(AttackOrder),
     /// Asks for a sign of life, to be given with this number.
     #[serde(rename = "RollCall")]
     Ping(u64),
+    /// Asks for the node's own processor time, to be given with this number.
+    ReadCpu(u64),
     /// The hub fills in its own time as it passes this on.
     ReadClock {
         asked: Duration,
@@ -114,6 +114,10 @@ pub enum Event {
         number: u64,
         cpu: Option<CpuTime>,
         peak_rss_mib: Option<f64>,
+    },
+    CpuRead {
+        number: u64,
+        spent: Duration,
     },
     Sent(Sent),
     /// Nothing, if the receivers took no message at all.
@@ -227,6 +231,9 @@ pub struct Aborted {
     /// Against each of them, if they cheated in the shuffle.
     #[serde(default)]
     pub evidence: Vec<injection::Blob>,
+    /// How long the round had run.
+    #[serde(default)]
+    pub elapsed: Option<Duration>,
 }
 
 /// A pair is two Nym clients, one sending to the other. The observer numbers pairs and probes.

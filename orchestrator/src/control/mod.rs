@@ -3,20 +3,22 @@
 //! No secret crosses it. Nodes report public keys, and digests of what they sent or read. The
 //! one exception is the state of parties that an audit has corrupted.
 
-mod assault;
+mod attack_order;
 mod link;
 mod messages;
 mod names;
+mod probe_limits;
 mod workload;
 
 pub use self::{
-    assault::{Assault, Linked},
+    attack_order::{AttackOrder, Linked},
     link::{LINK_TIMEOUT, Reader, tune, write, write_queue},
     messages::{
         Aborted, Command, Contact, Event, GatewayUse, Hello, NymNodes, Party, Prober,
         ProberCommand, ProberEvent, REVISION, Reading, Routed, Sent, Survey, VERSION,
     },
     names::{HUB, MIXNET, PROBER, SENDER, TOKEN_VARIABLE, mixnet_part, mixnet_part_of, receiver},
+    probe_limits::{HORIZON, connect_timeout},
     workload::{MOST_OPEN, Slot, Workload, message},
 };
 pub use crate::ids::digest;

@@ -30,6 +30,9 @@ pub struct Workload {
     pub shape: Shape,
     #[serde(default)]
     pub keeps_links: bool,
+    /// The ciphertext is streamed after its request, as `panini` sends it.
+    #[serde(default)]
+    pub streams: bool,
     /// Without one, it starts at once.
     #[serde(default)]
     pub slot: Option<Slot>,

@@ -2,10 +2,10 @@
 
 use panini_protocol::limits::{MAX_MESSAGE, MAX_RECEIVERS};
 
-use crate::settings::{Network, Plan, values::MAX_ROUNDS};
+use crate::settings::{Network, Plan, SettingsError, values::MAX_ROUNDS};
 
 /// Room for a plan of the most cells.
-pub const MEMORY: u64 = 16 << 20;
+pub const MEMORY: u64 = 32 << 20;
 
 pub fn run(input: &[u8]) -> bool {
     // A plan may name a profile's file, which must not lie outside the empty folder.
@@ -15,11 +15,11 @@ pub fn run(input: &[u8]) -> bool {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("input.toml");
     std::fs::write(&path, input).unwrap();
-    let plan = Plan::load(&path, None).map(|plan| {
+    let plan = Plan::load(&path, &[]).map(|plan| {
         let rounds: usize = plan.cells.iter().map(|cell| cell.rounds).sum();
         assert!((1..=MAX_ROUNDS).contains(&rounds));
         for cell in &plan.cells {
-            assert_eq!(cell.check(""), Ok(()));
+            assert_eq!(cell.check(), Ok(()));
             assert!(cell.receivers <= MAX_RECEIVERS && cell.size <= MAX_MESSAGE);
         }
     });
@@ -33,7 +33,11 @@ pub fn run(input: &[u8]) -> bool {
         .into_iter()
         .flat_map(|read| read.as_ref().err())
     {
-        assert!(error.contains("input.toml"), "{error}");
+        assert!(
+            error.to_string().contains("input.toml")
+                || matches!(error, SettingsError::NoEffect(..)),
+            "{error}"
+        );
     }
     plan.is_ok() || profile.is_ok()
 }

@@ -38,11 +38,9 @@ pub struct Link {
 }
 
 impl Link {
-    /// When the receiver's onion went out, if the anycast used the shuffle.
+    /// When the receiver's onion went out. This means nothing unless the anycast used the shuffle.
     pub fn onion_sent(&self) -> Option<Duration> {
-        // Without the shuffle, the flight after the ring is the acknowledgement, and the last.
-        self.flights.get(RING_FLIGHT + 2)?;
-        Some(self.flights[RING_FLIGHT + 1].first)
+        Some(self.flights.get(RING_FLIGHT + 1)?.first)
     }
 }
 

@@ -8,7 +8,7 @@ use std::{
 };
 
 use futures::{FutureExt, future::BoxFuture};
-use panini_node::{AnonymousChannel, ChannelError, clock, nym};
+use panini_node::{AnonymousChannel, ChannelError, clock};
 use panini_protocol::limits::MAX_SUBMISSION;
 use tokio::net::UdpSocket;
 
@@ -23,7 +23,7 @@ use super::{
 /// What really carries the submissions.
 pub(super) enum Medium {
     /// The node's own Nym client.
-    Nym(Arc<nym::Membership>),
+    Nym(Arc<dyn AnonymousChannel>),
     /// The audit's control: plain datagrams, which hide nothing.
     Direct(UdpSocket),
 }
@@ -110,7 +110,7 @@ impl Medium {
 
     async fn receive(&self) -> Option<(Vec<u8>, Option<String>)> {
         match self {
-            Self::Nym(client) => client.receive_tagged().await,
+            Self::Nym(client) => client.receive_with_tag().await,
             Self::Direct(socket) => {
                 let mut bytes = Vec::with_capacity(MAX_SUBMISSION);
                 let (_, source) = socket.recv_buf_from(&mut bytes).await.ok()?;

@@ -3,13 +3,14 @@
 use bytes::Bytes;
 use panini_protocol::{
     AnycastId, Identity, PublicIdentity, SecretBytes,
+    request::RequestKind,
     testbed::{self, Message, Misconduct, Route, Secret, ShuffleMessage},
 };
 use rand::rngs::OsRng;
 
 use super::{
+    link_proxy::LinkProxy,
     recording::Recording,
-    relay::Relay,
     script::{Cheat, Script},
 };
 
@@ -30,7 +31,7 @@ pub(super) fn as_sender(
     identity: &Identity,
     frame: &Bytes,
     victim: &PublicIdentity,
-    relay: &Relay,
+    proxy: &LinkProxy,
 ) -> Option<Bytes> {
     match Message::verify(frame, &identity.public()).ok()? {
         (
@@ -53,12 +54,12 @@ pub(super) fn as_sender(
             };
             Some(ring.sign(id, identity))
         }
-        (_, Message::Distribution(_)) => {
+        (_, Message::PeerRequest(_, RequestKind::Deliver { .. }) | Message::Distribution(_)) => {
             if script.has(Cheat::Replay) {
-                relay.replay();
+                proxy.replay();
             }
             if script.has(Cheat::Tamper) {
-                relay.tamper();
+                proxy.tamper();
             }
             script.has(Cheat::BadSignature).then(|| {
                 tracing::info!("fault: spoilt the ciphertext's signature");

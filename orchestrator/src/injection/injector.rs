@@ -12,10 +12,10 @@ use bytes::Bytes;
 use panini_node::{
     AnonymousChannel, Delivery, Peer,
     instruments::{Instruments, Tap},
-    nym,
 };
 use panini_protocol::{
     Identity, PublicIdentity,
+    request::Answer,
     testbed::{Message, Secret},
 };
 use tokio::runtime::Handle;
@@ -23,9 +23,9 @@ use tokio::runtime::Handle;
 use super::{
     channel::{InjectedChannel, Medium},
     cheat,
+    link_proxy::{LinkProxy, ProxySettings},
     lock::lock,
     recording::RoundState,
-    relay::{Relay, RelaySettings},
     script::{Cheat, InjectionSettings, Request, Response},
 };
 
@@ -37,8 +37,8 @@ pub struct Injector {
     identity: Arc<Identity>,
     is_sender: bool,
     round: Arc<Mutex<RoundState>>,
-    /// The sender has a relay in front of each receiver, in the order of its list.
-    relays: Mutex<Vec<(PublicIdentity, Arc<Relay>)>>,
+    /// The sender has a proxy in front of each receiver, in the order of its list.
+    proxies: Mutex<Vec<(PublicIdentity, Arc<LinkProxy>)>>,
     sockets: Handle,
 }
 
@@ -49,7 +49,7 @@ impl Injector {
             identity,
             is_sender,
             round: Arc::default(),
-            relays: Mutex::default(),
+            proxies: Mutex::default(),
             sockets: Handle::current(),
         })
     }
@@ -69,7 +69,7 @@ impl Injector {
     pub async fn channel(
         &self,
         injection: InjectionSettings,
-        nym: Option<Arc<nym::Membership>>,
+        nym: Option<Arc<dyn AnonymousChannel>>,
         own_ip: IpAddr,
     ) -> io::Result<Option<Arc<dyn AnonymousChannel>>> {
         let medium = match nym {
@@ -85,17 +85,17 @@ impl Injector {
         ))))
     }
 
-    /// Puts a relay before each receiver, and returns the peers that the sender is to dial.
+    /// Puts a proxy before each receiver, and returns the peers that the sender is to dial.
     pub fn interpose(&self, peers: Vec<Peer>) -> io::Result<Vec<Peer>> {
-        let mut relays = lock(&self.relays);
-        let mut earlier: BTreeMap<_, _> = relays.drain(..).collect();
+        let mut proxies = lock(&self.proxies);
+        let mut earlier: BTreeMap<_, _> = proxies.drain(..).collect();
         let reroute = |Peer { identity, address }: Peer| {
-            let relay = match earlier.remove(&identity) {
-                Some(relay) => relay,
-                None => Arc::new(Relay::start(address)?),
+            let proxy = match earlier.remove(&identity) {
+                Some(proxy) => proxy,
+                None => Arc::new(LinkProxy::start(address)?),
             };
-            let address = relay.address().to_string();
-            relays.push((identity, relay));
+            let address = proxy.address().to_string();
+            proxies.push((identity, proxy));
             Ok(Peer { identity, address })
         };
         peers.into_iter().map(reroute).collect()
@@ -103,11 +103,11 @@ impl Injector {
 
     /// Answers a request from the orchestrator.
     pub async fn handle(&self, request: Request) -> Response {
-        let relays: Vec<(PublicIdentity, Arc<Relay>)> = lock(&self.relays).clone();
+        let proxies: Vec<(PublicIdentity, Arc<LinkProxy>)> = lock(&self.proxies).clone();
         match request {
             Request::Load(script) => {
-                for (position, (_, relay)) in relays.iter().enumerate() {
-                    relay.begin_round(RelaySettings {
+                for (position, (_, proxy)) in proxies.iter().enumerate() {
+                    proxy.begin_round(ProxySettings {
                         holds: script.holds_at(position),
                         probing: script.probing,
                         keeps_bytes: script.keeps_bytes,
@@ -119,9 +119,9 @@ impl Injector {
                 Response::Loaded
             }
             Request::Collect => {
-                let links = relays.iter().map(|(_, relay)| relay.capture());
+                let links = proxies.iter().map(|(_, proxy)| proxy.capture());
                 let links = futures::future::join_all(links).await;
-                let receivers: Vec<PublicIdentity> = relays.iter().map(|relay| relay.0).collect();
+                let receivers: Vec<PublicIdentity> = proxies.iter().map(|proxy| proxy.0).collect();
                 let receivers = self.is_sender.then_some(&receivers[..]);
                 Response::Captured(Box::new(lock(&self.round).capture(links, receivers)))
             }
@@ -146,12 +146,13 @@ impl Tap for Injector {
         lock(&self.round).record(*from, frame);
         if self.is_sender
             && lock(&self.round).script.keeps_links
-            && let Ok((_, Message::Acknowledgement(_))) = Message::read_recorded(frame)
+            && let Ok((_, Message::Answer(_, Answer::Done) | Message::Acknowledgement(_))) =
+                Message::read_recorded(frame)
         {
-            lock(&self.relays)
+            lock(&self.proxies)
                 .iter()
-                .filter(|relay| relay.0 == *from)
-                .for_each(|relay| relay.1.end_round());
+                .filter(|proxy| proxy.0 == *from)
+                .for_each(|proxy| proxy.1.end_round());
         }
     }
 
@@ -164,10 +165,10 @@ impl Tap for Injector {
             return frame;
         }
         let altered = if self.is_sender {
-            let relays = lock(&self.relays);
-            let victim = relays.first().filter(|(victim, _)| victim == to);
-            victim.and_then(|(victim, relay)| {
-                cheat::as_sender(script, recording, &self.identity, &frame, victim, relay)
+            let proxies = lock(&self.proxies);
+            let victim = proxies.first().filter(|(victim, _)| victim == to);
+            victim.and_then(|(victim, proxy)| {
+                cheat::as_sender(script, recording, &self.identity, &frame, victim, proxy)
             })
         } else {
             cheat::in_shuffle(script, recording, &self.identity, &frame)

@@ -9,9 +9,9 @@ mod capture;
 mod channel;
 pub mod cheat;
 mod injector;
+mod link_proxy;
 mod lock;
 mod recording;
-mod relay;
 mod script;
 
 pub use self::{
@@ -19,8 +19,8 @@ pub use self::{
         Blob, Capture, Departure, Flight, Link, RING_FLIGHT, ReceiverState, SenderState, Submission,
     },
     injector::Injector,
+    link_proxy::{LinkProxy, ProxySettings},
     lock::lock,
     recording::RoundState,
-    relay::{Relay, RelaySettings},
     script::{Cheat, HoldTimes, InjectionSettings, Request, Response, Script},
 };

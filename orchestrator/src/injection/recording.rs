@@ -7,7 +7,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use panini_protocol::{
     AnycastId, PublicIdentity, SecretBytes,
-    testbed::{self, Message, Secret, Transcript},
+    testbed::{self, Ciphertext, Message, Secret, Transcript},
 };
 
 use super::{
@@ -137,10 +137,8 @@ impl Recording {
     }
 
     fn submissions(&self) -> Option<Vec<Submission>> {
-        let (id, distribution) = self.latest(|_, id, message| match message {
-            Message::Distribution(distribution) => Some((id, distribution)),
-            _ => None,
-        })?;
+        let ciphertext = self.latest(|_, id, message| Ciphertext::in_message(id, message))?;
+        let id = ciphertext.request().anycast;
         let transcript = self.transcript();
         let arrivals = match self.secret(Secret::Layer) {
             None => self.arrivals.clone(),
@@ -164,7 +162,7 @@ impl Recording {
             {
                 let key = testbed::key_in(&bytes)?;
                 submissions.push(Submission {
-                    drawn: testbed::open(id, &distribution, key).is_some(),
+                    drawn: ciphertext.is_for(key),
                     bytes: Blob(bytes),
                     tag,
                 });

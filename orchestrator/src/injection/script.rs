@@ -67,7 +67,7 @@ pub struct HoldTimes {
 /// A way to break the protocol. The sender's cheats are aimed at the first receiver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Cheat {
-    /// The sender's relay flips a bit on TCP whenever the ciphertext is on its way.
+    /// The sender's proxy flips a bit on TCP whenever the ciphertext is on its way.
     Tamper,
     /// The sender spoils the ciphertext's signature, inside TLS.
     BadSignature,

@@ -28,8 +28,7 @@ use self::{
     watch::{Effect, Watch, path_of},
 };
 use crate::{
-    agent::prober,
-    control::{ProberCommand, ProberEvent},
+    control::{ProberCommand, ProberEvent, connect_timeout},
     exit::Failure,
     interrupt::Interrupt,
     runtime::Platform,
@@ -92,8 +91,8 @@ pub async fn run(
         supervisor.stop().await;
         return Err(failure);
     }
-    let connect_timeout = prober::connect_timeout(match &settings.network {
-        Network::Existing(network, _) => Some(network),
+    let connect_timeout = connect_timeout(match &settings.network {
+        Network::Existing(network, ..) => Some(network),
         Network::Private { .. } => None,
     });
     let path = |number: usize| Path {

@@ -6,7 +6,7 @@ use panini_results::record::ProbeOutcome;
 use rusqlite::Result;
 
 use super::{ProbeMetrics, store::Store, watch::path_of};
-use crate::agent::prober::HORIZON;
+use crate::control::HORIZON;
 
 struct Sent {
     pair: u64,

@@ -3,13 +3,13 @@
 use std::time::{Duration, SystemTime};
 
 use hdrhistogram::serialization::{V2DeflateSerializer, interval_log::IntervalLogWriterBuilder};
-use panini_results::record::RunResult;
+use panini_results::Run;
 
 /// Each line of the interval log covers this much of the run.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
 
 /// Values are nanoseconds, which HdrHistogram's tools assume when they print milliseconds.
-pub(super) fn interval_log(result: &RunResult) -> anyhow::Result<Vec<u8>> {
+pub(super) fn interval_log(result: &Run) -> anyhow::Result<Vec<u8>> {
     let start_ms = result.started_at.as_millisecond();
     let start = SystemTime::UNIX_EPOCH + Duration::from_millis(start_ms.try_into()?);
     let (mut text, mut serializer) = (Vec::new(), V2DeflateSerializer::new());

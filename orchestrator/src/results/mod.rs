@@ -2,14 +2,14 @@
 
 mod folder;
 mod interval_log;
-pub mod journal;
+
 mod load;
 mod save;
 mod series;
 
 pub use self::{
     folder::{DEFAULT_PARENT, Folder},
-    load::{Stored, load},
+    load::load,
     save::{save_audit, save_run, save_sweep},
     series::SeriesSummary,
 };

@@ -2,31 +2,37 @@
 
 use std::{path::Path, sync::Arc};
 
-use super::{Kind, Platform, docker::Engine};
+use panini_results::spec::Runtime as Kind;
+
+use super::{Platform, docker::Engine};
 use crate::{
     exit::Failure,
     interrupt::Interrupt,
     progress,
-    settings::{Network, Reach},
+    settings::{Network, Reach, RunSettings},
 };
 
 /// A runtime as the user asked for it.
-pub struct Choice {
-    pub runtime: Kind,
+struct Choice {
+    runtime: Kind,
     /// An image to use, instead of one built from the running executable.
-    pub image: Option<String>,
+    image: Option<String>,
+}
+
+/// The platform for one or more runs, which share their runtime and their image.
+pub async fn choose(runs: &[RunSettings], interrupt: &Interrupt) -> Result<Platform, Failure> {
+    let choice = Choice {
+        runtime: runs[0].runtime.clone(),
+        image: runs[0].image.clone(),
+    };
+    let networks = Vec::from_iter(runs.iter().filter_map(|run| run.network.as_ref()));
+    interrupt
+        .or(choice.find(&networks))
+        .await
+        .ok_or_else(Failure::interrupted)?
 }
 
 impl Choice {
-    pub async fn choose(
-        &self,
-        networks: &[&Network],
-        interrupt: &Interrupt,
-    ) -> Result<Platform, Failure> {
-        let chosen = interrupt.or(self.find(networks)).await;
-        chosen.ok_or_else(Failure::interrupted)?
-    }
-
     async fn find(&self, networks: &[&Network]) -> Result<Platform, Failure> {
         let nym_node = networks.iter().find_map(|network| network.nym_node());
         if nym_node.is_some() && (self.image.is_some() || self.runtime == Kind::Swarm) {
@@ -42,7 +48,8 @@ impl Choice {
             }
             Kind::Process => return Ok(Platform::Process),
             Kind::Compose => return Ok(Platform::Compose),
-            Kind::Auto | Kind::Docker | Kind::Swarm => {}
+            Kind::Simulated => return Ok(Platform::Simulated),
+            _ => {}
         }
         let engine = if networks
             .iter()

@@ -8,8 +8,8 @@ mod platform;
 mod process;
 
 pub use self::{
-    choice::Choice,
+    choice::choose,
     interface::{HUB_PORT, Hub, LOCAL, Log, NO_PROXY, Runtime, Signal, cpu_shares},
-    platform::{Kind, Platform},
+    platform::Platform,
     process::own_executable,
 };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use clap::ValueEnum;
+use panini_results::spec::Runtime as Kind;
 
 use super::{
     docker::{
@@ -12,11 +12,7 @@ use super::{
     interface::{NO_PROXY, Runtime},
     process::Processes,
 };
-use crate::{
-    control::TOKEN_VARIABLE,
-    host,
-    settings::{self, Reach},
-};
+use crate::{control::TOKEN_VARIABLE, host, settings::Reach};
 
 /// A runtime that has been chosen and is ready to start runs.
 #[derive(Clone)]
@@ -32,16 +28,22 @@ pub enum Platform {
     },
     Process,
     Compose,
+    Simulated,
 }
 
 impl Platform {
-    pub fn name(&self) -> String {
-        settings::name_of(&match self {
+    pub fn kind(&self) -> Kind {
+        match self {
             Self::Docker { .. } => Kind::Docker,
             Self::Swarm { .. } => Kind::Swarm,
             Self::Process => Kind::Process,
             Self::Compose => Kind::Compose,
-        })
+            Self::Simulated => Kind::Simulated,
+        }
+    }
+
+    pub fn name(&self) -> String {
+        self.kind().to_string()
     }
 
     /// Whether its runtimes carry out [`Runtime::signal`].
@@ -53,7 +55,7 @@ impl Platform {
         match self {
             Self::Docker { engine, .. } => engine.cores,
             Self::Swarm { hosts, .. } => hosts.cores(),
-            Self::Process | Self::Compose => host::cores(),
+            Self::Process | Self::Compose | Self::Simulated => host::cores(),
         }
     }
 
@@ -62,7 +64,7 @@ impl Platform {
             Self::Docker { engine, .. } | Self::Swarm { engine, .. } => {
                 Some(engine.version.clone())
             }
-            Self::Process | Self::Compose => None,
+            Self::Process | Self::Compose | Self::Simulated => None,
         }
     }
 
@@ -94,25 +96,8 @@ impl Platform {
                 let hub = Containers::new(engine.clone(), &image.name, run, environment, reach);
                 Box::new(Services::new(hub, image.clone(), hosts.clone()))
             }
-            Self::Process => Box::new(Processes::new(environment, false)),
+            Self::Process | Self::Simulated => Box::new(Processes::new(environment, false)),
             Self::Compose => Box::new(Processes::new(environment, true)),
         }
     }
-}
-
-/// Where the user wants the nodes to run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-#[non_exhaustive]
-pub enum Kind {
-    /// Docker, or processes if no engine answers
-    Auto,
-    /// One container for each node
-    Docker,
-    /// One process for each node, on loopback
-    Process,
-    /// One service for each node, over the hosts of the engine's Swarm
-    Swarm,
-    /// Compose has started the nodes, and this is the service that they dial
-    #[value(hide = true)]
-    Compose,
 }

@@ -1,13 +1,16 @@
 //! TOML files as people save them. Every error gives the file, the line and the likely fix.
 
-use std::{ops::Range, path::Path};
+use std::{fmt::Display, ops::Range, path::Path};
 
 use toml::{
     Spanned,
     de::{DeTable, DeValue},
 };
 
-use super::values::{self, Parsed};
+use super::{
+    error::{Checked, SettingsError},
+    values,
+};
 
 const MAX_FILE: u64 = 1_000_000;
 
@@ -17,13 +20,15 @@ const FORMAT: usize = 1;
 const NO_BREAK_SPACE: char = '\u{a0}';
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends.
-pub fn read_text(path: &Path) -> Parsed<String> {
+pub fn read_text(path: &Path) -> Checked<String> {
     let name = path.display();
     let bytes = panini_cli::text::read_up_to(path, MAX_FILE)
-        .map_err(|error| format!("cannot read {name}: {error}"))?
+        .map_err(|error| SettingsError::file(format!("cannot read {name}"), None, error))?
         .ok_or_else(|| {
-            format!(
-                "{name} is over the limit of 1 MB; check that it is the right file, or split it"
+            SettingsError::file(
+                &name,
+                None,
+                "it is over the limit of 1 MB; check that it is the right file, or split it",
             )
         })?;
     let (text, is_damaged) = panini_cli::text::decode(&bytes);
@@ -34,8 +39,10 @@ pub fn read_text(path: &Path) -> Parsed<String> {
             .take_while(|line| !line.contains(['\u{fffd}', '\0']))
             .count()
             + 1;
-        return Err(format!(
-            "{name}:{line}: this is neither UTF-8 nor UTF-16; save the file as UTF-8"
+        return Err(SettingsError::file(
+            name,
+            Some(line),
+            "this is neither UTF-8 nor UTF-16; save the file as UTF-8",
         ));
     }
     // Text from a web page has no-break spaces, which TOML takes only in quotes and comments.
@@ -61,7 +68,7 @@ pub struct Table<'a> {
 #[derive(Clone, Copy)]
 pub struct Field<'a> {
     document: Document<'a>,
-    key: &'static str,
+    key: &'a str,
     value: &'a Spanned<DeValue<'a>>,
 }
 
@@ -70,8 +77,8 @@ impl Document<'_> {
     pub fn read<T>(
         self,
         keys: &[&str],
-        interpret: impl FnOnce(&Table<'_>) -> Parsed<T>,
-    ) -> Parsed<T> {
+        interpret: impl FnOnce(&Table<'_>) -> Checked<T>,
+    ) -> Checked<T> {
         let root = DeTable::parse(self.text).map_err(|error| {
             let hint = "this must be TOML, with text in straight quotes, as in timeout = \"10s\"";
             self.error(
@@ -93,7 +100,7 @@ impl Document<'_> {
         interpret(&table.knowing(&[keys, &["format"]].concat())?)
     }
 
-    fn error(self, span: Range<usize>, message: &str) -> String {
+    fn error(self, span: Range<usize>, message: &str) -> SettingsError {
         let line = self
             .text
             .bytes()
@@ -109,12 +116,16 @@ impl Document<'_> {
             .chars()
             .take(100)
             .collect();
-        format!("{}:{}: {message}\n    {quoted}", self.name, line + 1)
+        SettingsError::file(
+            self.name,
+            Some(line + 1),
+            format!("{message}\n    {quoted}"),
+        )
     }
 }
 
 impl<'a> Table<'a> {
-    fn knowing(self, keys: &[&str]) -> Parsed<Self> {
+    fn knowing(self, keys: &[&str]) -> Checked<Self> {
         let unknown = self
             .entries
             .keys()
@@ -140,30 +151,31 @@ impl<'a> Table<'a> {
         self.entries.is_empty()
     }
 
-    pub fn field(&self, key: &'static str) -> Option<Field<'a>> {
-        self.entries.get(key).map(|value| Field {
+    pub fn field(&self, key: &str) -> Option<Field<'a>> {
+        let (key, value) = self.entries.get_key_value(key)?;
+        Some(Field {
             document: self.document,
-            key,
+            key: key.get_ref(),
             value,
         })
     }
 
-    pub fn value<T>(
+    pub fn value<T, E: Display>(
         &self,
-        key: &'static str,
-        parse: impl FnOnce(&str) -> Parsed<T>,
-    ) -> Parsed<Option<T>> {
+        key: &str,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Checked<Option<T>> {
         self.field(key).map(|field| field.parse(parse)).transpose()
     }
 }
 
 impl<'a> Field<'a> {
-    pub fn error(self, message: &str) -> String {
+    pub fn error(self, message: &str) -> SettingsError {
         self.document.error(self.value.span(), message)
     }
 
     /// Reads the value as the same flag's would be read, whatever its type in TOML.
-    pub fn parse<T>(self, parse: impl FnOnce(&str) -> Parsed<T>) -> Parsed<T> {
+    pub fn parse<T, E: Display>(self, parse: impl FnOnce(&str) -> Result<T, E>) -> Checked<T> {
         let text = match self.value.get_ref() {
             DeValue::String(text) => text.to_string(),
             DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
@@ -183,7 +195,7 @@ impl<'a> Field<'a> {
     }
 
     /// The items of a list. A single value is a list of one.
-    pub fn items(self) -> Parsed<Vec<Self>> {
+    pub fn items(self) -> Checked<Vec<Self>> {
         match self.value.get_ref() {
             DeValue::Array(items) if items.is_empty() => Err(self.error(&format!(
                 "`{}` is empty; give it a value, or remove it",
@@ -194,7 +206,7 @@ impl<'a> Field<'a> {
         }
     }
 
-    pub fn table(self, keys: &[&str]) -> Parsed<Table<'a>> {
+    pub fn table(self, keys: &[&str]) -> Checked<Table<'a>> {
         match self.value.get_ref() {
             DeValue::Table(entries) => Table {
                 document: self.document,

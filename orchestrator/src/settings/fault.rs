@@ -2,11 +2,10 @@
 
 use std::fmt;
 
-use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
-
-use super::{Cell, Network, ShuffleSettings, values};
-
-const MAX_FAULTS: usize = 1000;
+use super::{
+    error::{Checked, SettingsError},
+    values,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum FaultKind {
@@ -60,7 +59,11 @@ pub struct Fault {
 }
 
 impl Fault {
-    pub fn parse(text: &str) -> values::Parsed<Self> {
+    pub fn parse(text: &str) -> Checked<Self> {
+        Self::read(text).map_err(|reason| SettingsError::unusable("fault", text, reason))
+    }
+
+    fn read(text: &str) -> Result<Self, String> {
         let text = text.to_lowercase();
         let (kind, round) = match text.split_once('@') {
             Some((kind, round)) => (kind.trim(), Some(round)),
@@ -85,13 +88,14 @@ impl Fault {
         })
     }
 
-    fn meets(&self, other: &Self) -> bool {
-        self.round.zip(other.round).is_none_or(|(a, b)| a == b)
+    /// Whether the two cannot hold in one round, and would.
+    pub(super) fn excludes(&self, other: &Self) -> bool {
+        self.round.zip(other.round).is_none_or(|(a, b)| a == b) && self.kind.excludes(other.kind)
     }
 }
 
 impl FaultKind {
-    fn hits_the_mixnet(self) -> bool {
+    pub(super) fn hits_the_mixnet(self) -> bool {
         self.loses_packets() || matches!(self, Self::KillGateway | Self::DelistGateway)
     }
 
@@ -114,7 +118,7 @@ impl FaultKind {
         matches!(self, Self::ForgeKey | Self::DoubleSubmit | Self::WrongRing)
     }
 
-    fn needs_a_turn(self) -> bool {
+    pub(super) fn needs_a_turn(self) -> bool {
         matches!(
             self,
             Self::CopyOnion | Self::SwapOnion | Self::DropOnion | Self::FalseComplaint
@@ -136,76 +140,6 @@ impl FaultKind {
             _ if self.is_for_blame() && other.needs_a_ring() => true,
             pair => pair == (Self::KillReceiver, Self::PauseReceiver),
         }
-    }
-}
-
-impl Cell {
-    /// The kinds of fault in force in a round, which counts from 1.
-    pub fn faults_in(&self, round: usize) -> Vec<FaultKind> {
-        let mut kinds = Vec::new();
-        for fault in &self.faults {
-            if fault.round.is_none_or(|only| only == round) && !kinds.contains(&fault.kind) {
-                kinds.push(fault.kind);
-            }
-        }
-        kinds
-    }
-
-    /// The kind of shuffle in a round, which counts from 1.
-    pub fn shuffle_in(&self, round: usize) -> ShuffleSettings {
-        let mut shuffle = self.shuffle;
-        shuffle.is_plain |= self.faults_in(round).iter().any(|kind| kind.needs_a_ring());
-        shuffle
-    }
-
-    pub(super) fn check_faults(&self) -> Result<(), String> {
-        if self.faults.len() > MAX_FAULTS {
-            return Err(format!("--fault may be given up to {MAX_FAULTS} times"));
-        }
-        for fault in &self.faults {
-            let clashes = |other: &&Fault| fault.meets(other) && fault.kind.excludes(other.kind);
-            let problem = if fault.round.is_some_and(|round| round > self.rounds) {
-                format!("would never come, as --rounds is {}", self.rounds)
-            } else if fault.kind.hits_the_mixnet()
-                && self.nym().and_then(Network::profile).is_none()
-            {
-                "needs a mixnet of the run's own; use --channel nym, with --network local, paper or a profile".into()
-            } else if fault.kind == FaultKind::DelistGateway
-                && self
-                    .network
-                    .profile()
-                    .is_some_and(|profile| profile.mixnet.gateways < 2)
-            {
-                "leaves no gateway to move to; set `gateways` to 2 or more in the profile".into()
-            } else if fault.kind.hits_the_mixnet()
-                && fault.kind != FaultKind::DelistGateway
-                && self.network.nym_node().is_some()
-            {
-                "needs the embedded network; leave --nym-node out, and use --network nym-node"
-                    .into()
-            } else if fault.kind.is_for_blame()
-                && (self.nym().is_some() || self.shuffle.is_plain || self.receivers < 2)
-            {
-                "cheats in the shuffle, so it needs --channel shuffle, no --plain-shuffle, and --receivers 2 or more".into()
-            } else if fault.kind.needs_a_turn() && !self.shuffle.lets_all_mix(self.receivers) {
-                "needs a cheat who takes a turn; lower --receivers to that of --mixers, or add --open-group".into()
-            } else if fault.kind.needs_a_ring()
-                && self.nym().is_none()
-                && (self.shuffle.is_open || self.receivers > MAX_SHUFFLE_RECEIVERS)
-            {
-                "attacks a ring, which only Nym and the plain shuffle have; use --channel nym, or a closed group of up to 64".into()
-            } else if fault.kind == FaultKind::DoubleSubmit && self.receivers < 2 {
-                "drops another receiver's key, so it needs --receivers 2 or more".into()
-            } else if let Some(other) = self.faults.iter().find(clashes) {
-                format!(
-                    "cannot hold in the same round as --fault {other}; give each its own @ROUND"
-                )
-            } else {
-                continue;
-            };
-            return Err(format!("--fault {fault} {problem}"));
-        }
-        Ok(())
     }
 }
 

@@ -2,17 +2,19 @@
 
 use std::{net::IpAddr, path::Path, sync::Arc, time::Duration};
 
-use panini_cli::terminal::shell_word;
 use panini_mixnet::{Behaviour, Link};
 use panini_node::nym::{self, GatewayChoice, Upkeep};
-use panini_results::record::NetworkKind;
+use panini_results::{
+    record::NetworkKind,
+    spec::{self, Channel, Runtime, Spec},
+};
 use url::Host;
 
 use super::{
     document::read_text,
+    error::{Checked, SettingsError},
     nym_node::NymNode,
-    profile::{BUILT_IN, FORMER_PAPER, NetworkProfile},
-    values::Parsed,
+    profile::{BUILT_IN, NetworkProfile},
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -23,7 +25,8 @@ pub enum Network {
         /// The program that its mixes and gateways are, if they are not the embedded ones.
         nym_node: Option<Arc<NymNode>>,
     },
-    Existing(nym::Network, GatewayChoice),
+    /// The delay is the one that clients ask of each mix.
+    Existing(nym::Network, GatewayChoice, Option<Duration>),
 }
 
 /// All clients together check their gateways at most this often, so that rounds do not feel it.
@@ -42,49 +45,109 @@ pub enum Reach {
 }
 
 impl Network {
-    pub fn parse(text: &str) -> Parsed<Self> {
+    /// The one that a spec names, or whose profile it holds.
+    pub fn of(spec: &Spec) -> Checked<Self> {
+        let is_unused = spec.channel != Channel::Nym || spec.runtime == Runtime::Simulated;
+        match (spec.network.source(), &spec.network.profile) {
+            (name, Some(profile)) => Self::private(name, profile),
+            (spec::Network::NONE, None) if is_unused => Self::parse("local"),
+            (name, None) => Self::parse(name),
+        }
+    }
+
+    pub fn private(name: &str, profile: &str) -> Checked<Self> {
+        Ok(Self::Private {
+            name: name.into(),
+            profile: Arc::new(NetworkProfile::parse(name, profile)?),
+            nym_node: None,
+        })
+    }
+
+    pub fn parse(text: &str) -> Checked<Self> {
         Self::parse_in(Path::new(""), text)
     }
 
     /// A profile's path counts from `folder`.
-    pub fn parse_in(folder: &Path, text: &str) -> Parsed<Self> {
+    pub fn parse_in(folder: &Path, text: &str) -> Checked<Self> {
         let text = text.trim();
-        let private = |name: &str, source: &str| {
-            Ok(Self::Private {
-                name: name.into(),
-                profile: Arc::new(NetworkProfile::parse(name, source)?),
-                nym_node: None,
-            })
-        };
         if let Some((name, source)) = BUILT_IN
             .iter()
             .find(|(name, _)| text.eq_ignore_ascii_case(name))
         {
-            return private(name, source);
+            return Self::private(name, source);
         }
         let existing = text.parse();
         if existing.is_ok() || text.contains("://") {
-            return existing.map(|network| Self::Existing(network, GatewayChoice::default()));
+            return existing
+                .map(|network| Self::Existing(network, GatewayChoice::default(), None))
+                .map_err(|reason| {
+                    // The URL may hold a password.
+                    SettingsError::Refused("network", format!("is wrong: {reason}"))
+                });
         }
         let path = folder.join(text);
         if !path.exists() {
-            return Err("it must be local, nym-node, paper, mainnet, sandbox, a directory's URL, or the path of a TOML profile; no such file exists".into());
+            let reason = "it must be local, nym-node, paper, mainnet, sandbox, a directory's URL, or the path of a TOML profile; no such file exists";
+            return Err(SettingsError::unusable("network", text, reason));
         }
-        private(&path.to_string_lossy(), &read_text(&path)?)
+        Self::private(&path.to_string_lossy(), &read_text(&path)?)
+    }
+
+    /// The same, with the gateways and the mixing delay that `spec` asks for.
+    pub(super) fn as_in(&self, spec: &mut Spec) -> Checked<Self> {
+        if !cfg!(feature = "nym") && spec.runtime != Runtime::Simulated {
+            let reason = "nym needs a build with the feature `nym`, which this one lacks; use --channel shuffle, or build with the default features";
+            return Err(SettingsError::Refused("channel", reason.into()));
+        }
+        #[cfg(feature = "nym")]
+        if let Some(identity) = &mut spec.gateway {
+            *identity = GatewayChoice::parse_identity(identity)
+                .map_err(|reason| SettingsError::unusable("gateway", identity, reason))?;
+        }
+        let (mut network, asked) = (
+            self.clone(),
+            spec.mix_delay_ms
+                .map(|ms| Duration::from_micros((ms * 1e3).round() as u64)),
+        );
+        match &mut network {
+            Self::Private { profile, .. } if asked.is_some() => {
+                Arc::make_mut(profile).mix_delay = asked
+            }
+            Self::Private { .. } => {}
+            Self::Existing(_, choice, mix_delay) => {
+                (choice.identity, choice.tls_only, *mix_delay) =
+                    (spec.gateway.clone(), spec.tls_only, asked)
+            }
+        }
+        Ok(network)
+    }
+
+    pub(super) fn run_on(&mut self, program: Arc<NymNode>) {
+        if let Self::Private { nym_node, .. } = self {
+            *nym_node = Some(program);
+        }
+    }
+
+    /// What clients ask of each mix, unless that is the SDK's default.
+    pub fn mix_delay(&self) -> Option<Duration> {
+        match self {
+            Self::Private { profile, .. } => profile.mix_delay,
+            Self::Existing(.., mix_delay) => *mix_delay,
+        }
     }
 
     /// As `--network` gave it.
     pub fn source(&self) -> String {
         match self {
             Self::Private { name, .. } => name.clone(),
-            Self::Existing(network, _) => network.to_string(),
+            Self::Existing(network, ..) => network.to_string(),
         }
     }
 
     /// What results call it.
     pub fn name(&self) -> String {
         match self.nym_node() {
-            Some(program) => format!("{} on nym-node {}", self.source(), program.version),
+            Some(program) => spec::Network::name_on_nym_node(&self.source(), &program.version),
             None => self.source(),
         }
     }
@@ -99,24 +162,8 @@ impl Network {
     pub fn gateway_choice(&self) -> GatewayChoice {
         match self {
             Self::Private { .. } => GatewayChoice::default(),
-            Self::Existing(_, choice) => choice.clone(),
+            Self::Existing(_, choice, _) => choice.clone(),
         }
-    }
-
-    /// The flags beside `--network` that made it, each after a space.
-    pub fn further_flags(&self) -> String {
-        let choice = self.gateway_choice();
-        let program = self
-            .nym_node()
-            .map(|program| shell_word(&program.path.to_string_lossy()).into_owned());
-        let flags = [
-            program.map(|path| format!(" --nym-node {path}")),
-            choice
-                .identity
-                .map(|identity| format!(" --gateway {identity}")),
-            choice.tls_only.then(|| " --tls-only".into()),
-        ];
-        flags.into_iter().flatten().collect()
     }
 
     /// How so many clients look after their gateways. Where packets are lost or held up on purpose,
@@ -137,15 +184,6 @@ impl Network {
         }
     }
 
-    /// The network that its name stood for in earlier releases, if that was another.
-    pub fn former(&self) -> Option<Self> {
-        (self.name() == "paper").then_some(Self::Private {
-            name: self.name(),
-            profile: Arc::new(NetworkProfile::parse("paper", FORMER_PAPER).ok()?),
-            nym_node: None,
-        })
-    }
-
     pub fn profile(&self) -> Option<&NetworkProfile> {
         match self {
             Self::Private { profile, .. } => Some(profile),
@@ -163,7 +201,7 @@ impl Network {
                 NetworkKind::Private
             }
             Self::Private { .. } => NetworkKind::Modelled,
-            Self::Existing(nym::Network::Directory(_), _) => NetworkKind::External,
+            Self::Existing(nym::Network::Directory(_), ..) => NetworkKind::External,
             Self::Existing(..) => NetworkKind::Public,
         }
     }
@@ -206,7 +244,7 @@ impl Network {
     pub fn reach(&self) -> Reach {
         let url = match self {
             Self::Private { .. } => return Reach::Internal,
-            Self::Existing(nym::Network::Directory(url), _) => url,
+            Self::Existing(nym::Network::Directory(url), ..) => url,
             Self::Existing(..) => return Reach::Internet,
         };
         let ip = match url.host() {

@@ -9,7 +9,7 @@ use std::{
 use panini_mixnet::Link;
 use tokio::process::Command;
 
-use super::{profile::NetworkProfile, values::Parsed};
+use super::profile::NetworkProfile;
 
 /// Another release may have other flags, or contact a public host that this one does not.
 const RELEASE: &str = "1.31";
@@ -31,7 +31,7 @@ pub struct NymNode {
 
 impl NymNode {
     /// A bare name that is no file here is looked up on the `PATH`.
-    pub async fn at(given: &Path) -> Parsed<Self> {
+    pub async fn at(given: &Path) -> Result<Self, String> {
         let folders = std::env::var_os("PATH").unwrap_or_default();
         let on_path = std::env::split_paths(&folders)
             .filter(|_| given.components().count() == 1)
@@ -57,7 +57,7 @@ impl NymNode {
         Ok(Self { path, version })
     }
 
-    pub fn check(profile: &NetworkProfile) -> Parsed<()> {
+    pub fn check(profile: &NetworkProfile) -> Result<(), String> {
         let nodes = profile.behaviour.roles(&profile.mixnet).len();
         let epoch = profile.behaviour.epochs.map(|epochs| epochs.length);
         Err(
@@ -77,7 +77,7 @@ impl NymNode {
 }
 
 /// Reads the answer to `--version`.
-fn version_in(answer: &str) -> Parsed<String> {
+fn version_in(answer: &str) -> Result<String, String> {
     let is_version = |word: &&str| {
         word.len() < 32
             && word.split('.').count() == 3

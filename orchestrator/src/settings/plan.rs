@@ -1,241 +1,317 @@
 //! A sweep's plan, from TOML: matrices of settings, multiplied out into cells.
 
-use std::{path::Path, time::Duration};
+use std::path::{Path, PathBuf};
+
+use panini_results::spec::{SETTINGS, Setting, Spec, SpecError};
 
 use super::{
-    Carrier, Cell, Cover, Network,
+    checker::{Checker, refuse_audit_only},
     document::{Document, Field, Table, read_text},
-    values::{self, MAX_ROUNDS, Parsed},
+    error::{Checked, SettingsError},
+    network::Network,
+    run_settings::RunSettings,
+    values::MAX_ROUNDS,
 };
 
 const PAPER: &str = include_str!("../../plans/paper.toml");
+
 /// The plans that are called by name, unless a file has that name.
 const SHIPPED: [(&str, &str); 3] = [
     ("channels", include_str!("../../plans/channels.toml")),
     ("load", include_str!("../../plans/load.toml")),
     ("large", include_str!("../../plans/large.toml")),
 ];
+
 const MAX_CELLS: usize = 10_000;
 const MAX_NAME: usize = 200;
-/// A flag's own spelling, with a dash, is taken too.
-const AXES: [&str; 14] = [
-    "receivers",
-    "size",
-    "actual",
+
+/// These axes come first, the outermost first. Cells are numbered by this, so it must not change.
+const NESTING: [&str; 7] = [
+    "network",
     "channel",
     "cover",
-    "network",
-    "rtt",
+    "receivers",
+    "actual",
+    "size",
     "bandwidth",
-    "rate",
-    "warmup",
-    "keep_links",
-    "keep-links",
-    "fresh_clients",
-    "fresh-clients",
 ];
 
-#[derive(Debug)]
+/// The experiments of a sweep.
+#[derive(Clone, Debug)]
 pub struct Plan {
-    pub name: String,
-    pub text: String,
-    pub seed: Option<u64>,
-    pub cells: Vec<Cell>,
+    pub(crate) name: String,
+    pub(crate) text: String,
+    /// What the user called it, and the settings that were given beside it.
+    pub(crate) source: Option<(PathBuf, Vec<&'static str>)>,
+    pub(crate) cells: Vec<RunSettings>,
+    pub(crate) separate: bool,
 }
 
 impl Plan {
-    /// `source` is the name of a shipped plan, or a path. `rounds` overrides the plan's own.
-    pub fn load(source: &Path, rounds: Option<usize>) -> Parsed<Self> {
-        if source.as_os_str().eq_ignore_ascii_case("paper") {
-            return Self::parse(Path::new("paper"), PAPER, rounds);
+    /// A plan of these very experiments, which must share their runtime and their image.
+    pub fn new(name: &str, specs: impl IntoIterator<Item = Spec>) -> Result<Self, SettingsError> {
+        let mut checker = Checker::default();
+        for spec in specs.into_iter().take(MAX_CELLS + 1) {
+            spec.check()?;
+            refuse_audit_only(&spec)?;
+            let network = Network::of(&spec)?;
+            checker.add(spec, &network)?;
         }
+        Self::of_cells(name.into(), checker, name)
+    }
+
+    /// Reads a TOML plan, or the shipped plan of that name. Each of `overrides` is a setting's name and
+    /// a value, which every cell gets in place of the plan's.
+    pub fn load(source: &Path, overrides: &[(&str, &str)]) -> Result<Self, SettingsError> {
+        let is_called = |name: &str| source.as_os_str().eq_ignore_ascii_case(name);
         match SHIPPED
             .iter()
-            .find(|(name, _)| source.as_os_str().eq_ignore_ascii_case(name) && !source.is_file())
+            .find(|(name, _)| is_called(name) && !source.is_file())
         {
-            Some((name, text)) => Self::parse(Path::new(name), text, rounds),
-            None => Self::parse(source, &read_text(source)?, rounds),
+            _ if is_called("paper") => Self::parse(Path::new("paper"), PAPER, overrides),
+            Some((name, text)) => Self::parse(Path::new(name), text, overrides),
+            None => Self::parse(source, &read_text(source)?, overrides),
         }
     }
 
-    fn parse(path: &Path, text: &str, rounds: Option<usize>) -> Parsed<Self> {
-        let name = &path.to_string_lossy();
-        let keys = [
-            &AXES[..],
-            &["name", "rounds", "timeout", "copies", "seed", "matrix"],
-        ]
-        .concat();
-        Document { name, text }.read(&keys, |root| {
-            if !AXES.iter().chain(&["matrix"]).any(|key| root.field(key).is_some()) {
-                return Err(format!("{name}:1: the plan sets nothing to sweep; add a line such as receivers = [4, 8, 16]"));
+    /// Starts a cluster for each number of receivers, to compare their set-up time and memory.
+    pub fn separate(self, separate: bool) -> Self {
+        Self { separate, ..self }
+    }
+
+    fn parse(path: &Path, text: &str, overrides: &[(&str, &str)]) -> Checked<Self> {
+        let mut base = Spec::default();
+        overrides
+            .iter()
+            .try_for_each(|(name, value)| base.set(name, value))?;
+        let fixed: Vec<&str> = overrides
+            .iter()
+            .filter_map(|(name, _)| Some(Setting::named(name)?.name))
+            .collect();
+        let spelt: Vec<String> = SETTINGS.iter().flat_map(spellings).collect();
+        let (name, keys) = (
+            &path.to_string_lossy(),
+            Vec::from_iter(spelt.iter().map(String::as_str)),
+        );
+        Document { name, text }.read(&[&keys[..], &["name", "matrix"]].concat(), |root| {
+            if !keys
+                .iter()
+                .chain(&["matrix"])
+                .any(|key| root.field(key).is_some())
+            {
+                let problem =
+                    "the plan sets nothing to sweep; add a line such as receivers = [4, 8, 16]";
+                return Err(SettingsError::file(name, Some(1), problem));
             }
-            let sections = root.field("matrix").map(Field::items).transpose()?.unwrap_or_default();
-            let tables: Vec<Table<'_>> = sections.into_iter().map(|section| section.table(&AXES)).collect::<Parsed<_>>()?;
-            let own: Vec<&Table<'_>> = if tables.is_empty() { vec![root] } else { tables.iter().collect() };
-            let matrices: Vec<Matrix<'_>> = own.into_iter().map(|own| Matrix { own, root }).collect();
-            count_cells(&matrices)?;
-            let planned_rounds = root.value("rounds", values::rounds)?;
-            let defaults = Cell {
-                receivers: 8,
-                size: 512,
-                actual: 1,
-                rounds: rounds.or(planned_rounds).unwrap_or(16),
-                timeout: root.value("timeout", values::timeout)?.unwrap_or(Duration::from_secs(10)),
-                network: Network::parse("local")?,
- shuffle: super::ShuffleSettings::default(),
-                channel: Carrier::NYM,
-                cover: Cover::Auto,
-                copies: root.value("copies", values::copies)?.unwrap_or(1),
-                prepared: false,
-                faults: Vec::new(),
-                scenario: Default::default(),
-            };
-            let mut cells = Vec::new();
+            let sections = root
+                .field("matrix")
+                .map(Field::items)
+                .transpose()?
+                .unwrap_or_default();
+            let tables: Vec<Table> = sections
+                .into_iter()
+                .map(|section| section.table(&keys))
+                .collect::<Checked<_>>()?;
+            let mut matrices = Vec::new();
+            let mut room = MAX_CELLS;
+            for own in tables.iter().chain(tables.is_empty().then_some(root)) {
+                let matrix = Matrix::of([own, root], &fixed, room)?;
+                room = room.saturating_sub(matrix.size());
+                matrices.push(matrix);
+            }
+            let mut checker = Checker::default();
             for matrix in &matrices {
-                cells.extend(matrix.cells(&defaults, path.parent().unwrap_or(path))?);
-            }
-            Cell::drop_repeats(&mut cells);
-            if cells.len() * defaults.rounds > MAX_ROUNDS {
-                return Err(format!("{name}: {} cells of {} rounds are over the limit of {MAX_ROUNDS} rounds; lower `rounds`, or split the plan", cells.len(), defaults.rounds));
+                matrix.add_cells(&base, path.parent().unwrap_or(path), &mut checker)?;
             }
             let title = root.value("name", |text| {
-                (text.chars().count() <= MAX_NAME).then(|| text.to_owned()).ok_or(format!("its limit is {MAX_NAME} characters"))
+                (text.chars().count() <= MAX_NAME)
+                    .then(|| text.to_owned())
+                    .ok_or(format!("its limit is {MAX_NAME} characters"))
             })?;
+            let title = title.unwrap_or_else(|| {
+                path.file_stem()
+                    .unwrap_or_default()
+                    .to_string_lossy()
+                    .into()
+            });
             Ok(Self {
-                name: title.unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into()),
                 text: text.into(),
-                seed: root.value("seed", values::seed)?,
-                cells,
+                source: Some((path.into(), fixed.clone())),
+                ..Self::of_cells(title, checker, name)?
             })
         })
     }
-}
 
-/// Refuses too large a plan before any of it is multiplied out.
-fn count_cells(matrices: &[Matrix<'_>]) -> Parsed<()> {
-    let mut total = 0;
-    for matrix in matrices {
-        let mut cells: usize = 1;
-        for field in AXES.iter().filter_map(|key| matrix.field(key)) {
-            cells = cells.saturating_mul(field.items()?.len());
-            if cells.saturating_add(total) > MAX_CELLS {
-                return Err(field.error("with this, the plan is over the limit of 10,000 cells; shorten a list, or split the plan"));
-            }
-        }
-        total += cells;
+    fn of_cells(name: String, checker: Checker, file: &str) -> Checked<Self> {
+        let cells = checker.finish()?;
+        let rounds: usize = cells.iter().map(|cell| cell.rounds).sum();
+        let varied = Setting::varied(cells.iter().map(|cell| &cell.spec));
+        let problem = if !(1..=MAX_CELLS).contains(&cells.len()) {
+            "a plan has from 1 to 10,000 cells".into()
+        } else if rounds > MAX_ROUNDS {
+            format!(
+                "{} cells with {rounds} rounds are over the limit of {MAX_ROUNDS} rounds; lower `rounds`, or split the plan",
+                cells.len()
+            )
+        } else if let Some(setting) = varied
+            .iter()
+            .find(|setting| matches!(setting.name, "runtime" | "image"))
+        {
+            format!(
+                "cells take turns on shared nodes, so they share one `{}`; run a sweep for each, and compare the two with `orchestrator report`",
+                setting.name
+            )
+        } else {
+            return Ok(Self {
+                name,
+                text: String::new(),
+                source: None,
+                cells,
+                separate: false,
+            });
+        };
+        Err(SettingsError::file(file, None, problem))
     }
-    Ok(())
 }
 
-/// A `[matrix]` section. An axis that it leaves out comes from the top of the file.
+/// The keys for a setting: with underscores, as its flag, and in the plural if it is a list.
+fn spellings(setting: &Setting) -> Vec<String> {
+    let mut keys = vec![setting.name.replace('-', "_"), setting.name.into()];
+    keys.extend(setting.repeats.then(|| setting.field.into()));
+    keys.dedup();
+    keys
+}
+
+/// A `[matrix]` section: the values of each setting that it gives, or that the top of the file does.
 struct Matrix<'a> {
-    own: &'a Table<'a>,
-    root: &'a Table<'a>,
+    axes: Vec<(&'static Setting, Vec<Field<'a>>)>,
 }
 
 impl<'a> Matrix<'a> {
-    fn field(&self, key: &'static str) -> Option<Field<'a>> {
-        self.own.field(key).or(self.root.field(key))
-    }
-
-    fn cells(&self, defaults: &Cell, folder: &Path) -> Parsed<Vec<Cell>> {
-        let mut cells = vec![defaults.clone()];
-        self.vary(
-            &mut cells,
-            "network",
-            |text| Network::parse_in(folder, text),
-            |cell, value| cell.network = value,
-        )?;
-        self.vary(&mut cells, "channel", values::choice, |cell, value| {
-            cell.channel = value
-        })?;
-        self.vary(&mut cells, "cover", values::choice, |cell, value| {
-            cell.cover = value
-        })?;
-        self.vary(&mut cells, "receivers", values::receivers, |cell, value| {
-            cell.receivers = value
-        })?;
-        self.vary(&mut cells, "actual", values::receivers, |cell, value| {
-            cell.actual = value
-        })?;
-        self.vary(&mut cells, "size", values::message_size, |cell, value| {
-            cell.size = value
-        })?;
-        self.vary(&mut cells, "bandwidth", values::bandwidth, |cell, value| {
-            cell.scenario.bandwidth_bits_per_s = value
-        })?;
-        self.vary(&mut cells, "rtt", values::rtt_ms, |cell, value| {
-            cell.scenario.rtt_ms = value
-        })?;
-        self.vary(&mut cells, "rate", values::rate, |cell, value| {
-            cell.scenario.rate = value
-        })?;
-        self.vary(&mut cells, "warmup", values::warmup, |cell, value| {
-            cell.scenario.warmup = value
-        })?;
-        for key in ["keep_links", "keep-links"] {
-            self.vary(&mut cells, key, values::switch, |cell, value| {
-                cell.scenario.keep_links = value
-            })?;
-        }
-        for key in ["fresh_clients", "fresh-clients"] {
-            self.vary(&mut cells, key, values::switch, |cell, value| {
-                cell.scenario.fresh_clients = value
-            })?;
-        }
-        Ok(cells)
-    }
-
-    fn vary<T: Clone>(
-        &self,
-        cells: &mut Vec<Cell>,
-        key: &'static str,
-        parse: impl Fn(&str) -> Parsed<T>,
-        set: impl Fn(&mut Cell, T),
-    ) -> Parsed<()> {
-        let Some(field) = self.field(key) else {
-            return Ok(());
-        };
-        let items: Vec<(Field<'_>, T)> = field
-            .items()?
-            .into_iter()
-            .map(|item| Ok((item, item.parse(&parse)?)))
-            .collect::<Parsed<_>>()?;
-        for base in std::mem::take(cells) {
-            for (item, value) in &items {
-                let mut cell = base.clone();
-                set(&mut cell, value.clone());
-                cell.check("").map_err(|reason| {
-                    item.error(&format!(
-                        "{reason}. Put such values in separate [[matrix]] sections"
-                    ))
-                })?;
-                cells.push(cell);
+    /// Refuses more cells than there is `room` for, before any is made.
+    fn of(tables: [&Table<'a>; 2], fixed: &[&str], room: usize) -> Checked<Self> {
+        let mut settings = Vec::from_iter(
+            SETTINGS
+                .iter()
+                .filter(|setting| !fixed.contains(&setting.name)),
+        );
+        settings.sort_by_key(|setting| {
+            NESTING
+                .iter()
+                .position(|name| *name == setting.name)
+                .unwrap_or(usize::MAX)
+        });
+        let mut matrix = Self { axes: Vec::new() };
+        for setting in settings {
+            let keys = spellings(setting);
+            let given =
+                tables.map(|table| Vec::from_iter(keys.iter().filter_map(|key| table.field(key))));
+            let field = match given
+                .iter()
+                .find(|fields| !fields.is_empty())
+                .map(Vec::as_slice)
+            {
+                Some([field]) => *field,
+                Some([_, again, ..]) => {
+                    return Err(again.error("this is given twice, in two spellings; remove one"));
+                }
+                _ => continue,
+            };
+            if matches!(setting.name, "nym-node" | "image") {
+                let problem = format!(
+                    "a plan may come from anyone, so it names no program to run; give --{} to `orchestrator sweep`",
+                    setting.name
+                );
+                return Err(field.error(&problem));
             }
+            matrix.axes.push((setting, field.items()?));
+            if matrix.size() > room {
+                return Err(field.error("with this, the plan is over the limit of 10,000 cells; shorten a list, or split the plan"));
+            }
+        }
+        Ok(matrix)
+    }
+
+    fn size(&self) -> usize {
+        self.axes.iter().map(|(_, items)| items.len()).product()
+    }
+
+    /// A profile's path counts from `folder`.
+    fn add_cells(&self, base: &Spec, folder: &Path, checker: &mut Checker) -> Checked<()> {
+        let networks: Vec<Network> = match self
+            .axes
+            .first()
+            .filter(|(setting, _)| setting.name == "network")
+        {
+            Some((_, items)) => {
+                let read = |item: &Field| {
+                    let text = item.parse(|text| Ok::<_, SpecError>(text.to_owned()))?;
+                    Network::parse_in(folder, &text).map_err(|error| item.error(&error.to_string()))
+                };
+                items.iter().map(read).collect::<Checked<_>>()?
+            }
+            None => vec![Network::of(base)?],
+        };
+        for cell in 0..self.size() {
+            let (mut spec, mut stride, mut chosen) = (base.clone(), self.size(), Vec::new());
+            for (setting, items) in &self.axes {
+                stride /= items.len();
+                let item = items[cell / stride % items.len()];
+                item.parse(|text| setting.set(&mut spec, text))?;
+                chosen.push((setting.name, item));
+            }
+            let network = &networks[cell * networks.len() / self.size()];
+            refuse_audit_only(&spec)
+                .and_then(|()| checker.add(spec, network))
+                .map_err(|error| at_its_line(error, &chosen))?;
         }
         Ok(())
     }
 }
 
+/// Points at the value that is at fault, or else at the last one of its cell.
+fn at_its_line(error: SettingsError, chosen: &[(&str, Field)]) -> SettingsError {
+    let at_fault = chosen
+        .iter()
+        .find(|(name, _)| Some(*name) == error.setting());
+    let Some((_, item)) = at_fault.or(chosen.last()) else {
+        return error;
+    };
+    item.error(&match error {
+        SettingsError::Unusable {
+            value,
+            setting,
+            reason,
+        } => format!("`{value}` is wrong for `{setting}`: {reason}"),
+        // A plan's keys have no dashes.
+        conflict => format!(
+            "{}. Put such values in separate [[matrix]] sections",
+            conflict.to_string().replace("--", "")
+        ),
+    })
+}
+
 #[cfg(test)]
 mod tests {
+    use panini_results::spec::Channel;
+
     use super::*;
 
     const FIXTURE: &str = include_str!("../../tests/fixtures/plan-1.toml");
 
-    fn parse(text: &str) -> Parsed<Plan> {
-        Plan::parse(Path::new("p.toml"), text, None)
+    fn parse(text: &str) -> Result<Plan, String> {
+        Plan::parse(Path::new("p.toml"), text, &[]).map_err(|error| error.to_string())
     }
 
-    fn load(bytes: impl AsRef<[u8]>) -> Parsed<Plan> {
+    fn load(bytes: impl AsRef<[u8]>) -> Result<Plan, String> {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, bytes).unwrap();
-        Plan::load(file.path(), None)
+        Plan::load(file.path(), &[]).map_err(|error| error.to_string())
     }
 
     #[test]
     fn the_paper_plan_has_the_papers_six_cells() {
-        let plan = Plan::load(Path::new("Paper"), Some(200)).unwrap();
+        let plan = Plan::load(Path::new("Paper"), &[("rounds", "200")]).unwrap();
         let cells: Vec<_> = plan
             .cells
             .iter()
@@ -252,30 +328,28 @@ mod tests {
                 (8, 2048)
             ]
         );
-        assert!(
-            plan.cells.iter().all(|cell| cell.rounds == 200
-                && cell.actual == 1
-                && cell.network.name() == "paper")
-        );
+        assert!(plan.cells.iter().all(|cell| cell.rounds == 200
+            && cell.actual == 1
+            && cell.spec.network.name == "paper"));
     }
 
     #[test]
     fn the_shipped_plans_vary_what_their_names_say() {
-        let cells = |name: &str| Plan::load(Path::new(name), None).unwrap().cells;
+        let cells = |name: &str| Plan::load(Path::new(name), &[]).unwrap().cells;
         assert!(
             cells("channels")
                 .iter()
-                .any(|cell| cell.channel == Carrier::Shuffle && cell.scenario.rtt_ms == 100.0)
+                .any(|cell| cell.channel == Channel::Shuffle && cell.rtt_ms == 100.0)
         );
         assert!(
             cells("load")
                 .iter()
-                .all(|cell| cell.scenario.rate.is_some() && cell.scenario.keep_links)
+                .all(|cell| cell.rate.is_some() && cell.keep_links)
         );
         assert!(cells("large").iter().any(|cell| (
             cell.size,
             cell.receivers,
-            cell.scenario.bandwidth_bits_per_s
+            cell.bandwidth_bits_per_s
         ) == (9_500_000, 8, Some(100_000_000))));
     }
 
@@ -283,15 +357,15 @@ mod tests {
     fn a_plan_of_format_1_reads_whole() {
         let plan = parse(FIXTURE).unwrap();
         assert_eq!(
-            (plan.name.as_str(), plan.seed),
+            (plan.name.as_str(), plan.cells[0].seed),
             ("Größe und Kanal", Some(7))
         );
         let cells: Vec<_> = plan
             .cells
             .iter()
-            .map(|cell| (cell.receivers, cell.size, cell.actual, cell.channel))
+            .map(|cell| (cell.receivers, cell.size, cell.actual, cell.carrier()))
             .collect();
-        let (nym, shuffle) = (Carrier::NYM, Carrier::Shuffle);
+        let (nym, shuffle) = (crate::Carrier::NYM, crate::Carrier::Shuffle);
         assert_eq!(
             cells,
             [
@@ -304,10 +378,10 @@ mod tests {
         );
         assert!(plan.cells.iter().all(|cell| (
             cell.rounds,
-            cell.timeout.as_secs(),
+            cell.timeout().as_secs(),
             cell.copies,
             cell.cover
-        ) == (3, 20, 2, Cover::Off)));
+        ) == (3, 20, 2, Some(false))));
     }
 
     #[test]
@@ -358,7 +432,24 @@ mod tests {
             ("channel = \"shuffle\"\nreceivers = 1025", "1024"),
             ("network = \"missing.toml\"", "no such file"),
             ("receivers = []", "is empty"),
-            ("size = 1\nrounds = [1, 2]", "takes a single value"),
+            ("size = 1\nname = [1, 2]", "takes a single value"),
+            (
+                "runtime = [\"docker\", \"process\"]",
+                "compare the two with `orchestrator report`",
+            ),
+            (
+                "size = 1\nnym_node = \"/bin/sh\"",
+                "p.toml:2: a plan may come from anyone",
+            ),
+            ("open_group = [true, false]", "is for the shuffle"),
+            (
+                "keep_links = true\nkeep-links = false",
+                "p.toml:2: this is given twice",
+            ),
+            (
+                "size = \"16MiB\"\nbandwidth = \"10kbit\"",
+                "no timeout is that long",
+            ),
             (
                 "size = [1, 2]\nrounds = 600000",
                 "over the limit of 1000000 rounds",

@@ -7,7 +7,8 @@ use panini_mixnet::{Behaviour, Epochs, Link, Profile};
 
 use super::{
     document::{Document, Table},
-    values::{self, Parsed},
+    error::{Checked, SettingsError},
+    values::{self, MAX_DELAY, Parsed},
 };
 
 pub const BUILT_IN: [(&str, &str); 3] = [
@@ -16,14 +17,9 @@ pub const BUILT_IN: [(&str, &str); 3] = [
     ("paper", include_str!("../../profiles/paper.toml")),
 ];
 
-/// What `paper` meant in earlier releases. A series or a sweep that began on it continues on it.
-pub const FORMER_PAPER: &str =
-    "mix_delay = \"50ms\"\n[link]\ndelay = \"2ms\"\njitter = \"48ms\"\nloss = \"0.5%\"\n";
-
 /// The mean delay that the SDK asks of each mix, unless it is told otherwise.
 pub const SDK_MIX_DELAY: Duration = Duration::from_millis(15);
 
-pub const MAX_DELAY: Duration = Duration::from_secs(10);
 const MAX_NODES_OF_A_KIND: usize = 64;
 const SHORTEST_EPOCH: Duration = Duration::from_secs(1);
 const LONGEST_EPOCH: Duration = Duration::from_secs(24 * 3600);
@@ -67,10 +63,11 @@ fn delay(text: &str) -> Parsed<Duration> {
 }
 
 impl NetworkProfile {
-    pub fn parse(name: &str, text: &str) -> Parsed<Self> {
+    pub fn parse(name: &str, text: &str) -> Checked<Self> {
         Document { name, text }.read(&KEYS, |root| {
             if root.is_empty() {
-                return Err(format!("{name}:1: the profile sets nothing; add a line such as gateways = 2, or use --network local"));
+                let problem = "the profile sets nothing; add a line such as gateways = 2, or use --network local";
+ return Err(SettingsError::file(name, Some(1), problem));
             }
             let mixnet = shape(root)?;
             Ok(Self {
@@ -94,17 +91,17 @@ impl NetworkProfile {
 
     /// Whether a client's message to itself would often be too late although its gateway works.
     pub fn is_harsh(&self) -> bool {
-        let Link {
-            delay,
-            jitter,
-            loss,
-        } = self.mixnet.link;
-        let mean = (delay + jitter) * 6 + self.mix_delay.unwrap_or(SDK_MIX_DELAY) * 3;
-        mean > Duration::from_millis(1500) || loss > 0.02
+        self.mean_delay() > Duration::from_millis(1500) || self.mixnet.link.loss > 0.02
+    }
+
+    /// What a packet takes from one client to another, over six links and three mixes.
+    pub fn mean_delay(&self) -> Duration {
+        let Link { delay, jitter, .. } = self.mixnet.link;
+        (delay + jitter) * 6 + self.mix_delay.unwrap_or(SDK_MIX_DELAY) * 3
     }
 }
 
-fn shape(root: &Table<'_>) -> Parsed<Profile> {
+fn shape(root: &Table<'_>) -> Checked<Profile> {
     let mut mixnet = Profile {
         mixes: [2; 3],
         gateways: root.value("gateways", nodes)?.unwrap_or(2),
@@ -112,7 +109,7 @@ fn shape(root: &Table<'_>) -> Parsed<Profile> {
     };
     if let Some(field) = root.field("mixes") {
         let layers = field.items()?.into_iter().map(|layer| layer.parse(nodes));
-        mixnet.mixes = match layers.collect::<Parsed<Vec<usize>>>()?[..] {
+        mixnet.mixes = match layers.collect::<Checked<Vec<usize>>>()?[..] {
             [each] => [each; 3],
             [first, second, third] => [first, second, third],
             _ => return Err(field.error("Nym has three layers; write `mixes` as in [2, 2, 2]")),
@@ -129,7 +126,7 @@ fn shape(root: &Table<'_>) -> Parsed<Profile> {
     Ok(mixnet)
 }
 
-fn behaviour(root: &Table<'_>, gateways: usize) -> Parsed<Behaviour> {
+fn behaviour(root: &Table<'_>, gateways: usize) -> Checked<Behaviour> {
     let among = |most: usize| {
         move |text: &str| {
             values::count(text, 0..=most)
@@ -137,8 +134,9 @@ fn behaviour(root: &Table<'_>, gateways: usize) -> Parsed<Behaviour> {
         }
     };
     let deaf_gateways = root.value("deaf_gateways", among(gateways))?.unwrap_or(0);
-    let epochs =
-        |least: usize| move |text: &str| Ok(values::count(text, least..=MAX_EPOCHS)? as u32);
+    let epochs = |least: usize| {
+        move |text: &str| values::count(text, least..=MAX_EPOCHS).map(|epochs| epochs as u32)
+    };
     let length = root.value("epoch", |text| {
         values::duration(text, SHORTEST_EPOCH..=LONGEST_EPOCH)
     })?;
@@ -162,7 +160,7 @@ fn behaviour(root: &Table<'_>, gateways: usize) -> Parsed<Behaviour> {
         epochs: length.map(|_| calendar),
         deaf_gateways,
         nagle: root.value("nagle", values::switch)?.unwrap_or(false),
-        public_format: root.value("directory", values::choice)? == Some(DirectoryFormat::Public),
+        public_format: root.value("directory", values::variant)? == Some(DirectoryFormat::Public),
     })
 }
 
@@ -245,7 +243,9 @@ mod tests {
             ("directory = \"json\"", "public"),
             ("# lost in an export", "sets nothing"),
         ] {
-            let error = NetworkProfile::parse("p.toml", text).unwrap_err();
+            let error = NetworkProfile::parse("p.toml", text)
+                .unwrap_err()
+                .to_string();
             assert!(error.contains(expected), "{error}");
         }
     }

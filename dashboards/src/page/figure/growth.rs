@@ -4,15 +4,15 @@ use maud::html;
 
 use super::scaling::{Against, MOST_POINTS, MOST_SERIES, series};
 use super::{Figure, extent, figure, nothing};
+use crate::Run;
 use crate::page::labels::{Labeller, phrases};
 use crate::plot::{Axis, Colour, Key, Mark, Plot, Point, Size};
-use crate::record::RunResult;
 
 struct Cost {
     title: &'static str,
     axis: &'static str,
     caption: &'static str,
-    of: fn(&RunResult) -> Option<f64>,
+    of: fn(&Run) -> Option<f64>,
 }
 
 const COSTS: [Cost; 2] = [
@@ -31,7 +31,7 @@ const COSTS: [Cost; 2] = [
 ];
 
 /// Empty unless runs of several sizes each had a cluster of that size.
-pub fn growth(runs: &[&RunResult]) -> Figure {
+pub fn growth(runs: &[&Run]) -> Figure {
     let own: Vec<_> = runs
         .iter()
         .copied()
@@ -48,9 +48,9 @@ pub fn growth(runs: &[&RunResult]) -> Figure {
     })
 }
 
-fn plot(all: &[Vec<&RunResult>], cost: &Cost) -> Figure {
-    let point = |run: &&RunResult| Some((run.config.receivers as f64, (cost.of)(run)?));
-    let thinned = |series: &Vec<&RunResult>| {
+fn plot(all: &[Vec<&Run>], cost: &Cost) -> Figure {
+    let point = |run: &&Run| Some((run.spec.receivers as f64, (cost.of)(run)?));
+    let thinned = |series: &Vec<&Run>| {
         let step = series.len().div_ceil(MOST_POINTS);
         series.iter().step_by(step).filter_map(point).collect()
     };
@@ -74,13 +74,13 @@ fn plot(all: &[Vec<&RunResult>], cost: &Cost) -> Figure {
     guides
         .into_iter()
         .for_each(|guide| plot.add(Mark::Trace(guide, Colour::GREY)));
-    let labeller = Labeller::new(all.iter().map(|series| series[0]));
+    let labeller = Labeller::new(all.iter().map(|series| &series[0].spec));
     let named = |name: &str| name == "runtime" || (name != "receivers" && labeller.varies(name));
     for ((series, line), (colour, shape)) in all.iter().zip(lines).zip(Colour::SERIES) {
         plot.add(Mark::Line(line.clone(), colour));
         line.into_iter()
             .for_each(|point| plot.add(Mark::Dot(point, shape, colour)));
-        plot.explain(Key::Dot(shape), colour, &phrases(series[0], named));
+        plot.explain(Key::Dot(shape), colour, &phrases(&series[0].spec, named));
     }
     plot.explain(Key::Line, Colour::GREY, "in proportion to the smallest");
     figure(&plot, cost.caption)

@@ -1,4 +1,4 @@
-//! The pairs of gateways side by side. They are numbered from 1, as in their table.
+//! The pairs of gateways side by side.
 
 use jiff::tz::TimeZone;
 
@@ -18,30 +18,58 @@ const STATES: [(ProbeOutcome, Colour, &str); 3] = [
 
 type Shown<'a> = [(&'a PathSeries, &'a PathSummary)];
 
+/// What each pair is called: the numbers of its paths, and a letter if other pairs had the same.
+pub fn names(pairs: &Shown) -> Vec<String> {
+    let name = |(place, (pair, _)): (usize, &(&PathSeries, &PathSummary))| {
+        let namesakes = |among: &Shown| {
+            among
+                .iter()
+                .filter(|(other, _)| other.paths == pair.paths)
+                .count()
+        };
+        let letter = ('a'..='z')
+            .chain('A'..='Z')
+            .nth(namesakes(&pairs[..place]))
+            .filter(|_| namesakes(pairs) > 1);
+        Vec::from_iter(pair.paths.iter().map(usize::to_string)).join("+")
+            + &String::from_iter(letter)
+    };
+    pairs.iter().enumerate().map(name).collect()
+}
+
+fn axis(pairs: &Shown) -> Axis {
+    Axis::slots("Path", 1, pairs.len())
+        .with_ticks((1_u32..).map(f64::from).zip(names(pairs)).collect())
+}
+
 pub fn over_time(series: &Observation, paths: &Shown, zone: &TimeZone, zone_name: &str) -> Figure {
     let Some((from, to)) = bounds(series) else {
         return nothing();
     };
     let (from_ms, to_ms) = (from.as_millisecond(), to.as_millisecond());
     let x = Axis::time(&format!("Time ({zone_name})"), from_ms, to_ms, zone);
-    let mut plot = Plot::new(
-        "Paths over time",
-        Size::Wide,
-        x,
-        Axis::slots("Pair", 1, paths.len()),
-    );
+    let mut plot = Plot::new("Paths over time", Size::Wide, x, axis(paths));
     // A slice that is shorter than the interval would mostly be empty.
     let slices =
         ((to_ms - from_ms) as u64 / series.interval_ms.max(1)).clamp(1, SLICES as u64) as usize;
     for (row, (path, _)) in (1_u32..).zip(paths) {
         let mut worst: Vec<Option<usize>> = vec![None; slices];
+        let slice_of = |at_ms: i64| {
+            let share = at_ms.saturating_sub(from_ms) as f64 / (to_ms - from_ms).max(1) as f64;
+            ((share * slices as f64) as usize).min(slices - 1)
+        };
         for probe in &path.probes {
-            let share = (probe.at_ms - from_ms) as f64 / (to_ms - from_ms).max(1) as f64;
-            let slice = &mut worst[((share * slices as f64) as usize).min(slices - 1)];
+            let slice = &mut worst[slice_of(probe.at_ms)];
             *slice = STATES
                 .iter()
                 .position(|state| state.0 == probe.outcome)
                 .max(*slice);
+        }
+        // Probes at random times leave slices out, although the pair is in use.
+        for [first, last] in &path.in_use_ms {
+            for slice in slice_of(*first) + 1..slice_of(*last) {
+                worst[slice] = worst[slice].or(worst[slice - 1]);
+            }
         }
         let mut start = 0;
         for run in worst.chunk_by(PartialEq::eq) {
@@ -62,7 +90,7 @@ pub fn over_time(series: &Observation, paths: &Shown, zone: &TimeZone, zone_name
     }
     figure(
         &plot,
-        "A pair's row is empty while it was not in use. Trouble in one row points at a gateway, and trouble in all at the network or this host.",
+        "A probe colours its row until the next one, and a row is empty while its gateways were not in use. Trouble in one row points at a gateway, and trouble in all at the network or this host.",
     )
 }
 
@@ -80,7 +108,7 @@ pub fn medians(paths: &Shown, timeouts: Timeouts) -> Figure {
             .chain(latency.p50)
             .chain(latency.p95)
     });
-    let axes = (Axis::slots("Pair", 1, paths.len()), "Latency (ms)");
+    let axes = (axis(paths), "Latency (ms)");
     let Some(mut plot) = timeouts.plot("Latency of each path", Size::Wide, axes, values) else {
         return nothing();
     };

@@ -1,10 +1,11 @@
 //! Where the time goes: rounds and runs as stacks of the protocol's four phases.
 
 use super::{Figure, extent, figure, nothing};
+use crate::Round;
 use crate::format::count;
 use crate::page::labels::Named;
 use crate::plot::{Axis, Colour, Key, Mark, Plot, Shape, Size};
-use crate::record::{Outcome, Phases, Round};
+use crate::record::{Outcome, Phases};
 
 const MOST_BARS: usize = 200;
 const MOST_RUNS: usize = 40;

@@ -1,15 +1,15 @@
 //! How often each possible receiver was picked, against what a fair draw would give.
 
 use super::{Figure, figure, nothing};
+use crate::Run;
 use crate::format::{counted, decimal, p_value};
 use crate::plot::{Axis, Colour, Key, Mark, Plot, Shape, Size};
-use crate::record::RunResult;
 use crate::stats::fairness::{LEAST_EXPECTED, Picks};
 
 /// Beyond this, bars would be thinner than a pixel.
 const MOST_BARS: usize = 256;
 
-pub fn picks(run: &RunResult) -> Figure {
+pub fn picks(run: &Run) -> Figure {
     let Some(picks) = Picks::of(run).filter(|picks| picks.rounds > 0) else {
         return nothing();
     };

@@ -1,13 +1,14 @@
-//! Median latency against the receivers and against the size, with the paper's points.
+//! Median latency against the receivers and against the size, with the paper's points where they apply.
 
 use std::collections::HashMap;
 
 use super::{Figure, Timeouts, extent, figure, nothing};
 use crate::format::{bytes, count};
 use crate::page::labels::{Labeller, phrases};
-use crate::paper::{END_TO_END, same_protocol};
+use crate::paper::{END_TO_END, applies};
 use crate::plot::{Axis, Colour, Key, Mark, Point, Shape, Size};
-use crate::record::{Config, NetworkKind, RunResult};
+
+use crate::{Run, Spec};
 
 pub(super) const MOST_SERIES: usize = 5;
 pub(super) const MOST_POINTS: usize = 100;
@@ -20,13 +21,13 @@ pub enum Against {
 }
 
 /// Runs that differ in that setting alone, in its order.
-type Series<'a> = Vec<&'a RunResult>;
+type Series<'a> = Vec<&'a Run>;
 
 impl Against {
-    fn value(self, config: &Config) -> usize {
+    fn value(self, spec: &Spec) -> usize {
         match self {
-            Self::Receivers => config.receivers,
-            Self::Size => config.size,
+            Self::Receivers => spec.receivers,
+            Self::Size => spec.size,
         }
     }
 
@@ -75,13 +76,13 @@ impl Against {
     }
 }
 
-pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
+pub fn scaling(runs: &[&Run], against: Against) -> Figure {
     let all = series(runs, against);
     let shown = &all[..all.len().min(MOST_SERIES)];
-    let measure = |run: &&RunResult| {
+    let measure = |run: &&Run| {
         let latency = run.samples().latency();
         Some((
-            against.value(&run.config) as f64,
+            against.value(&run.spec) as f64,
             latency.p50?,
             latency.p50_ci95,
         ))
@@ -94,7 +95,9 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
             .collect()
     };
     let measured: Vec<Vec<_>> = shown.iter().map(thinned).collect();
-    let (published, published_label) = against.published();
+    let has_paper = shown.iter().any(|series| applies(&series[0].spec));
+    let (mut published, published_label) = against.published();
+    published.retain(|_| has_paper);
     let ours = measured.iter().flatten();
     let heights = ours
         .clone()
@@ -112,7 +115,7 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
     let Some(mut plot) = plot.filter(|_| !shown.is_empty()) else {
         return nothing();
     };
-    let labeller = Labeller::new(shown.iter().map(|series| series[0]));
+    let labeller = Labeller::new(shown.iter().map(|series| &series[0].spec));
     for ((series, points), (colour, shape)) in shown.iter().zip(&measured).zip(Colour::SERIES) {
         plot.add(Mark::Line(
             points.iter().map(|point| (point.0, point.1)).collect(),
@@ -127,24 +130,26 @@ pub fn scaling(runs: &[&RunResult], against: Against) -> Figure {
         let named = |name: &str| {
             name == other || name == "network" || (name != setting && labeller.varies(name))
         };
-        plot.explain(Key::Dot(shape), colour, &phrases(series[0], named));
+        plot.explain(Key::Dot(shape), colour, &phrases(&series[0].spec, named));
     }
     for point in published {
         plot.add(Mark::Dot(point, Shape::Ring, Colour::INK));
     }
-    plot.explain(Key::Dot(Shape::Ring), Colour::INK, published_label);
-    figure(&plot, &caption(shown, all.len()))
+    if has_paper {
+        plot.explain(Key::Dot(Shape::Ring), Colour::INK, published_label);
+    }
+    figure(&plot, &caption(shown, all.len(), has_paper))
 }
 
 /// Series of several points crowd out those of one, which show no trend.
-pub(super) fn series<'a>(runs: &[&'a RunResult], against: Against) -> Vec<Series<'a>> {
+pub(super) fn series<'a>(runs: &[&'a Run], against: Against) -> Vec<Series<'a>> {
     let mut places = HashMap::new();
     let mut all: Vec<Series> = Vec::new();
     for run in runs.iter().filter(|run| !run.rounds.is_empty()) {
         let mut rest = run.conditions();
         rest.retain(|(name, _)| *name != against.settings().0);
         let place = *places
-            .entry((rest, &run.config.profile))
+            .entry((rest, &run.spec.network.profile))
             .or_insert(all.len());
         if place == all.len() {
             all.push(Vec::new());
@@ -155,21 +160,15 @@ pub(super) fn series<'a>(runs: &[&'a RunResult], against: Against) -> Vec<Series
         all.retain(|series| series.len() > 1);
     }
     for series in &mut all {
-        series.sort_by_key(|run| against.value(&run.config));
+        series.sort_by_key(|run| against.value(&run.spec));
     }
     all
 }
 
-fn caption(shown: &[Series], total: usize) -> String {
-    let configs = || shown.iter().map(|series| &series[0].config);
-    let mut caption =
-        String::from("Bars are 95% confidence intervals. The paper's medians rest on 16 rounds.");
-    if configs().any(|config| config.network_kind == NetworkKind::Private) {
-        caption += " A private network lacks the public one's delays, so it is not expected to \
-            match the paper.";
-    }
-    if !configs().all(same_protocol) {
-        caption += " The paper ran only one actual receiver, with one copy of each key, over Nym.";
+fn caption(shown: &[Series], total: usize, has_paper: bool) -> String {
+    let mut caption = String::from("Bars are 95% confidence intervals.");
+    if has_paper {
+        caption += " The paper's medians rest on 16 rounds.";
     }
     if total > shown.len() {
         caption += &format!(

@@ -1,8 +1,9 @@
 //! Where a plot of latency puts a figure that falls among the failures.
 
+use crate::Run;
 use crate::format::millis;
 use crate::plot::{Axis, Colour, Key, Mark, Plot, Size};
-use crate::record::{Observation, RunResult};
+use crate::record::Observation;
 
 /// How far above the slowest delivery the failures are drawn, at least.
 const HEADROOM: f64 = 1.15;
@@ -12,14 +13,26 @@ const HEADROOM: f64 = 1.15;
 pub struct Timeouts {
     shortest_ms: f64,
     longest_ms: f64,
+    /// A delivery may take longer than T, and a failure ranks above that too.
+    slowest_ms: f64,
     /// What one failure is called.
     pub failure: &'static str,
 }
 
 impl Timeouts {
-    pub fn of<'a>(runs: impl IntoIterator<Item = &'a RunResult>) -> Self {
-        let all: Vec<u64> = runs.into_iter().map(|run| run.config.timeout_ms).collect();
-        Self::among(&all, "failed round")
+    pub fn of<'a>(runs: impl IntoIterator<Item = &'a Run>) -> Self {
+        let runs = Vec::from_iter(runs);
+        let latencies = runs
+            .iter()
+            .flat_map(|run| &run.rounds)
+            .filter_map(|round| round.delivered_ms());
+        Self {
+            slowest_ms: latencies.filter(|ms| ms.is_finite()).fold(0.0, f64::max),
+            ..Self::among(
+                &Vec::from_iter(runs.iter().map(|run| run.spec.timeout_ms)),
+                "failed round",
+            )
+        }
     }
 
     pub fn of_probes(series: &Observation) -> Self {
@@ -30,6 +43,7 @@ impl Timeouts {
         Self {
             shortest_ms: timeouts_ms.iter().min().map_or(0.0, |&ms| ms as f64),
             longest_ms: timeouts_ms.iter().max().map_or(0.0, |&ms| ms as f64),
+            slowest_ms: 0.0,
             failure,
         }
     }
@@ -37,7 +51,7 @@ impl Timeouts {
     /// What is known of a failure's latency, such as `over 10.0 s`.
     pub fn text(self) -> String {
         if self.shortest_ms == self.longest_ms {
-            format!("over {}", millis(self.longest_ms))
+            format!("over {}", millis(self.longest_ms.max(self.slowest_ms)))
         } else {
             "over the timeout".into()
         }

@@ -4,10 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use maud::{Markup, html};
 
+use crate::Run;
 use crate::format::{count, counted, excerpt};
 use crate::page::frame::{MESSAGE, Tone, notice, omitted};
 use crate::page::labels::Named;
-use crate::record::{NetworkKind, RunResult};
+use crate::record::NetworkKind;
 use crate::stats::fairness::Picks;
 
 const MOST_NOTICES: usize = 20;
@@ -44,23 +45,24 @@ pub fn networks(kinds: impl Iterator<Item = NetworkKind> + Clone) -> Markup {
 /// Each distinct caveat once, naming the runs that it concerns if there are several.
 pub fn of_runs(runs: &[Named]) -> Markup {
     let mut places = HashMap::new();
-    let mut found: Vec<(Caveat, &str, usize)> = Vec::new();
+    let mut found: Vec<(Caveat, Vec<&str>)> = Vec::new();
     for (label, run) in runs {
         for caveat in caveats(run) {
             let place = *places.entry(caveat.text.clone()).or_insert(found.len());
             if place == found.len() {
-                found.push((caveat, label, 0));
+                found.push((caveat, Vec::new()));
             }
-            found[place].2 += 1;
+            found[place].1.push(label);
         }
     }
     found.sort_by_key(|(caveat, ..)| !matches!(caveat.tone, Tone::Bad));
     html! {
-        @for (caveat, label, times) in found.iter().take(MOST_NOTICES) {
-            @let scope = match *times {
+        @for (caveat, labels) in found.iter().take(MOST_NOTICES) {
+            @let scope = match labels.len() {
                 _ if runs.len() == 1 => String::new(),
-                1 => format!(" ({})", excerpt(label, MESSAGE)),
-                times => format!(" (in {} of {} runs)", count(times), count(runs.len())),
+                1 => format!(" ({})", excerpt(labels[0], MESSAGE)),
+                times if times == runs.len() => format!(" (in all {} runs)", count(times)),
+                times => format!(" (in {} of {} runs: {})", count(times), count(runs.len()), excerpt(&labels.join("; "), MESSAGE)),
             };
             (notice(caveat.tone, caveat.heading, &format!("{}{scope}", excerpt(&caveat.text, MESSAGE))))
         }
@@ -74,7 +76,7 @@ struct Caveat {
     text: String,
 }
 
-fn caveats(run: &RunResult) -> Vec<Caveat> {
+fn caveats(run: &Run) -> Vec<Caveat> {
     let mut all: Vec<Caveat> = Vec::new();
     let mut add = |tone, heading, text| {
         all.push(Caveat {
@@ -84,24 +86,24 @@ fn caveats(run: &RunResult) -> Vec<Caveat> {
         })
     };
     if run.partial {
-        let (done, planned) = (count(run.rounds.len()), counted(run.config.rounds, "round"));
+        let (done, planned) = (count(run.rounds.len()), counted(run.spec.rounds, "round"));
         add(
             Tone::Warning,
             "Partial.",
             format!("The run ended after {done} of {planned}."),
         );
     }
-    if !run.config.faults.is_empty() {
+    if !run.spec.faults.is_empty() {
         add(
             Tone::Warning,
             "Faults.",
             format!(
                 "This run was broken on purpose: {}. Its figures include those rounds.",
-                run.config.faults.join(", ")
+                run.spec.faults.join(", ")
             ),
         );
     }
-    if run.config.prepared {
+    if run.spec.prepared {
         add(
             Tone::Plain,
             "Prepared.",
@@ -121,7 +123,7 @@ fn caveats(run: &RunResult) -> Vec<Caveat> {
         let text = format!(
             "{} did not name exactly {} of the possible receivers. The picks leave them out.",
             counted(picks.irregular, "delivered round"),
-            run.config.actual
+            run.spec.actual
         );
         add(Tone::Bad, "Inconsistent result.", text);
     }

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 
 use maud::{Markup, html};
 
-use crate::format::{count, counted, excerpt, percent};
+use crate::Round;
+use crate::format::{count, counted, excerpt, millis, percent};
 use crate::page::frame::{MESSAGE, NAME, omitted, table};
 use crate::page::labels::Named;
 use crate::record::Outcome;
@@ -14,8 +15,8 @@ const MOST_CAUSES: usize = 20;
 
 struct Cause<'a> {
     rounds: usize,
-    /// Its first case: the run's label, the round's number and the detail.
-    first: (&'a str, usize, &'a str),
+    /// Its first case: the run's label, the round's number, and the round.
+    first: (&'a str, usize, &'a Round),
 }
 
 pub fn by_cause(runs: &[Named]) -> Markup {
@@ -25,11 +26,7 @@ pub fn by_cause(runs: &[Named]) -> Markup {
             .zip(&run.rounds)
             .filter(|(_, round)| round.outcome == Outcome::Failed);
         for (number, round) in failed {
-            let first = (
-                label.as_str(),
-                number,
-                round.detail.as_deref().unwrap_or("no detail"),
-            );
+            let first = (label.as_str(), number, round);
             let name = round.cause.as_deref().unwrap_or("unknown");
             causes
                 .entry(name)
@@ -41,13 +38,14 @@ pub fn by_cause(runs: &[Named]) -> Markup {
     causes.sort_by_key(|(_, cause)| Reverse(cause.rounds));
     let total: usize = runs.iter().map(|(_, run)| run.rounds.len()).sum();
     let rows = html! {
-        @for (name, Cause { rounds, first: (label, number, detail) }) in causes.iter().take(MOST_CAUSES) {
+        @for (name, Cause { rounds, first: (label, number, round) }) in causes.iter().take(MOST_CAUSES) {
             tr {
                 td.text.flag { (excerpt(name, NAME)) }
                 td.text {
                     "Round " (count(*number))
                     @if runs.len() > 1 { " (" (excerpt(label, MESSAGE)) ")" }
-                    ": " (excerpt(detail, MESSAGE))
+                    @if let Some(ms) = round.elapsed_ms { ", after " (millis(ms)) }
+                    ": " (excerpt(round.detail.as_deref().unwrap_or("no detail"), MESSAGE))
                 }
                 td { (count(*rounds)) }
                 td { (percent(*rounds as f64 / total as f64)) }

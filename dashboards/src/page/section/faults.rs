@@ -6,13 +6,13 @@ use maud::{Markup, html};
 
 use crate::format::{count, excerpt};
 use crate::page::frame::{MESSAGE, omitted, table};
-use crate::record::{Round, RunResult};
 use crate::stats::{CensoredLatency, Sorted};
+use crate::{Round, Run};
 
 const MOST_ROWS: usize = 40;
 const MOST_NUMBERS: usize = 6;
 
-pub fn of_run(run: &RunResult) -> Markup {
+pub fn of_run(run: &Run) -> Markup {
     if run.rounds.iter().all(|round| round.faults.is_empty()) {
         return html! {};
     }
@@ -22,7 +22,7 @@ pub fn of_run(run: &RunResult) -> Markup {
     }
     let mut sets: Vec<_> = sets.into_iter().collect();
     sets.sort_by_key(|(faults, rounds)| (faults.is_empty(), rounds[0].0));
-    let rows = html! { @for (faults, rounds) in sets.iter().take(MOST_ROWS) { (row(faults, rounds, run.config.timeout_ms)) } };
+    let rows = html! { @for (faults, rounds) in sets.iter().take(MOST_ROWS) { (row(faults, rounds, run.spec.timeout_ms)) } };
     html! {
         h2 { "Faults" }
         (table(&["Fault", "In rounds", "First failure", "Delivered", "Failed", "Median"], 3, rows))

@@ -20,7 +20,7 @@ pub fn paths(series: &Observation, paths: &Paths, (zone, zone_name): (&TimeZone,
         shown.truncate(MOST_PATHS);
     }
     let rows = html! {
-        @for (number, (_, path)) in (1..).zip(&shown) {
+        @for (number, (_, path)) in figures::names(&shown).iter().zip(&shown) {
             @let latency = &path.censored_latency_ms;
             tr {
                 td.left { (number) }
@@ -44,9 +44,11 @@ pub fn paths(series: &Observation, paths: &Paths, (zone, zone_name): (&TimeZone,
                 (notice(Tone::Warning, &format!("{name} stands out:"), &format!("{how}. That points \
                     at one of its gateways, and not at the network.")))
             }
-            (table(&["Pair", "Gateways", "Sent", "Late", "Loss", "Outages", "Median", "p95"], 2, rows))
+            (table(&["Path",  "Gateways", "Sent", "Late", "Loss", "Outages", "Median", "p95"], 2, rows))
             (omitted(summaries.len(), MOST_PATHS, "pairs"))
             @if let [_, _, ..] = shown[..] {
+                p.note { "Paths have the numbers of the metrics and the CSV. One that moved to other \
+                    gateways has a row for each pair, with letters in the order of their use." }
                 div.figures {
                     (figures::over_time(series, &shown, zone, zone_name)?)
                     (figures::medians(&shown, Timeouts::of_probes(series))?)

@@ -2,15 +2,16 @@
 
 use maud::{Markup, html};
 
+use crate::Run;
 use crate::format::{ABSENT, count, counted, decimal, excerpt, millis, percent};
 use crate::page::frame::{NAME, omitted, table};
-use crate::record::{PlacedHost, PlacedNode, Placement, RunResult};
+use crate::record::{PlacedHost, PlacedNode, Placement};
 
 const MOST_HOSTS: usize = 100;
 const MOST_NODES: usize = 300;
 
 /// Shows the largest cluster. Empty if that ran on one host with one clock.
-pub fn hosts(runs: &[&RunResult]) -> Markup {
+pub fn hosts(runs: &[&Run]) -> Markup {
     let placements = || runs.iter().filter_map(|run| run.placement.as_ref());
     let bound = placements()
         .map(|placement| placement.clock_bound_ms)

@@ -8,13 +8,13 @@ use super::latency::interval;
 use crate::format::{change, count, decimal, excerpt, millis};
 use crate::page::frame::{MESSAGE, omitted, table};
 use crate::page::labels::{Labeller, Named, phrases};
-use crate::paper::{Finding, NYM_ALONE, TOLERANCE, Verdict, findings, reproduce};
+use crate::paper::{Finding, NYM_ALONE, TOLERANCE, Verdict, applies, reproduce};
 
 const MOST_ROWS: usize = 60;
 
-/// Empty if no run has a published cell's settings.
+/// Empty if the paper's figures apply to none of the runs.
 pub fn reproduction(runs: &[Named]) -> Markup {
-    let found = findings(runs.iter().map(|(_, run)| *run));
+    let found = crate::paper::verdicts(runs.iter().map(|(_, run)| *run));
     let is_judged = |finding: &&Finding| !matches!(finding.verdict, Verdict::Withheld(_));
     let judged = found.iter().filter(is_judged).count();
     let is_within = |finding: &&Finding| finding.verdict == Verdict::Within;
@@ -37,13 +37,13 @@ fn tolerance() -> String {
 }
 
 fn verdicts(found: &[Finding]) -> Markup {
-    let labeller = Labeller::new(found.iter().map(|finding| &finding.config));
-    let label = |Finding { config, sizes, .. }: &Finding| match sizes.len() {
-        1 => labeller.label(config),
+    let labeller = Labeller::new(found.iter().map(|finding| &finding.spec));
+    let label = |Finding { spec, sizes, .. }: &Finding| match sizes.len() {
+        1 => labeller.label(spec),
         sizes => {
             let named =
                 |name: &str| name == "receivers" || (name != "size" && labeller.varies(name));
-            format!("{}, {sizes} sizes pooled", phrases(config, named))
+            format!("{}, {sizes} sizes pooled", phrases(spec, named))
         }
     };
     let rows = html! {
@@ -63,7 +63,7 @@ fn verdicts(found: &[Finding]) -> Markup {
     let headings = [
         "Configuration",
         "Delivered",
-        "Our median",
+        "Our midpoint median",
         "95% CI",
         "The paper allows",
         "Difference",
@@ -96,7 +96,7 @@ fn verdict(finding: &Finding) -> Markup {
 }
 
 fn notes(found: &[Finding]) -> Markup {
-    let has = |receivers| found.iter().any(|it| it.config.receivers == receivers);
+    let has = |receivers| found.iter().any(|it| it.spec.receivers == receivers);
     let withheld: BTreeSet<&str> = found
         .iter()
         .filter_map(|finding| match finding.verdict {
@@ -107,8 +107,8 @@ fn notes(found: &[Finding]) -> Markup {
     html! {
         @for reason in withheld { p.note { b { "No verdict. " } (reason) } }
         p.note {
-            "These medians are taken as the paper's are, midway between the two middle rounds. \
-             The paper's rest on 16 rounds each, so they are loose themselves."
+            "A midpoint median lies midway between the two middle rounds, as the paper's do. Every other \
+            median on this page is the faster of those two rounds. The paper's rest on 16 rounds each, so they are loose themselves."
             @if has(8) {
                 " The message never crosses Nym, so the paper's four sizes at 8 receivers measure \
                  the same thing, and their mean is the reference."
@@ -126,6 +126,7 @@ fn notes(found: &[Finding]) -> Markup {
 fn cells(runs: &[Named]) -> Markup {
     let found: Vec<_> = runs
         .iter()
+        .filter(|(_, run)| applies(&run.spec))
         .filter_map(|(label, run)| Some((label, run, reproduce(run)?)))
         .collect();
     let rows = html! {
@@ -144,7 +145,7 @@ fn cells(runs: &[Named]) -> Markup {
     let headings = [
         "Configuration",
         "Delivered",
-        "Our median",
+        "Our midpoint median",
         "95% CI",
         "Paper: median ± std dev",
         "Difference",

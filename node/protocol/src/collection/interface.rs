@@ -61,7 +61,7 @@ impl Channel {
     /// Which channel this is.
     pub fn carrier(&self) -> Carrier {
         match self {
-            Self::Address(_) => Carrier::Channel,
+            Self::Address(_) => Carrier::NYM,
             Self::Shuffle | Self::ShuffleWith(_) => Carrier::Shuffle,
         }
     }

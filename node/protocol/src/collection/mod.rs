@@ -7,10 +7,11 @@
 //! A shuffle begins here too. Once both sides know the accountable one, which has no ring, that takes
 //! over their layer secrets.
 
+mod compat;
 mod external;
 mod interface;
-mod plain_shuffle;
 
+use self::compat::plain_shuffle;
 pub use self::interface::{Carrier, Channel};
 pub(crate) use self::interface::{Collector, Outgoing, Progress, Submitter};
 use crate::{SecureRng, wire::message::Route};
@@ -24,7 +25,7 @@ pub(crate) fn collector(
     match channel {
         Channel::Address(address) => Box::new(external::Inbox::new(address, receivers)),
         Channel::Shuffle | Channel::ShuffleWith(_) => {
-            Box::new(plain_shuffle::Relay::new(receivers, rng))
+            Box::new(plain_shuffle::BatchCollector::new(receivers, rng))
         }
     }
 }

@@ -184,6 +184,18 @@ impl Opener {
         &self.buffer
     }
 
+    /// The message in a body that is all in memory, if the key was drawn. The work is the same either way.
+    pub fn open_all(mut self, mut ciphertext: &[u8]) -> Option<SecretBytes> {
+        let mut message = SecretBytes::new(Vec::with_capacity(ciphertext.len()));
+        while let Some(chunk) = self
+            .wanted()
+            .and_then(|length| ciphertext.split_off(..length))
+        {
+            message.extend_from_slice(self.open(chunk));
+        }
+        self.gave_the_message().then_some(message)
+    }
+
     /// Whether the key was drawn, and every chunk so far has opened.
     pub fn is_readable(&self) -> bool {
         self.readable

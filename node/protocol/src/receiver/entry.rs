@@ -93,7 +93,7 @@ pub(super) struct Entry {
 }
 
 /// What an entry needs of its receiver.
-pub(super) struct Surroundings<'a> {
+pub(super) struct ReceiverContext<'a> {
     pub(super) identity: &'a Identity,
     pub(super) sender: &'a PublicIdentity,
     pub(super) policy: Option<&'a GroupPolicy>,
@@ -107,7 +107,7 @@ impl Entry {
         id: AnycastId,
         message: Message,
         now: Duration,
-        around: &mut Surroundings<'_>,
+        receiver: &mut ReceiverContext<'_>,
         rng: &mut impl SecureRng,
     ) -> Result<(Self, Response), Rejection> {
         let Message::KeyRequest {
@@ -133,14 +133,14 @@ impl Entry {
             expires: now + patience + DISTRIBUTION_ALLOWANCE,
             state,
         };
-        if around.policy.is_some() && accountable.is_none() {
-            let refusal = entry.refuse(Refusal::ClosedGroup, around);
+        if receiver.policy.is_some() && accountable.is_none() {
+            let refusal = entry.refuse(Refusal::ClosedGroup, receiver);
             return Ok((entry, refusal));
         }
         let secret = RingSecret::generate(rng);
         let submitter = collection::submitter(route, receivers, rng);
-        around.exposure.show(Secret::Ring, || secret.expose());
-        submitter.expose(around.exposure);
+        receiver.exposure.show(Secret::Ring, || secret.expose());
+        submitter.expose(receiver.exposure);
         let offer = match (secret.public(), submitter.layer_key()) {
             (ring_key, Some(layer_key)) if accountable.is_some() => {
                 Message::Shuffle(ShuffleMessage::Offer {
@@ -159,7 +159,7 @@ impl Entry {
             submitter,
             accountable,
         });
-        let response = entry.reply(&offer, around.identity);
+        let response = entry.reply(&offer, receiver.identity);
         Ok((entry, response))
     }
 
@@ -172,13 +172,13 @@ impl Entry {
     pub(super) fn advance(
         &mut self,
         message: Message,
-        around: &mut Surroundings<'_>,
+        receiver: &mut ReceiverContext<'_>,
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
-        let identity = around.identity;
+        let identity = receiver.identity;
         match (mem::replace(&mut self.state, State::Abandoned), message) {
-            (State::AwaitingRing(_), Message::Ring { .. }) if around.policy.is_some() => {
-                Ok(self.refuse(Refusal::ClosedGroup, around))
+            (State::AwaitingRing(_), Message::Ring { .. }) if receiver.policy.is_some() => {
+                Ok(self.refuse(Refusal::ClosedGroup, receiver))
             }
             (
                 State::AwaitingRing(offered),
@@ -197,7 +197,7 @@ impl Entry {
                     timestamp,
                     ring: Ring::new(ring_keys)?,
                 };
-                self.submit(offered, &context, &layer_keys, around, rng)
+                self.submit(offered, &context, &layer_keys, receiver, rng)
             }
             (
                 State::AwaitingRing(
@@ -207,7 +207,7 @@ impl Entry {
                     },
                 ),
                 Message::Shuffle(ShuffleMessage::View(view)),
-            ) => self.join_shuffle(offered, senders_key, view, around, rng),
+            ) => self.join_shuffle(offered, senders_key, view, receiver, rng),
             (State::Shuffling(member), Message::Shuffle(message)) => {
                 let reply;
                 (self.state, reply) = match member.answer(message, identity, rng)? {
@@ -265,20 +265,20 @@ impl Entry {
         }: Offered,
         context: &Context,
         layer_keys: &[LayerKey],
-        around: &mut Surroundings<'_>,
+        receiver: &mut ReceiverContext<'_>,
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
         let key = Key::random(rng);
-        around
+        receiver
             .exposure
             .show(Secret::Key, || key.expose().to_vec().into());
         let submission = context.submit(&secret, &key, rng)?;
         Ok(
             match submitter.submit(self.id, submission, layer_keys, rng)? {
                 Outgoing::Reply(message) => {
-                    *around.notice = Some(Notice::PlainShuffle);
+                    *receiver.notice = Some(Notice::PlainShuffle);
                     self.state = State::Collecting(submitter, key);
-                    self.reply(&message, around.identity)
+                    self.reply(&message, receiver.identity)
                 }
                 Outgoing::Submit(address, submission) => {
                     self.state = State::AwaitingDistribution(key.into());
@@ -296,32 +296,32 @@ impl Entry {
         offered: Offered,
         senders_key: LayerKey,
         view: View,
-        around: &mut Surroundings<'_>,
+        receiver: &mut ReceiverContext<'_>,
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
-        let round = Round::new(*around.sender, senders_key, view)?;
+        let round = Round::new(*receiver.sender, senders_key, view)?;
         let layer = offered
             .submitter
             .into_layer()
             .filter(|_| round.receivers() == offered.receivers);
-        let own = around.identity.public();
-        if let Some(Err(refusal)) = around
+        let own = receiver.identity.public();
+        if let Some(Err(refusal)) = receiver
             .policy
-            .map(|policy| policy.check(&round.view.members, around.sender, &own))
+            .map(|policy| policy.check(&round.view.members, receiver.sender, &own))
         {
-            return Ok(self.refuse(refusal, around));
+            return Ok(self.refuse(refusal, receiver));
         }
         let (member, onion) = Member::join(
             round,
             layer.ok_or(Rejection::BadView)?,
-            around.identity,
-            around.exposure,
+            receiver.identity,
+            receiver.exposure,
             rng,
         )?;
         self.patience = member.patience(self.timeout);
         self.expires = self.expires.saturating_add(self.patience);
         self.state = State::Shuffling(member);
-        Ok(self.reply(&Message::Shuffle(onion), around.identity))
+        Ok(self.reply(&Message::Shuffle(onion), receiver.identity))
     }
 
     fn reply(&self, message: &Message, identity: &Identity) -> Response {
@@ -331,11 +331,11 @@ impl Entry {
         }
     }
 
-    fn refuse(&self, refusal: Refusal, around: &mut Surroundings<'_>) -> Response {
-        *around.notice = Some(Notice::Refused(refusal));
+    fn refuse(&self, refusal: Refusal, receiver: &mut ReceiverContext<'_>) -> Response {
+        *receiver.notice = Some(Notice::Refused(refusal));
         let answer = Message::Answer(MessageId::default(), Answer::Refused(refusal));
         Response::Close {
-            frame: answer.sign(self.id, around.identity),
+            frame: answer.sign(self.id, receiver.identity),
             sealed: None,
         }
     }

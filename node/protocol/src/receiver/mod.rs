@@ -17,7 +17,7 @@ use bytes::Bytes;
 #[doc(hidden)]
 pub use self::entry::Notice;
 pub use self::entry::Response;
-use self::entry::{Entry, Surroundings};
+use self::entry::{Entry, ReceiverContext};
 use crate::{
     AnycastId, GroupPolicy, Identity, PublicIdentity, Rejection, SecureRng,
     limits::REMEMBERED_ANYCASTS, request::PeerRequest, secret_tap::Exposure,
@@ -140,7 +140,7 @@ impl Receiver {
         now: Duration,
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
-        let mut surroundings = Surroundings {
+        let mut receiver = ReceiverContext {
             identity: &self.identity,
             sender,
             policy: self.policy.as_ref(),
@@ -149,9 +149,9 @@ impl Receiver {
         };
         let entries = self.anycasts.entry(*sender).or_default();
         if let Some(entry) = entries.iter_mut().rfind(|entry| entry.id == id) {
-            return entry.advance(message, &mut surroundings, rng);
+            return entry.advance(message, &mut receiver, rng);
         }
-        let (entry, response) = Entry::begin(id, message, now, &mut surroundings, rng)?;
+        let (entry, response) = Entry::begin(id, message, now, &mut receiver, rng)?;
         if entries.len() == REMEMBERED_ANYCASTS {
             entries.pop_front();
         }

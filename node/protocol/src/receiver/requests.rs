@@ -86,6 +86,12 @@ impl Receiver {
         })
     }
 
+    #[cfg(test)]
+    pub(crate) fn holds_key(&mut self, sender: &PublicIdentity, id: AnycastId) -> bool {
+        self.entry(sender, id)
+            .is_some_and(|entry| !matches!(entry.state, State::Abandoned | State::Acknowledged(_)))
+    }
+
     pub(super) fn entry(&mut self, sender: &PublicIdentity, id: AnycastId) -> Option<&mut Entry> {
         let entries = self.anycasts.get_mut(sender)?;
         entries.iter_mut().rfind(|entry| entry.id == id)

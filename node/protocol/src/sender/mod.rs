@@ -3,6 +3,7 @@
 //! Feed events in with the `on_` methods, and after each call [`Anycast::poll`] until it returns
 //! nothing. Poll again at [`Anycast::deadline`].
 
+mod distribution;
 mod keys;
 mod offer;
 mod order;
@@ -20,20 +21,15 @@ use crate::{
     Abort, AnycastId, Identity, Rejection, SecureRng,
     collection::{self, Collector},
     crypto::{
-        distribution::Distribution,
         keys::KeySet,
         submission::{Context, Submissions},
     },
     ids::MessageId,
     replies::Replies,
     request::Answer,
-    shuffle::{self, Relay},
+    shuffle::{self, Coordinator},
     wire::message::{Message, Route},
 };
-
-/// Bytes a second. All links are written at once, so no acknowledgement comes until nearly all
-/// bytes are out. Distribution gets the time that takes at this rate, on top of T.
-const SLOWEST_UPLINK: f64 = 5e6;
 
 /// What the driver must do next.
 #[derive(Clone, Debug, PartialEq)]
@@ -73,17 +69,24 @@ pub enum Milestone {
 
 enum State {
     AwaitingOffers(Box<dyn Collector>, Replies<Offer>),
-    Shuffling(Box<Relay>),
+    Shuffling(Box<Coordinator>),
     Collecting(Box<dyn Collector>, Context),
     ReadyToVerify(Context, Submissions),
     ReadyToDraw(KeySet),
     AwaitingKept(KeySet, Replies<()>),
-    AwaitingAcknowledgements {
-        frame: Bytes,
-        message_id: MessageId,
-        replies: Replies<()>,
-    },
+    Delivering(Box<Delivering>),
     Finished,
+}
+
+/// A ciphertext on its way to the receivers.
+struct Delivering {
+    /// The whole ciphertext, or the request that announces its `body`.
+    frame: Bytes,
+    message_id: MessageId,
+    body: Option<Bytes>,
+    /// For each receiver, whether the body has gone out on its present link.
+    has_body: Vec<bool>,
+    replies: Replies<()>,
 }
 
 /// The sender's state for one anycast.
@@ -93,6 +96,7 @@ pub struct Anycast {
     order: Order,
     /// Whether it stops before the draw.
     prepares: bool,
+    streams: bool,
     prepared: Option<KeySet>,
     /// The mixers' places, if it has offered the accountable shuffle.
     mixers: Option<Vec<usize>>,
@@ -131,6 +135,7 @@ impl Anycast {
             identity,
             order,
             prepares: false,
+            streams: false,
             prepared: None,
             mixers: accountable.map(|shuffle| shuffle.draw_mixers(receivers, rng)),
             outdated: Vec::new(),
@@ -189,18 +194,20 @@ impl Anycast {
 
     /// The link to `receiver` could not be made, or broke.
     pub fn on_link_lost(&mut self, receiver: usize, reason: String) {
-        match &self.state {
-            State::AwaitingAcknowledgements { frame, replies, .. } if replies.awaits(receiver) => {
+        match &mut self.state {
+            State::Delivering(delivering) if delivering.replies.awaits(receiver) => {
+                delivering.has_body[receiver] = false;
                 self.actions.push_back(Action::Redial {
                     to: receiver,
-                    frame: frame.clone(),
+                    frame: delivering.frame.clone(),
                 });
             }
             State::AwaitingKept(_, replies) if !replies.awaits(receiver) => {}
-            State::AwaitingAcknowledgements { .. } | State::Finished => {}
+            State::Delivering(_) | State::Finished => {}
             State::Shuffling(_) => self.on_link_lost_in_shuffle(receiver, reason),
             State::Collecting(collector, _) => {
-                self.finish(Err(collector.on_link_lost(receiver, reason)))
+                let abort = collector.on_link_lost(receiver, reason);
+                self.finish(Err(abort))
             }
             _ => self.finish(Err(Abort::LinkLost { receiver, reason })),
         }
@@ -237,48 +244,19 @@ impl Anycast {
                 refusal,
             })),
             (State::AwaitingOffers(..), message) => self.on_offer(from, message, now)?,
-            (State::Shuffling(relay), Message::Shuffle(message)) => {
-                let step = relay.on_message(from, message, frame)?;
+            (State::Shuffling(coordinator), Message::Shuffle(message)) => {
+                let step = coordinator.on_message(from, message, frame)?;
                 self.take_step(step, now);
             }
             (State::Collecting(collector, context), message) => {
                 let progress = collector.on_message(context, from, message)?;
                 self.follow(progress);
             }
-            (
-                State::AwaitingAcknowledgements {
-                    message_id,
-                    replies,
-                    ..
-                },
-                Message::Acknowledgement(got),
-            ) if got == *message_id => {
-                let complete = replies.answer(from, ())?.is_some();
-                self.deadline = self.deadline.max(now + self.order.timeout);
-                if complete {
-                    self.finish(Ok(()));
-                }
-            }
+            (State::Delivering(_), message) => self.on_delivery_answer(from, message, now)?,
             (_, Message::Answer(_, answer)) => self.on_kept(from, answer)?,
             _ => return Err(Rejection::OutOfTurn),
         }
         Ok(())
-    }
-
-    fn draw(&mut self, keys: KeySet, now: Duration, rng: &mut impl SecureRng) {
-        let message = mem::take(&mut self.order.message);
-        let distribution = Distribution::seal(self.id, keys, self.order.actual, message, rng);
-        let message_id = distribution.message_id;
-        let frame = Message::Distribution(distribution).sign(self.id, &self.identity);
-        self.actions.push_back(Action::Broadcast(frame.clone()));
-        let transfer = frame.len() as f64 * self.order.receivers.len() as f64 / SLOWEST_UPLINK;
-        self.deadline = now + self.order.timeout + Duration::from_secs_f64(transfer);
-        let replies = Replies::new(self.order.receivers.len());
-        self.state = State::AwaitingAcknowledgements {
-            frame,
-            message_id,
-            replies,
-        };
     }
 
     fn is_collecting(&self) -> bool {
@@ -300,12 +278,12 @@ impl Anycast {
                 receivers: replies.missing(),
             },
             State::Collecting(collector, _) => collector.on_timeout(),
-            State::Shuffling(relay) => relay.on_timeout(),
+            State::Shuffling(coordinator) => coordinator.on_timeout(),
             State::AwaitingKept(_, replies) => Abort::Silent {
                 receivers: replies.missing(),
             },
-            State::AwaitingAcknowledgements { replies, .. } => Abort::Unacknowledged {
-                receivers: replies.missing(),
+            State::Delivering(delivering) => Abort::Unacknowledged {
+                receivers: delivering.replies.missing(),
             },
             State::ReadyToVerify(..) | State::ReadyToDraw(_) | State::Finished => return,
         };

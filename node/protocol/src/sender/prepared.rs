@@ -47,6 +47,7 @@ impl Anycast {
             deadline: now + order.timeout,
             order,
             prepares: false,
+            streams: false,
             prepared: None,
             mixers: None,
             outdated: Vec::new(),

@@ -6,7 +6,7 @@ use super::{Action, Anycast, Milestone, State, offer::Offer};
 use crate::{
     Abort,
     crypto::onion::LayerSecret,
-    shuffle::{Relay, Round, Step},
+    shuffle::{Coordinator, Round, Step},
     wire::{
         message::Message,
         shuffle::{ShuffleMessage, View},
@@ -30,11 +30,11 @@ impl Anycast {
         };
         let begin = |layer: LayerSecret| {
             let round = Round::new(self.identity.public(), layer.public(), view.clone()).ok()?;
-            Some(Relay::new(round, layer, self.order.receivers.clone()))
+            Some(Coordinator::new(round, layer, self.order.receivers.clone()))
         };
         match layer.and_then(begin) {
-            Some(relay) => {
-                self.state = State::Shuffling(Box::new(relay));
+            Some(coordinator) => {
+                self.state = State::Shuffling(Box::new(coordinator));
                 self.take_step(Step::Broadcast(ShuffleMessage::View(view)), now);
                 self.actions.push_back(Action::Reached(Milestone::RingSent));
             }
@@ -69,8 +69,8 @@ impl Anycast {
     }
 
     pub(super) fn on_link_lost_in_shuffle(&mut self, receiver: usize, reason: String) {
-        if let State::Shuffling(relay) = &mut self.state
-            && let Step::Failed(abort) = relay.on_link_lost(receiver, reason)
+        if let State::Shuffling(coordinator) = &mut self.state
+            && let Step::Failed(abort) = coordinator.on_link_lost(receiver, reason)
         {
             self.finish(Err(abort));
         }

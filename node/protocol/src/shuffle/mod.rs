@@ -2,16 +2,16 @@
 //! `docs/shuffle.md` has its steps and the argument for them.
 
 mod blame;
+mod coordinator;
 pub mod evidence;
 mod member;
 mod policy;
-mod relay;
 mod round;
 mod settings;
 
 pub(crate) use self::{
+    coordinator::{Coordinator, Step},
     member::{Answered, Member},
-    relay::{Relay, Step},
     round::{Round, id_for},
 };
 pub use self::{policy::GroupPolicy, settings::ShuffleSettings};

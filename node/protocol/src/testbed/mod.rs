@@ -1,12 +1,14 @@
 //! The protocol's parts, one by one, for a testbed that inspects and corrupts its own parties.
 //! Not a stable interface.
 
+mod ciphertext;
 mod dishonest_receiver;
 mod dishonest_sender;
 pub mod steps;
 mod transcript;
 
 pub use self::{
+    ciphertext::Ciphertext,
     dishonest_receiver::Misconduct,
     dishonest_sender::{Attack, DishonestSender, Outcome},
     transcript::Transcript,

@@ -310,7 +310,12 @@ fn an_abandoned_key_is_wiped() {
     let order = world.order(1, 50, nym());
     let mut anycasts = [world.start(order)];
     let frame = up_to_distribution(&mut world, &mut anycasts).remove(0);
+    let (sender, id) = (world.sender.public(), anycasts[0].id());
+    let holds_key = |world: &mut World| world.receivers[0].holds_key(&sender, id);
+    world.receivers[0].expire(world.now + Duration::from_secs(3000));
+    assert!(holds_key(&mut world));
     world.receivers[0].expire(world.now + Duration::from_secs(4000));
+    assert!(!holds_key(&mut world));
     assert!(world.deliver(0, &frame).is_err());
 }
 

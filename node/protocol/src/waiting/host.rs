@@ -92,6 +92,27 @@ struct Latest {
 impl Host<'_> {
     /// `stored` is the state that the visit before this one left, if there was one.
     pub fn visit(&self, stored: Option<&[u8]>, step: &Bytes, rng: &mut impl SecureRng) -> Visited {
+        self.take_step(stored, step, true, rng)
+    }
+
+    /// A visit in which even the permutation comes from `rng`, so that an audit can plant a leak.
+    #[cfg(feature = "testbed")]
+    pub fn visit_predictably(
+        &self,
+        stored: Option<&[u8]>,
+        step: &Bytes,
+        rng: &mut impl SecureRng,
+    ) -> Visited {
+        self.take_step(stored, step, false, rng)
+    }
+
+    fn take_step(
+        &self,
+        stored: Option<&[u8]>,
+        step: &Bytes,
+        derives: bool,
+        rng: &mut impl SecureRng,
+    ) -> Visited {
         let unchanged = |refusal: Refusal| Visited {
             state: None,
             key: None,
@@ -115,7 +136,7 @@ impl Host<'_> {
                     ..self.store(state, latest, rng)
                 };
             }
-            Some(Ok((state, _))) => match state.randomness_for(&step) {
+            Some(Ok((state, _))) => match state.randomness_for(&step).filter(|_| derives) {
                 Some(mut derived) => self.advance(state, message, &mut derived),
                 None => self.advance(state, message, rng),
             },

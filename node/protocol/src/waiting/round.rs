@@ -19,7 +19,7 @@ use crate::{
     keys::KeySet,
     limits::{MAX_MIXERS, MAX_RECEIVERS},
     request::{Answer, PeerRequest, RequestKind, VisitKey},
-    shuffle::{self, Relay, Round, Step},
+    shuffle::{self, Coordinator, Round, Step},
     wire::{
         message::{Message, Route},
         shuffle::{ShuffleMessage, View},
@@ -113,7 +113,7 @@ pub struct WaitingRound {
 enum Stage {
     /// The places that have offered a layer key, in the order in which they did.
     Offers(Vec<(usize, LayerKey)>),
-    Shuffling(Box<Relay>),
+    Shuffling(Box<Coordinator>),
     Ended(Result<KeySet, Abort>),
 }
 
@@ -247,7 +247,11 @@ impl WaitingRound {
         let Ok(round) = Round::new(self.identity.public(), layer.public(), view.clone()) else {
             return Step::Failed(Abort::ShuffleFailed);
         };
-        self.stage = Stage::Shuffling(Box::new(Relay::new(round, layer, self.receivers.clone())));
+        self.stage = Stage::Shuffling(Box::new(Coordinator::new(
+            round,
+            layer,
+            self.receivers.clone(),
+        )));
         Step::Broadcast(ShuffleMessage::View(view))
     }
 }

@@ -72,10 +72,11 @@ impl Conversation {
             let step = step.map_err(|rejection| {
                 io::Error::other(format!("a frame was refused: {rejection}"))
             })?;
-            match step {
+            let (frame, opening) = match step {
                 Step::Respond(Response::Reply { frame, patience }) => {
                     self.write(frame).await?;
                     silence = patience;
+                    continue;
                 }
                 Step::Respond(Response::Submit {
                     address,
@@ -91,23 +92,28 @@ impl Conversation {
                             .await?
                             .map_err(io::Error::other)?;
                     }
+                    continue;
                 }
                 Step::Respond(Response::Close { frame, sealed }) => {
                     let (store, sender) = (self.service.store.clone(), self.peer);
-                    let opening = sealed
-                        .map(|sealed| Box::new(move || store.open(sender, sealed)) as Opening);
-                    if !self.link.is_kept {
-                        self.close_with(frame).await;
-                        return Ok(opening);
-                    }
-                    // The acknowledgement is out before the key is tried, as it is on a link that closes.
-                    let written = self.write(frame).await;
-                    opening.into_iter().for_each(detach);
-                    written?;
-                    (is_idle, silence) = (true, LONGEST_IDLE);
+                    (
+                        frame,
+                        sealed
+                            .map(|sealed| Box::new(move || store.open(sender, sealed)) as Opening),
+                    )
                 }
-                Step::Carry(job) => return self.carry_out(job).await,
+                Step::Carry(job) => self.carry_out(job).await?,
+            };
+            if !self.link.is_kept {
+                self.close_with(frame).await;
+                return Ok(opening);
             }
+            // The acknowledgement is out before the key is tried, as it is on a link that closes.
+            let written = self.write(frame).await;
+            opening.into_iter().for_each(detach);
+            written?;
+            self.link.reader.expect_messages();
+            (is_idle, silence) = (true, LONGEST_IDLE);
         }
     }
 
@@ -137,7 +143,11 @@ impl Conversation {
         )
     }
 
-    async fn carry_out(mut self, Job { request, key, body }: Job) -> io::Result<Option<Opening>> {
+    /// Returns the answer, and what is to be done once that is out.
+    async fn carry_out(
+        &mut self,
+        Job { request, key, body }: Job,
+    ) -> io::Result<(Bytes, Option<Opening>)> {
         let (service, sender, request) = (self.service.clone(), self.peer, Arc::new(request));
         let (store, asked) = (service.store.clone(), request.clone());
         let begun = blocking(move || io::Result::Ok(store.begin(sender, &asked, key))).await?;
@@ -170,9 +180,9 @@ impl Conversation {
                 .await
                 .map_err(io::Error::other)?;
         }
-        self.close_with(request.answer(answer, &service.identity))
-            .await;
-        Ok(afterwards.map(|afterwards| Box::new(move || afterwards(is_first)) as _))
+        let opening =
+            afterwards.map(|afterwards| Box::new(move || afterwards(is_first)) as Opening);
+        Ok((request.answer(answer, &service.identity), opening))
     }
 
     async fn read_body(
@@ -196,7 +206,7 @@ impl Conversation {
                 Ok(intake) => intake,
                 Err(refusal) => return Ok((refusal, None)),
             };
-            piece = next?;
+            piece = self.service.instruments.inbound(&self.peer, next?);
             left = left
                 .checked_sub(piece.len() as u64)
                 .filter(|_| !piece.is_empty())

@@ -77,7 +77,7 @@ struct Buffer {
 impl Buffer {
     fn open(self) {
         let (id, size) = (self.anycast, self.body.size as usize);
-        let mut opener = Opener::new(
+        let opener = Opener::new(
             id,
             self.message,
             &self.body,
@@ -85,14 +85,7 @@ impl Buffer {
             &self.wrapped_keys,
             &mut Random,
         );
-        let (mut message, mut rest) = (
-            SecretBytes::new(Vec::with_capacity(size)),
-            &self.ciphertext[..],
-        );
-        while let Some(chunk) = opener.wanted().and_then(|length| rest.split_off(..length)) {
-            message.extend_from_slice(opener.open(chunk));
-        }
-        let message = opener.gave_the_message().then_some(message);
+        let message = opener.open_all(&self.ciphertext);
         self.memory.deliver(self.sender, id, size, message);
     }
 }

@@ -53,6 +53,7 @@ pub(super) struct Start {
     pub(super) request: Request,
     pub(super) part: Part,
     pub(super) shuffle: ShuffleSettings,
+    pub(super) streams: bool,
     pub(super) pool: Option<Arc<LinkPool>>,
     pub(super) done: oneshot::Sender<(Report, Option<KeySet>)>,
 }
@@ -81,6 +82,7 @@ impl Handler<Start> for SenderActor {
             request,
             part,
             shuffle,
+            streams,
             pool,
             done,
         }: Start,
@@ -97,8 +99,8 @@ impl Handler<Start> for SenderActor {
             actual: request.actual,
             timeout: request.timeout,
             channel: match request.carrier {
-                Carrier::Channel if is_prepared => Channel::Address(String::new()),
-                Carrier::Channel => {
+                Carrier::NYM if is_prepared => Channel::Address(String::new()),
+                Carrier::NYM => {
                     Channel::Address(self.channel.as_ref().ok_or(SendError::NoChannel)?.address())
                 }
                 Carrier::Shuffle => Channel::ShuffleWith(shuffle),
@@ -106,7 +108,7 @@ impl Handler<Start> for SenderActor {
             timestamp: system::current().wall_clock().as_secs(),
         };
         let identity = self.identity.clone();
-        let machine = match part {
+        let mut machine = match part {
             Part::Whole => Anycast::start(identity, order, started, &mut Random),
             Part::Collection => Anycast::prepare(identity, order, started, &mut Random),
             Part::Distribution(id, keys) => Anycast::distribute(identity, order, id, keys, started),
@@ -115,6 +117,7 @@ impl Handler<Start> for SenderActor {
         if let Some(secret_tap) = &self.instruments.secret_tap {
             machine.expose_to(secret_tap);
         }
+        machine.set_streaming(streams);
         let id = machine.id();
         let mut credentials = self.credentials.clone();
         credentials.keeps_links = pool.is_some();

@@ -27,6 +27,7 @@ pub struct Sender {
     actor: Addr<SenderActor>,
     shuffle: ShuffleSettings,
     keeps_links: bool,
+    streams: bool,
     pool: Arc<LinkPool>,
     _submissions: Option<Arc<AbortOnDropHandle<()>>>,
 }
@@ -66,6 +67,7 @@ impl Sender {
             actor,
             shuffle: ShuffleSettings::default(),
             keeps_links: false,
+            streams: false,
             pool: Arc::default(),
             _submissions: submissions.map(Arc::new),
         })
@@ -80,6 +82,12 @@ impl Sender {
     /// By default it does not. A receiver with a disk, or of an earlier release, is dialled each time.
     pub fn set_keep_links(&mut self, keeps_links: bool) {
         self.keeps_links = keeps_links;
+    }
+
+    /// Sets whether it sends the ciphertext as `panini` does: a request, and then the body in pieces. That
+    /// takes a round trip more than the one frame that it sends by default.
+    pub fn set_streaming(&mut self, streams: bool) {
+        self.streams = streams;
     }
 
     /// Runs one anycast to its end. Several may run at once.
@@ -132,7 +140,7 @@ impl Sender {
             receivers,
             actual,
             timeout,
-            carrier: Carrier::Channel,
+            carrier: Carrier::NYM,
         };
         Ok(self.run(request, Part::Distribution(id, keys)).await?.0)
     }
@@ -148,6 +156,7 @@ impl Sender {
                 request,
                 part,
                 shuffle: self.shuffle,
+                streams: self.streams,
                 pool: self.keeps_links.then(|| self.pool.clone()),
                 done,
             })

@@ -38,11 +38,13 @@ pub fn check(file: &Path, cards: Option<&Path>, output: Output) -> Outcome {
         conviction.offence
     );
     let json = json!({
-        "culprit": key,
-        "name": culprit.map(Card::name),
-        "offence": conviction.offence.name(),
-        "sender": conviction.sender.to_string(),
-        "id": conviction.anycast.to_string(),
-    });
+           "culprit": key,
+           "name": culprit.map(Card::name),
+           "offence": conviction.offence.name(),
+           // The culprit has signed that it took part in a round of this key, and the key itself nothing.
+    "sender": conviction.sender.to_string(),
+    "sender_is_proved": false,
+           "id": conviction.anycast.to_string(),
+       });
     Ok(output.result(&text, json)?)
 }

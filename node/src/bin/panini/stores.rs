@@ -42,11 +42,11 @@ pub fn list(home: &Home, output: Output) -> Outcome {
 _ => {}
 }
         if !awaited.is_empty() && state != "restored" {
-            let patience = wait_left
+            let retry_limit = wait_left
                 .map(|left| format!(", for up to {}", span(left)))
                 .unwrap_or_default();
             lines.push(format!(
-                "    waits for {}{patience}",
+                "    waits for {}{retry_limit}",
                 terminal::names(&awaited)
             ));
         }

@@ -25,7 +25,11 @@ pub struct Output {
 impl Output {
     pub fn result(self, text: &str, json: Value) -> io::Result<()> {
         to_stdout(|out| match self.json {
-            true => writeln!(out, "{json:#}"),
+            true => writeln!(
+                out,
+                "{}",
+                panini_cli::terminal::printable_json(&format!("{json:#}"))
+            ),
             false if text.is_empty() => Ok(()),
             false => writeln!(out, "{text}"),
         })

@@ -16,7 +16,7 @@ use std::{
 
 use futures::{FutureExt, future::BoxFuture};
 use rand::{Rng, rngs::OsRng};
-use serde::{Deserialize, Serialize};
+
 use tokio::{
     sync::{broadcast, mpsc, oneshot},
     task::JoinSet,
@@ -28,7 +28,7 @@ use super::{
     client::{Client, MAX_UNREAD, Tagged},
     error::JoinError,
     joining::enter,
-    settings::{GatewayChoice, Settings, Upkeep},
+    settings::{GatewayChange, GatewayChoice, Settings, Upkeep},
 };
 use crate::{AnonymousChannel, ChannelError};
 
@@ -51,17 +51,6 @@ pub struct Membership {
     shared: Arc<Shared>,
     unread: tokio::sync::Mutex<mpsc::Receiver<Tagged>>,
     _upkeep: AbortOnDropHandle<()>,
-}
-
-/// A move from one gateway to another.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct GatewayChange {
-    /// The identity of the gateway that was left.
-    pub from: String,
-    /// That of the new one. It may be the same.
-    pub to: String,
-    /// What the old one did, as in "left the directory".
-    pub reason: String,
 }
 
 struct Shared {

@@ -1,28 +1,36 @@
 //! The Nym mixnet as the anonymous channel, through the stock SDK.
 //!
 //! A [`Client`] is one connection to one gateway. A [`Membership`] outlasts its gateways, and is
-//! what a program that runs for long should use.
+//! what a program that runs for long should use. Both need the feature `nym`.
 
+#[cfg(feature = "nym")]
 mod client;
+#[cfg(feature = "nym")]
 mod directory;
+#[cfg(feature = "nym")]
 mod error;
+#[cfg(feature = "nym")]
 mod joining;
+#[cfg(feature = "nym")]
 mod membership;
 mod network;
+#[cfg(feature = "nym")]
+mod sdk_config;
 mod settings;
 
-pub use self::{
-    client::Client,
-    membership::Membership,
-    network::Network,
-    settings::{GatewayChoice, Settings},
-};
+#[doc(hidden)]
+pub use self::settings::{GatewayChange, Upkeep};
+#[cfg(feature = "nym")]
+pub use self::{client::Client, membership::Membership};
+#[cfg(feature = "nym")]
 #[doc(hidden)]
 pub use self::{
     error::JoinError,
     joining::{Joined, enter},
-    membership::GatewayChange,
-    settings::Upkeep,
+};
+pub use self::{
+    network::Network,
+    settings::{GatewayChoice, Settings},
 };
 
 /// The version of nym-sdk in this build.

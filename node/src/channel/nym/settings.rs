@@ -2,11 +2,9 @@
 
 use std::time::Duration;
 
-use nym_sdk::{DebugConfig, mixnet::NodeIdentity};
 use serde::{Deserialize, Serialize};
 
 use super::network::Network;
-use crate::ChannelError;
 
 /// How a Nym client is to join.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -59,42 +57,13 @@ impl Default for Upkeep {
     }
 }
 
-impl GatewayChoice {
-    /// Reads a gateway's identity key, as a user gives it.
-    pub fn parse_identity(text: &str) -> Result<String, ChannelError> {
-        let key = NodeIdentity::from_base58_string(text.trim()).map_err(|_| {
-            ChannelError(
-                "it must be a gateway's identity key, which has about 44 letters and digits".into(),
-            )
-        })?;
-        Ok(key.to_base58_string())
-    }
-}
-
-impl Settings {
-    pub(super) fn for_sdk(&self) -> DebugConfig {
-        let mut config = DebugConfig::default();
-        config.cover_traffic.disable_loop_cover_traffic_stream = !self.cover;
-        config.traffic.disable_main_poisson_packet_distribution = !self.cover;
-        config.stats_reporting.enabled = false;
-        // The client reads the directory itself, and hands the SDK each new view.
-        config.topology.disable_refreshing = true;
-        if let Some(delay) = self.mix_delay {
-            config.traffic.average_packet_delay = delay;
-            config.acknowledgements.average_ack_delay = delay;
-        }
-        config
-    }
-
-    /// How many resends fit into `limit`. The SDK takes a count, and no deadline.
-    ///
-    /// It waits a fixed time, and half as long again as the six random mixing delays there and back.
-    /// Two more are reckoned with here, so that the last resend is seldom late.
-    pub(super) fn resends_within(&self, limit: Duration) -> u32 {
-        let acknowledgements = self.for_sdk().acknowledgements;
-        let mixing = acknowledgements.average_ack_delay.as_secs_f64() * 8.0;
-        let wait = acknowledgements.ack_wait_addition.as_secs_f64()
-            + mixing * acknowledgements.ack_wait_multiplier;
-        (limit.as_secs_f64() / wait) as u32
-    }
+/// A move from one gateway to another.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GatewayChange {
+    /// The identity of the gateway that was left.
+    pub from: String,
+    /// That of the new one. It may be the same.
+    pub to: String,
+    /// What the old one did, as in "left the directory".
+    pub reason: String,
 }

@@ -90,7 +90,7 @@ impl Outbox {
     pub(crate) async fn collect(&self, group: &[Card]) -> Result<Claim> {
         self.report(Progress::Collecting);
         let carrier = match self.settings.channel {
-            Some(_) => Carrier::Channel,
+            Some(_) => Carrier::NYM,
             None => Carrier::Shuffle,
         };
         let is_over_tor = group.iter().filter_map(Card::address).any(is_through_tor);

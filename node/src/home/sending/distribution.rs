@@ -135,14 +135,17 @@ impl Outbox {
             sent: Default::default(),
             is_damaged: Default::default(),
         };
-        let patience = &dispatch.patience();
+        let retry_limit = &dispatch.retry_limit();
         let attempts: FuturesUnordered<_> = dispatch
             .group
             .iter()
             .filter(|card| pending.waiting.contains(&Text(card.identity())))
-            .map(
-                |card| async move { (card, self.insist(card, signed, Some(load), patience).await) },
-            )
+            .map(|card| async move {
+                (
+                    card,
+                    self.retry(card, signed, Some(load), retry_limit).await,
+                )
+            })
             .collect();
         let (mut answers, mut absent) = (
             attempts.ready_chunks(dispatch.group.len().max(1)),
@@ -153,7 +156,7 @@ impl Outbox {
             let batch = match timeout(QUIET, answers.next()).await {
                 Ok(batch) => batch,
                 Err(_) => {
-                    self.report_waiting(patience, &pending.awaited(&dispatch.group));
+                    self.report_waiting(retry_limit, &pending.awaited(&dispatch.group));
                     answers.next().await
                 }
             };
@@ -184,7 +187,7 @@ impl Outbox {
 )).into());
         }
         if !absent.is_empty() {
-            patience.require_wanted()?;
+            retry_limit.require_wanted()?;
             let state = match pending.purpose {
                 Purpose::Switch(_) => "the switch is NOT armed yet",
                 _ => "any others have it",

@@ -71,10 +71,10 @@ impl Outbox {
 
 fn advice(abort: &Abort, carrier: Carrier, receivers: usize) -> &'static str {
     match (carrier, abort) {
-        (Carrier::Channel, Abort::KeysMissing { .. }) => {
+        (Carrier::NYM, Abort::KeysMissing { .. }) => {
             "; Nym lost the others, or a gateway has just failed. Listeners replace theirs by themselves, so try again in a minute"
         }
-        (Carrier::Channel, Abort::LinkLost { .. }) => {
+        (Carrier::NYM, Abort::LinkLost { .. }) => {
             "; a listener hangs up while it is between gateways, so try again in a minute. If it lasts, see that it listens with your --network"
         }
         (_, Abort::Cheated { .. }) => {

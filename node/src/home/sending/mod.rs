@@ -26,7 +26,7 @@ pub(crate) use self::{
     distribution::warn_if_left,
     draft::{Locks, Share},
     pending::{Dispatch, Pending, Plan, Purpose, one_keeper},
-    retries::{Patience, QUIET},
+    retries::{QUIET, RetryLimit},
     store::SenderStore,
 };
 pub use self::{

@@ -31,7 +31,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(120);
 pub(crate) const QUIET: Duration = Duration::from_secs(1);
 
 /// How long the peers of one anycast are asked.
-pub(crate) struct Patience<'a> {
+pub(crate) struct RetryLimit<'a> {
     id: AnycastId,
     /// Without it, a peer is given up on once it has got no further for the settings' `retry_for`.
     until: Option<Moment>,
@@ -67,7 +67,7 @@ impl Load<'_> {
     }
 }
 
-impl<'a> Patience<'a> {
+impl<'a> RetryLimit<'a> {
     pub(super) fn new(id: AnycastId, until: Option<Moment>, anchor: &'a File) -> Self {
         Self {
             id,
@@ -98,8 +98,8 @@ impl<'a> Patience<'a> {
 }
 
 impl Dispatch {
-    pub(crate) fn patience(&self) -> Patience<'_> {
-        Patience::new(self.pending.anycast.0, self.pending.until, &self.ciphertext)
+    pub(crate) fn retry_limit(&self) -> RetryLimit<'_> {
+        RetryLimit::new(self.pending.anycast.0, self.pending.until, &self.ciphertext)
     }
 }
 
@@ -109,23 +109,23 @@ impl Outbox {
         self.settings.wait.map(|wait| Moment::now().after(wait))
     }
 
-    pub(crate) fn report_waiting(&self, patience: &Patience<'_>, peers: &[Card]) {
-        if let Some(until) = patience.until.filter(|_| !peers.is_empty()) {
+    pub(crate) fn report_waiting(&self, retry_limit: &RetryLimit<'_>, peers: &[Card]) {
+        if let Some(until) = retry_limit.until.filter(|_| !peers.is_empty()) {
             self.report(Progress::Waiting {
-                id: patience.id,
+                id: retry_limit.id,
                 peers,
                 left: until.time_left(),
             });
         }
     }
 
-    /// Asks until the answer is final, or until patience runs out.
-    pub(crate) async fn insist(
+    /// Asks until the answer is final, or until retry_limit runs out.
+    pub(crate) async fn retry(
         &self,
         card: &Card,
         signed: &SignedRequest,
         load: Option<&Load<'_>>,
-        patience: &Patience<'_>,
+        retry_limit: &RetryLimit<'_>,
     ) -> Result<Answer, String> {
         let (furthest, mut pause, mut told) = (AtomicU64::new(0), FIRST_PAUSE, String::new());
         let progress = |offset: u64| {
@@ -172,7 +172,7 @@ impl Outbox {
             }
             // From the first failure, since one try through Tor can take longer than all of `retry_for`.
             let stuck_since = *stuck_since.get_or_insert_with(Instant::now);
-            let (is_over, longest) = match patience.until {
+            let (is_over, longest) = match retry_limit.until {
                 Some(until) => (
                     until.time_left().is_zero(),
                     (stuck_since.elapsed() / 10).clamp(SHORT_PAUSE, LONGEST_PAUSE),
@@ -192,14 +192,14 @@ impl Outbox {
                 });
                 told = why;
             }
-            patience
+            retry_limit
                 .sleep(pause)
                 .await
                 .map_err(|error| error.to_string())?;
             pause = longest.min(pause * 2);
-            if patience.until.is_some() {
+            if retry_limit.until.is_some() {
                 // In days of waiting, people move.
-                let (id, known) = (patience.id, vec![card.clone()]);
+                let (id, known) = (retry_limit.id, vec![card.clone()]);
                 card.update_from(
                     &self
                         .in_store(move |store| store.newest_cards(id, known))

@@ -14,7 +14,7 @@ use tokio::time::timeout;
 use super::{
     outbox::Outbox,
     pending::Pending,
-    retries::{Patience, QUIET},
+    retries::{QUIET, RetryLimit},
     settings::Progress,
     store::RoundClaim,
 };
@@ -46,7 +46,7 @@ impl Outbox {
             .in_store(move |store| store.replay_round(id, identity))
             .await?;
         let size = message.map_or(0, |pending| pending.size);
-        let patience = &Patience::new(id, until, &claim.lock);
+        let retry_limit = &RetryLimit::new(id, until, &claim.lock);
         let (mut visits, mut visited, mut absent) =
             (FuturesUnordered::new(), BTreeSet::new(), String::new());
         let outcome = loop {
@@ -59,10 +59,14 @@ impl Outbox {
                 let (card, size) = (&group[place], round.is_at_offers().then_some(size));
                 visits.extend(round.visit(place).map(|request| async move {
                     let kind = request.kind.clone();
-                    (place, kind, self.visit(card, request, size, patience).await)
+                    (
+                        place,
+                        kind,
+                        self.visit(card, request, size, retry_limit).await,
+                    )
                 }));
             }
-            // Once patience has run out, only those who were given up on are left.
+            // Once retry_limit has run out, only those who were given up on are left.
             if awaited.is_empty() || visits.is_empty() {
                 break blocking(move || Ok::<_, Error>(round.finish())).await?;
             }
@@ -71,7 +75,7 @@ impl Outbox {
                 Err(_) => {
                     let cards: Vec<Card> =
                         awaited.iter().map(|place| group[*place].clone()).collect();
-                    self.report_waiting(patience, &cards);
+                    self.report_waiting(retry_limit, &cards);
                     // It is only shown, so a full disk need not end the wait.
                     self.in_store(move |store| store.note_awaited(id, awaited, until))
                         .await
@@ -102,7 +106,7 @@ impl Outbox {
                     });
                 }
                 other => {
-                    patience.require_wanted()?;
+                    retry_limit.require_wanted()?;
                     absent += &format!(
                         "\n    {}: {}",
                         group[place].label(),
@@ -133,15 +137,15 @@ impl Outbox {
         card: &Card,
         request: PeerRequest,
         size: Option<u64>,
-        patience: &Patience<'_>,
+        retry_limit: &RetryLimit<'_>,
     ) -> std::result::Result<Answer, String> {
         if let Some(size) = size {
             let check =
                 PeerRequest::about(AnycastId::random(&mut Random), RequestKind::Check { size });
-            self.insist(card, &self.client.sign(check), None, patience)
+            self.retry(card, &self.client.sign(check), None, retry_limit)
                 .await?;
         }
-        self.insist(card, &self.client.sign(request), None, patience)
+        self.retry(card, &self.client.sign(request), None, retry_limit)
             .await
     }
 

@@ -142,7 +142,7 @@ impl Firing {
                     );
                     if started.insert(name.clone()) {
                         running.push(async move {
-                            self.insist(job).await;
+                            self.retry(job).await;
                             name
                         });
                     }
@@ -159,7 +159,7 @@ impl Firing {
         join_all(jobs(switch).into_iter().map(|job| self.attempt(job, false))).await;
     }
 
-    async fn insist(&self, job: Job) {
+    async fn retry(&self, job: Job) {
         let (mut pause, mut has_failed, began) = (TICK, false, tokio::time::Instant::now());
         while let Err(error) = self.attempt(job, has_failed).await {
             if !std::mem::replace(&mut has_failed, true) {

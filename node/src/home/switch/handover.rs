@@ -20,7 +20,7 @@ use super::{
 use crate::{
     home::{
         Card, Error, Result,
-        sending::{Dispatch, Outbox, Patience, Plan, QUIET, Share, peers},
+        sending::{Dispatch, Outbox, Plan, QUIET, RetryLimit, Share, peers},
     },
     transport::{SignedRequest, has_hung_up, reason},
 };
@@ -93,7 +93,7 @@ impl Outbox {
         if !known.is_live() {
             return Ok(known.standing());
         }
-        let patience = &dispatch.patience();
+        let retry_limit = &dispatch.retry_limit();
         let live = || {
             known
                 .keepings()
@@ -121,7 +121,7 @@ impl Outbox {
                 (
                     place,
                     keeper,
-                    self.entrust_one(keeper, request, known.remind, patience)
+                    self.entrust_one(keeper, request, known.remind, retry_limit)
                         .await,
                 )
             });
@@ -131,7 +131,7 @@ impl Outbox {
             let next = match timeout(QUIET, answers.next()).await {
                 Ok(next) => next,
                 Err(_) => {
-                    self.report_waiting(patience, &awaited);
+                    self.report_waiting(retry_limit, &awaited);
                     answers.next().await
                 }
             };
@@ -165,7 +165,7 @@ impl Outbox {
         if problems.is_empty() {
             return Ok(latest.standing());
         }
-        patience.require_wanted()?;
+        retry_limit.require_wanted()?;
         Err(unfinished(id, problems.join("\n    ")))
     }
 
@@ -174,10 +174,10 @@ impl Outbox {
         keeper: &Card,
         request: SignedRequest,
         remind: Option<Duration>,
-        patience: &Patience<'_>,
+        retry_limit: &RetryLimit<'_>,
     ) -> std::result::Result<Answer, String> {
         let id = request.request.anycast;
-        let answer = self.insist(keeper, &request, None, patience).await?;
+        let answer = self.retry(keeper, &request, None, retry_limit).await?;
         if let (Some(remind), Answer::Standing(_)) = (remind, &answer) {
             let request = self.client.sign(PeerRequest::about(
                 id,
@@ -188,7 +188,7 @@ impl Outbox {
                 Ok(Answer::Standing(_)) => Ok(()),
                 failure if has_hung_up(&failure) => Err(reason(&failure)),
                 _ => self
-                    .insist(keeper, &request, None, patience)
+                    .retry(keeper, &request, None, retry_limit)
                     .await
                     .map(drop),
             };

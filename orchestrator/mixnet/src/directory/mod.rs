@@ -3,4 +3,4 @@
 mod routes;
 mod state;
 
-pub use self::state::{Directory, Listing};
+pub use self::state::Directory;

@@ -14,7 +14,8 @@ use nym_api_requests::nym_nodes::{PaginatedCachedNodesResponseV2, SkimmedNodeV1}
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::state::{Directory, Listing, Snapshot};
+use super::state::{Directory, Snapshot};
+use crate::Listing;
 use crate::Role;
 
 /// Small, so that clients of a larger network must follow pages.

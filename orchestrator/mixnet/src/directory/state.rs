@@ -2,17 +2,16 @@
 
 use std::{
     collections::{BTreeSet, HashMap},
-    net::SocketAddr,
     sync::{Arc, Mutex},
     time::{Duration, SystemTime},
 };
 
 use rand::{SeedableRng, seq::SliceRandom};
 use rand_chacha::ChaCha8Rng;
-use serde::{Deserialize, Serialize};
+
 use tokio::time::Instant;
 
-use crate::{Behaviour, Epochs, Role, lock};
+use crate::{Behaviour, Epochs, Listing, Role, lock};
 
 /// What a network that never changes tells its clients.
 const ONE_LONG_EPOCH: Epochs = Epochs {
@@ -22,24 +21,6 @@ const ONE_LONG_EPOCH: Epochs = Epochs {
     failing_gateways: 0,
     per_failure: 1,
 };
-
-/// What the directory says of one node.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Listing {
-    /// What it does.
-    pub role: Role,
-    /// Where it takes packets.
-    pub address: SocketAddr,
-    /// Its identity key, in base 58 like all keys here.
-    pub identity: String,
-    /// The key for which packets are wrapped.
-    pub sphinx_key: String,
-    /// Where a gateway takes clients.
-    pub client_port: Option<u16>,
-    /// The key of its links to other nodes, if it encrypts those with Noise.
-    #[serde(default)]
-    pub noise_key: Option<String>,
-}
 
 /// A network's directory.
 pub struct Directory {

@@ -15,7 +15,7 @@ use rand_chacha::ChaCha8Rng;
 use tokio_util::{bytes::BytesMut, codec::Encoder};
 
 use super::{block_on, shared_key, wires};
-use crate::{clients::Clients, keyring::Keyring, relay::Relay};
+use crate::{clients::Clients, keyring::Keyring, unwrapper::Unwrapper};
 
 pub const MEMORY: u64 = 2 << 20;
 
@@ -39,13 +39,13 @@ pub fn run(input: &[u8]) -> bool {
         .collect();
     let clients = Arc::new(Clients::default());
     let mut messages = clients.connect(CLIENT, shared_key()).unwrap();
-    let relay = Arc::new(Relay::new(
+    let unwrapper = Arc::new(Unwrapper::new(
         Arc::new(Keyring::new(0, keys())),
         Some(clients),
         wires(),
     ));
     // Every packet comes twice, and must be delivered once at most.
-    block_on(relay.serve(&packets.concat().repeat(2)[..]));
+    block_on(unwrapper.serve(&packets.concat().repeat(2)[..]));
     let delivered: Vec<_> = std::iter::from_fn(|| messages.try_recv().ok()).collect();
     let are_built = steps(input).all(|(kind, _)| kind % 4 != RAW);
     assert!(!are_built || delivered.len() <= packets.len());

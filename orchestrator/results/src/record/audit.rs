@@ -3,14 +3,16 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize, Serializer, ser::SerializeStruct};
 
-use super::{Host, Versions};
+use super::machine::{Host, Software};
+use crate::AuditSpec;
 
 /// The version of `audit.json` that this release writes.
 pub const AUDIT_FORMAT: u32 = 1;
 
 /// Everything that one audit found, and how.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct AuditResult {
+#[non_exhaustive]
+pub struct Audit {
     /// The file's version: [`AUDIT_FORMAT`].
     pub format: u32,
     /// The audit's random name.
@@ -22,9 +24,10 @@ pub struct AuditResult {
     /// A command that repeats the audit.
     pub command: String,
     /// Its settings.
-    pub config: AuditConfig,
+    #[serde(rename = "config")]
+    pub spec: AuditSpec,
     /// The software that ran it.
-    pub versions: Versions,
+    pub versions: Software,
     /// The machine that ran the nodes.
     pub host: Host,
     /// The most that the chance can be of any `leak` verdict here, if nothing leaks.
@@ -35,25 +38,24 @@ pub struct AuditResult {
     pub warnings: Vec<String>,
 }
 
-/// An audit's settings.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct AuditConfig {
-    /// The possible receivers.
-    pub receivers: usize,
-    /// The corrupt receivers in the confidentiality game.
-    pub corrupt: usize,
-    /// The trials in each game.
-    pub rounds: usize,
-    /// The protocol's timeout T, in milliseconds.
-    pub timeout_ms: u64,
-    /// Where the nodes ran.
-    pub runtime: String,
-    /// The network under the `nym` channel.
-    pub network: String,
-    /// How many times each key was sent over Nym.
-    pub copies: usize,
-    /// What drove the adversaries and the network's model.
-    pub seed: u64,
+impl Audit {
+    /// An audit that has played nothing yet.
+    #[doc(hidden)]
+    pub fn new(id: String, spec: AuditSpec, versions: Software, host: Host) -> Self {
+        Self {
+            format: AUDIT_FORMAT,
+            id,
+            started_at: Timestamp::now(),
+            partial: true,
+            command: String::new(),
+            spec,
+            versions,
+            host,
+            false_alarm_rate: 0.0,
+            games: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
 }
 
 /// One adversary against one channel.

@@ -1,121 +1,52 @@
-//! A result's settings in words.
+//! All that can move a run's latency, by name and in words.
 
-use super::{Config, GapKind, NetworkKind, RunResult, Setting};
-use crate::format::{self, counted};
+use crate::{
+    Run,
+    format::{self, counted},
+    spec::{SETTINGS, Scope},
+};
 
-impl NetworkKind {
-    /// A short phrase to print beside the network's name.
-    pub fn describe(self) -> &'static str {
-        match self {
-            Self::Private => "a private Nym network with no link delay or loss",
-            Self::Modelled => "a model: a private Nym network with added delay or loss",
-            Self::Public => "a public Nym network",
-            Self::External => "an external Nym network of unknown make-up",
-        }
-    }
-}
-
-impl GapKind {
+impl Run {
+    /// The software and the machine.
     #[doc(hidden)]
-    pub fn words(self) -> &'static str {
-        match self {
-            Self::NotRunning => "Not running",
-            Self::Unreachable => "Unreachable",
-            Self::Stalled => "Stalled",
-        }
-    }
-}
-
-impl Config {
-    /// Each setting that can move the latency: its name, its value, and a phrase holding both.
-    #[doc(hidden)]
-    pub fn settings(&self) -> [(&'static str, String, String); 11] {
-        let cover = if self.cover { "on" } else { "off" };
-        let keys = if self.prepared {
-            "prepared"
+    pub fn environment(&self) -> [(&'static str, String); 5] {
+        let (host, versions) = (&self.host, &self.versions);
+        let (cores, memory) = (
+            counted(host.cores, "core"),
+            format::decimal(host.memory_mib as f64, 0),
+        );
+        let delivery = if self.streamed {
+            "streamed"
         } else {
-            "collected in the round"
+            "in one frame"
         };
-        let faults = match self.faults.join(" ") {
-            faults if faults.is_empty() => "none".into(),
-            faults => faults,
-        };
-        let size = format::bytes(self.size);
-        let timeout = format::millis(self.timeout_ms as f64);
         [
+            ("testbed", versions.testbed.clone()),
             (
-                "receivers",
-                format::count(self.receivers),
-                counted(self.receivers, "receiver"),
+                "commit",
+                versions.commit.clone().unwrap_or("not known".into()),
             ),
-            ("size", size.clone(), size),
-            (
-                "actual",
-                format::count(self.actual),
-                counted(self.actual, "actual receiver"),
-            ),
-            (
-                "network",
-                self.network.clone(),
-                format!("network “{}”", self.network),
-            ),
-            (
-                "channel",
-                self.channel.clone(),
-                format!("{} channel", self.channel),
-            ),
-            ("cover", cover.into(), format!("cover {cover}")),
-            (
-                "copies",
-                format::count(self.copies),
-                format!("keys sent {}×", self.copies),
-            ),
-            (
-                "runtime",
-                self.runtime.clone(),
-                format!("{} runtime", self.runtime),
-            ),
-            ("timeout", timeout.clone(), format!("timeout {timeout}")),
-            ("keys", keys.into(), format!("keys {keys}")),
-            ("faults", faults.clone(), format!("faults: {faults}")),
-        ]
-    }
-}
-
-impl RunResult {
-    /// Those of its config, and then those of its scenario.
-    #[doc(hidden)]
-    pub fn settings(&self) -> Vec<Setting> {
-        self.config
-            .settings()
-            .into_iter()
-            .chain(self.scenario().settings())
-            .collect()
-    }
-
-    /// The settings, the software and the machine, by name.
-    #[doc(hidden)]
-    pub fn conditions(&self) -> Vec<(&'static str, String)> {
-        let host = &self.host;
-        let cores = counted(host.cores, "core");
-        let settings = self
-            .settings()
-            .into_iter()
-            .map(|(name, value, _)| (name, value));
-        let surroundings = [
-            ("testbed", self.versions.testbed.clone()),
-            ("Nym SDK", self.versions.nym_sdk.clone()),
+            ("delivery", delivery.into()),
+            ("Nym SDK", versions.nym_sdk.clone()),
             (
                 "host",
                 format!(
-                    "{}, {cores}, {} MiB, {} {}",
-                    host.cpu,
-                    format::decimal(host.memory_mib as f64, 0),
-                    host.os,
-                    host.arch
+                    "{}, {cores}, {memory} MiB, {} {}",
+                    host.cpu, host.os, host.arch
                 ),
             ),
-        ];
-        settings.chain(surroundings).collect()
+        ]
+    }
+
+    /// The settings that change what is measured, and then its environment.
+    #[doc(hidden)]
+    pub fn conditions(&self) -> Vec<(&'static str, String)> {
+        let settings = SETTINGS
+            .iter()
+            .filter(|setting| setting.scope != Scope::Sampling);
+        settings
+            .map(|setting| (setting.label, setting.words(&self.spec)))
+            .chain(self.environment())
+            .collect()
     }
 }

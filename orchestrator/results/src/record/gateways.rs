@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 
 const MOST_MOVES: usize = 10_000;
 
-/// The fields of `result.json` that are about gateways. Read them from the same JSON as the
-/// [`RunResult`](super::RunResult). They are empty for the shuffle, and in results that lack them.
+/// Which gateways the nodes of a run used. It is empty for the shuffle.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]

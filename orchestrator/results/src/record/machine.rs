@@ -3,11 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 /// The software that made a result.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Versions {
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Software {
     /// The testbed's version.
     pub testbed: String,
-    /// The version of nym-sdk in it.
+    /// The Git commit that it was built from. It ends in `-dirty` if the source had been changed.
+    pub commit: Option<String>,
+    /// The version of nym-sdk in it, or `none`.
     pub nym_sdk: String,
     /// The container engine's version, if one was used.
     pub docker: Option<String>,

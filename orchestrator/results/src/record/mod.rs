@@ -1,31 +1,30 @@
-//! What the testbed stores and prints as JSON. Field names here are a public interface.
+//! The parts of what the testbed stores and prints as JSON. Field names here are a public interface.
+//!
+//! Whole results are a [`Run`](crate::Run), a [`Sweep`](crate::Sweep) or an [`Audit`](crate::Audit).
 
-mod audit;
+pub(crate) mod audit;
 mod describe;
 mod fit;
 mod gateways;
-mod machine;
+pub(crate) mod machine;
+
 mod observation;
 mod placement;
-mod run;
-mod scenario;
-mod sweep;
+pub(crate) mod run;
+pub(crate) mod sweep;
 
-pub use audit::{
-    AUDIT_FORMAT, AuditConfig, AuditResult, Conclusion, DelayStep, Game, Tactic, Verdict,
+pub use crate::compat::frozen::{
+    AuditConfig, AuditResult, Config, FailedCell, Round, RunResult, Scenario, SweepResult, Versions,
 };
+pub use crate::spec::NetworkKind;
+pub use audit::{AUDIT_FORMAT, Conclusion, DelayStep, Game, Tactic, Verdict};
 #[doc(hidden)]
 pub use fit::{Agreement, CurvePoint, Estimate, Fit};
 pub use gateways::{GatewayMove, Gateways};
-pub use machine::{Host, Versions};
+pub use machine::Host;
 pub use observation::{Gap, GapKind, Observation, Probe, ProbeOutcome};
 #[doc(hidden)]
 pub use observation::{PathSeries, Paths};
 pub use placement::{PlacedHost, PlacedNode, Placement};
-pub use run::{
-    Config, Latency, NetworkKind, Outcome, Phases, RESULT_FORMAT, Resources, Round, RunResult,
-};
-pub use scenario::Scenario;
-#[doc(hidden)]
-pub use scenario::Setting;
-pub use sweep::{FailedCell, SWEEP_FORMAT, SweepResult};
+pub use run::{Latency, Outcome, Phases, RESULT_FORMAT, Resources};
+pub use sweep::SWEEP_FORMAT;

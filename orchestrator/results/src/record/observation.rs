@@ -41,7 +41,7 @@ pub struct Paths {
     pub side_by_side: usize,
     /// How it spread its probes in time: `fixed` or `poisson`.
     pub spacing: String,
-    /// In the order of their first use.
+    /// By the number of their path, and then in the order of their first use.
     pub pairs: Vec<PathSeries>,
 }
 
@@ -54,6 +54,10 @@ pub struct PathSeries {
     pub to: String,
     /// In the order in which they were sent.
     pub probes: Vec<Probe>,
+    /// The paths that took it, numbered from 1 as in the metrics and the CSV.
+    pub paths: Vec<usize>,
+    /// The times of the first and the last probe on each of its connections.
+    pub in_use_ms: Vec<[i64; 2]>,
     /// How often the pair stalled, or lost a gateway.
     pub outages: usize,
 }
@@ -135,4 +139,15 @@ pub enum GapKind {
     Unreachable,
     /// The clients were connected, but passed no messages.
     Stalled,
+}
+
+impl GapKind {
+    #[doc(hidden)]
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::NotRunning => "Not running",
+            Self::Unreachable => "Unreachable",
+            Self::Stalled => "Stalled",
+        }
+    }
 }

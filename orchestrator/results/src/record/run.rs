@@ -1,6 +1,10 @@
 //! One experiment's result: the contents of `result.json`.
 
-use super::machine::{Host, Versions};
+use super::{
+    Gateways, Placement,
+    machine::{Host, Software},
+};
+use crate::Spec;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -10,28 +14,30 @@ pub const RESULT_FORMAT: u32 = 1;
 /// Everything that one experiment measured, and how.
 ///
 /// Its JSON also has `censored_latency_ms`, which is worked out from the rounds whenever it is
-/// written: see [`RunResult::censored_latency`].
+/// written: see [`Run::censored_latency`].
 #[derive(Clone, Debug, PartialEq, Deserialize)]
-pub struct RunResult {
+#[non_exhaustive]
+pub struct Run {
     /// The file's version: [`RESULT_FORMAT`].
     pub format: u32,
     /// The run's random name.
     pub id: String,
     /// When it began.
     pub started_at: Timestamp,
-    /// The run ended before all of `config.rounds` were done.
+    /// The run ended before all of its rounds were done.
     pub partial: bool,
     /// A command that repeats the experiment.
     pub command: String,
     /// Its settings.
-    pub config: Config,
+    #[serde(rename = "config")]
+    pub spec: Spec,
     /// The software that ran it.
-    pub versions: Versions,
+    pub versions: Software,
     /// The machine that ran the nodes.
     pub host: Host,
     /// Which node ran on which host.
     #[serde(default)]
-    pub placement: Option<super::Placement>,
+    pub placement: Option<Placement>,
     /// From the command to the first round.
     pub setup_ms: f64,
     /// The rounds in which exactly the actual receivers got the message.
@@ -39,7 +45,7 @@ pub struct RunResult {
     /// All other rounds.
     pub failed: usize,
     /// The latency of the delivered rounds alone. It can improve when slow rounds fail, so judge a
-    /// run by [`RunResult::censored_latency`].
+    /// run by [`Run::censored_latency`].
     pub latency_ms: Latency,
     /// Every round, in order.
     pub rounds: Vec<Round>,
@@ -49,57 +55,51 @@ pub struct RunResult {
     pub warnings: Vec<String>,
     /// One sentence for each threshold that the run missed.
     pub thresholds_missed: Vec<String>,
+    /// Which gateway each node used. It is empty for the shuffle.
+    #[serde(flatten)]
+    pub gateways: Gateways,
+    /// The rounds that were run first, and count in no figure.
+    #[serde(default)]
+    pub warmup_rounds: Vec<Round>,
+    /// The processor time that the run's own nodes took for each round that started.
+    pub cpu_ms_per_round: Option<f64>,
+    /// The ciphertext was streamed, as `panini` sends it. Otherwise it went in one frame, which takes
+    /// a round trip less.
+    #[serde(default)]
+    pub streamed: bool,
 }
 
-/// The settings in force, with every `auto` resolved.
+/// One anycast.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Config {
-    /// The possible receivers: the paper's l.
-    pub receivers: usize,
-    /// The message's size in bytes.
-    pub size: usize,
-    /// The actual receivers: the paper's n.
-    pub actual: usize,
-    /// The rounds that were asked for.
-    pub rounds: usize,
-    /// The protocol's timeout T, in milliseconds.
-    pub timeout_ms: u64,
-    /// Where the nodes ran, such as `docker`.
-    pub runtime: String,
-    /// The Nym network's name, as in `--network`.
-    pub network: String,
-    /// What that network's numbers stand for.
-    pub network_kind: NetworkKind,
-    /// The text of the private network's profile, if there was one.
-    pub profile: Option<String>,
-    /// `nym` or `shuffle`.
-    pub channel: String,
-    /// Whether Nym's cover traffic was on.
-    pub cover: bool,
-    /// How many times each key was sent over Nym.
-    pub copies: usize,
-    /// Keys were collected beforehand, and only the distribution was timed.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub prepared: bool,
-    /// Each `--fault`, as in `tamper@3`.
+#[non_exhaustive]
+pub struct Round {
+    /// Whether it was delivered.
+    pub outcome: Outcome,
+    /// When it began.
+    pub started_at: Timestamp,
+    /// From the sender's start until the last actual receiver had the plaintext.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub latency_ms: Option<f64>,
+    /// The receivers, from 0, that reported the plaintext.
+    pub actual: Vec<usize>,
+    /// The parts of that time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub phases_ms: Option<Phases>,
+    /// A failure's kind, such as `timeout`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<String>,
+    /// A failure in words, naming the node where that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
+    /// The kinds of fault that were in force.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub faults: Vec<String>,
-    /// What drove the messages and the network's model.
-    pub seed: u64,
-}
-
-/// What a network's numbers stand for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum NetworkKind {
-    /// Started by the testbed, with no link delay or loss added.
-    Private,
-    /// Started by the testbed, with link delay or loss from a profile.
-    Modelled,
-    /// Nym's mainnet or sandbox.
-    Public,
-    /// Reached through a directory's URL. The testbed cannot tell what stands behind it.
-    External,
+    /// How long a round that failed had run by then.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub elapsed_ms: Option<f64>,
+    /// The receivers who were proved to cheat.
+    #[serde(default)]
+    pub culprits: Vec<usize>,
 }
 
 /// A latency distribution in milliseconds. Every value is null when nothing was measured.
@@ -123,32 +123,6 @@ pub struct Latency {
     pub p50_ci95: Option<[f64; 2]>,
     /// The percentiles, by field name, that too few samples support.
     pub unsupported: Vec<String>,
-}
-
-/// One anycast.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Round {
-    /// Whether it was delivered.
-    pub outcome: Outcome,
-    /// When it began.
-    pub started_at: Timestamp,
-    /// From the sender's start until the last actual receiver had the plaintext.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub latency_ms: Option<f64>,
-    /// The receivers, from 0, that reported the plaintext.
-    pub actual: Vec<usize>,
-    /// The parts of that time.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub phases_ms: Option<Phases>,
-    /// A failure's kind, such as `timeout`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub cause: Option<String>,
-    /// A failure in words, naming the node where that is known.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub detail: Option<String>,
-    /// The kinds of fault that were in force.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub faults: Vec<String>,
 }
 
 /// How a round ended.
@@ -195,12 +169,59 @@ pub struct Resources {
     pub max_node_rss_mib: Option<f64>,
 }
 
-impl RunResult {
+impl Run {
+    /// A run that has measured nothing yet.
+    #[doc(hidden)]
+    pub fn new(id: String, spec: Spec, versions: Software, host: Host) -> Self {
+        Self {
+            format: RESULT_FORMAT,
+            id,
+            started_at: Timestamp::now(),
+            partial: true,
+            command: String::new(),
+            spec,
+            versions,
+            host,
+            placement: None,
+            setup_ms: 0.0,
+            delivered: 0,
+            failed: 0,
+            latency_ms: Latency::default(),
+            rounds: Vec::new(),
+            resources: Resources::default(),
+            warnings: Vec::new(),
+            thresholds_missed: Vec::new(),
+            gateways: Gateways::default(),
+            warmup_rounds: Vec::new(),
+            cpu_ms_per_round: None,
+            streamed: false,
+        }
+    }
+
     /// Its placement, if its cluster had no receivers beyond its own. Only then are the set-up time
     /// and the memory those of its size.
-    pub fn own_cluster(&self) -> Option<&super::Placement> {
+    pub fn own_cluster(&self) -> Option<&Placement> {
         self.placement
             .as_ref()
-            .filter(|placement| placement.receivers() == self.config.receivers)
+            .filter(|placement| placement.receivers() == self.spec.receivers)
+    }
+}
+
+impl Round {
+    /// A round of which nothing is known but its start. It counts as failed.
+    #[doc(hidden)]
+    pub fn begun(started_at: Timestamp) -> Self {
+        Self {
+            outcome: Outcome::Failed,
+            started_at,
+            latency_ms: None,
+            actual: Vec::new(),
+            phases_ms: None,
+            cause: None,
+            detail: None,
+            faults: Vec::new(),
+            elapsed_ms: None,
+            culprits: Vec::new(),
+        }
     }
 }

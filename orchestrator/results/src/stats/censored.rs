@@ -21,6 +21,8 @@ pub struct CensoredLatency {
     pub failed: usize,
     /// The timeout T in milliseconds.
     pub timeout_ms: f64,
+    /// T bounds each step of a round, so a delivery may take longer. A failure ranks above that too.
+    slowest_ms: f64,
 }
 
 impl CensoredLatency {
@@ -30,6 +32,7 @@ impl CensoredLatency {
             figures: samples.latency(),
             failed: samples.failed(),
             timeout_ms: timeout_ms as f64,
+            slowest_ms: samples.finite().last().copied().unwrap_or(0.0),
         }
     }
 
@@ -39,6 +42,7 @@ impl CensoredLatency {
             figures,
             failed: 0,
             timeout_ms,
+            slowest_ms: 0.0,
         }
     }
 
@@ -46,7 +50,7 @@ impl CensoredLatency {
     pub fn text(&self, ms: Option<f64>) -> String {
         match ms {
             None => ABSENT.into(),
-            Some(f64::INFINITY) => format!("over {}", millis(self.timeout_ms)),
+            Some(f64::INFINITY) => format!("over {}", millis(self.timeout_ms.max(self.slowest_ms))),
             Some(ms) => millis(ms),
         }
     }

@@ -2,7 +2,7 @@
 
 use super::binomial::lower_limit;
 use super::chi_squared::{exact_tail, fitted_tail};
-use crate::record::RunResult;
+use crate::Run;
 
 /// A result file may claim any number of receivers, and each takes a counter.
 pub const MOST_RECEIVERS: usize = 4_096;
@@ -28,8 +28,8 @@ pub struct Uniformity {
 
 impl Picks {
     /// None if there are no receivers, or too many to count.
-    pub fn of(run: &RunResult) -> Option<Self> {
-        let (receivers, actual) = (run.config.receivers, run.config.actual);
+    pub fn of(run: &Run) -> Option<Self> {
+        let (receivers, actual) = (run.spec.receivers, run.spec.actual);
         if !(1..=MOST_RECEIVERS).contains(&receivers) {
             return None;
         }

@@ -9,7 +9,7 @@
 use statrs::function::beta::beta_reg;
 
 use super::fairness::Picks;
-use crate::format::{counted, decimal, p_value};
+use crate::format::{counted, decimal, millis, p_value};
 use crate::record::{Conclusion, DelayStep, Game, Tactic, Verdict};
 
 /// For a whole audit. It is low because audits run in CI, again and again.
@@ -90,8 +90,14 @@ impl Score {
     /// `games` is the number that the audit set out to play.
     pub fn judge(&self, games: usize) -> Game {
         let trials = self.trials.len();
-        // Both tails of each tactic, the failures, and the picks where they are counted.
-        let tests = 2 * self.tactics.len() + 1 + usize::from(self.picks.is_some());
+        let mut delays: Vec<f64> = self
+            .trials
+            .iter()
+            .filter_map(|trial| trial.delay_ms)
+            .collect();
+        delays.sort_by(f64::total_cmp);
+        delays.dedup();
+        let tests = tests(self.tactics.len(), delays.len()) + usize::from(self.picks.is_some());
         let level = FALSE_ALARM_RATE / (games * tests).max(1) as f64;
         let won = |trial: &&Trial, tactic: usize| trial.won.get(tactic) == Some(&true);
         let wins_of = |tactic: usize| self.trials.iter().filter(|t| won(t, tactic)).count();
@@ -101,29 +107,40 @@ impl Score {
         let wins = best.map_or(0, wins_of);
         let p_value = at_least(wins, trials, self.chance);
 
-        let mut by_delay: Vec<DelayStep> = Vec::new();
-        for trial in &self.trials {
-            let Some(delay_ms) = trial.delay_ms else {
-                continue;
-            };
-            let place = by_delay.partition_point(|step| step.delay_ms < delay_ms);
-            if by_delay
-                .get(place)
-                .is_none_or(|step| step.delay_ms != delay_ms)
-            {
-                by_delay.insert(
-                    place,
-                    DelayStep {
-                        delay_ms,
-                        trials: 0,
-                        wins: 0,
-                    },
-                );
+        let at_delay = |delay_ms: f64, tactic: usize| {
+            let played = self
+                .trials
+                .iter()
+                .filter(|trial| trial.delay_ms == Some(delay_ms));
+            DelayStep {
+                delay_ms,
+                trials: played.clone().count(),
+                wins: played.filter(|trial| won(trial, tactic)).count(),
             }
-            by_delay[place].trials += 1;
-            by_delay[place].wins += usize::from(best.is_some_and(|best| won(&trial, best)));
-        }
+        };
+        let by_delay = delays
+            .iter()
+            .map(|delay| at_delay(*delay, best.unwrap_or(0)))
+            .collect();
+
         let mut findings = self.findings.clone();
+        // Delays that are too short to tell must not drown one that is long enough.
+        for delay in delays.iter().filter(|_| p_value > level) {
+            let steps = self
+                .tactics
+                .iter()
+                .enumerate()
+                .map(|(tactic, name)| (name, at_delay(*delay, tactic)));
+            if let Some((name, DelayStep { trials, wins, .. })) =
+                steps.max_by_key(|(_, step)| step.wins)
+                && at_least(wins, trials, self.chance) <= level
+            {
+                findings.push(format!(
+                    "With a delay of {}, guessing by “{name}” won {wins} of {trials} trials.",
+                    millis(*delay)
+                ));
+            }
+        }
         findings.extend(
             self.picks
                 .as_deref()
@@ -189,18 +206,25 @@ impl Game {
         // A result file may claim anything, and the tests take only numbers that can occur.
         let is_sound = rounds <= u32::MAX as usize
             && (0.0..=1.0).contains(&self.chance)
-            && self.tactics.iter().all(|tactic| tactic.wins <= self.trials);
+            && self.tactics.iter().all(|tactic| tactic.wins <= self.trials)
+            && self
+                .by_delay
+                .iter()
+                .all(|step| step.wins <= step.trials && step.trials <= self.trials);
         if !is_sound || failed as f64 > MAX_FAILED_SHARE * rounds as f64 {
             return true;
         }
         // No game's level is higher than this one.
-        let level = FALSE_ALARM_RATE / (2 * self.tactics.len() + 1) as f64;
+        let level = FALSE_ALARM_RATE / tests(self.tactics.len(), self.by_delay.len()) as f64;
         let mut wins: Vec<usize> = self.tactics.iter().map(|tactic| tactic.wins).collect();
         let could_fire = |wins: &usize| {
             at_least(wins + failed, rounds, self.chance) <= level
                 || at_most(*wins, rounds, self.chance) <= level
         };
-        if wins.iter().any(could_fire) {
+        let could_fire_at = |step: &DelayStep| {
+            at_least(step.wins + failed, step.trials + failed, self.chance) <= level
+        };
+        if wins.iter().any(could_fire) || self.by_delay.iter().any(could_fire_at) {
             return true;
         }
         // The picks would be most uneven had every failed round gone to the favourite.
@@ -210,6 +234,11 @@ impl Game {
             .for_each(|most| *most += failed);
         self.adversary == FAIRNESS && unevenness(&wins, level).is_some()
     }
+}
+
+/// Both tails of each tactic, its upper tail at each of several delays, and the failures.
+fn tests(tactics: usize, delays: usize) -> usize {
+    tactics * (2 + if delays > 1 { delays } else { 0 }) + 1
 }
 
 fn unevenness(picks: &[usize], level: f64) -> Option<String> {

@@ -1,5 +1,6 @@
 //! The statistics behind every printed number. `docs/reports.md` states the methods and their limits.
 
+mod agreement;
 mod binomial;
 mod censored;
 mod chi_squared;
@@ -16,6 +17,7 @@ pub mod rank_test;
 mod rounds;
 
 pub use crate::record::Latency;
+pub use agreement::{Agreement, Check};
 pub use censored::CensoredLatency;
 pub use latency::latency_histogram;
 #[doc(hidden)]

@@ -22,6 +22,8 @@ pub struct PathSummary {
     pub from: String,
     /// That of the receiving client's.
     pub to: String,
+    /// The paths that took it, numbered from 1 as in the metrics and the CSV.
+    pub paths: Vec<usize>,
     /// All probes that took this way.
     pub sent: usize,
     /// Those that arrived within the timeout.
@@ -52,6 +54,7 @@ impl PathSummary {
         Self {
             from: path.from.clone(),
             to: path.to.clone(),
+            paths: path.paths.clone(),
             sent: path.probes.len(),
             received: count(ProbeOutcome::Received),
             late: count(ProbeOutcome::Late),
@@ -164,6 +167,8 @@ mod tests {
             from: "a".into(),
             to: "b".into(),
             probes: (0..40).map(probe).collect(),
+            paths: vec![1],
+            in_use_ms: Vec::new(),
             outages: 0,
         }
     }

@@ -1,12 +1,16 @@
 //! What a run's rounds add up to.
 
-use serde::ser::{Serialize, SerializeStruct, Serializer};
+use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::latency::is_duration;
 use super::{CensoredLatency, Sorted};
-use crate::record::{Config, Outcome, Phases, Round, RunResult, Scenario};
+use crate::{
+    Round, Run,
+    record::{Outcome, Phases},
+    spec::Channel,
+};
 
-impl RunResult {
+impl Run {
     /// The delivered rounds' latencies, in the order of the rounds.
     pub fn latencies_ms(&self) -> Vec<f64> {
         let latencies = self.delivered_rounds().filter_map(|round| round.latency_ms);
@@ -26,7 +30,31 @@ impl RunResult {
     /// The latency over all rounds, with each failed one ranked above every delivery. Thresholds,
     /// verdicts and reports go by this.
     pub fn censored_latency(&self) -> CensoredLatency {
-        CensoredLatency::of(&self.samples(), self.config.timeout_ms)
+        CensoredLatency::of(&self.samples(), self.spec.timeout_ms)
+    }
+
+    /// With a rate: how many rounds were delivered in a second. The first and the last tenth of the
+    /// deliveries are left out, so that one late round does not stretch the time that they took.
+    pub fn delivered_per_second(&self) -> Option<f64> {
+        let rate = self.spec.rate?;
+        let end = |(place, round): (u32, &Round)| {
+            Some(f64::from(place) / rate + round.delivered_ms()? / 1e3)
+        };
+        let ends = Sorted::new((0..).zip(&self.rounds).filter_map(end).collect());
+        let middle = &ends.values()[ends.len() / 10..ends.len() - ends.len() / 10];
+        let span = middle.last()? - middle.first()?;
+        // Rounds that failed at either end took their time too.
+        let offered = rate * (ends.len() - 1) as f64 / (self.rounds.len() - 1) as f64;
+        (span > 0.0).then(|| offered.min((middle.len() - 1) as f64 / span))
+    }
+
+    /// How many receivers took a turn, if it used the shuffle.
+    #[doc(hidden)]
+    pub fn mixers(&self) -> usize {
+        match self.spec.open_group || self.spec.plain_shuffle {
+            true => self.spec.receivers,
+            false => self.spec.receivers.min(self.spec.mixers),
+        }
     }
 
     /// One sample for each round, failed or not.
@@ -48,78 +76,48 @@ impl RunResult {
     }
 }
 
-/// Adds `censored_latency_ms` to the stored fields.
-impl Serialize for RunResult {
+/// Adds the figures that follow from the stored fields.
+impl Serialize for Run {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.serialize_with(&self.rounds, serializer)
-    }
-}
-
-impl RunResult {
-    /// Writes it with these in the place of its rounds.
-    #[doc(hidden)]
-    pub fn serialize_with<S: Serializer>(
-        &self,
-        rounds: &impl Serialize,
-        serializer: S,
-    ) -> Result<S::Ok, S::Error> {
-        #[derive(serde::Serialize)]
-        struct Settings<'a> {
-            #[serde(flatten)]
-            config: &'a Config,
-            #[serde(flatten)]
-            scenario: Scenario,
-        }
+        let mut fields = serializer.serialize_map(None)?;
         // A new field fails to compile here until it is written too.
-        let Self {
-            format,
-            id,
-            started_at,
-            partial,
-            command,
-            config,
-            versions,
-            host,
-            placement,
-            setup_ms,
-            delivered,
-            failed,
-            latency_ms,
-            rounds: _,
-            resources,
-            warnings,
-            thresholds_missed,
-        } = self;
-        let mut fields = serializer.serialize_struct("RunResult", 17 + placement.iter().len())?;
-        fields.serialize_field("format", format)?;
-        fields.serialize_field("id", id)?;
-        fields.serialize_field("started_at", started_at)?;
-        fields.serialize_field("partial", partial)?;
-        fields.serialize_field("command", command)?;
-        fields.serialize_field(
-            "config",
-            &Settings {
-                config,
-                scenario: self.scenario(),
-            },
-        )?;
-        fields.serialize_field("versions", versions)?;
-        fields.serialize_field("host", host)?;
-        if let Some(placement) = placement {
-            fields.serialize_field("placement", placement)?;
+        macro_rules! write_all {
+            ($($field:ident),*; $($rest:ident),*) => {
+                let Self { $($field,)* $($rest: _,)* } = self;
+                $(fields.serialize_entry(stringify!($field), $field)?;)*
+            };
         }
-        fields.serialize_field("setup_ms", setup_ms)?;
-        fields.serialize_field("delivered", delivered)?;
-        fields.serialize_field("failed", failed)?;
-        fields.serialize_field("latency_ms", latency_ms)?;
-        fields.serialize_field("censored_latency_ms", &self.censored_latency())?;
+        write_all!(
+            format, id, started_at, partial, command, versions, host, setup_ms, delivered, failed,
+            latency_ms, resources, streamed, warnings, thresholds_missed;
+            spec, placement, gateways, cpu_ms_per_round, warmup_rounds, rounds
+        );
+        let spec = &self.spec;
+        fields.serialize_entry("config", spec)?;
+        fields.serialize_entry("censored_latency_ms", &self.censored_latency())?;
         if let Some(rate) = self.delivered_per_second() {
-            fields.serialize_field("delivered_per_second", &rate)?;
+            fields.serialize_entry("delivered_per_second", &rate)?;
         }
-        fields.serialize_field("rounds", rounds)?;
-        fields.serialize_field("resources", resources)?;
-        fields.serialize_field("warnings", warnings)?;
-        fields.serialize_field("thresholds_missed", thresholds_missed)?;
+        if let Some(ms) = self.cpu_ms_per_round {
+            fields.serialize_entry("cpu_ms_per_round", &ms)?;
+        }
+        if spec.channel == Channel::Shuffle {
+            let shuffle = serde_json::json!({
+                "open_group": spec.open_group,
+                "mixers": self.mixers(),
+                "plain": spec.plain_shuffle,
+            });
+            fields.serialize_entry("shuffle", &shuffle)?;
+        }
+        fields.serialize_entry("gateways", &self.gateways.of_nodes)?;
+        fields.serialize_entry("gateway_moves", &self.gateways.moves)?;
+        if let Some(placement) = &self.placement {
+            fields.serialize_entry("placement", placement)?;
+        }
+        if !self.warmup_rounds.is_empty() {
+            fields.serialize_entry("warmup_rounds", &self.warmup_rounds)?;
+        }
+        fields.serialize_entry("rounds", &self.rounds)?;
         fields.end()
     }
 }

@@ -7,14 +7,14 @@ use panini_node::{Peer, instruments::RawLink};
 use panini_protocol::Identity;
 use tokio::runtime::Handle;
 
-use crate::control::{Assault, Linked};
+use crate::control::{AttackOrder, Linked};
 
 pub(super) async fn attack_over_links(
     identity: Arc<Identity>,
     peers: Vec<Peer>,
-    assault: Assault,
+    attack_order: AttackOrder,
 ) -> anyhow::Result<Option<Linked>> {
-    let (sockets, timeout) = (Handle::current(), assault.workload.timeout);
+    let (sockets, timeout) = (Handle::current(), attack_order.workload.timeout);
     let attack = move || {
         let mut links: Vec<Option<RawLink>> = peers.iter().map(|_| None).collect();
         let mut exchange = |receiver: usize, frame: Bytes| {
@@ -31,7 +31,7 @@ pub(super) async fn attack_over_links(
             sockets.block_on(async { tokio::time::timeout(timeout, talk).await.ok()? })
         };
         let honest: Vec<_> = peers.iter().map(|peer| peer.identity).collect();
-        assault.carry_out(&identity, &honest, &mut exchange)
+        attack_order.carry_out(&identity, &honest, &mut exchange)
     };
     Ok(tokio::task::spawn_blocking(attack).await?)
 }

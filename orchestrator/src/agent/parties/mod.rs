@@ -2,7 +2,7 @@
 //! to the control link.
 
 mod attack;
-mod joining;
+
 mod rounds;
 
 use crate::control::Party;
@@ -11,17 +11,16 @@ use std::{net::IpAddr, sync::Arc};
 use anyhow::{Context, bail};
 use panini_node::{
     AnonymousChannel, Delivery, Peer, Receiver, ReceiverSettings, Sender, instruments::Instruments,
-    nym,
 };
 use panini_protocol::Identity;
 use rand::rngs::OsRng;
-use tokio::{
-    net::TcpListener,
-    sync::{broadcast, mpsc::UnboundedReceiver},
-};
+use tokio::{net::TcpListener, sync::mpsc::UnboundedReceiver};
 
-use self::{attack::attack_over_links, joining::Renewable, rounds::Rounds};
-use super::Events;
+use self::{attack::attack_over_links, rounds::Rounds};
+use super::{
+    Events,
+    nym::{self, Renewable},
+};
 use crate::{
     control::{Command, Contact, Event, digest},
     injection::Injector,
@@ -47,7 +46,7 @@ pub async fn play(
     let (wants_moves, gateways) = (party.gateways.is_some(), party.gateways.unwrap_or_default());
     let client = match party.nym {
         Some(settings) => {
-            Some(joining::join(settings, gateways, party.time_limit, party.yields).await?)
+            Some(nym::join(settings, gateways, party.time_limit, party.yields).await?)
         }
         None => None,
     };
@@ -58,12 +57,12 @@ pub async fn play(
             let injector = Injector::new(identity.clone(), party.sender.is_none());
             (
                 injector
-                    .channel(injection, client.map(|client| client.client()), own_ip)
+                    .channel(injection, client.map(Renewable::channel), own_ip)
                     .await?,
                 Some(injector),
             )
         }
-        None => (client.map(|client| client as _), None),
+        None => (client.map(Renewable::channel), None),
     };
     let running = RunningParty {
         identity,
@@ -80,12 +79,6 @@ pub async fn play(
     }
 }
 
-async fn report_moves(mut changes: broadcast::Receiver<nym::GatewayChange>, events: Events) {
-    while let Ok(change) = changes.recv().await {
-        events.send(Event::Moved(change));
-    }
-}
-
 impl RunningParty<'_> {
     fn instruments(&self) -> Instruments {
         self.injector
@@ -96,14 +89,11 @@ impl RunningParty<'_> {
 
     /// Says that it is ready, and with which gateway.
     fn report_ready(&self, address: String) {
-        let client = self.nym.as_ref().map(|nym| nym.client());
-        if let Some(client) = client.as_ref().filter(|_| self.reports_moves) {
-            tokio::spawn(report_moves(client.changes(), self.events.clone()));
-        }
-        let (identity, gateway) = (
-            self.identity.public().to_string(),
-            client.map(|client| client.gateway()),
-        );
+        let gateway = self
+            .nym
+            .as_ref()
+            .map(|nym| nym.gateway(self.reports_moves.then_some(self.events)));
+        let identity = self.identity.public().to_string();
         self.events.send(Event::Ready(Contact {
             identity,
             address,
@@ -157,9 +147,10 @@ impl RunningParty<'_> {
                 }
                 Command::Anycast(workload) => rounds.run(workload).await?,
                 Command::RenewClient => self.renew_client().await?,
-                Command::Attack(assault) => {
-                    let peers = rounds.receivers(&assault.workload)?;
-                    let linked = attack_over_links(self.identity.clone(), peers, assault).await?;
+                Command::Attack(attack_order) => {
+                    let peers = rounds.receivers(&attack_order.workload)?;
+                    let linked =
+                        attack_over_links(self.identity.clone(), peers, attack_order).await?;
                     self.events.send(Event::Attacked(linked));
                 }
                 _ => bail!("a command that is not for a sender"),

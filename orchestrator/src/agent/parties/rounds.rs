@@ -70,6 +70,7 @@ impl Rounds {
         );
         sender.set_shuffle(workload.shuffle);
         sender.set_keep_links(workload.keeps_links);
+        sender.set_streaming(workload.streams);
         let Some(Slot { schedule, offset }) = workload.slot else {
             let request = request(&workload, receivers);
             let report = if workload.prepared {
@@ -122,6 +123,7 @@ async fn run_at(
             detail,
             receivers: Vec::new(),
             evidence: Vec::new(),
+            elapsed: Some(due.elapsed()),
         };
         return Ok(Sent {
             number: workload.number,
@@ -183,6 +185,7 @@ fn account(number: u64, report: &Report) -> Sent {
                     Abort::Cheated { evidence, .. } => evidence.into_iter().map(Blob).collect(),
                     _ => Vec::new(),
                 },
+                elapsed: Some(clock::now().saturating_sub(report.started)),
             }
         });
     Sent {

@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 
-use panini_protocol::testbed;
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 
@@ -68,9 +67,9 @@ impl Adversary for Reader {
             let windows = seen.iter().flat_map(|bytes| bytes.windows(FRAGMENT));
             windows.filter(|window| fragments.contains(window)).count() as f64
         };
-        let plaintext = pooled.distribution.as_ref().and_then(|(id, distribution)| {
+        let plaintext = pooled.ciphertext.as_ref().and_then(|ciphertext| {
             let mut keys = held.iter().flat_map(|bytes| bytes.windows(32));
-            keys.find_map(|key| testbed::open(*id, distribution, key))
+            keys.find_map(|key| ciphertext.open(key, rng))
         });
         let is_plaintext = |message: &Vec<u8>| f64::from(plaintext.as_deref() == Some(message));
         vec![

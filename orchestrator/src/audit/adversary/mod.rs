@@ -17,7 +17,7 @@ use std::time::Duration;
 
 use self::cheating_sender::CheatingSender;
 pub(crate) use self::view::View;
-use super::rules::{Name, Rules};
+use super::{names::Name, rules::Rules};
 use crate::injection::HoldTimes;
 
 impl Name {
@@ -45,7 +45,7 @@ impl Name {
             Self::Metadata => Box::new(metadata::Linker::new(receivers)),
             Self::Reaction => Box::new(reaction::Prober::new(
                 receivers,
-                rules.size,
+                rules.spec.spec.size,
                 rules.panini.is_some(),
             )),
             Self::Confidentiality => Box::new(confidentiality::Reader {

@@ -2,10 +2,7 @@
 
 use std::collections::HashSet;
 
-use panini_protocol::{
-    AnycastId,
-    testbed::{self, Distribution, Message, ShuffleMessage, Transcript},
-};
+use panini_protocol::testbed::{self, Ciphertext, Message, ShuffleMessage, Transcript};
 
 use crate::injection::{Blob, Departure, Link, ReceiverState, SenderState, Submission};
 
@@ -30,7 +27,7 @@ pub(crate) struct View {
 pub(crate) struct Pooled {
     /// Their secrets, their frames, and every onion peeled as far as their layers go.
     pub material: HashSet<Blob>,
-    pub distribution: Option<(AnycastId, Distribution)>,
+    pub ciphertext: Option<Ciphertext>,
 }
 
 impl View {
@@ -52,6 +49,10 @@ impl View {
                     author.parse(),
                     Message::read_recorded(&frame.to_vec().into()),
                 ) else {
+                    // The pieces of a body are no messages.
+                    if let Some(ciphertext) = &mut pooled.ciphertext {
+                        ciphertext.add(frame);
+                    }
                     pooled.material.insert(frame.clone());
                     continue;
                 };
@@ -70,9 +71,8 @@ impl View {
                     }
                     message => {
                         pooled.material.insert(frame.clone());
-                        if let Message::Distribution(distribution) = message {
-                            pooled.distribution = Some((id, distribution));
-                        }
+                        pooled.ciphertext =
+                            Ciphertext::in_message(id, message).or(pooled.ciphertext.take());
                     }
                 }
             }

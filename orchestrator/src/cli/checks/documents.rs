@@ -3,22 +3,22 @@
 use std::time::Duration;
 
 use maud::html;
-use panini_results::record::RunResult;
+use panini_results::Run;
 
-use super::thresholds::Check;
 use crate::cli::screen::title;
+use crate::engine::Check;
 
 const XML_HEAD: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
 const LISTED_FAILURES: usize = 10;
 
 /// Viewers add up the cases' times. So the first, which is the run itself, has all of `took`.
-pub(super) fn junit(result: &RunResult, checks: &[Check], took: Duration) -> String {
+pub(super) fn junit(result: &Run, checks: &[Check], took: Duration) -> String {
     let failures = checks.iter().filter(|check| !check.is_met).count();
     let started = result.started_at.strftime("%Y-%m-%dT%H:%M:%S");
     let seconds = format!("{:.3}", took.as_secs_f64());
     let document = html! {
         testsuites name="Panini" tests=(checks.len()) failures=(failures) errors="0" time=(seconds) {
-            testsuite name=(title(&result.config)) tests=(checks.len()) failures=(failures) errors="0" skipped="0" time=(seconds) timestamp=(started) {
+            testsuite name=(title(&result.spec)) tests=(checks.len()) failures=(failures) errors="0" skipped="0" time=(seconds) timestamp=(started) {
                 @for (index, check) in checks.iter().enumerate() {
                     testcase classname="panini" time=(if index == 0 { &seconds } else { "0.000" }) name=(check.name) {
                         @if !check.is_met { failure type="threshold" message=(check.sentence) {} }
@@ -32,7 +32,24 @@ pub(super) fn junit(result: &RunResult, checks: &[Check], took: Duration) -> Str
     format!("{XML_HEAD}{}\n", document.into_string())
 }
 
-pub(super) fn markdown(result: &RunResult, checks: &[Check]) -> String {
+pub(super) fn junit_of_failure(reason: &str) -> String {
+    let document = html! {
+        testsuites name="Panini" tests="1" failures="1" errors="0" time="0.000" {
+            testsuite name="Panini" tests="1" failures="1" errors="0" skipped="0" time="0.000" {
+                testcase classname="panini" time="0.000" name="all rounds run" {
+                    failure type="start" message=(one_line(reason)) {}
+                }
+            }
+        }
+    };
+    format!("{XML_HEAD}{}\n", document.into_string())
+}
+
+pub(super) fn markdown_of_failure(reason: &str) -> String {
+    format!("### Panini: no result\n\n    {}\n\n", one_line(reason))
+}
+
+pub(super) fn markdown(result: &Run, checks: &[Check]) -> String {
     let latency = result.censored_latency();
     let shown = |name: &str, ms: Option<f64>| match latency.is_unsupported(name) {
         true => format!("{} (too few rounds)", latency.text(ms)),
@@ -40,7 +57,7 @@ pub(super) fn markdown(result: &RunResult, checks: &[Check]) -> String {
     };
     let mut text = format!(
         "### {}\n\n| Delivered | Failed | Median | p95 |\n|---|---|---|---|\n| {} | {} | {} | {} |\n\n| Check | Outcome | |\n|---|---|---|\n",
-        title(&result.config),
+        title(&result.spec),
         result.delivered,
         result.failed,
         shown("p50", latency.figures.p50),
@@ -65,8 +82,8 @@ pub(super) fn markdown(result: &RunResult, checks: &[Check]) -> String {
     text + "\n"
 }
 
-/// The warnings, and the first failed rounds. XML has no way to hold control characters.
-fn remarks(result: &RunResult) -> Vec<String> {
+/// The warnings, and the first failed rounds.
+fn remarks(result: &Run) -> Vec<String> {
     let failures = (1..)
         .zip(&result.rounds)
         .filter_map(|(number, round): (usize, _)| {
@@ -84,11 +101,13 @@ fn remarks(result: &RunResult) -> Vec<String> {
         .take(LISTED_FAILURES)
         .chain(warnings)
         .chain([result.command.clone()]);
-    all.map(|text| {
-        text.replace(
-            |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'),
-            " ",
-        )
-    })
-    .collect()
+    all.map(|text| one_line(&text)).collect()
+}
+
+/// XML has no way to hold control characters.
+fn one_line(text: &str) -> String {
+    text.replace(
+        |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'),
+        " ",
+    )
 }

@@ -1,7 +1,6 @@
 //! A run's thresholds, how they came out, and the files that tell a CI system so.
 
 mod documents;
-mod thresholds;
 
 use std::{
     path::{Path, PathBuf},
@@ -10,12 +9,10 @@ use std::{
 
 use clap::Args;
 use panini_cli::output::{self, IfExists};
-use panini_results::record::RunResult;
+use panini_results::Run;
 
-use self::{
-    documents::{junit, markdown},
-    thresholds::{Check, Thresholds},
-};
+use self::documents::{junit, junit_of_failure, markdown, markdown_of_failure};
+use crate::engine::{Check, Thresholds};
 use crate::results::Folder;
 use crate::{exit::Failure, settings::values};
 
@@ -51,10 +48,8 @@ impl CheckFlags {
 
     /// Says before the run what would stand in the way of the files after it.
     pub fn check_paths(&self, folder: &Folder, prints_json: bool) -> Result<(), Failure> {
-        let is_shared = (self.junit.as_deref().zip(self.summary.as_deref()))
-            .is_some_and(|(junit, summary)| output::is_same_file(junit, summary));
         for (flag, path, if_exists) in self.files() {
-            let problem = if is_shared {
+            let problem = if self.names_one_file_twice() {
                 "--junit and --summary both name it".into()
             } else if prints_json && output::is_stdout(path) {
                 "--json takes standard output already".into()
@@ -73,15 +68,52 @@ impl CheckFlags {
         Ok(())
     }
 
-    /// One sentence for each threshold that the run missed.
-    pub fn missed_by(&self, result: &RunResult) -> Vec<String> {
-        let checks = self.thresholds().check(result);
-        let missed = checks.into_iter().filter(|check| !check.is_met);
-        missed.map(|check| check.sentence).collect()
+    /// An earlier run's JUnit file must not speak for this one, even if this one is killed.
+    pub fn void_earlier_junit(&self) {
+        if let Some(path) = self
+            .junit
+            .as_ref()
+            .filter(|path| !output::is_stdout(path) && path.is_file())
+        {
+            output::write_bytes(
+                path,
+                JUNIT,
+                junit_of_failure("The run has not ended.").as_bytes(),
+            )
+            .ok();
+        }
+    }
+
+    /// Says why there is no result. A folder for results that was given up stays free, and the error
+    /// itself is reported whatever happens here.
+    pub fn write_failure(&self, reason: &str, out: Option<&Path>, prints_json: bool) {
+        let is_within_out = |path: &Path| {
+            let [path, out] = [Some(path), out].map(|path| std::path::absolute(path?).ok());
+            path.zip(out)
+                .is_some_and(|(path, out)| path.starts_with(out))
+        };
+        if self.names_one_file_twice() {
+            return;
+        }
+        for (flag, path, if_exists) in self.files() {
+            let text = if flag == "--junit" {
+                junit_of_failure(reason)
+            } else {
+                markdown_of_failure(reason)
+            };
+            if !(is_within_out(path) || prints_json && output::is_stdout(path)) {
+                output::write_bytes(path, if_exists, text.as_bytes()).ok();
+            }
+        }
+    }
+
+    fn names_one_file_twice(&self) -> bool {
+        (self.junit.as_deref().zip(self.summary.as_deref()))
+            .is_some_and(|(junit, summary)| output::is_same_file(junit, summary))
     }
 
     /// Writes both files, even if one of them fails. `took` is the whole run's time.
-    pub fn write(&self, result: &RunResult, took: Duration) -> Result<(), Failure> {
+    pub fn write(&self, result: &Run, took: Duration) -> Result<(), Failure> {
         let mut checks = vec![Check::all_rounds_run(result)];
         checks.extend(self.thresholds().check(result));
         let write = |path: &Option<PathBuf>, if_exists, text: String| {
@@ -107,7 +139,7 @@ impl CheckFlags {
         .filter_map(|(flag, path, if_exists)| Some((flag, path.as_deref()?, if_exists)))
     }
 
-    fn thresholds(&self) -> Thresholds {
+    pub fn thresholds(&self) -> Thresholds {
         Thresholds {
             max_p50: self.max_p50,
             max_p95: self.max_p95,

@@ -1,8 +1,9 @@
 //! An audit as one screen of text.
 
 use panini_dashboards::{
+    Audit,
     format::percent,
-    record::{AuditResult, Conclusion, Game},
+    record::{Conclusion, Game},
 };
 
 use crate::cli::terminal::table;
@@ -20,18 +21,22 @@ const HEADINGS: [&str; 10] = [
     "verdict",
 ];
 
-pub fn audit(audit: &AuditResult) -> String {
-    let config = &audit.config;
+pub fn audit(audit: &Audit) -> String {
+    let spec = &audit.spec.spec;
+    let extras = panini_dashboards::spec::SETTINGS
+        .iter()
+        .filter(|setting| !setting.is_basic() && setting.is_set(spec));
     let mut rows = vec![HEADINGS.map(String::from).to_vec()];
     rows.extend(audit.games.iter().map(row));
     let mut lines = vec![
         format!(
-            "Panini audit{}: {} receivers, runtime {}, Nym network {}, seed {}\n",
+            "Panini audit{}: {} receivers, runtime {}, Nym network {}, seed {}{}\n",
             if audit.partial { " (partial)" } else { "" },
-            config.receivers,
-            config.runtime,
-            config.network,
-            config.seed
+            spec.receivers,
+            spec.runtime,
+            spec.network.name,
+            spec.seed.unwrap_or_default(),
+            String::from_iter(extras.map(|setting| format!(", {}", setting.phrase(spec))))
         ),
         table(&rows),
         format!(

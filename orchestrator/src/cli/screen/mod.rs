@@ -6,36 +6,40 @@ mod latency;
 mod observation;
 mod paper;
 mod placement;
+mod rerun;
 mod run;
 mod sweep;
 
-use panini_dashboards::{
-    format::bytes,
-    record::{Config, RunResult},
-};
+use panini_results::{Run, Spec, Stored, format::bytes, spec::Channel};
 
 pub use self::{audit::audit, fit::fit, observation::observation, run::run, sweep::sweep};
 
-pub(super) fn title(config: &Config) -> String {
-    format!(
-        "Panini: {} to {} of {} receivers",
-        bytes(config.size),
-        config.actual,
-        config.receivers
-    )
-}
-
-fn network(result: &RunResult) -> String {
-    match result.config.channel.as_str() {
-        "nym" => format!(
-            "{} ({})",
-            result.config.network,
-            result.config.network_kind.describe()
-        ),
-        _ => "none (the shuffle runs over the nodes' own links)".into(),
+pub fn stored(stored: &Stored) -> String {
+    match stored {
+        Stored::Run(stored) => run(stored),
+        Stored::Sweep(stored) => sweep(stored),
+        Stored::Audit(stored) => audit(stored),
+        _ => String::new(),
     }
 }
 
-fn on_off(on: bool) -> &'static str {
-    if on { "on" } else { "off" }
+pub fn rerun(old: &Stored, new: &crate::api::Rerun) -> String {
+    format!("{}\n\n{}", stored(&new.result), rerun::beside(old, new))
+}
+
+pub(super) fn title(spec: &Spec) -> String {
+    format!(
+        "Panini: {} to {} of {} receivers",
+        bytes(spec.size),
+        spec.actual,
+        spec.receivers
+    )
+}
+
+fn network(result: &Run) -> String {
+    let network = &result.spec.network;
+    match result.spec.channel {
+        Channel::Nym => format!("{} ({})", network.name, network.kind.describe()),
+        _ => "none (the shuffle runs over the nodes' own links)".into(),
+    }
 }

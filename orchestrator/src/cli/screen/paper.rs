@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use panini_dashboards::{
+    Run,
     format::{bytes, millis},
     paper::{self, Finding, Verdict},
-    record::{NetworkKind, RunResult},
 };
 
 use super::latency::interval;
@@ -15,7 +15,7 @@ const HEADINGS: [&str; 9] = [
     "receivers",
     "size",
     "rounds",
-    "our median",
+    "midpoint median",
     "95% interval",
     "published",
     "reference",
@@ -24,14 +24,8 @@ const HEADINGS: [&str; 9] = [
 ];
 
 /// Nothing if no run could be taken for a reproduction.
-pub(super) fn verdicts(runs: &[RunResult]) -> Option<String> {
-    let has_delays = |run: &&RunResult| {
-        matches!(
-            run.config.network_kind,
-            NetworkKind::Modelled | NetworkKind::Public
-        )
-    };
-    let findings = paper::findings(runs.iter().filter(has_delays));
+pub(super) fn verdicts(runs: &[Run]) -> Option<String> {
+    let findings = paper::verdicts(runs);
     if findings.is_empty() {
         return None;
     }
@@ -39,7 +33,7 @@ pub(super) fn verdicts(runs: &[RunResult]) -> Option<String> {
     rows.extend(findings.iter().map(row));
     let notes: BTreeSet<String> = findings.iter().flat_map(notes).collect();
     Some(format!(
-        "\nBeside the paper (public Nym, other hardware; medians are midpoints, as there)\n{}{}",
+        "\nBeside the paper (public Nym, other hardware; a midpoint median lies between the two middle rounds, as there)\n{}{}",
         table(&rows),
         notes
             .iter()
@@ -49,7 +43,7 @@ pub(super) fn verdicts(runs: &[RunResult]) -> Option<String> {
 }
 
 fn row(finding: &Finding) -> Vec<String> {
-    let receivers = finding.config.receivers;
+    let receivers = finding.spec.receivers;
     let published = (finding.sizes.iter())
         .filter_map(|size| Some(paper::end_to_end(receivers, *size)?.median_ms));
     let (least, most) = published.fold((f64::MAX, 0.0), |(least, most), ms| {
@@ -82,7 +76,7 @@ fn row(finding: &Finding) -> Vec<String> {
 }
 
 fn notes(finding: &Finding) -> impl Iterator<Item = String> {
-    let reference = match finding.config.receivers {
+    let reference = match finding.spec.receivers {
         8 => Some(
             "At 8 receivers the reference is the mean of the paper's four sizes, since the message never crosses Nym.",
         ),

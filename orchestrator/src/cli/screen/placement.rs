@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use panini_dashboards::{
+    Run,
     format::millis,
-    record::{PlacedHost, Placement, RunResult},
+    record::{PlacedHost, Placement},
 };
 
 use crate::{cli::terminal::table, text::list};
@@ -46,23 +47,23 @@ fn clocks(bound_ms: f64) -> Option<String> {
     })
 }
 
-pub(super) fn of_sweep(runs: &[RunResult]) -> Vec<String> {
+pub(super) fn of_sweep(runs: &[Run]) -> Vec<String> {
     let placements = runs.iter().filter_map(|run| run.placement.as_ref());
     let bound = placements
         .map(|placement| placement.clock_bound_ms)
         .fold(0.0, f64::max);
     let mut lines = Vec::from_iter(clocks(bound).map(|line| format!("  clocks {line}")));
     // Cells that shared a cluster give the same row.
-    let row = |run: &RunResult| {
+    let row = |run: &Run| {
         let placement = run.own_cluster()?;
         let row = vec![
-            run.config.receivers.to_string(),
+            run.spec.receivers.to_string(),
             placement.hosts.len().to_string(),
             millis(run.setup_ms),
             mib(placement.total_memory_mib),
             mib(placement.orchestrator_rss_mib),
         ];
-        Some(((run.config.receivers, run.setup_ms.to_bits()), row))
+        Some(((run.spec.receivers, run.setup_ms.to_bits()), row))
     };
     let clusters: BTreeMap<_, _> = runs.iter().filter_map(row).collect();
     if clusters.len() > 1 {

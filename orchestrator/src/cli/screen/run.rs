@@ -1,37 +1,37 @@
 //! A run as one screen of text.
 
 use panini_dashboards::{
+    Run,
     format::{counted, millis, short_identity},
     record::Gateways,
+    spec::{Channel, Scope},
 };
 
 use super::{
     latency::{histogram, latency},
-    network, on_off, placement, title,
+    network, placement, title,
 };
-use crate::documents::Run;
 
 /// The busiest so many are named.
 const MOST_GATEWAYS: usize = 4;
 
-pub fn run(
-    Run {
-        run: result,
-        details,
-    }: &Run,
-) -> String {
-    let config = &result.config;
+pub fn run(result: &Run) -> String {
+    let spec = &result.spec;
     let mut lines = vec![
-        title(config),
+        title(spec),
         format!("  network   {}", network(result)),
         format!(
             "  settings  runtime {}, channel {}, cover {}, copies {}, timeout {}, seed {}",
-            config.runtime,
-            config.channel,
-            on_off(config.cover),
-            config.copies,
-            millis(config.timeout_ms as f64),
-            config.seed
+            spec.runtime,
+            spec.channel,
+            if spec.cover == Some(true) {
+                "on"
+            } else {
+                "off"
+            },
+            spec.copies,
+            millis(spec.timeout_ms as f64),
+            spec.seed.unwrap_or_default()
         ),
         format!(
             "  host      {} cores, {} busy; largest node {}; set-up {}",
@@ -50,29 +50,30 @@ pub fn run(
             millis(result.setup_ms)
         ),
     ];
-    lines.extend(details.shuffle.map(|shuffle| {
-        let kind = match (shuffle.plain, shuffle.open_group) {
-            (true, _) => "plain, as in earlier releases",
+    lines.extend((spec.channel == Channel::Shuffle).then(|| {
+        let kind = match (spec.plain_shuffle, spec.open_group) {
+            (true, _) => "plain",
             (_, true) => "open group",
             _ => "closed group",
         };
-        format!("  shuffle   {kind}, {}", counted(shuffle.mixers, "mixer"))
+        format!("  shuffle   {kind}, {}", counted(result.mixers(), "mixer"))
     }));
+    let has_no_line = |setting: &&panini_results::spec::Setting| {
+        setting.scope != Scope::Shuffle && !matches!(setting.name, "prepared" | "fault")
+    };
     let scenario = Vec::from_iter(
-        result
-            .scenario()
-            .chosen()
-            .into_iter()
-            .map(|setting| setting.2),
+        spec.extras()
+            .filter(has_no_line)
+            .map(|setting| setting.phrase(spec)),
     )
     .join(", ");
     lines.extend((!scenario.is_empty()).then(|| format!("  scenario  {scenario}")));
-    lines.extend(gateway_lines(&details.gateways));
-    lines.extend(config.prepared.then(|| {
+    lines.extend(gateway_lines(&result.gateways));
+    lines.extend(spec.prepared.then(|| {
         "  prepared  keys were collected beforehand; only the distribution is timed".into()
     }));
     lines.extend(
-        (!config.faults.is_empty()).then(|| format!("  faults    {}", config.faults.join(", "))),
+        (!spec.faults.is_empty()).then(|| format!("  faults    {}", spec.faults.join(", "))),
     );
     lines.extend(result.placement.iter().flat_map(placement::of_run));
     lines.extend([
@@ -82,7 +83,7 @@ pub fn run(
             result.delivered,
             result.failed,
             if result.partial {
-                format!(" (partial: {} were planned)", config.rounds)
+                format!(" (partial: {} were planned)", spec.rounds)
             } else {
                 String::new()
             }
@@ -93,7 +94,7 @@ pub fn run(
             "  {rate:.1} were delivered a second; latency counts from each one's scheduled start"
         )
     }));
-    let failed_warmups = details
+    let failed_warmups = result
         .warmup_rounds
         .iter()
         .filter(|round| round.cause.is_some())

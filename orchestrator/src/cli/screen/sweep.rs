@@ -3,73 +3,56 @@
 use std::collections::BTreeSet;
 
 use panini_dashboards::{
+    Run, Sweep,
     format::bytes,
-    record::{RunResult, Scenario, SweepResult},
+    spec::{SETTINGS, Setting},
 };
 
 use super::{
     latency::{STAR_NOTE, interval, marked},
-    network, on_off, paper, placement,
+    network, paper, placement,
 };
 use crate::{cli::terminal::table, text::list};
 
-/// The first so many columns are settings.
-const SETTINGS: usize = 6;
+/// These settings always have a column. Any other has one if it varies, or if some cell has set it.
+const ALWAYS: [&str; 6] = ["receivers", "size", "actual", "channel", "network", "cover"];
 
-pub fn sweep(sweep: &SweepResult) -> String {
-    let heads = [
-        "receivers",
-        "size",
-        "actual",
-        "channel",
-        "network",
-        "cover",
+pub fn sweep(sweep: &Sweep) -> String {
+    let varied = Setting::varied(sweep.runs.iter().map(|run| &run.spec));
+    let is_telling = |setting: &&Setting| {
+        let is_set = !setting.is_basic() && sweep.runs.iter().any(|run| setting.is_set(&run.spec));
+        !ALWAYS.contains(&setting.name)
+            && (is_set || varied.iter().any(|other| other.name == setting.name))
+    };
+    let columns = Vec::from_iter(
+        ALWAYS
+            .into_iter()
+            .filter_map(Setting::named)
+            .chain(SETTINGS.iter().filter(is_telling)),
+    );
+    let heads = columns.iter().map(|setting| setting.label).chain([
         "delivered",
         "failed",
         "median",
         "95% interval",
         "p95",
-    ];
-    let mut rows: Vec<Vec<String>> = vec![heads.map(String::from).into()];
+    ]);
+    let mut rows: Vec<Vec<String>> = vec![heads.map(String::from).collect()];
     rows.extend(sweep.runs.iter().map(|run| {
-        let (config, latency) = (&run.config, run.censored_latency());
-        vec![
-            config.receivers.to_string(),
-            bytes(config.size),
-            config.actual.to_string(),
-            config.channel.clone(),
-            config.network.clone(),
-            on_off(config.cover).into(),
+        let latency = run.censored_latency();
+        let figures = [
             run.delivered.to_string(),
             run.failed.to_string(),
             marked(&latency, "p50", latency.figures.p50),
             interval(&latency),
             marked(&latency, "p95", latency.figures.p95),
-        ]
+        ];
+        columns
+            .iter()
+            .map(|setting| setting.words(&run.spec))
+            .chain(figures)
+            .collect()
     }));
-    // A setting of the scenario gets a column, before the counts, if any cell has it.
-    let chosen: BTreeSet<&str> = sweep
-        .runs
-        .iter()
-        .flat_map(|run| run.scenario().chosen())
-        .map(|setting| setting.0)
-        .collect();
-    let columns = |scenario: Scenario| {
-        scenario
-            .settings()
-            .into_iter()
-            .filter(|setting| chosen.contains(setting.0))
-    };
-    rows[0].splice(
-        SETTINGS..SETTINGS,
-        columns(Scenario::default()).map(|setting| setting.0.to_owned()),
-    );
-    for (row, run) in rows[1..].iter_mut().zip(&sweep.runs) {
-        row.splice(
-            SETTINGS..SETTINGS,
-            columns(run.scenario()).map(|setting| setting.1),
-        );
-    }
     let mut lines = vec![
         format!(
             "Sweep: {}{}",
@@ -95,25 +78,24 @@ pub fn sweep(sweep: &SweepResult) -> String {
     let failed = sweep.failed_cells.iter().map(|cell| {
         format!(
             "\nNot run, {} receivers on {}: {}",
-            cell.config.receivers, cell.config.network, cell.error
+            cell.spec.receivers, cell.spec.network.name, cell.error
         )
     });
     lines.extend(distinct(failed));
-    let warned: Vec<&RunResult> = sweep
+    let warned: Vec<&Run> = sweep
         .runs
         .iter()
         .filter(|run| !run.warnings.is_empty())
         .collect();
     let warnings = warned.iter().take(5).map(|run| {
-        let rate = run
-            .scenario()
-            .rate
-            .map(|rate| format!(", {} at {rate} a second", run.config.channel));
+        let others = varied.iter().filter(|setting| {
+            !matches!(setting.name, "receivers" | "size") && setting.applies_to(&run.spec)
+        });
         format!(
             "\nWarning, {} receivers, {}{}: {}",
-            run.config.receivers,
-            bytes(run.config.size),
-            rate.unwrap_or_default(),
+            run.spec.receivers,
+            bytes(run.spec.size),
+            String::from_iter(others.map(|setting| format!(", {}", setting.phrase(&run.spec)))),
             list(run.warnings.iter())
         )
     });

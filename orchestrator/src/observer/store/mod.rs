@@ -1,15 +1,11 @@
 //! The observer's SQLite file: whose it is, which version it has, and who may write to it.
 
 mod export;
+mod guard;
 mod read;
 mod write;
 
-use std::{
-    fs::File,
-    io::Read,
-    path::{Path, PathBuf},
-    time::Duration,
-};
+use std::{fs::File, io::Read, path::Path, time::Duration};
 
 use anyhow::{Context, ensure};
 use rusqlite::{Connection, OpenFlags};
@@ -59,11 +55,4 @@ fn check_version(connection: &Connection) -> anyhow::Result<usize> {
         "it has schema {version}, from a later release; upgrade this one"
     );
     Ok(version)
-}
-
-/// A running observer holds a lock on this file. The kernel frees it however the observer ends.
-fn lock_path(database: &Path) -> std::io::Result<PathBuf> {
-    let mut path = database.canonicalize()?.into_os_string();
-    path.push(".lock");
-    Ok(path.into())
 }

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use panini_results::record::{Gap, GapKind, Observation, PathSeries, Paths, Probe, ProbeOutcome};
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Row, types::ValueRef};
 
-use super::{BUSY_TIMEOUT, check_version, lock_path, peek};
+use super::{BUSY_TIMEOUT, check_version, guard, peek};
 
 pub struct Reader {
     pub(super) connection: Connection,
@@ -19,12 +19,13 @@ pub struct Reader {
 impl Reader {
     pub fn open(path: &Path) -> anyhow::Result<Self> {
         let open = || {
-            let running =
-                File::open(lock_path(path)?).is_ok_and(|lock| lock.try_lock_shared().is_err());
-            let mut log = path.canonicalize()?.into_os_string();
-            log.push("-wal");
+            let running = File::open(guard::beside(path, ".lock")?)
+                .is_ok_and(|lock| lock.try_lock_shared().is_err());
+            if !running {
+                guard::check_log(path)?;
+            }
             // Without a log the main file is whole, and can be read even from a read-only folder.
-            let connection = if running || Path::new(&log).exists() {
+            let connection = if running || guard::beside(path, "-wal")?.exists() {
                 Connection::open_with_flags(path.canonicalize()?, OpenFlags::SQLITE_OPEN_READ_ONLY)?
             } else {
                 peek(path)?
@@ -97,7 +98,7 @@ impl Reader {
         })
     }
 
-    /// The probes that were sent, by their pair of gateways, in the order of first use.
+    /// The probes that were sent, by their pair of gateways, in the order of their paths.
     pub fn paths(&self) -> anyhow::Result<Paths> {
         let (mut pairs, mut places) = (
             Vec::<PathSeries>::new(),
@@ -111,6 +112,8 @@ impl Reader {
                     from,
                     to,
                     probes: Vec::new(),
+                    paths: Vec::new(),
+                    in_use_ms: Vec::new(),
                     outages: 0,
                 });
                 pairs.len() - 1
@@ -125,6 +128,20 @@ impl Reader {
                 .for_each(|place| pairs[*place].probes.push(probe));
             Ok(())
         })?;
+        let path = if self.version >= 2 { "path" } else { "1" };
+        let sql = format!(
+            "SELECT connection, min({path}), min(at_ms), max(at_ms) FROM probes WHERE connection IS NOT NULL GROUP BY connection"
+        );
+        for (connection, path, first, last) in
+            self.rows(&sql, |row| Ok(<(i64, usize, i64, i64)>::try_from(row)?))?
+        {
+            if let Some(pair) = place_of.get(&connection).map(|place| &mut pairs[*place]) {
+                pair.in_use_ms.push([first, last]);
+                if let Err(place) = pair.paths.binary_search(&path) {
+                    pair.paths.insert(place, path);
+                }
+            }
+        }
         let (mut side_by_side, mut spacing) = (1, "fixed".to_owned());
         if self.version >= 2 {
             let sql = "SELECT connection FROM path_outages WHERE connection IS NOT NULL";
@@ -142,6 +159,7 @@ impl Reader {
             (side_by_side, spacing) = latest.unwrap_or((side_by_side, spacing));
         }
         pairs.retain(|pair| !pair.probes.is_empty());
+        pairs.sort_by(|a, b| a.paths.cmp(&b.paths));
         Ok(Paths {
             side_by_side,
             spacing,

@@ -1,28 +1,33 @@
 //! Writes the series. Each method is one transaction, on disk before it returns.
 
-use std::{
-    fs::File,
-    path::Path,
-    time::{Duration, Instant},
-};
+use std::{cell::Cell, fs::File, path::Path, time::Duration};
 
 use anyhow::{Context, ensure};
 use panini_results::record::{GapKind, ProbeOutcome};
 use rusqlite::{Connection, OpenFlags, Params, Result, params};
 
-use super::{APPLICATION_ID, BUSY_TIMEOUT, MIGRATIONS, check_version, lock_path, peek};
+use super::{APPLICATION_ID, BUSY_TIMEOUT, MIGRATIONS, check_version, guard::Guard, peek};
 use crate::{
     observer::Settings,
     settings::{Network, name_of},
 };
 
-/// A report holds the lock for an instant, to see whether an observer runs.
-const LOCK_TIMEOUT: Duration = Duration::from_millis(300);
+/// The log is moved into the database after so many writes, as SQLite would by itself at about 4 MB.
+const WRITES_A_CHECKPOINT: u32 = 500;
 
 pub struct Store {
     connection: Connection,
     invocation: i64,
-    _lock: File,
+    writes: Cell<u32>,
+    /// After the connection, so that it is dropped later.
+    guard: Guard,
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        // SQLite's own checkpoint on closing then has nothing left to change.
+        self.guard.checkpoint(&self.connection).ok();
+    }
 }
 
 impl Store {
@@ -52,7 +57,7 @@ impl Store {
         } else {
             check_series(path, network)?;
         }
-        let lock = lock(path)?;
+        let guard = Guard::take(path)?;
         // The path is absolute, so that SQLite takes no name for a URI or for `:memory:`.
         let mut connection =
             Connection::open_with_flags(path.canonicalize()?, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
@@ -77,12 +82,14 @@ impl Store {
             )?;
         }
         migration.commit()?;
-        connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 8000000; PRAGMA cache_size = -256;")?;
+        connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 8000000; PRAGMA wal_autocheckpoint = 0; PRAGMA cache_size = -256;")?;
         let store = Self {
             connection,
             invocation: 0,
-            _lock: lock,
+            writes: Cell::new(0),
+            guard,
         };
+        store.guard.checkpoint(&store.connection)?;
         store.interrupt_open_probes()?;
         Ok(store)
     }
@@ -232,7 +239,18 @@ impl Store {
         )
     }
 
+    fn count_write(&self) {
+        self.writes
+            .set((self.writes.get() + 1) % WRITES_A_CHECKPOINT);
+        if self.writes.get() == 0
+            && let Err(error) = self.guard.checkpoint(&self.connection)
+        {
+            tracing::warn!("the database's log could not be moved into it, and grows: {error}");
+        }
+    }
+
     fn execute(&self, sql: &str, values: impl Params) -> Result<()> {
+        self.count_write();
         self.connection
             .prepare_cached(sql)?
             .execute(values)
@@ -240,6 +258,7 @@ impl Store {
     }
 
     fn insert(&self, sql: &str, values: impl Params) -> Result<i64> {
+        self.count_write();
         self.connection.prepare_cached(sql)?.insert(values)
     }
 }
@@ -279,20 +298,4 @@ fn check_series(path: &Path, network: &Network) -> anyhow::Result<()> {
         }
     );
     Ok(())
-}
-
-fn lock(database: &Path) -> anyhow::Result<File> {
-    let file = File::options()
-        .create(true)
-        .append(true)
-        .open(lock_path(database)?)?;
-    let start = Instant::now();
-    while file.try_lock().is_err() {
-        ensure!(
-            start.elapsed() < LOCK_TIMEOUT,
-            "another observer is writing to it; stop that one, or name another file"
-        );
-        std::thread::sleep(Duration::from_millis(10));
-    }
-    Ok(file)
 }

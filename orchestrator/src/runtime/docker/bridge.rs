@@ -4,13 +4,19 @@
 //! a count of endpoints apart from their list. Containers that start or end together can leave it
 //! too high, and only a restart of the engine sets it right.
 
-use anyhow::{Context, ensure};
+use std::sync::atomic::Ordering;
+
+use anyhow::{Context, bail, ensure};
 use bollard::{
     errors::Error,
     models::{NetworkCreateRequest, NetworkDisconnectRequest, NetworkInspect},
 };
+use ipnet::Ipv4Net;
 
-use super::{Containers, Engine, RUN_LABEL};
+use super::{
+    Containers, Engine, RUN_LABEL,
+    address_pool::{ATTEMPTS, Exhausted, ipam, subnets_of},
+};
 use crate::text::list;
 
 /// Whether this is why a network was not removed, in Docker's words or in Podman's. Other refusals
@@ -32,19 +38,42 @@ impl Containers {
             );
             return Ok(());
         }
-        let network = NetworkCreateRequest {
-            name,
-            internal: Some(self.is_internal),
-            labels: Some(self.labels()),
-            ..Default::default()
-        };
-        let created = self.engine.docker.create_network(network).await;
-        created.context("the engine could not make a network; `orchestrator clean` or `docker network prune` may free one")?;
-        Ok(())
+        let nodes = self.nodes.load(Ordering::Relaxed);
+        let is_large = self.engine.subnet_for(nodes, &[])?.is_some();
+        let mut attempts = if is_large { ATTEMPTS } else { 1 };
+        loop {
+            let taken = match is_large {
+                true => subnets_of(self.engine.connection.list("/networks", &[]).await?),
+                false => Vec::new(),
+            };
+            let network = NetworkCreateRequest {
+                name: name.clone(),
+                internal: Some(self.is_internal),
+                labels: Some(self.labels()),
+                ipam: self.engine.subnet_for(nodes, &taken)?.map(ipam),
+                ..Default::default()
+            };
+            let created = self.engine.docker.create_network(network).await;
+            attempts -= 1;
+            if created.is_ok() || attempts == 0 {
+                return created.map(drop).context("the engine could not make a network; `orchestrator clean` or `docker network prune` may free one");
+            }
+        }
     }
 }
 
 impl Engine {
+    /// A subnet for so many nodes, or nothing if the engine's usual networks are large enough.
+    pub(super) fn subnet_for(
+        &self,
+        nodes: usize,
+        taken: &[Ipv4Net],
+    ) -> anyhow::Result<Option<Ipv4Net>> {
+        self.pool.as_ref().map_or(Ok(None), |pool| pool.subnet(nodes, taken)).or_else(|Exhausted(prefix)| {
+            bail!("this takes {nodes} addresses, and the engine's address pools have no free /{prefix}; lower --receivers, use --runtime process, or give the engine a larger pool (`default-address-pools` in Docker's daemon.json, `default_subnet_pools` in Podman's containers.conf)")
+        })
+    }
+
     /// Deletes the endpoints that a run's vanished containers left on its bridge. If there are
     /// none, returns what else holds the bridge, with the fix.
     pub(super) async fn release_bridge(&self, id: &str) -> Result<Option<String>, Error> {

@@ -5,7 +5,10 @@ use std::{
     future::ready,
     io,
     path::{Path, PathBuf},
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
     time::Duration,
 };
 
@@ -44,6 +47,8 @@ pub struct Containers {
     pub(super) run: String,
     pub(super) environment: Vec<String>,
     pub(super) is_internal: bool,
+    /// How many nodes the network must have addresses for, once that has been checked.
+    pub(super) nodes: Arc<AtomicUsize>,
     /// The engine carries a request out even if we stop waiting. So each runs to its end here, and
     /// removal waits for them all.
     pub(super) requests: TaskTracker,
@@ -66,6 +71,7 @@ impl Containers {
                 .map(|(name, value)| format!("{name}={value}"))
                 .collect(),
             is_internal: reach == Reach::Internal,
+            nodes: Arc::default(),
             requests: TaskTracker::new(),
         }
     }
@@ -185,13 +191,8 @@ impl Runtime for Containers {
         {
             progress::note(notice);
         }
-        if let Some(prefix) = self.engine.widest_prefix {
-            let addresses = capacity::addresses_in(prefix);
-            ensure!(
-                nodes <= addresses,
-                "this takes {nodes} addresses, and the engine's networks are /{prefix}, with {addresses}; lower `size` under `default-address-pools` in its daemon.json, or use --runtime process"
-            );
-        }
+        self.engine.subnet_for(nodes, &[])?;
+        self.nodes.store(nodes, Ordering::Relaxed);
         let limits = Limits::here();
         limits.check_files(nodes, self.engine.connection.files_per_container())?;
         let bytes_each = bytes_each + capacity::CONTAINER_BYTES;

@@ -9,6 +9,7 @@ use bollard::{
 };
 
 use super::{
+    address_pool::Pool,
     connection::{Connection, Version},
     endpoint::Endpoint,
     queries::REQUEST_TIMEOUT,
@@ -28,8 +29,7 @@ pub struct Engine {
     pub(super) is_local: bool,
     /// Its host's name.
     pub(super) name: String,
-    /// The prefix length of the largest network that it would make, if it has pools of its own.
-    pub(super) widest_prefix: Option<u8>,
+    pub(super) pool: Option<Pool>,
     pub(super) swarm: SwarmInfo,
 }
 
@@ -83,12 +83,7 @@ impl Engine {
             is_local: endpoint.host.starts_with("unix://")
                 && about.kernel_version == sysinfo::System::kernel_version(),
             name: info.name.unwrap_or_default(),
-            widest_prefix: info
-                .default_address_pools
-                .into_iter()
-                .flatten()
-                .filter_map(|pool| pool.size?.try_into().ok())
-                .min(),
+            pool: Pool::of_engine(&info.default_address_pools.unwrap_or_default()),
             swarm: info.swarm.unwrap_or_default(),
             docker: client(connection.clone())?,
             connection,

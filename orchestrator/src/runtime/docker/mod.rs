@@ -1,5 +1,6 @@
 //! Nodes as containers, through the Docker API.
 
+mod address_pool;
 mod bridge;
 mod clean;
 mod connection;

@@ -34,7 +34,6 @@ use tokio_util::sync::CancellationToken;
 pub use self::{hosts::Hosts, image_check::SwarmImage};
 use self::{
     hosts::{Member, Spread},
-    overlay::Pool,
     tasks::Fate,
 };
 use super::{Containers, Engine, NODE_LABEL, image::USER};
@@ -238,7 +237,7 @@ impl Services {
 impl Runtime for Services {
     fn check_capacity(&self, nodes: usize, bytes_each: u64) -> anyhow::Result<()> {
         self.nodes.store(nodes, Ordering::Relaxed);
-        Pool::of(&self.engine).subnet(self.addresses(), &[])?;
+        overlay::subnet(&self.engine, self.addresses(), &[])?;
         capacity::Limits::here()
             .check_files(nodes, self.engine.connection.files_per_container())?;
         let hosts = self.spread().hosts.clone();

@@ -1,0 +1,5 @@
+//! What exists only for programs and files of earlier releases.
+
+mod convert;
+pub(crate) mod frozen;
+pub(crate) mod upgrade;

@@ -1,0 +1,144 @@
+//! What the engine asks of a backend.
+
+use std::time::Duration;
+
+use anyhow::bail;
+use async_trait::async_trait;
+use panini_results::{
+    Round,
+    record::{Gateways, Host, Placement},
+};
+
+use crate::{
+    control::{AttackOrder, Linked, Workload},
+    host::CpuTime,
+    injection::{Capture, Script},
+    settings::RunSettings,
+    shaping::Shape,
+};
+
+/// A sender and its receivers, ready for rounds. An error means that no further round can be played.
+///
+/// The methods that have a body here are about real machines.
+#[async_trait(?Send)]
+pub trait Backend {
+    /// The machine that it runs on.
+    fn host(&self) -> Host;
+
+    /// Plays one round, and checks what came of it. Only a round with `scripts` is captured.
+    async fn play(
+        &mut self,
+        workload: Workload,
+        scripts: Option<Scripts<'_>>,
+    ) -> anyhow::Result<Played>;
+
+    /// Has the sender cheat. Returns what it made of that, and the receivers who could read.
+    async fn attack(&mut self, order: AttackOrder) -> anyhow::Result<(Linked, Vec<usize>)>;
+
+    /// The next of `left` rounds that start at a fixed rate, whether or not earlier ones have ended.
+    /// The first call starts them all, each like `workload`.
+    async fn play_at_rate(
+        &mut self,
+        _workload: Workload,
+        _rate: f64,
+        _left: usize,
+    ) -> anyhow::Result<Played> {
+        bail!("this backend plays one round at a time")
+    }
+
+    /// Sets up the faults and the fresh clients of the round `number`, from 1. A round that warms up
+    /// has no number, and no faults.
+    async fn prepare(
+        &mut self,
+        _settings: &RunSettings,
+        _number: Option<usize>,
+    ) -> anyhow::Result<()> {
+        Ok(())
+    }
+
+    /// Whether its sender streams the ciphertext.
+    fn streams(&self) -> bool {
+        true
+    }
+
+    /// The processor time of its own nodes since the last call, if all of them can tell.
+    async fn own_cpu(&mut self) -> Option<Duration> {
+        None
+    }
+
+    /// Why no further round can succeed, if that is so.
+    fn broken(&self) -> Option<String> {
+        None
+    }
+
+    async fn survey(&mut self) -> Survey {
+        Survey::default()
+    }
+}
+
+/// Why a backend could not be started.
+pub struct NotStarted {
+    pub error: String,
+    /// One with fewer receivers might start.
+    pub receivers_to_blame: bool,
+}
+
+/// What an audit has the parties do in one round.
+pub struct Scripts<'a> {
+    /// The receivers that the sender lists, in that order.
+    pub order: &'a [usize],
+    pub sender: Script,
+    pub receivers: Vec<Script>,
+}
+
+/// A round that has ended.
+pub struct Played {
+    pub round: Round,
+    /// If the sender gave up, the places in its list of the receivers that it named.
+    pub named: Vec<usize>,
+    /// What the host's processors did since the round before.
+    pub host_cpu: CpuTime,
+    /// What the sender saw, and what each receiver did.
+    pub captures: (Capture, Vec<Capture>),
+}
+
+impl From<Round> for Played {
+    fn from(round: Round) -> Self {
+        Self {
+            round,
+            named: Vec::new(),
+            host_cpu: CpuTime::default(),
+            captures: Default::default(),
+        }
+    }
+}
+
+/// Where the nodes ran and what they took, after their rounds.
+#[derive(Default)]
+pub struct Survey {
+    pub peak_rss_mib: Option<f64>,
+    pub placement: Option<Placement>,
+    pub gateways: Gateways,
+}
+
+/// A round with these settings, whose message follows from `seed`. The backend numbers it.
+pub fn workload(settings: &RunSettings, seed: u64) -> Workload {
+    Workload {
+        number: 0,
+        receivers: settings.receivers,
+        actual: settings.actual,
+        size: settings.size,
+        seed,
+        timeout: settings.timeout(),
+        channel: settings.carrier(),
+        prepared: settings.prepared,
+        shuffle: settings.shuffle(),
+        shape: Shape {
+            rtt: Duration::from_secs_f64(settings.rtt_ms / 1e3),
+            bits_per_second: settings.bandwidth_bits_per_s,
+        },
+        keeps_links: settings.keep_links,
+        streams: true,
+        slot: None,
+    }
+}

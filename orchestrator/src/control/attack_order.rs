@@ -1,0 +1,65 @@
+//! A round in which the sender cheats, for an audit.
+
+use bytes::Bytes;
+use panini_protocol::{
+    Identity, PublicIdentity,
+    testbed::{Attack, DishonestSender, Outcome},
+};
+use rand::rngs::OsRng;
+use serde::{Deserialize, Serialize};
+
+use super::workload::Workload;
+
+/// A round of a cheating sender. The workload's receivers are the honest ones.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AttackOrder {
+    pub attack: Attack,
+    /// How many more receivers the sender plays itself.
+    pub accomplices: u8,
+    pub workload: Workload,
+}
+
+impl AttackOrder {
+    /// `exchange` sends one of the `honest` receivers a frame, and returns its answer.
+    pub fn carry_out(
+        &self,
+        identity: &Identity,
+        honest: &[PublicIdentity],
+        exchange: &mut dyn FnMut(usize, Bytes) -> Option<Bytes>,
+    ) -> Option<Linked> {
+        let accomplices: Vec<Identity> = (0..self.accomplices)
+            .map(|_| Identity::generate(&mut OsRng))
+            .collect();
+        let Workload {
+            shuffle, timeout, ..
+        } = self.workload;
+        let mut sender = DishonestSender {
+            identity,
+            honest,
+            accomplices: &accomplices,
+            shuffle,
+            timeout,
+            exchange,
+        };
+        let Outcome {
+            anycast,
+            acknowledged,
+            guesses,
+        } = sender.send(self.attack, &self.workload.message(), &mut OsRng)?;
+        Some(Linked {
+            anycast: crate::ids::digest(anycast.to_string()),
+            acknowledged,
+            guesses,
+        })
+    }
+}
+
+/// What a cheating sender makes of its round.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Linked {
+    /// A digest of the id.
+    pub anycast: String,
+    pub acknowledged: usize,
+    /// For each tactic, the receiver that it takes for the reader.
+    pub guesses: [usize; 2],
+}

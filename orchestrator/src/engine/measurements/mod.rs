@@ -1,0 +1,203 @@
+//! What one run has measured so far, and the result that follows from it.
+
+mod warnings;
+
+use panini_results::{
+    Round, Run, Spec,
+    record::{Gateways, Host, Latency, Placement, Resources},
+    spec::Runtime,
+};
+use serde::{Deserialize, Serialize};
+
+use super::context::Experiment;
+use crate::{
+    host::{self, CpuTime},
+    settings::RunSettings,
+};
+
+/// One thing learnt about a run. A sweep's journal stores these.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Entry {
+    Started {
+        setup_ms: f64,
+        host: Host,
+        /// A digest of the orchestrator's executable.
+        build: Option<String>,
+        #[serde(default)]
+        streamed: bool,
+    },
+    Round {
+        round: Round,
+        cpu: CpuTime,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        own_cpu: Option<OwnCpu>,
+        /// Some journals have them here, and not in the round.
+        #[serde(default, skip_serializing)]
+        culprits: Vec<usize>,
+    },
+    Warmup(Round),
+    Memory {
+        peak_rss_mib: f64,
+    },
+    Placed(Placement),
+    Gateways(Gateways),
+}
+
+/// The processor time that a run's own nodes took for so many rounds.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct OwnCpu {
+    pub ms: f64,
+    pub rounds: usize,
+}
+
+pub struct Measurements {
+    /// With the runtime and the cover traffic decided.
+    pub settings: RunSettings,
+    started: Option<(f64, Host, Option<String>)>,
+    streamed: bool,
+    /// It was resumed on another host, or by another build.
+    is_mixed: bool,
+    /// A later cluster ran on other hosts than the first.
+    has_moved: bool,
+    rounds: Vec<Round>,
+    warmup: Vec<Round>,
+    cpu: CpuTime,
+    peak_rss_mib: Option<f64>,
+    placement: Option<Placement>,
+    gateways: Gateways,
+    own_cpu: OwnCpu,
+}
+
+impl Measurements {
+    pub fn new(settings: RunSettings) -> Self {
+        Self {
+            settings,
+            started: None,
+            streamed: false,
+            is_mixed: false,
+            has_moved: false,
+            rounds: Vec::new(),
+            warmup: Vec::new(),
+            cpu: CpuTime::default(),
+            peak_rss_mib: None,
+            placement: None,
+            gateways: Gateways::default(),
+            own_cpu: OwnCpu::default(),
+        }
+    }
+
+    /// Rounds at a rate share a queue, which a new cluster would not have. So a run with a rate that was
+    /// cut short starts again.
+    pub fn starts_again(&self) -> bool {
+        self.settings.rate.is_some() && self.missing() > 0
+    }
+
+    pub fn add(&mut self, entry: Entry) {
+        if matches!(entry, Entry::Started { .. }) && self.starts_again() {
+            *self = Self::new(self.settings.clone());
+        }
+        match entry {
+            Entry::Started {
+                setup_ms,
+                host,
+                build,
+                streamed,
+            } => match &self.started {
+                Some(first) if !self.rounds.is_empty() => {
+                    self.is_mixed |= (&first.1, &first.2) != (&host, &build)
+                }
+                _ => (self.started, self.streamed) = (Some((setup_ms, host, build)), streamed),
+            },
+            Entry::Round {
+                mut round,
+                cpu,
+                own_cpu,
+                culprits,
+            } => {
+                round.culprits.extend(culprits);
+                self.rounds.push(round);
+                self.cpu = self.cpu.plus(cpu);
+                let OwnCpu { ms, rounds } = own_cpu.unwrap_or_default();
+                self.own_cpu = OwnCpu {
+                    ms: self.own_cpu.ms + ms,
+                    rounds: self.own_cpu.rounds.saturating_add(rounds),
+                };
+            }
+            Entry::Warmup(round) => self.warmup.push(round),
+            Entry::Gateways(later) => self.gateways.extend(later),
+            Entry::Placed(placement) => self.place(placement),
+            Entry::Memory { peak_rss_mib } => {
+                self.peak_rss_mib = Some(self.peak_rss_mib.unwrap_or(0.0).max(peak_rss_mib))
+            }
+        }
+    }
+
+    /// A cell may outlive a cluster. The first placement stays, as the first set-up time does, but
+    /// its bound must hold for all rounds.
+    fn place(&mut self, later: Placement) {
+        let Some(first) = &mut self.placement else {
+            return self.placement = Some(later);
+        };
+        let names = |placement: &Placement| -> Vec<String> {
+            placement
+                .hosts
+                .iter()
+                .map(|host| host.name.clone())
+                .collect()
+        };
+        self.has_moved |= names(first) != names(&later);
+        first.clock_bound_ms = first.clock_bound_ms.max(later.clock_bound_ms);
+    }
+
+    pub fn done(&self) -> usize {
+        self.rounds.len()
+    }
+
+    pub fn missing(&self) -> usize {
+        self.settings.rounds.saturating_sub(self.done())
+    }
+
+    /// Its settings as a result stores them.
+    pub fn spec(&self, experiment: &Experiment) -> Spec {
+        let mut spec = self.settings.stored();
+        spec.seed.get_or_insert(experiment.seed);
+        spec
+    }
+
+    pub fn result(&self, experiment: &Experiment, id: String) -> Run {
+        let (setup_ms, host, _) = self
+            .started
+            .clone()
+            .unwrap_or_else(|| (0.0, host::describe(), None));
+        let mut run = Run::new(id, self.spec(experiment), experiment.versions(), host);
+        let mut repeated = RunSettings {
+            spec: run.spec.clone(),
+            ..self.settings.clone()
+        };
+        if repeated.runtime == Runtime::Compose {
+            repeated.spec.runtime = Runtime::Docker;
+        }
+        run.command = format!("orchestrator run{}", repeated.flags(|_| true));
+        run.started_at = self
+            .rounds
+            .first()
+            .map_or(run.started_at, |round| round.started_at);
+        (run.partial, run.setup_ms, run.streamed) = (self.missing() > 0, setup_ms, self.streamed);
+        (run.rounds, run.warmup_rounds) = (self.rounds.clone(), self.warmup.clone());
+        (run.placement, run.gateways) = (self.placement.clone(), self.gateways.clone());
+        let latencies = run.latencies_ms();
+        (run.delivered, run.failed) = (latencies.len(), self.done() - latencies.len());
+        run.latency_ms = Latency::of(&latencies);
+        run.resources = Resources {
+            cpu_busy: self.cpu.busy_share(),
+            max_node_rss_mib: self.peak_rss_mib,
+        };
+        let OwnCpu { ms, rounds } = self.own_cpu;
+        run.cpu_ms_per_round = (rounds > 0).then(|| (ms / rounds as f64 * 10.0).round() / 10.0);
+        run.warnings = warnings::of_run(&run, &self.settings);
+        run.warnings.extend(self.has_moved.then(|| "The hosts changed between this cell's clusters, and these figures pool the rounds of all. The placement is the first cluster's.".into()));
+        run.warnings.extend(self.is_mixed.then(|| "The sweep was resumed by another build or on another host, and these figures pool the rounds of both.".into()));
+        run
+    }
+}

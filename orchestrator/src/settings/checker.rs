@@ -1,0 +1,263 @@
+//! Checks settings against each other, and against the network that they name.
+
+use std::{
+    collections::{BTreeSet, HashSet},
+    path::Path,
+    sync::Arc,
+};
+
+use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
+use panini_results::spec::{self, Channel, Runtime, SETTINGS, Scope, Spec};
+
+use super::{
+    error::{Checked, SettingsError},
+    fault::{Fault, FaultKind},
+    network::Network,
+    nym_node::NymNode,
+    run_settings::RunSettings,
+};
+
+const MAX_FAULTS: usize = 1000;
+
+/// Bytes a second at which the protocol allows for a distribution, on top of T.
+const ALLOWED_FOR: f64 = 5e6;
+
+/// A new link takes two round trips, and the ring and the keys one and a half more.
+const TRIPS_WITHIN_T: f64 = 4.0;
+
+/// Gathers the experiments of one command. A setting may be idle in some of them, but not in all.
+#[derive(Default)]
+pub struct Checker {
+    checked: Vec<RunSettings>,
+    /// The flags of each, to keep only the first of those that measure the same.
+    seen: HashSet<String>,
+    asked_for: BTreeSet<&'static str>,
+}
+
+impl Checker {
+    /// `network` is the one that `spec` names.
+    pub fn add(&mut self, mut spec: Spec, network: &Network) -> Checked<()> {
+        spec.network = network.name().as_str().into();
+        spec.network.kind = network.kind();
+        for setting in SETTINGS.iter().filter(|setting| !setting.is_basic()) {
+            self.asked_for
+                .extend(setting.is_set(&spec).then_some(setting.name));
+            if !setting.applies_to(&spec) {
+                setting.reset(&mut spec);
+            }
+        }
+        let network = (spec.channel == Channel::Nym)
+            .then(|| network.as_in(&mut spec))
+            .transpose()?;
+        if network.is_none() {
+            (spec.network, spec.cover) = (spec::Network::NONE.into(), Some(false));
+        }
+        if spec.faults.len() > MAX_FAULTS {
+            return Err(SettingsError::Refused(
+                "fault",
+                format!("may be given up to {MAX_FAULTS} times"),
+            ));
+        }
+        let faults: Vec<Fault> = spec
+            .faults
+            .iter()
+            .map(|text| Fault::parse(text))
+            .collect::<Checked<_>>()?;
+        spec.faults = faults.iter().map(Fault::to_string).collect();
+        let settings = RunSettings {
+            spec,
+            network,
+            faults,
+        };
+        check_sizes(&settings)?;
+        check_load(&settings)?;
+        check_faults(&settings)?;
+        if self.seen.insert(settings.flags(|_| true)) {
+            self.checked.push(settings);
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Checked<Vec<RunSettings>> {
+        for setting in SETTINGS
+            .iter()
+            .filter(|setting| self.asked_for.contains(setting.name))
+        {
+            let place = match setting.scope {
+                _ if self
+                    .checked
+                    .iter()
+                    .any(|settings| setting.applies_to(settings)) =>
+                {
+                    continue;
+                }
+                Scope::Shuffle => "the shuffle; use --channel shuffle",
+                Scope::ExistingNetwork => {
+                    "a Nym network that exists; one that is started here has new gateways, without TLS. Leave it out, or give --network mainnet or a directory's URL"
+                }
+                Scope::OwnNetwork => {
+                    "a private network, and no private network is started here; leave it out, or use --channel nym and --network local"
+                }
+                // One command line can then serve both channels.
+                Scope::Every | Scope::Sampling | Scope::Nym => continue,
+            };
+            return Err(SettingsError::NoEffect(setting.name, place));
+        }
+        Ok(self.checked)
+    }
+}
+
+/// One experiment by itself.
+pub async fn check(spec: &Spec) -> Checked<RunSettings> {
+    spec.check()?;
+    refuse_audit_only(spec)?;
+    let mut checker = Checker::default();
+    checker.add(spec.clone(), &Network::of(spec)?)?;
+    let mut checked = checker.finish()?;
+    attach_nym_node(&mut checked).await?;
+    Ok(checked.remove(0))
+}
+
+pub fn refuse_audit_only(spec: &Spec) -> Checked<()> {
+    let (setting, reason) = match (&spec.channel, &spec.runtime) {
+        (Channel::Direct, _) => (
+            "channel",
+            "direct hides nothing, and is only a control for `audit`; use nym or shuffle",
+        ),
+        (_, Runtime::Simulated) => (
+            "runtime",
+            "simulated times nothing, and is only for `audit`; use docker or process",
+        ),
+        _ => return Ok(()),
+    };
+    Err(SettingsError::Refused(setting, reason.into()))
+}
+
+/// Has the networks run on the program that `--nym-node` names. This asks that for its version.
+pub async fn attach_nym_node(all: &mut [RunSettings]) -> Checked<()> {
+    let mut found: Option<(String, Arc<NymNode>)> = None;
+    for RunSettings { spec, network, .. } in all {
+        let (Some(path), Some(network @ Network::Private { .. })) =
+            (spec.nym_node.clone(), network)
+        else {
+            continue;
+        };
+        let refuse =
+            |reason: String| SettingsError::Refused("nym-node", format!("{path}: {reason}"));
+        network
+            .profile()
+            .map(NymNode::check)
+            .transpose()
+            .map_err(refuse)?;
+        let program = match found.take().filter(|(known, _)| *known == path) {
+            Some((_, program)) => program,
+            None => Arc::new(NymNode::at(Path::new(&path)).await.map_err(refuse)?),
+        };
+        network.run_on(program.clone());
+        (spec.nym_node, spec.network.name) =
+            (Some(program.path.to_string_lossy().into()), network.name());
+        found = Some((path, program));
+    }
+    Ok(())
+}
+
+fn check_sizes(settings: &RunSettings) -> Checked<()> {
+    let (receivers, shuffle) = (settings.receivers, settings.shuffle());
+    let kind = if shuffle.is_plain {
+        "plain-shuffle"
+    } else {
+        "open-group"
+    };
+    if settings.actual > receivers {
+        Err(SettingsError::TooManyActual(settings.actual, receivers))
+    } else if let Some(other) = settings
+        .extras()
+        .find(|other| shuffle.is_plain && matches!(other.name, "open-group" | "mixers"))
+    {
+        Err(SettingsError::Exclusive(
+            kind,
+            other.name,
+            "there every receiver mixes, and none sees the group",
+        ))
+    } else if receivers > shuffle.max_receivers() {
+        Err(SettingsError::GroupTooLarge(
+            receivers,
+            kind,
+            shuffle.max_receivers(),
+        ))
+    } else {
+        Ok(())
+    }
+}
+
+fn check_load(settings: &RunSettings) -> Checked<()> {
+    let is_one_at_a_time = |name: &&str| matches!(*name, "prepared" | "fault" | "fresh-clients");
+    let other = settings
+        .extras()
+        .map(|setting| setting.name)
+        .find(is_one_at_a_time);
+    if let Some(other) = other.filter(|_| settings.rate.is_some()) {
+        return Err(SettingsError::RoundsOverlap(other));
+    }
+    if settings.fresh_clients && !settings.faults.is_empty() {
+        return Err(SettingsError::Exclusive(
+            "fresh-clients",
+            "fault",
+            "it would replace the clients that a fault breaks",
+        ));
+    }
+    let (bytes, trip) = (
+        (settings.size * settings.receivers) as f64,
+        settings.rtt_ms / 1e3,
+    );
+    let transfer = settings
+        .bandwidth_bits_per_s
+        .map_or(0.0, |bits| bytes * 8.0 / bits as f64 - bytes / ALLOWED_FOR);
+    // The body follows its request by a round trip, and the acknowledgement takes another.
+    let least = (transfer + 2.0 * trip).max(TRIPS_WITHIN_T * trip);
+    match least >= settings.timeout().as_secs_f64() {
+        true => Err(SettingsError::TooSlow(least.ceil() as u64)),
+        false => Ok(()),
+    }
+}
+
+fn check_faults(settings: &RunSettings) -> Checked<()> {
+    let (receivers, shuffle, network) = (
+        settings.receivers,
+        settings.shuffle(),
+        settings.network.as_ref(),
+    );
+    let (profile, is_shuffle) = (
+        network.and_then(Network::profile),
+        settings.channel == Channel::Shuffle,
+    );
+    for fault @ Fault { kind, round } in &settings.faults {
+        let is_delisting = *kind == FaultKind::DelistGateway;
+        let problem = if round.is_some_and(|round| round > settings.rounds) {
+            format!("would never come, as --rounds is {}", settings.rounds)
+        } else if kind.hits_the_mixnet() && profile.is_none() {
+            "needs a mixnet of the run's own; use --channel nym, with --network local, paper or a profile".into()
+        } else if is_delisting && profile.is_some_and(|profile| profile.mixnet.gateways < 2) {
+            "leaves no gateway to move to; set `gateways` to 2 or more in the profile".into()
+        } else if kind.hits_the_mixnet() && !is_delisting && settings.nym_node.is_some() {
+            "needs the embedded network; leave --nym-node out, and use --network nym-node".into()
+        } else if kind.is_for_blame() && (!is_shuffle || shuffle.is_plain || receivers < 2) {
+            "cheats in the shuffle, so it needs --channel shuffle, no --plain-shuffle, and --receivers 2 or more".into()
+        } else if kind.needs_a_turn() && !shuffle.lets_all_mix(receivers) {
+            "needs a cheat who takes a turn; lower --receivers to that of --mixers, or add --open-group".into()
+        } else if kind.needs_a_ring()
+            && is_shuffle
+            && (shuffle.is_open || receivers > MAX_SHUFFLE_RECEIVERS)
+        {
+            "attacks a ring, which only Nym and the plain shuffle have; use --channel nym, or a closed group of up to 64".into()
+        } else if *kind == FaultKind::DoubleSubmit && receivers < 2 {
+            "drops another receiver's key, so it needs --receivers 2 or more".into()
+        } else if let Some(other) = settings.faults.iter().find(|other| fault.excludes(other)) {
+            format!("cannot hold in the same round as --fault {other}; give each its own @ROUND")
+        } else {
+            continue;
+        };
+        return Err(SettingsError::Fault(fault.to_string(), problem));
+    }
+    Ok(())
+}
