@@ -30,14 +30,14 @@ services:
       - ./results:/results
     command:
       - run
-      - "--runtime=compose"
       - "--receivers=16"
       - "--size=512"
       - "--actual=1"
       - "--rounds=16"
       - "--timeout=10s"
-      - "--network=paper"
+      - "--runtime=compose"
       - "--channel=nym"
+      - "--network=paper"
       - "--cover=off"
       - "--copies=1"
   mixnet:

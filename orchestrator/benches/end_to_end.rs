@@ -1,4 +1,4 @@
-//! The end-to-end rows of docs/performance.md, each against a baseline from the same run.
+//! The end-to-end rows of docs/how-it-works/performance.md, each against a baseline from the same run.
 //!
 //! Arguments choose rows by name. Without any, all are measured.
 

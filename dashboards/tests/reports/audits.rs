@@ -14,7 +14,7 @@ use crate::synthetic::*;
 /// One tactic at a chance of one in eight, which wins the first trials.
 fn score(wins: usize, trials: usize) -> Score {
     let trial = |index: usize| Trial {
-        delay_ms: Some([160.0, 40.0, 10.0][index * 3 / trials]),
+        delay_ms: None,
         won: vec![index < wins],
     };
     Score {
@@ -54,11 +54,18 @@ pub fn audit_of(games: Vec<Game>) -> AuditResult {
 }
 
 pub fn two_channels() -> AuditResult {
-    let shuffle = Score {
-        channel: "shuffle".into(),
-        ..score(11, 90)
+    let game = |channel: &str, wins: usize| {
+        let mut score = Score {
+            channel: channel.into(),
+            ..score(wins, 90)
+        };
+        for (index, trial) in score.trials.iter_mut().enumerate() {
+            let step = if wins > 30 { index / 30 } else { index % 3 };
+            trial.delay_ms = Some([160.0, 40.0, 10.0][step]);
+        }
+        score.judge(2)
     };
-    audit_of(vec![score(50, 90).judge(2), shuffle.judge(2)])
+    audit_of(vec![game("nym", 50), game("shuffle", 11)])
 }
 
 /// The expected values are SciPy's `binom.sf` and `beta.ppf`.

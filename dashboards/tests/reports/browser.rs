@@ -44,7 +44,7 @@ fn gallery() -> Vec<(&'static str, usize, String)> {
     ] = hostile_pages();
     vec![
         ("run", 6, page::run(&cell(8, 512, 200)).unwrap()),
-        ("run-local", 6, page::run(&local).unwrap()),
+        ("run-local", 4, page::run(&local).unwrap()),
         ("run-long", 6, page::run(&cell(100, 2_048, 5_000)).unwrap()),
         ("run-faults", 6, page::run(&faulty).unwrap()),
         (

@@ -13,15 +13,16 @@ fn each_round_is_a_row_numbered_from_one() {
     let mut out = Vec::new();
     rounds_csv(&[&run], &mut out).unwrap();
     let settings = "5f3a9c1e,8,512,1,process,paper,modelled,nym,false,1,10000,7";
+    let later = ",2,,,,false,,false,64,false,0,";
     let rows: Vec<_> = str::from_utf8(&out).unwrap().lines().skip(1).collect();
     assert_eq!(
         rows,
         [
             format!(
-                "{settings},1,2026-03-02T00:00:00Z,delivered,80,5,60,10,5,3 5,,,,false,0,,,false,false"
+                "{settings},1,2026-03-02T00:00:00Z,delivered,80,5,60,10,5,3 5,,,,false,0,,,false,false,{later}"
             ),
             format!(
-                "{settings},2,2026-03-02T00:00:00Z,failed,,,,,,,timeout,\"receiver 2, \"\"r2\"\"\",,false,0,,,false,false"
+                "{settings},2,2026-03-02T00:00:00Z,failed,,,,,,,timeout,\"receiver 2, \"\"r2\"\"\",,false,0,,,false,false,{later}"
             ),
         ]
     );

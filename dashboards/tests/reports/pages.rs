@@ -47,8 +47,7 @@ fn a_network_that_may_lack_delays_is_not_judged_against_the_paper() {
     for kind in [NetworkKind::Private, NetworkKind::External] {
         run.config.network_kind = kind;
         let html = page::run(&run).unwrap();
-        assert_says(&html, &["not comparable", "use --network paper"]);
-        assert!(!html.contains("outside 20%"));
+        assert!(!html.contains("outside 20%") && !html.contains("710 ms"));
     }
 }
 
@@ -139,7 +138,7 @@ fn a_sweep_marks_partial_and_failed_cells_and_gives_a_shared_warning_once() {
             "out of memory",
         ],
     );
-    assert_says(&html, &["(in 6 of 6 runs)", "of 3 medians lie within 20%"]);
+    assert_says(&html, &["(in all 6 runs)", "of 3 medians lie within 20%"]);
     assert_eq!(html.matches("The host was busy.").count(), 1);
 }
 

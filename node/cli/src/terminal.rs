@@ -76,6 +76,8 @@ pub fn shell_word(text: &str) -> Cow<'_, str> {
 
 #[cfg(test)]
 mod tests {
+    use super::*;
+
     #[test]
     fn a_shell_reads_a_quoted_word_back_unchanged() {
         for text in [
@@ -84,7 +86,7 @@ mod tests {
             "two words",
             "it's $(echo x) `y` \"z\" ; *",
         ] {
-            let script = format!("printf %s {}", super::shell_word(text));
+            let script = format!("printf %s {}", shell_word(text));
             assert_eq!(
                 std::process::Command::new("sh")
                     .args(["-c", &script])
@@ -94,5 +96,14 @@ mod tests {
                 text.as_bytes()
             );
         }
+    }
+
+    #[test]
+    fn no_text_can_steer_the_terminal() {
+        assert_eq!(printable("a\u{202e}b\u{9b}c\u{1b}\n"), "a b c \n");
+        assert_eq!(
+            printable_json("\"a\u{202e}\u{9b}é\"\n"),
+            "\"a\\u202e\\u009bé\"\n"
+        );
     }
 }

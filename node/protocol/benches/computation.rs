@@ -1,4 +1,4 @@
-//! The computation rows of docs/performance.md, each against a baseline from the same run.
+//! The computation rows of docs/how-it-works/performance.md, each against a baseline from the same run.
 //!
 //! Arguments choose parts by name. Without any, all are measured. The two sides of a ratio take
 //! turns, so that a drift in the host's speed falls on both, and each figure is a median.

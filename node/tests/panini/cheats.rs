@@ -61,10 +61,10 @@ struct Cheat {
 
 impl Tap for Cheat {
     fn inbound(&self, from: &PublicIdentity, frame: &Bytes) {
-        self.transcript
-            .lock()
-            .unwrap()
-            .hear(from, &Message::verify(frame, from).unwrap().1);
+        // The pieces of a body are not signed.
+        if let Ok((_, message)) = Message::verify(frame, from) {
+            self.transcript.lock().unwrap().hear(from, &message);
+        }
     }
 
     fn outbound(&self, _: &PublicIdentity, frame: Bytes) -> Bytes {

@@ -8,7 +8,7 @@ use std::{
 };
 
 use crate::{
-    private_tor::{beside_tor, can_run_tor},
+    actual_tor::{beside_tor, can_run_tor},
     skip::skip,
     test_homes::{TestHomes, files_under},
 };
@@ -26,8 +26,9 @@ until [ "$(cat plain-inbox/* onion-inbox/* | grep -c noon)" = 2 ]; do sleep 1; d
 "#;
 
 fn commands() -> String {
-    let page = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/panini.md"))
-        .unwrap();
+    let page =
+        fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/panini/guide.md"))
+            .unwrap();
     page.split("```")
         .skip(1)
         .step_by(2)

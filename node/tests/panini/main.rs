@@ -1,6 +1,7 @@
 //! The `panini` command, as its users run it.
 #![allow(clippy::unwrap_used)]
 
+mod actual_tor;
 mod advice;
 mod cards;
 mod cheats;
@@ -19,7 +20,6 @@ mod membership;
 mod mishaps;
 mod moves;
 mod open_groups;
-mod private_tor;
 mod relay;
 mod released;
 mod released_interface;

@@ -1,4 +1,4 @@
-//! What `panini` asks of `tor`, and what it says without one. `private_tor` has a real network.
+//! What `panini` asks of `tor`, and what it says without one. `actual_tor` has a real network.
 
 use std::{
     io::{BufRead, BufReader, Write},

@@ -5,6 +5,8 @@ mod bench;
 mod checks;
 mod clean;
 mod compose;
+#[cfg(test)]
+mod every_setting;
 mod fit;
 mod image;
 #[cfg(feature = "nym")]

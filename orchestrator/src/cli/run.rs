@@ -19,7 +19,7 @@ use crate::{
 #[command(allow_negative_numbers = true)]
 pub struct Flags {
     #[command(flatten)]
-    spec: SpecFlags,
+    pub(super) spec: SpecFlags,
     #[command(flatten)]
     checks: CheckFlags,
     /// Serve Prometheus metrics here; a bare port means loopback

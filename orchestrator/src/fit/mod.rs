@@ -1,5 +1,5 @@
 //! Finds the profile under which single messages are most likely to take as long as they did.
-//! `docs/networks.md` gives the method.
+//! `docs/experiments/networks.md` gives the method.
 
 mod data;
 mod model;

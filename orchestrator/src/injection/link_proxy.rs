@@ -265,6 +265,8 @@ impl Forwarder {
         let exchange = async {
             let mut stream = self.dial().await?;
             stream.write_all(bytes).await?;
+            // rustls looks at what came with a client's hello only after its next read.
+            stream.shutdown().await.ok();
             // A reset ends it as well as an orderly close does.
             stream.read_to_end(&mut Vec::new()).await.ok();
             io::Result::Ok(began.elapsed())

@@ -193,7 +193,7 @@ fn an_audit_of_format_1_opens_whole_alone_and_beside_another() {
     let stored = std::fs::read_to_string(fixture("audit-1.json")).unwrap();
     scratch.write("a/audit.json", &stored);
     let read = scratch.run("report a --json").exits(0).json();
-    assert_eq!(read, serde_json::from_str::<Value>(&stored).unwrap());
+    crate::stored_formats::assert_kept(&serde_json::from_str(&stored).unwrap(), &read);
     scratch.run("report a a/audit.json").exits(0).says("LEAK");
     assert!(
         scratch
@@ -210,7 +210,7 @@ fn settings_that_make_no_game_are_refused_by_name() {
         ("audit --receivers 4 --corrupt 4", "from 0 to 3"),
         ("audit --delays 1s", "up to 714 ms"),
         ("audit --network mainnet", "a network of its own"),
-        ("run --channel direct", "nym, shuffle"),
+        ("run --channel direct", "nym or shuffle"),
         (
             "run --channel shuffle --plain-shuffle --receivers 65",
             "its limit is 64",
@@ -298,4 +298,37 @@ fn whoever_decides_who_is_online_learns_nothing_unless_the_mixers_are_predictabl
         .run("audit --adversary presence,timing")
         .exits(2)
         .says("presence alone");
+}
+
+#[test]
+fn the_default_delays_follow_the_network() {
+    let slow = "audit --simulated --channel nym --mix-delay 200ms --adversary delay-uplink --json";
+    let result = Scratch::new().run(slow).exits(1).json();
+    assert_all(&result, 1, "leak");
+    assert_eq!(
+        result["config"]["delays_ms"],
+        json!([714.0, 357.0, 178.0, 89.0, 44.0])
+    );
+}
+
+#[test]
+fn a_warning_names_its_own_audit() {
+    let scratch = Scratch::new();
+    let game = "audit --simulated --receivers 2 --adversary fairness --rounds 2";
+    scratch.run(&format!("{game} --out real")).exits(0);
+    scratch
+        .run(&format!("{game} --plant unshuffled --out planted"))
+        .exits(0);
+    scratch.run("report real planted").exits(0);
+    let page = scratch.read("comparison.html");
+    let (before, _) = page
+        .split_once("The leak “unshuffled” was planted")
+        .unwrap();
+    assert!(
+        before
+            .rsplit_once("Warning")
+            .unwrap()
+            .1
+            .contains("(audit 2)")
+    );
 }

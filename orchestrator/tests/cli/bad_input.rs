@@ -223,3 +223,16 @@ fn a_huge_result_is_refused_without_being_read() {
         .exits(2)
         .says("limit of 2 GiB");
 }
+
+#[test]
+fn endless_input_and_an_address_that_clients_cannot_use_are_refused_at_once() {
+    let scratch = Scratch::new();
+    scratch
+        .run("report /dev/zero")
+        .exits(2)
+        .says("is not a result");
+    scratch
+        .run("mixnet --listen [::1]:0")
+        .exits(2)
+        .says("an IPv4 address");
+}

@@ -203,3 +203,25 @@ fn a_saved_image_loads_and_runs_an_observer() {
         .exits(3)
         .says("no image");
 }
+
+#[test]
+fn a_run_that_outgrows_the_engines_usual_networks_gets_a_larger_one() {
+    let pool = "--default-address-pool base=10.77.0.0/27,size=29";
+    let Some(engine) = crate::engine_host::Host::with_docker("small", 0, pool) else {
+        return;
+    };
+    engine.wait_for_engine();
+    let scratch = Scratch::new();
+    let run = |receivers: usize| {
+        engine
+            .orchestrator(
+                &scratch,
+                &format!(
+                    "run --runtime docker --channel shuffle --rounds 1 --receivers {receivers}"
+                ),
+            )
+            .end()
+    };
+    run(6).exits(0);
+    run(40).exits(3).says("no free /26");
+}

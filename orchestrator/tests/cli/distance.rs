@@ -28,12 +28,12 @@ fn every_round_trip_of_the_shuffle_pays_the_distance_and_every_copy_the_uplink()
             .exits(0)
             .says("round trip 40.0 ms, uplink 8 Mbit/s");
         let result = scratch.json("out/result.json");
-        // TCP, TLS and the offers; then the onions and three turns; the votes; half a trip and a copy.
+        // TCP, TLS and the offers; then the onions and three turns; the votes; a trip and a half, and a copy.
         for (phase, ms) in [
             ("init", 120.0),
             ("submit", 160.0),
             ("verify", 40.0),
-            ("distribute", 120.0),
+            ("distribute", 160.0),
         ] {
             assert!(least(&result, phase) >= ms, "{phase}: {result:#}");
         }
@@ -53,7 +53,7 @@ fn every_round_trip_of_the_shuffle_pays_the_distance_and_every_copy_the_uplink()
         assert!(
             scratch
                 .read("out/rounds.csv")
-                .ends_with(",40,8000000,,false,false\n")
+                .contains(",40,8000000,,false,false,")
         );
         assert!(scratch.read("out/report.html").contains("uplink 8 Mbit/s"));
     }

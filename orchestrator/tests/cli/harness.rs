@@ -17,7 +17,7 @@ pub use rustix::process::Signal;
 use serde_json::Value;
 
 /// Only there so that a fault cannot hang the tests. It is no speed target.
-const PATIENCE: Duration = Duration::from_secs(150);
+const TIME_LIMIT: Duration = Duration::from_secs(150);
 
 pub const ORCHESTRATOR: &str = env!("CARGO_BIN_EXE_orchestrator");
 
@@ -66,7 +66,7 @@ pub fn until<T>(mut found: impl FnMut() -> Option<T>) -> T {
         if let Some(value) = found() {
             return value;
         }
-        assert!(start.elapsed() < PATIENCE, "waited in vain");
+        assert!(start.elapsed() < TIME_LIMIT, "waited in vain");
         std::thread::sleep(Duration::from_millis(100));
     }
 }

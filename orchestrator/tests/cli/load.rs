@@ -62,6 +62,11 @@ fn rounds_that_cannot_start_fail_and_the_run_says_what_the_limit_is() {
             .all(|round| round["cause"] == "overload"),
         "{result:#}"
     );
+    // A round that did not start has waited for T.
+    assert!(
+        number(&result["rounds"][79]["elapsed_ms"]) >= 3000.0
+            && number(&result["cpu_ms_per_round"]) > 0.0
+    );
     let warnings = result["warnings"].to_string();
     assert!(
         warnings.contains("one sender runs 64 at once")

@@ -2,6 +2,8 @@
 #![allow(clippy::unwrap_used)]
 
 mod audit;
+mod axes;
+mod backups;
 mod bad_days;
 mod bad_input;
 mod clock_steps;
@@ -25,6 +27,7 @@ mod prometheus;
 mod recovery;
 mod released;
 mod remote_engines;
+mod rerun;
 mod scale;
 mod signals;
 mod smoke;

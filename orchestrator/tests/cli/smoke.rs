@@ -8,7 +8,7 @@ const RUN: &str = "run --runtime process --channel shuffle --receivers 2 --round
 fn the_documented_command_passes_and_writes_both_files() {
     let manual = std::fs::read_to_string(concat!(
         env!("CARGO_MANIFEST_DIR"),
-        "/../docs/experiments.md"
+        "/../docs/experiments/runs.md"
     ))
     .unwrap();
     let line = manual
@@ -106,4 +106,20 @@ fn every_suite_and_case_of_the_junit_file_has_a_time() {
     };
     assert!(*all > 0.0 && all == suite && cases.len() == 3, "{junit}");
     assert_eq!(cases.iter().sum::<f64>(), *suite);
+}
+
+#[test]
+fn a_run_that_cannot_start_leaves_a_failing_junit_file_in_place_of_a_green_one() {
+    let scratch = Scratch::new();
+    let run = "run --runtime process --channel shuffle --receivers 1 --rounds 1 --junit j.xml";
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    for (flags, status) in [
+        (format!("--listen {}", taken.local_addr().unwrap()), 3),
+        ("--actual 2".into(), 2),
+    ] {
+        scratch.run(run).exits(0);
+        assert!(!scratch.read("j.xml").contains("<failure"));
+        scratch.run(&format!("{run} {flags}")).exits(status);
+        assert!(scratch.read("j.xml").contains("<failure"));
+    }
 }

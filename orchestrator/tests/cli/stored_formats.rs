@@ -11,7 +11,7 @@ fn stored(name: &str) -> Value {
 }
 
 /// Later releases may add fields.
-fn assert_kept(old: &Value, new: &Value) {
+pub fn assert_kept(old: &Value, new: &Value) {
     match old {
         Value::Object(fields) => fields
             .iter()

@@ -7,7 +7,7 @@ use crate::harness::{ORCHESTRATOR, Scratch, list};
 /// It fails by chance once in a thousand runs at most: that is the audit's false alarm rate.
 #[test]
 fn the_tutorial_leads_to_its_plot_and_its_verdicts() {
-    let page = include_str!("../../../docs/tutorial.md");
+    let page = include_str!("../../../docs/experiments/tutorial.md");
     let blocks = page
         .split("```")
         .filter_map(|block| block.strip_prefix("sh\n"));

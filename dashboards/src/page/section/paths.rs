@@ -19,6 +19,7 @@ pub fn paths(series: &Observation, paths: &Paths, (zone, zone_name): (&TimeZone,
         shown.sort_by_key(|(_, path)| (path.stands_out.is_none(), std::cmp::Reverse(path.sent)));
         shown.truncate(MOST_PATHS);
     }
+    shown.sort_by_key(|(pair, _)| &pair.paths);
     let rows = html! {
         @for (number, (_, path)) in figures::names(&shown).iter().zip(&shown) {
             @let latency = &path.censored_latency_ms;
@@ -44,7 +45,7 @@ pub fn paths(series: &Observation, paths: &Paths, (zone, zone_name): (&TimeZone,
                 (notice(Tone::Warning, &format!("{name} stands out:"), &format!("{how}. That points \
                     at one of its gateways, and not at the network.")))
             }
-            (table(&["Path",  "Gateways", "Sent", "Late", "Loss", "Outages", "Median", "p95"], 2, rows))
+            (table(&["Path", "Gateways", "Sent", "Late", "Loss", "Outages", "Median", "p95"], 2, rows))
             (omitted(summaries.len(), MOST_PATHS, "pairs"))
             @if let [_, _, ..] = shown[..] {
                 p.note { "Paths have the numbers of the metrics and the CSV. One that moved to other \

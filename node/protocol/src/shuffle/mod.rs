@@ -1,5 +1,5 @@
 //! The accountable shuffle: keys reach the sender unlinked, and whoever spoils that is named.
-//! `docs/shuffle.md` has its steps and the argument for them.
+//! `docs/how-it-works/shuffle.md` has its steps and the argument for them.
 
 mod blame;
 mod coordinator;

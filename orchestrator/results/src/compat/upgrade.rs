@@ -88,3 +88,25 @@ pub(crate) fn audit(audit: &mut Audit) {
     settings.spec.channel = settings.channels.first().cloned().unwrap_or(Channel::Nym);
     settings.spec.cover = Some(false);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_only_the_command_says_is_read_from_it() {
+        let mut spec = Spec::default();
+        let command = "orchestrator run --network '--rate 5 x' --open-group --mixers 70 --nym-node '/a b' --seed 7 --rtt 12.345ms --keep-links --warmup nan";
+        complete(&mut spec, command);
+        let set = Vec::from_iter(
+            crate::spec::SETTINGS
+                .iter()
+                .filter(|setting| setting.is_set(&spec))
+                .flat_map(|setting| setting.arguments(&spec)),
+        );
+        assert_eq!(
+            set.join(" "),
+            "--nym-node /a b --open-group --mixers 70 --rtt 12.345ms --keep-links"
+        );
+    }
+}

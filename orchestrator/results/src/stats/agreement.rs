@@ -158,3 +158,60 @@ fn change_between(
         .all(|end| end.is_finite())
         .then_some(ends)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Round, Stored, record::Outcome};
+
+    fn run(latencies_ms: impl Iterator<Item = Option<f64>>) -> Run {
+        let Ok(Stored::Run(mut run)) =
+            Stored::from_json(include_str!("../../examples/result.json"))
+        else {
+            panic!("the example is a run");
+        };
+        let begun = Round::begun(run.started_at);
+        let round = |latency_ms: Option<f64>| Round {
+            latency_ms,
+            outcome: latency_ms.map_or(Outcome::Failed, |_| Outcome::Delivered),
+            ..begun.clone()
+        };
+        run.rounds = latencies_ms.map(round).collect();
+        *run
+    }
+
+    /// Evenly from 50% to 150% of the median.
+    fn spread(median_ms: f64, rounds: u32) -> impl Iterator<Item = Option<f64>> {
+        (0..rounds).map(move |place| Some(median_ms * (0.5 + f64::from(place) / f64::from(rounds))))
+    }
+
+    #[test]
+    fn runs_agree_only_if_they_have_the_rounds_to_show_it() {
+        let verdict = |old: Run, new: Run| Check::of_runs(String::new(), &old, &new, 0.2).agreement;
+        let of = |median_ms, rounds| run(spread(median_ms, rounds));
+        assert_eq!(verdict(of(100.0, 500), of(105.0, 500)), Agreement::Agree);
+        assert_eq!(verdict(of(100.0, 500), of(140.0, 500)), Agreement::Differ);
+        assert_eq!(verdict(of(100.0, 500), of(70.0, 500)), Agreement::Differ);
+        assert_eq!(
+            verdict(of(100.0, 500), of(120.0, 500)),
+            Agreement::TooFewRounds
+        );
+        assert_eq!(
+            verdict(of(100.0, 16), of(100.0, 16)),
+            Agreement::TooFewRounds
+        );
+        assert_eq!(verdict(of(100.0, 3), of(900.0, 3)), Agreement::TooFewRounds);
+        let failing = run(spread(100.0, 450).chain([None; 50]));
+        assert_eq!(verdict(of(100.0, 500), failing), Agreement::Differ);
+    }
+
+    #[test]
+    fn a_failure_is_never_shown_as_faster_than_a_delivery() {
+        let mut run = run([Some(2350.0), None].into_iter());
+        run.spec.timeout_ms = 1000;
+        assert_eq!(
+            run.censored_latency().text(Some(f64::INFINITY)),
+            "over 2.35 s"
+        );
+    }
+}

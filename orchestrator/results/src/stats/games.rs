@@ -299,3 +299,36 @@ fn detectable_advantage(trials: usize, chance: f64, level: f64) -> Option<f64> {
     let enough = (1..=trials).find(|wins| at_least(*wins, trials, chance) <= level)?;
     Some(share_with(enough, trials, POWER) - chance)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_leak_at_one_delay_is_found_although_the_others_hide_it() {
+        let score = |longest_wins: usize| Score {
+            chance: 0.125,
+            tactics: vec!["order".into()],
+            trials: Vec::from_iter((0..640).map(|trial| {
+                let (delay, turn) = (trial % 32, trial / 32);
+                let wins = if delay == 31 {
+                    longest_wins
+                } else {
+                    2 + delay % 2
+                };
+                Trial {
+                    delay_ms: Some(delay as f64),
+                    won: vec![turn < wins],
+                }
+            })),
+            ..Score::default()
+        };
+        let (leaky, sound) = (score(20).judge(1), score(3).judge(1));
+        assert!(
+            leaky.p_value > 0.01 && leaky.verdict == Verdict::Leak,
+            "{leaky:?}"
+        );
+        assert!(leaky.findings[0].contains("31.0 ms") && leaky.findings[0].contains("20 of 20"));
+        assert_eq!(sound.verdict, Verdict::NoneFound);
+    }
+}

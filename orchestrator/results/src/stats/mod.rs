@@ -1,4 +1,4 @@
-//! The statistics behind every printed number. `docs/reports.md` states the methods and their limits.
+//! The statistics behind every printed number. `docs/experiments/reports.md` states the methods and their limits.
 
 mod agreement;
 mod binomial;

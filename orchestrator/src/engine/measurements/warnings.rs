@@ -137,3 +137,54 @@ fn of_placement(run: &Run, placement: &Placement) -> Vec<String> {
     }
     warnings
 }
+
+#[cfg(test)]
+mod tests {
+    use panini_results::{Round, Software, Spec, record::Outcome};
+
+    use super::*;
+
+    /// Rounds at 10 a second on a busy host, each of which took so long and 400 ms of its cores.
+    fn at_a_rate(latency_ms: impl Fn(u32) -> f64) -> Run {
+        let mut spec = Spec::default();
+        spec.rate = Some(10.0);
+        let mut run = Run::new(
+            String::new(),
+            spec,
+            Software::default(),
+            crate::host::describe(),
+        );
+        run.rounds.extend((0..100).map(|place| {
+            let mut round = Round::begun(run.started_at);
+            (round.outcome, round.latency_ms) = (Outcome::Delivered, Some(latency_ms(place)));
+            round
+        }));
+        (
+            run.delivered,
+            run.host.cores,
+            run.resources.cpu_busy,
+            run.cpu_ms_per_round,
+        ) = (100, 2, Some(0.99), Some(400.0));
+        run
+    }
+
+    #[test]
+    fn a_limit_is_named_only_where_a_queue_grows() {
+        let steady = at_a_rate(|_| 1800.0);
+        assert_eq!(limit(&steady), None);
+        assert!(saturation(&steady).unwrap().contains("99% busy"));
+        let falling_behind = at_a_rate(|place| 400.0 + 100.0 * f64::from(place));
+        assert!((falling_behind.delivered_per_second().unwrap() - 5.0).abs() < 1e-9);
+        assert!(
+            limit(&falling_behind)
+                .unwrap()
+                .contains("room for 5.0 rounds a second")
+        );
+    }
+
+    #[test]
+    fn one_late_round_does_not_lower_the_throughput() {
+        let run = at_a_rate(|place| if place == 97 { 2900.0 } else { 700.0 });
+        assert!((run.delivered_per_second().unwrap() - 10.0).abs() < 1e-9);
+    }
+}

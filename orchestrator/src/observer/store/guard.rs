@@ -121,3 +121,27 @@ pub(super) fn check_log(path: &Path) -> anyhow::Result<()> {
     );
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    #[test]
+    fn a_stored_lock_file_fits_its_own_database_alone() {
+        let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
+        let folder = tempfile::tempdir().unwrap();
+        let database = folder.path().join("o.db");
+        fs::write(folder.path().join("o.db-wal"), "probes").unwrap();
+        fs::copy(
+            fixtures.join("observer-1.lock"),
+            folder.path().join("o.db.lock"),
+        )
+        .unwrap();
+        for (name, fits) in [("observer-2.db", true), ("observer-1.db", false)] {
+            fs::copy(fixtures.join(name), &database).unwrap();
+            assert_eq!(check_log(&database).is_ok(), fits, "{name}");
+        }
+    }
+}

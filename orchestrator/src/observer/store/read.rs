@@ -159,7 +159,7 @@ impl Reader {
             (side_by_side, spacing) = latest.unwrap_or((side_by_side, spacing));
         }
         pairs.retain(|pair| !pair.probes.is_empty());
-        pairs.sort_by(|a, b| a.paths.cmp(&b.paths));
+
         Ok(Paths {
             side_by_side,
             spacing,

@@ -1,4 +1,6 @@
 //! A private network of real `tor` processes, and what goes wrong with one.
+//!
+//! Tests start in the order of their names, and this one is the longest, so its name comes first.
 
 use std::{
     fs::{self, File},
