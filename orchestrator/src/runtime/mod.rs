@@ -7,9 +7,10 @@ mod interface;
 mod platform;
 mod process;
 
+#[cfg(feature = "nym")]
+pub use self::process::own_executable;
 pub use self::{
     choice::choose,
     interface::{HUB_PORT, Hub, LOCAL, Log, NO_PROXY, Runtime, Signal, cpu_shares},
     platform::Platform,
-    process::own_executable,
 };

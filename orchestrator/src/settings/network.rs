@@ -96,7 +96,7 @@ impl Network {
     /// The same, with the gateways and the mixing delay that `spec` asks for.
     pub(super) fn as_in(&self, spec: &mut Spec) -> Checked<Self> {
         if !cfg!(feature = "nym") && spec.runtime != Runtime::Simulated {
-            let reason = "nym needs a build with the feature `nym`, which this one lacks; use --channel shuffle, or build with the default features";
+            let reason = "nym needs a build with the feature `nym`, which this one lacks; build with the default features. Runs, sweeps and audits can use --channel shuffle instead";
             return Err(SettingsError::Refused("channel", reason.into()));
         }
         #[cfg(feature = "nym")]
