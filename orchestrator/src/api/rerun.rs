@@ -63,6 +63,29 @@ pub struct Rerun {
 }
 
 impl RerunOptions {
+    fn check_programs(&self, stored: &Stored) -> Checked<()> {
+        let (had_nym_node, had_panini) = match stored {
+            Stored::Run(run) => (run.spec.nym_node.is_some(), false),
+            Stored::Sweep(sweep) => (specs(sweep).any(|spec| spec.nym_node.is_some()), false),
+            Stored::Audit(audit) => (
+                audit.spec.spec.nym_node.is_some(),
+                audit.spec.panini.is_some(),
+            ),
+            _ => (false, false),
+        };
+        let needless = [
+            ("nym-node", self.nym_node.is_some() && !had_nym_node),
+            ("panini", self.panini.is_some() && !had_panini),
+        ];
+        match needless.into_iter().find(|(_, is_needless)| *is_needless) {
+            Some((setting, _)) => Err(SettingsError::NoEffect(
+                setting,
+                "a result that was measured with it",
+            )),
+            None => Ok(()),
+        }
+    }
+
     fn applied_to(&self, stored: &Spec) -> Checked<Spec> {
         let mut spec = stored.clone();
         spec.runtime = self.runtime.clone().unwrap_or(match &stored.runtime {
@@ -70,6 +93,10 @@ impl RerunOptions {
             Runtime::Other(_) => Runtime::Auto,
             same => same.clone(),
         });
+        // A simulation has no network, and its mixes stand for those of `local`.
+        if stored.runtime == Runtime::Simulated && spec.runtime != Runtime::Simulated {
+            spec.network = "local".into();
+        }
         // Without an image, the nodes are this very program, and the new result says so.
         spec.image = self.image.clone();
         spec.nym_node = named_again("nym-node", &stored.nym_node, &self.nym_node)?;
@@ -101,6 +128,7 @@ impl Testbed {
         options: &RerunOptions,
     ) -> Result<Saved<Rerun>, Error> {
         let margin = options.margin;
+        options.check_programs(stored)?;
         let (checks, result, folder, finished) = match stored {
             Stored::Run(old) => {
                 let Saved {
@@ -116,12 +144,11 @@ impl Testbed {
                 )
             }
             Stored::Sweep(old) => {
-                let specs = old
-                    .runs
-                    .iter()
-                    .map(|run| &run.spec)
-                    .chain(old.failed_cells.iter().map(|cell| &cell.spec));
-                let specs: Vec<Spec> = specs
+                if specs(old).next().is_none() {
+                    let reason = "it has no round yet; go on with it by its own `sweep` command";
+                    return Err(SettingsError::file("this sweep", None, reason).into());
+                }
+                let specs: Vec<Spec> = specs(old)
                     .map(|spec| options.applied_to(spec))
                     .collect::<Checked<_>>()?;
                 let plan = Plan {
@@ -145,6 +172,14 @@ impl Testbed {
                 let mut spec = old.spec.clone();
                 spec.spec = options.applied_to(&spec.spec)?;
                 spec.panini = named_again("panini", &spec.panini, &options.panini)?;
+                let network = &old.spec.spec.network;
+                if network.profile.is_none() && network.name != panini_results::spec::Network::NONE
+                {
+                    crate::progress::note(format_args!(
+                        "This audit did not store its network's profile, so `{}` is taken as it is today.",
+                        network.name
+                    ));
+                }
                 let Saved {
                     result,
                     folder,
@@ -192,6 +227,11 @@ impl Testbed {
     }
 }
 
+fn specs(sweep: &Sweep) -> impl Iterator<Item = &Spec> {
+    let measured = sweep.runs.iter().map(|run| &run.spec);
+    measured.chain(sweep.failed_cells.iter().map(|cell| &cell.spec))
+}
+
 fn check_cells(old: &Sweep, new: &Sweep, margin: f64) -> Vec<Check> {
     let axes = Setting::varied(old.runs.iter().chain(&new.runs).map(|run| &run.spec));
     let axes = Vec::from_iter(
@@ -215,5 +255,11 @@ fn check_cells(old: &Sweep, new: &Sweep, margin: f64) -> Vec<Check> {
             None => Check::missing(name),
         }
     };
-    (1..).zip(&old.runs).map(check).collect()
+    // A cell that was never started has left no settings, and so was not repeated.
+    let unfinished = old.partial.then(|| {
+        let mut check = Check::missing("the rest of the plan".into());
+        check.detail = "the stored sweep is unfinished; go on with it by its own command".into();
+        check
+    });
+    (1..).zip(&old.runs).map(check).chain(unfinished).collect()
 }

@@ -12,6 +12,7 @@ use panini_results::{
     spec::{Channel, Runtime, SETTINGS, Scope, Setting},
 };
 
+use super::adversary::SMALL_MESSAGE;
 use super::names::{Name, PlantedLeak};
 use crate::settings::{
     self, Checked, Checker, FaultKind, Network, NetworkProfile, RunSettings, SettingsError,
@@ -97,7 +98,7 @@ impl Rules {
             spec.spec.runtime = Runtime::Simulated;
         }
         check_limits(&spec)?;
-        let (runs, receivers) = (runs(&spec).await?, spec.spec.receivers);
+        let (runs, receivers) = (runs(&spec, &adversaries).await?, spec.spec.receivers);
         // The processes run in a folder of their own, where a relative path would lead nowhere.
         let absolute = |path: &String| {
             Path::new(path).canonicalize().or_else(|error| {
@@ -212,8 +213,11 @@ impl Rules {
 }
 
 fn channels(asked: &AuditSpec, adversaries: &[Name]) -> Vec<Channel> {
+    let usual = AuditSpec::default().spec;
+    let shapes_nym =
+        |setting: &Setting| setting.scope == Scope::Nym && setting.differs(&asked.spec, &usual);
     let is_about_the_shuffle = asked.panini.is_some()
-        || asked.spec.runtime == Runtime::Simulated
+        || (asked.spec.runtime == Runtime::Simulated && !SETTINGS.iter().any(shapes_nym))
         || SETTINGS
             .iter()
             .any(|setting| setting.scope == Scope::Shuffle && setting.is_set(&asked.spec))
@@ -265,9 +269,12 @@ fn check_limits(AuditSpec { spec, panini, .. }: &AuditSpec) -> Checked<()> {
     }
 }
 
-async fn runs(asked: &AuditSpec) -> Checked<Vec<RunSettings>> {
+async fn runs(asked: &AuditSpec, adversaries: &[Name]) -> Checked<Vec<RunSettings>> {
     let mut spec = Spec::clone(&asked.spec);
-    spec.size = spec.size.min(MAX_MESSAGE);
+    spec.size = match adversaries.contains(&Name::Reaction) {
+        true => spec.size.min(MAX_MESSAGE),
+        false => SMALL_MESSAGE,
+    };
     spec.channel = if asked.channels.contains(&Channel::Nym) {
         Channel::Nym
     } else {

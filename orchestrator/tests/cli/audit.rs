@@ -109,6 +109,7 @@ fn a_simulated_audit_finds_what_a_real_one_does() {
             3,
         ),
         ("--plant rotated --adversary timing", 1),
+        ("--mix-delay 200ms --adversary delay-uplink", 1),
         ("--plant sender-layer --adversary confidentiality", 1),
     ] {
         assert_all(
@@ -117,6 +118,22 @@ fn a_simulated_audit_finds_what_a_real_one_does() {
             "leak",
         );
     }
+}
+
+#[test]
+fn only_a_game_that_sends_large_messages_needs_the_bandwidth_for_them() {
+    let slow =
+        "audit --runtime process --channel shuffle --receivers 3 --rounds 2 --bandwidth 1Mbit";
+    let scratch = Scratch::new();
+    let result = scratch
+        .run(&format!("{slow} --adversary timing --json"))
+        .exits(0)
+        .json();
+    assert_eq!(result["config"]["size"], 4 << 20);
+    scratch
+        .run(&format!("{slow} --adversary reaction"))
+        .exits(2)
+        .says("no round could end in time");
 }
 
 #[test]
@@ -210,6 +227,7 @@ fn settings_that_make_no_game_are_refused_by_name() {
         ("audit --receivers 4 --corrupt 4", "from 0 to 3"),
         ("audit --delays 1s", "up to 714 ms"),
         ("audit --network mainnet", "a network of its own"),
+        ("audit --simulated --network paper", "takes no --network"),
         ("run --channel direct", "nym or shuffle"),
         (
             "run --channel shuffle --plain-shuffle --receivers 65",

@@ -70,6 +70,17 @@ fn a_sweep_and_an_audit_are_repeated_without_their_files() {
         ["sweep", "sweep2"].map(|folder| scratch.json(&format!("{folder}/sweep.json")));
     assert_eq!(list(&new["runs"]).len(), 2);
     assert_eq!(old["runs"][1]["config"], new["runs"][1]["config"]);
+    let mut unfinished = old;
+    unfinished["partial"] = json!(true);
+    scratch.write("cut/sweep.json", unfinished.to_string());
+    scratch
+        .run("rerun cut")
+        .exits(0)
+        .says("the stored sweep is unfinished");
+    scratch
+        .run("rerun cut --panini panini")
+        .exits(2)
+        .says("--panini is for");
 
     scratch
         .run("rerun audit --out audit2")

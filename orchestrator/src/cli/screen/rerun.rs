@@ -42,8 +42,8 @@ pub(super) fn beside(stored: &Stored, rerun: &Rerun) -> String {
         (Agreement::Differ, Stored::Audit(_)) => "\nThe results differ.".into(),
         (Agreement::Agree, _) => format!("\nThe results agree within {margin}, with 95% confidence."),
         (Agreement::Differ, _) => format!("\nThe results differ: in their failed rounds, or by more than {margin} with 95% confidence."),
-        (_, Stored::Audit(_)) => "\nThere are too few rounds to tell whether the results agree. Audit with more --rounds.".into(),
-        _ => format!("\nThere are too few rounds to tell whether the results agree within {margin}. Measure with more --rounds, or give a wider --margin."),
+        (_, Stored::Audit(_)) => "\nThere are too few rounds to tell whether the results agree. Make the first audit with more --rounds, and rerun that.".into(),
+        _ => format!("\nThere are too few rounds to tell whether the results agree within {margin}. Give a wider --margin, or make the first result with more --rounds and rerun that."),
     });
     lines.join("\n")
 }

@@ -58,6 +58,8 @@ pub struct Measurements {
     streamed: bool,
     /// It was resumed on another host, or by another build.
     is_mixed: bool,
+    /// Some of its rounds were streamed, and some were not.
+    has_both_deliveries: bool,
     /// A later cluster ran on other hosts than the first.
     has_moved: bool,
     rounds: Vec<Round>,
@@ -76,6 +78,7 @@ impl Measurements {
             started: None,
             streamed: false,
             is_mixed: false,
+            has_both_deliveries: false,
             has_moved: false,
             rounds: Vec::new(),
             warmup: Vec::new(),
@@ -105,7 +108,9 @@ impl Measurements {
                 streamed,
             } => match &self.started {
                 Some(first) if !self.rounds.is_empty() => {
-                    self.is_mixed |= (&first.1, &first.2) != (&host, &build)
+                    self.is_mixed |= (&first.1, &first.2) != (&host, &build);
+                    self.has_both_deliveries |= self.streamed != streamed;
+                    self.streamed |= streamed;
                 }
                 _ => (self.started, self.streamed) = (Some((setup_ms, host, build)), streamed),
             },
@@ -198,6 +203,7 @@ impl Measurements {
         run.warnings = warnings::of_run(&run, &self.settings);
         run.warnings.extend(self.has_moved.then(|| "The hosts changed between this cell's clusters, and these figures pool the rounds of all. The placement is the first cluster's.".into()));
         run.warnings.extend(self.is_mixed.then(|| "The sweep was resumed by another build or on another host, and these figures pool the rounds of both.".into()));
+        run.warnings.extend(self.has_both_deliveries.then(|| "Some of these rounds sent the ciphertext in one frame, and the others streamed it, which takes a round trip more. For figures of one kind, sweep into a new --out.".into()));
         run
     }
 }
