@@ -46,7 +46,7 @@ fn gallery() -> Vec<(&'static str, usize, String)> {
         ("run", 6, page::run(&cell(8, 512, 200)).unwrap()),
         ("run-local", 4, page::run(&local).unwrap()),
         ("run-long", 6, page::run(&cell(100, 2_048, 5_000)).unwrap()),
-        ("run-faults", 6, page::run(&faulty).unwrap()),
+        ("run-faults", 4, page::run(&faulty).unwrap()),
         (
             "audit",
             4,
@@ -59,8 +59,8 @@ fn gallery() -> Vec<(&'static str, usize, String)> {
         ("observer-month", 8, observed(series(4_608, 600_000))),
         ("observer-year", 8, observed(series(52_560, 600_000))),
         ("observer-empty", 0, observed(observation_of(Vec::new()))),
-        ("hostile-run", 6, hostile_run),
-        ("hostile-sweep", 10, hostile_sweep),
+        ("hostile-run", 4, hostile_run),
+        ("hostile-sweep", 9, hostile_sweep),
         ("hostile-comparison", 4, hostile_comparison),
         ("hostile-observer", 8, hostile_observer),
     ]

@@ -12,7 +12,6 @@ use panini_results::{
     spec::{Channel, Runtime, SETTINGS, Scope, Setting},
 };
 
-use super::adversary::SMALL_MESSAGE;
 use super::names::{Name, PlantedLeak};
 use crate::settings::{
     self, Checked, Checker, FaultKind, Network, NetworkProfile, RunSettings, SettingsError,
@@ -21,6 +20,9 @@ use crate::settings::{
 
 const MAX_TRIALS: usize = 100_000;
 const MAX_DELAYS: usize = 32;
+
+/// The size of every message but the large ones of `reaction`.
+pub(super) const SMALL_MESSAGE: usize = 256;
 
 /// Of a message that `panini` is to send.
 pub const MAX_FILE: usize = 256 << 20;

@@ -1,13 +1,12 @@
 //! What an adversary does in each trial.
 
 use crate::audit::adversary::view::View;
+use crate::audit::rules::SMALL_MESSAGE;
 use crate::injection::HoldTimes;
 use panini_protocol::testbed::Attack;
 use rand::{Rng, seq::SliceRandom};
 use rand_chacha::ChaCha8Rng;
 use std::time::Duration;
-
-pub(crate) const SMALL_MESSAGE: usize = 256;
 
 pub(crate) trait Adversary {
     /// Its ways of guessing. Each is tested by itself.

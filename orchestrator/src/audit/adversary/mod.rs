@@ -11,7 +11,7 @@ mod presence;
 mod reaction;
 mod view;
 
-pub(crate) use self::interface::{Adversary, Move, SMALL_MESSAGE, best};
+pub(crate) use self::interface::{Adversary, Move, best};
 use panini_protocol::testbed::Attack;
 use std::time::Duration;
 

@@ -6,7 +6,8 @@ use std::{collections::HashMap, time::Duration};
 
 use rand_chacha::ChaCha8Rng;
 
-use super::{Adversary, Move, SMALL_MESSAGE, View, best};
+use super::{Adversary, Move, View, best};
+use crate::audit::rules::SMALL_MESSAGE;
 use crate::injection::Link;
 
 /// Receivers are probed for this long, and for as long as their copies take at that many bytes a second.
