@@ -34,6 +34,7 @@ impl Selection for Overrides {
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true, mut_arg("out", |out| out.help(OUT_HELP)))]
+#[command(mut_arg("runtime", |flag| flag.help("Where nodes run [default: auto, unless the plan says]")))]
 pub struct Flags {
     /// `paper`, `channels`, `load`, `large`, or the path of a TOML plan
     plan: PathBuf,

@@ -131,12 +131,15 @@ fn every_released_metric_and_route_is_still_served() {
             // Each line is a name with its labels and a value, or a type.
             let lines = pages[0].lines().filter(|line| !line.starts_with("# HELP"));
             let name = |line: &str| {
-                if line.starts_with('#') {
-                    line
-                } else {
-                    line.rsplit_once(' ').unwrap().0
-                }
-                .to_owned()
+                let name = match line.rsplit_once(' ') {
+                    Some((name, _)) if !line.starts_with('#') => name,
+                    _ => line,
+                };
+                // A gateway's identity is new in each run.
+                String::from_iter(
+                    name.split('"')
+                        .filter(|part| part.len() < 40 || part.contains('_')),
+                )
             };
             BTreeSet::from_iter(lines.map(name))
         });
