@@ -230,3 +230,7 @@ pub struct AuditConfig {
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
+
+/// A setting's name, its value, and a phrase that holds both.
+#[doc(hidden)]
+pub type Setting = (&'static str, String, String);

@@ -14,7 +14,8 @@ pub(crate) mod run;
 pub(crate) mod sweep;
 
 pub use crate::compat::frozen::{
-    AuditConfig, AuditResult, Config, FailedCell, Round, RunResult, Scenario, SweepResult, Versions,
+    AuditConfig, AuditResult, Config, FailedCell, Round, RunResult, Scenario, Setting, SweepResult,
+    Versions,
 };
 pub use crate::spec::NetworkKind;
 pub use audit::{AUDIT_FORMAT, Conclusion, DelayStep, Game, Tactic, Verdict};
