@@ -143,6 +143,23 @@ fn a_sweep_marks_partial_and_failed_cells_and_gives_a_shared_warning_once() {
 }
 
 #[test]
+fn a_curve_joins_only_cells_that_differ_in_its_axis_alone() {
+    let mut sweep = panini_dashboards::Sweep::from(&paper_sweep(16));
+    let cells = [(4, 0.0), (4, 50.0), (16, 0.0), (16, 50.0)].map(|(receivers, rtt_ms)| {
+        let mut run = panini_dashboards::Run::from(&cell(receivers, 512, 8));
+        run.spec.rtt_ms = rtt_ms;
+        run
+    });
+    sweep.runs = cells.into();
+    let html = page::of_sweep(&sweep).unwrap();
+    let (_, plot) = html.split_once("Latency against round trip").unwrap();
+    assert_says(
+        plot.split("</figure>").next().unwrap(),
+        &["4 receivers", "16 receivers"],
+    );
+}
+
+#[test]
 fn a_comparison_needs_two_runs() {
     let one = labelled([cell(8, 512, 4)]);
     assert!(matches!(page::comparison(&one), Err(Error::TooFewRuns(1))));

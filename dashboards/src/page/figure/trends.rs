@@ -43,7 +43,7 @@ pub fn along_each_axis(sweeps: &[(&str, &Sweep)], except: &[&str]) -> Figure {
         .iter()
         .flat_map(|(_, sweep)| Setting::varied(sweep.runs.iter().map(|run| &run.spec)))
     {
-        if !except.contains(&axis.name) && axes.iter().all(|known| known.name != axis.name) {
+        if axes.iter().all(|known| known.name != axis.name) {
             axes.push(axis);
         }
     }
@@ -51,7 +51,8 @@ pub fn along_each_axis(sweeps: &[(&str, &Sweep)], except: &[&str]) -> Figure {
         .iter()
         .flat_map(|(name, sweep)| sweep.runs.iter().map(|run| (*name, run)))
         .collect();
-    Ok(html! { @for setting in &axes { (along(setting, &cells, &axes)?) } })
+    let plotted = axes.iter().filter(|axis| !except.contains(&axis.name));
+    Ok(html! { @for setting in plotted { (along(setting, &cells, &axes)?) } })
 }
 
 fn along(setting: &Setting, cells: &[(&str, &Run)], axes: &[&Setting]) -> Figure {
