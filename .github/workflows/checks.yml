@@ -34,6 +34,8 @@ jobs:
       - name: Give the build back to the runner, which saves it
         if: always()
         run: sudo chown -R "$USER" target ~/.cargo
+      - name: The orchestrator without Nym
+        run: cargo check --release --locked -p panini-orchestrator --no-default-features
       - name: Smoke test
         run: >-
           target/release/orchestrator run --receivers 4 --rounds 20 --max-p50 2s
