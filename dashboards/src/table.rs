@@ -6,7 +6,11 @@ use std::io::{self, Write};
 use serde_json::Value;
 
 pub use crate::compat::rounds_csv;
-use crate::{Error, Round, Run, record::Outcome, spec::SETTINGS};
+use crate::{
+    Error, Round, Run,
+    record::Outcome,
+    spec::{Observer, SETTINGS},
+};
 
 /// The first columns, whose places scripts may rely on. Every other setting follows, by its field.
 const FIRST: &str = "run,receivers,size,actual,runtime,network,network_kind,channel,cover,copies,\
@@ -16,6 +20,16 @@ const FIRST: &str = "run,receivers,size,actual,runtime,network,network_kind,chan
 
 /// The column of the run's `faults`, since that name is taken by those in force in the round.
 const RUN_FAULTS: &str = "run_faults";
+
+/// The last columns: more of each round, and then figures of its whole run.
+const LAST: &str = "tries,straggler,straggler_cause,bytes_per_round,packet_entropy_bits";
+const OF_EACH_OBSERVER: [&str; 5] = [
+    "entropy_bits",
+    "best_guess",
+    "win_rate",
+    "win_rate_low",
+    "win_rate_high",
+];
 
 /// Writes a header, then one row for each round. A value that was not measured is an empty cell.
 pub fn write_rounds<'a>(
@@ -32,12 +46,47 @@ pub fn write_rounds<'a>(
             columns.push(field);
         }
     }
+    let of_observers = Observer::ALL
+        .map(|observer| OF_EACH_OBSERVER.map(|figure| format!("{}_{figure}", observer.name())));
+    columns.extend(
+        LAST.split(',')
+            .chain(of_observers.iter().flatten().map(String::as_str)),
+    );
     let mut writer = csv::Writer::from_writer(out);
     writer.write_record(&columns).map_err(io_error)?;
     for run in runs {
         let mut fields = serde_json::to_value(&run.spec).map_err(io::Error::from)?;
         (fields["run"], fields[RUN_FAULTS]) =
             (run.id.as_str().into(), run.spec.faults.join(" ").into());
+        fields["bytes_per_round"] = run
+            .traffic
+            .as_ref()
+            .map(|traffic| traffic.bytes_per_round)
+            .into();
+        fields["packet_entropy_bits"] = run
+            .anonymity
+            .as_ref()
+            .and_then(|anonymity| anonymity.packet_entropy_bits)
+            .into();
+        for (observer, names) in Observer::ALL.into_iter().zip(&of_observers) {
+            let guesses = run
+                .anonymity
+                .as_ref()
+                .and_then(|anonymity| anonymity.of(observer));
+            let figures = guesses.map(|it| {
+                [
+                    it.entropy_bits,
+                    it.best_guess,
+                    it.win_rate,
+                    it.interval[0],
+                    it.interval[1],
+                ]
+            });
+            names
+                .iter()
+                .zip(figures.into_iter().flatten())
+                .for_each(|(name, figure)| fields[name] = figure.into());
+        }
         let shared: Vec<String> = columns
             .iter()
             .map(|column| json_cell(&fields[column]))
@@ -93,6 +142,18 @@ fn round_cell(column: &str, number: usize, round: &Round) -> Option<String> {
         "distribute_ms" => measured(round.phases_ms.map(|phases| phases.distribute)),
         "elapsed_ms" => measured(round.elapsed_ms),
         "actual_receivers" => Vec::from_iter(round.actual.iter().map(usize::to_string)).join(" "),
+        "tries" => (round.retries.saturating_add(1)).to_string(),
+        "straggler" => round
+            .straggler
+            .as_ref()
+            .map(|straggler| straggler.receiver.to_string())
+            .unwrap_or_default(),
+        "straggler_cause" => text(
+            &round
+                .straggler
+                .as_ref()
+                .map(|straggler| straggler.cause.clone()),
+        ),
         "cause" => text(&round.cause),
         "detail" => text(&round.detail),
         "faults" => text_cell(&round.faults.join(" ")).into(),

@@ -78,7 +78,7 @@ pub use actors::{
 };
 pub use channel::nym;
 pub use channel::{AnonymousChannel, ChannelError};
-pub use panini_protocol::{GroupPolicy, ShuffleSettings};
+pub use panini_protocol::{GroupPolicy, KeyTiming, ShuffleSettings};
 pub use transport::{Peer, tor};
 
 #[cfg(test)]

@@ -61,6 +61,13 @@ pub fn own_cpu_time() -> Duration {
         .unwrap_or_default()
 }
 
+/// The processor time that the calling thread has taken.
+pub fn thread_cpu_time() -> Duration {
+    clock_gettime(ClockId::ThreadCPUTime)
+        .try_into()
+        .unwrap_or_default()
+}
+
 /// The most memory that this process has ever had resident.
 pub fn peak_rss_mib() -> Option<f64> {
     mib(&own_status("VmHWM")?)

@@ -22,7 +22,11 @@
 //! A [`Testbed`] also runs sweeps and audits, and repeats stored results. The library prints nothing. It
 //! reports progress as `tracing` events with the target `panini_progress`.
 //!
-//! The feature `nym` is on by default. Without it only the shuffle runs, and far fewer crates are built.
+//! You can bring your own [`Adversary`] to an audit, and your own [`AnonymousChannel`] to any experiment
+//! on real nodes: see [`Testbed::audit_with`] and [`serve_if_node_with`].
+//!
+//! The feature `nym` is on by default. Without it only the shuffle and the simulator run, and far fewer
+//! crates are built.
 
 #![cfg_attr(fuzzing, no_main)]
 #![deny(missing_docs)]
@@ -35,6 +39,8 @@ mod cli;
 mod cluster;
 mod compat;
 mod control;
+mod cost_table;
+mod custom_channel;
 mod engine;
 mod fit;
 #[cfg(test)]
@@ -54,7 +60,9 @@ mod settings;
 mod shaping;
 mod text;
 
+pub use panini_anonymity as anonymity;
 use panini_cli::{exit, signals as interrupt, terminal::shell_word};
+pub use panini_node::{AnonymousChannel, ChannelError};
 pub use panini_protocol::Carrier;
 pub use panini_results::{
     Audit, AuditSpec, Run, Spec, Stored, Sweep,
@@ -66,9 +74,11 @@ pub use panini_results::{
 #[doc(hidden)]
 pub use self::cli::main;
 pub use self::{
-    agent::serve_if_node,
+    agent::{serve_if_node, serve_if_node_with},
     api::{Error, Rerun, RerunOptions, Saved, Testbed, load},
+    audit::{Adversary, Delays, Trial},
     compat::{Runtime, Settings, run},
+    custom_channel::{ChannelEnd, JoinChannel},
     engine::Thresholds,
     settings::{Plan, SettingsError},
 };

@@ -8,7 +8,7 @@ use super::frame::{Frame, NAME, Tone, facts, listing, moment, notice, omitted, t
 use super::labels::described;
 use crate::Audit;
 use crate::Error;
-use crate::format::{ABSENT, count, counted, decimal, excerpt, percent};
+use crate::format::{ABSENT, bits, count, counted, decimal, excerpt, percent};
 use crate::record::{Conclusion, Game};
 
 const MOST_GROUPS: usize = 48;
@@ -63,6 +63,7 @@ pub fn of_audits(audits: &[&Audit]) -> Result<String, Error> {
             h2 { "Does delay help the adversary?" }
             div.figures { @for group in groups { (by_delay(&group.name, &group.games)?) } }
         }
+        (estimates(audits))
         @for group in groups {
             h2 { "The games on " (group.name) }
             (verdicts(&group.games))
@@ -147,6 +148,33 @@ fn verdicts(games: &[&Game]) -> Markup {
         (table(&HEADINGS, 2, rows))
         @for finding in games.iter().flat_map(|game| &game.findings).take(MOST_ROWS) {
             (notice(Tone::Bad, "Finding.", finding))
+        }
+    }
+}
+
+fn estimates(audits: &[&Audit]) -> Markup {
+    let all = audits.iter().flat_map(|audit| {
+        audit
+            .estimates
+            .iter()
+            .filter_map(|(place, estimate)| Some((audit.games.get(*place)?, estimate)))
+    });
+    let rows = html! {
+        @for (game, estimate) in all.clone().take(MOST_ROWS) {
+            tr {
+                td.text { (excerpt(&game.adversary, NAME)) }
+                td.text { (excerpt(&game.channel, NAME)) }
+                td.text { (estimate.observer.name()) }
+                td { (bits(estimate.entropy_bits)) " of " (bits(-game.chance.log2())) }
+                td { (percent(estimate.best_guess)) }
+                @if estimate.is_calibrated { td.pass { "yes" } } @else { td.flag { "no" } }
+            }
+        }
+    };
+    html! {
+        @if all.clone().next().is_some() {
+            h2 { "How much the adversaries knew" }
+            (table(&["Adversary", "Channel", "Observer", "Entropy (bits)", "Best guess", "Calibrated"], 3, rows))
         }
     }
 }

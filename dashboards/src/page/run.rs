@@ -4,14 +4,14 @@ use jiff::tz::TimeZone;
 use maud::{Markup, html};
 
 use super::figure::scaling::{Against, scaling};
-use super::figure::{Timeouts, distribution, phases, picks};
+use super::figure::{Timeouts, distribution, phases, picks, waterfall::waterfall};
 use super::frame::{Frame, NAME, facts, listing, moment, table, tile};
 use super::labels::{Labeller, described};
-use super::section::{caveats, failures, faults, latency, reproduction, runs};
+use super::section::{anonymity, caveats, failures, faults, latency, reproduction, runs};
 use crate::Error;
-use crate::format::{bytes, count, counted, excerpt, millis, percent};
+use crate::format::{bytes, count, counted, excerpt, mean_bytes, millis, percent};
 
-use crate::Run;
+use crate::{Run, spec::Channel};
 
 const PHASE_ENDS: [&str; 4] = [
     "the ring is sent",
@@ -33,8 +33,11 @@ pub fn of_run(run: &Run) -> Result<String, Error> {
             @if let Some(rate) = run.delivered_per_second() {
                 (tile("Throughput", format!("{rate:.1}"), "rounds delivered a second"))
             }
-            (tile("Host CPU", runs::cpu(&run.resources), "busy in the rounds"))
-            (tile("Node memory", runs::memory(&run.resources), "highest peak RSS"))
+            (anonymity::headline(run))
+            @if run.simulation.is_none() {
+                (tile("Host CPU", runs::cpu(&run.resources), "busy in the rounds"))
+                (tile("Node memory", runs::memory(&run.resources), "highest peak RSS"))
+            }
         }
         (caveats::of_runs(&named))
         (caveats::networks((spec.network.name != "none").then_some(spec.network.kind).into_iter()))
@@ -54,6 +57,7 @@ pub fn of_run(run: &Run) -> Result<String, Error> {
             (table(&latency::HEADINGS, 0, html! { tr { (latency::cells(&stats)) } }))
             (latency::footnote(&[stats], "failed round"))
 
+            (anonymity::of_run(run)?)
             h2 { "Phases and fairness" }
             div.figures { (phase_table(run)) (picks::picks(run)?) }
 
@@ -61,6 +65,11 @@ pub fn of_run(run: &Run) -> Result<String, Error> {
             @if crate::paper::applies(spec) {
                 div.figures { (scaling(&[run], Against::Receivers)?) (scaling(&[run], Against::Size)?) }
             }
+        }
+        @if !run.waterfalls.is_empty() {
+            h2 { "Why rounds took as long as they did" }
+            @for round in run.waterfalls.iter().take(2) { (waterfall(run, round)?) }
+            p.note { "rounds.csv names the straggler of every round, and keys.csv has the times of every key." }
         }
         (failures::by_cause(&named))
         (super::section::gateways::gateways(&run.gateways))
@@ -86,10 +95,23 @@ pub fn of_run(run: &Run) -> Result<String, Error> {
         .extras()
         .map(|setting| format!("; {}", excerpt(&setting.phrase(spec), NAME)))
         .collect();
+    let way = match spec.channel {
+        Channel::None => "of a baseline".into(),
+        _ => format!(
+            "over the {} channel{network}",
+            excerpt(spec.channel.name(), NAME)
+        ),
+    };
     let lead = format!(
-        "{} over the {} channel{network}{scenario}. Started {}.",
-        counted(run.rounds.len(), "round"),
-        excerpt(spec.channel.name(), NAME),
+        "{} {way}{scenario}. Started {}.",
+        counted(
+            run.rounds.len(),
+            if run.simulation.is_some() {
+                "simulated round"
+            } else {
+                "round"
+            }
+        ),
         moment(run.started_at, &TimeZone::UTC)
     );
     let kind = if run.partial { "run (partial)" } else { "run" };
@@ -142,6 +164,15 @@ pub(super) fn recipe(run: &Run) -> Markup {
             .clone()
             .map(|version| ("Docker", version)),
     );
+    all.extend(
+        run.traffic
+            .as_ref()
+            .map(|traffic| ("sent in a round", mean_bytes(traffic.bytes_per_round))),
+    );
+    all.extend(
+        run.cpu_ms_per_round
+            .map(|ms| ("processor time of a round", millis(ms))),
+    );
     all.extend([
         ("set-up time", millis(run.setup_ms)),
         ("run id", run.id.clone()),
@@ -151,6 +182,9 @@ pub(super) fn recipe(run: &Run) -> Markup {
         (facts(&all))
         @if let Some(profile) = &run.spec.network.profile {
             details { summary { "Network profile" } (listing(profile)) }
+        }
+        @for (name, text) in [("Sites", &run.spec.sites.text), ("Round trips", &run.spec.sites.matrix)] {
+            @if let Some(text) = text { details { summary { (name) } (listing(text)) } }
         }
     }
 }

@@ -2,11 +2,12 @@
 
 use maud::{Markup, html};
 
+use super::figure::anonymity::calibration;
 use super::figure::scaling::{Against, scaling};
 use super::figure::{Figure, Timeouts, distribution, growth, phases, picks, trends};
 use super::frame::{Frame, MESSAGE, NAME, Tone, facts, listing, notice, omitted, table, tile};
 use super::labels::{Labeller, Named, phrases};
-use super::section::{caveats, failures, latency, placement, reproduction, runs};
+use super::section::{anonymity, caveats, failures, latency, placement, reproduction, runs};
 use crate::Error;
 use crate::format::{count, counted, excerpt};
 use crate::spec::{SETTINGS, Setting};
@@ -42,6 +43,16 @@ pub fn of_sweep(sweep: &Sweep) -> Result<String, Error> {
     let facts = shared
         .iter()
         .filter_map(|setting| Some((setting.label, setting.words(affected(setting)?))));
+    let anonymity = anonymity::of_sweep(sweep, &named)?;
+    let is_about_anonymity = [
+        "mix delay",
+        "hold",
+        "alignment",
+        "other users",
+        "corrupt mixes",
+    ]
+    .into_iter()
+    .any(|label| labeller.varies(label));
     let content = html! {
         (tiles(sweep))
         @if sweep.partial {
@@ -55,6 +66,7 @@ pub fn of_sweep(sweep: &Sweep) -> Result<String, Error> {
         (caveats::networks(cells.clone().filter(|spec| spec.network.name != "none").map(|spec| spec.network.kind)))
         (reproduction::reproduction(&named))
         @if !named.is_empty() {
+            @if is_about_anonymity { (anonymity) }
             h2 { "Latency" }
             (trends::along_each_axis(&[("", sweep)], &["receivers", "size"])?)
             (trends::phases_by_size(sweep)?)
@@ -65,6 +77,7 @@ pub fn of_sweep(sweep: &Sweep) -> Result<String, Error> {
                 (phases::by_run(&named, "Cell")?)
             }
             (growth::growth(&all)?)
+            @if !is_about_anonymity { (anonymity) }
             h2 { "Cells" }
             (runs::overview(&named, "Cell"))
             (details(&named)?)
@@ -129,6 +142,7 @@ fn details(cells: &[Named]) -> Figure {
                 div.figures {
                     (distribution::histogram(&run.samples(), Timeouts::of([*run]), "delivered round", "Rounds")?)
                     (picks::picks(run)?)
+                    @if let Some(anonymity) = &run.anonymity { (calibration(anonymity)?) }
                     (phases::by_round(&run.rounds)?)
                 }
                 pre { (excerpt(&run.command, 2 * MESSAGE)) }

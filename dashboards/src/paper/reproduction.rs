@@ -82,7 +82,14 @@ fn same_protocol(spec: &Spec) -> bool {
 
 /// Whether rounds ran one at a time, on new links that nothing shaped, as the paper's did.
 pub(super) fn same_scenario(spec: &Spec) -> bool {
-    let harmless = ["warmup", "fresh-clients", "image", "gateway", "tls-only"];
+    let harmless = [
+        "warmup",
+        "fresh-clients",
+        "image",
+        "gateway",
+        "tls-only",
+        "trace",
+    ];
     same_protocol(spec)
         && spec
             .extras()

@@ -4,6 +4,7 @@ pub(crate) const VERSION: u8 = 1;
 
 pub(crate) const FRAME_SIGNATURE: &[u8] = b"panini/1/frame";
 pub(crate) const RING_SIGNATURE: &[u8] = b"panini/1/submission";
+pub(crate) const KEY_FINGERPRINT: &str = "panini/1/key-fingerprint";
 pub(crate) const KEY_WRAP: &[u8] = b"panini/1/key-wrap";
 pub(crate) const SHUFFLE_LAYER: &[u8] = b"panini/1/shuffle-layer";
 pub(crate) const TRIGGER_COMMITMENT: &str = "panini/1/trigger-commitment";

@@ -68,6 +68,7 @@ mod crypto;
 mod domain;
 mod ids;
 pub mod limits;
+mod meter;
 pub mod receiver;
 mod replies;
 #[doc(hidden)]
@@ -78,6 +79,7 @@ mod shuffle;
 #[cfg(feature = "testbed")]
 #[doc(hidden)]
 pub mod testbed;
+mod timing;
 #[doc(hidden)]
 pub mod waiting;
 mod wire;
@@ -97,6 +99,7 @@ pub use shuffle::{GroupPolicy, ShuffleSettings, evidence};
 #[cfg(feature = "testbed")]
 #[doc(hidden)]
 pub use testbed::steps;
+pub use timing::KeyTiming;
 
 /// The earlier names of what is in [`request`].
 #[doc(hidden)]

@@ -2,10 +2,10 @@
 //!
 //! Without the `testbed` feature nothing can be attached, and frames pass untouched.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use panini_protocol::PublicIdentity;
+use panini_protocol::{PublicIdentity, receiver::Delay};
 
 /// Sits inside TLS, on every link of a node.
 pub trait Tap: Send + Sync {
@@ -14,6 +14,9 @@ pub trait Tap: Send + Sync {
 
     /// Returns the frame to send in place of `frame`.
     fn outbound(&self, to: &PublicIdentity, frame: Bytes) -> Bytes;
+
+    /// A submission is ready to leave at this time, but for the hold of its `delay`.
+    fn ready(&self, _submission: &[u8], _at: Duration, _delay: Delay) {}
 }
 
 /// The hooks of one node.
@@ -61,7 +64,45 @@ impl RawLink {
 
     /// Sends a frame, and waits for the answer.
     pub async fn exchange(&mut self, frame: Bytes) -> std::io::Result<Bytes> {
-        self.0.writer.frame(frame).await?;
+        self.send(frame).await?;
+        self.receive().await
+    }
+
+    /// Sends a frame.
+    pub async fn send(&mut self, frame: Bytes) -> std::io::Result<()> {
+        self.0.writer.frame(frame).await
+    }
+
+    /// Waits for a frame.
+    pub async fn receive(&mut self) -> std::io::Result<Bytes> {
         self.0.reader.frame().await
+    }
+}
+
+/// The other end of a [`RawLink`].
+#[cfg(feature = "testbed")]
+#[derive(Clone)]
+pub struct RawAcceptor(crate::transport::TlsServer);
+
+#[cfg(feature = "testbed")]
+impl RawAcceptor {
+    /// Answers as `identity`, and to `trusted` alone.
+    pub fn new(
+        identity: &panini_protocol::Identity,
+        trusted: PublicIdentity,
+    ) -> std::io::Result<Self> {
+        crate::transport::Credentials::new(identity)?
+            .acceptor(move |key| *key == trusted)
+            .map(Self)
+    }
+
+    /// Does the handshake on a connection that has come in.
+    pub async fn accept(&self, stream: tokio::net::TcpStream) -> std::io::Result<RawLink> {
+        stream.set_nodelay(true)?;
+        Ok(RawLink(
+            crate::transport::Link::accept(&self.0, Box::new(stream))
+                .await?
+                .0,
+        ))
     }
 }

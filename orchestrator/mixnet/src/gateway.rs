@@ -20,7 +20,11 @@ use tokio_tungstenite::{
     tungstenite::{Message, protocol::WebSocketConfig},
 };
 
-use crate::{Health, clients::Clients, wires::Wires};
+use crate::{
+    Health, Sighting,
+    clients::{Address, Clients},
+    wires::{Wires, number_of},
+};
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_CLOCK_SKEW: Duration = Duration::from_secs(120);
@@ -32,12 +36,14 @@ const BANDWIDTH: i64 = 1 << 40;
 type Failure = Box<dyn Error + Send + Sync>;
 
 pub(crate) struct Gateway {
+    node: usize,
     identity: ed25519::KeyPair,
     clients: Arc<Clients>,
     wires: Arc<Wires>,
 }
 
 struct Session<S> {
+    address: Address,
     socket: WebSocketStream<S>,
     key: Arc<SharedSymmetricKey>,
     messages: mpsc::Receiver<Vec<u8>>,
@@ -45,11 +51,13 @@ struct Session<S> {
 
 impl Gateway {
     pub(crate) fn new(
+        node: usize,
         identity: ed25519::KeyPair,
         clients: Arc<Clients>,
         wires: Arc<Wires>,
     ) -> Self {
         Self {
+            node,
             identity,
             clients,
             wires,
@@ -140,6 +148,7 @@ impl Gateway {
             .ok_or("the gateway is full")?;
         socket.send(welcome.into()).await?;
         Ok(Session {
+            address,
             socket,
             key,
             messages,
@@ -149,6 +158,7 @@ impl Gateway {
     async fn unwrapper(
         &self,
         Session {
+            address,
             mut socket,
             key,
             mut messages,
@@ -167,7 +177,7 @@ impl Gateway {
                     }
                 }
                 request = socket.next() => match request.transpose()? {
-                    Some(Message::Binary(bytes)) => self.forward(bytes, &key)?.into(),
+                    Some(Message::Binary(bytes)) => self.forward(&address, bytes, &key)?.into(),
                     Some(Message::Text(text)) => self.answer(&text.parse()?).into(),
                     Some(Message::Close(_)) | None => return Ok(()),
                     Some(_) => continue,
@@ -177,7 +187,12 @@ impl Gateway {
         }
     }
 
-    fn forward(&self, bytes: Vec<u8>, key: &SharedSymmetricKey) -> Result<ServerResponse, Failure> {
+    fn forward(
+        &self,
+        from: &Address,
+        bytes: Vec<u8>,
+        key: &SharedSymmetricKey,
+    ) -> Result<ServerResponse, Failure> {
         // Nym's parser takes a request that is not marked as encrypted, and panics if it is short.
         if !matches!(bytes[..], [_, 1, ..]) {
             return Err("a request that is not encrypted".into());
@@ -188,9 +203,15 @@ impl Gateway {
             return Err("an unknown kind of request".into());
         };
         // Two links: the one from the client to here, and the one to the first mix.
-        let wires = self.wires.clone();
-        self.wires.cross(Duration::ZERO, move || {
-            wires.forward(packet, Duration::ZERO)
+        let (wires, node) = (self.wires.clone(), self.node);
+        let (client, number) = (wires.client_at(from), number_of(packet.packet()));
+        wires.note(
+            client
+                .zip(number)
+                .map(|(client, number)| Sighting::Sent(client, number)),
+        );
+        self.wires.cross_access(number, client, node, move || {
+            wires.forward(node, packet, Duration::ZERO)
         });
         Ok(ServerResponse::Send(SendResponse {
             remaining_bandwidth: BANDWIDTH,

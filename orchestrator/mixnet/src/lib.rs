@@ -17,6 +17,8 @@
 #![deny(missing_docs)]
 
 mod behaviour;
+mod geography;
+mod link_log;
 mod outage;
 mod profile;
 mod role;
@@ -25,6 +27,8 @@ pub use crate::profile::{Link, Profile};
 #[doc(hidden)]
 pub use crate::{
     behaviour::{Behaviour, Epochs},
+    geography::{Access, Geography},
+    link_log::Sighting,
     outage::{Health, Outage},
     role::{Listing, Role},
 };

@@ -1,12 +1,16 @@
 //! A running network.
 
-use std::{net::SocketAddr, sync::Arc};
+use std::{net::SocketAddr, sync::Arc, time::Instant};
+
+use nym_sphinx::addressing::clients::Recipient;
 
 use tokio_util::sync::DropGuard;
 
 use crate::{
+    Geography, Sighting,
     clients::Clients,
     directory::Directory,
+    lock,
     outage::{Health, Outage},
     power::Power,
     wires::Wires,
@@ -57,6 +61,27 @@ impl Mixnet {
             .max_by_key(|gateway| (!gateway.power.is_on(), gateway.clients.connected()));
         busiest.inspect(|gateway| gateway.power.switch(!outage.gateway));
         self.wires.add_loss(outage.loss);
+    }
+
+    /// Puts the nodes at their places, and the clients with these Nym addresses at theirs.
+    #[doc(hidden)]
+    pub fn place(&self, geography: Geography, clients: &[String]) {
+        let numbered = clients.iter().enumerate().filter_map(|(number, address)| {
+            let identity = *Recipient::try_from_base58_string(address).ok()?.identity();
+            Some((
+                *identity.derive_destination_address().as_bytes_ref(),
+                number,
+            ))
+        });
+        let survey = &mut *lock(&self.wires.survey);
+        (survey.geography, survey.clients) = (geography, numbered.collect());
+    }
+
+    /// What has been seen of the packets since the last call, unless that was too much to keep. The
+    /// first call only starts the log.
+    #[doc(hidden)]
+    pub fn take_sightings(&self) -> Option<Vec<(Instant, Sighting)>> {
+        lock(&self.wires.survey).take_sightings()
     }
 
     /// The identities of this part's gateways.

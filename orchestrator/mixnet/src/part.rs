@@ -87,13 +87,19 @@ impl Part {
         let directory = Directory::new(network, &self.behaviour, seed);
         let (mut mixes, mut gateways, mut keyrings) = (Vec::new(), Vec::new(), Vec::new());
         for node in self.nodes {
+            let number = wires.node_at(node.listing.address);
             let (power, identity) = (Power::default(), node.listing.identity);
             let clients = node.for_clients.map(|listener| {
                 let (power, clients) = (power.clone(), Arc::new(Clients::default()));
                 if node.is_deaf {
                     clients.set_health(Health::Deaf);
                 }
-                let gateway = Arc::new(Gateway::new(node.identity, clients.clone(), wires.clone()));
+                let gateway = Arc::new(Gateway::new(
+                    number,
+                    node.identity,
+                    clients.clone(),
+                    wires.clone(),
+                ));
                 tasks.serve(listener, nagle, move |stream| {
                     power.run(gateway.clone().serve(stream))
                 });
@@ -109,7 +115,7 @@ impl Part {
             }
             let keyring = Arc::new(Keyring::new(directory.rotation(), node.sphinx));
             keyrings.push((identity, keyring.clone()));
-            let unwrapper = Arc::new(Unwrapper::new(keyring, clients, wires.clone()));
+            let unwrapper = Arc::new(Unwrapper::new(number, keyring, clients, wires.clone()));
             tasks.serve(node.for_packets, nagle, move |stream| {
                 power.run(unwrapper.clone().serve(stream))
             });

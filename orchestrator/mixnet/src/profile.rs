@@ -41,8 +41,8 @@ pub struct Link {
 
 impl Link {
     /// How long one packet takes, unless it is lost.
-    #[cfg_attr(not(feature = "network"), allow(dead_code))]
-    pub(crate) fn sample(&self, rng: &mut impl Rng) -> Option<Duration> {
+    #[doc(hidden)]
+    pub fn sample(&self, rng: &mut impl Rng) -> Option<Duration> {
         let lost = rng.r#gen::<f64>() < self.loss;
         let jitter =
             Duration::try_from_secs_f64(self.jitter.as_secs_f64() * rng.sample::<f64, _>(Exp1));

@@ -11,9 +11,16 @@ use nym_sphinx::framing::{
 use tokio::io::AsyncRead;
 use tokio_util::codec::FramedRead;
 
-use crate::{clients::Clients, keyring::Keyring, lock, wires::Wires};
+use crate::{
+    Sighting,
+    clients::Clients,
+    keyring::Keyring,
+    lock,
+    wires::{Wires, number_of},
+};
 
 pub(crate) struct Unwrapper {
+    node: usize,
     keys: Arc<Keyring>,
     /// Only a gateway has clients, and only it may be a packet's last hop.
     clients: Option<Arc<Clients>>,
@@ -22,11 +29,13 @@ pub(crate) struct Unwrapper {
 
 impl Unwrapper {
     pub(crate) fn new(
+        node: usize,
         keys: Arc<Keyring>,
         clients: Option<Arc<Clients>>,
         wires: Arc<Wires>,
     ) -> Self {
         Self {
+            node,
             keys,
             clients,
             wires,
@@ -36,8 +45,9 @@ impl Unwrapper {
     pub(crate) async fn serve(self: Arc<Self>, stream: impl AsyncRead + Unpin) {
         let mut packets = FramedRead::new(stream, NymCodec);
         while let Some(Ok(packet)) = packets.next().await {
+            let came = number_of(packet.packet());
             match self.unwrap(packet) {
-                Ok(inside) => self.pass_on(inside),
+                Ok(inside) => self.pass_on(came, inside),
                 Err(error) => tracing::debug!("dropped a packet: {error}"),
             }
             // One read may hold many packets, and timers must not wait for them all.
@@ -62,13 +72,14 @@ impl Unwrapper {
         Ok(packet.finalise_unwrapping()?.processing_data)
     }
 
-    fn pass_on(&self, inside: MixProcessingResultData) {
+    fn pass_on(&self, came: Option<u64>, inside: MixProcessingResultData) {
         match (inside, &self.clients) {
             (MixProcessingResultData::ForwardHop { packet, delay }, _) => {
-                self.wires.forward(
-                    packet,
-                    delay.map_or(Duration::ZERO, |delay| delay.to_duration()),
-                );
+                let hold = delay.map_or(Duration::ZERO, |delay| delay.to_duration());
+                let numbers = came.zip(number_of(packet.packet()));
+                self.wires
+                    .note(numbers.map(|(came, left)| Sighting::Mixed(self.node, came, left, hold)));
+                self.wires.forward(self.node, packet, hold);
             }
             (
                 MixProcessingResultData::FinalHop {
@@ -79,11 +90,18 @@ impl Unwrapper {
                 // The link to the client comes first. Were a packet acknowledged and then lost on
                 // it, its sender would never resend it, which a real gateway does not let happen.
                 let (clients, wires) = (clients.clone(), self.wires.clone());
-                self.wires.cross(Duration::ZERO, move || {
-                    if clients.deliver(*hop.destination.as_bytes_ref(), hop.message)
+                let (node, address) = (self.node, *hop.destination.as_bytes_ref());
+                let client = wires.client_at(&address);
+                self.wires.cross_access(came, client, node, move || {
+                    wires.note(
+                        client
+                            .zip(came)
+                            .map(|(client, came)| Sighting::Delivered(client, came)),
+                    );
+                    if clients.deliver(address, hop.message)
                         && let Some(acknowledgement) = hop.forward_ack
                     {
-                        wires.forward(acknowledgement, Duration::ZERO);
+                        wires.forward(node, acknowledgement, Duration::ZERO);
                     }
                 });
             }
@@ -127,6 +145,7 @@ mod tests {
         };
         let tasks = crate::Tasks(Default::default());
         let unwrapper = Unwrapper::new(
+            0,
             Arc::new(Keyring::new(0, keys)),
             None,
             Wires::new(Default::default(), false, 0, std::iter::empty(), &tasks),

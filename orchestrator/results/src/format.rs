@@ -153,3 +153,24 @@ pub fn short_identity(identity: &str) -> String {
         .take(8)
         .collect()
 }
+
+/// An entropy, without its unit.
+#[doc(hidden)]
+pub fn bits(bits: f64) -> String {
+    if bits.is_finite() {
+        decimal(bits, 2)
+    } else {
+        ABSENT.into()
+    }
+}
+
+/// A mean number of bytes, to three significant digits.
+#[doc(hidden)]
+pub fn mean_bytes(bytes: f64) -> String {
+    match bytes {
+        _ if !bytes.is_finite() => ABSENT.into(),
+        ..999.5 => format!("{} B", decimal(bytes, 0)),
+        ..999.5e3 => format!("{} kB", three_digits(bytes / 1e3)),
+        _ => format!("{} MB", three_digits(bytes / 1e6)),
+    }
+}

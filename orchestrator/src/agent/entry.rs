@@ -9,6 +9,7 @@ use tracing_subscriber::layer::Identity;
 use super::{hub, node, nym};
 use crate::{
     control::{PROBER, mixnet_part_of},
+    custom_channel::{self, JoinChannel},
     program,
 };
 
@@ -29,6 +30,13 @@ enum Role {
         #[arg(long)]
         listen: SocketAddr,
     },
+}
+
+/// As [`serve_if_node`], for a program that has an anonymous channel of its own. In an experiment on
+/// [`Channel::Custom`](panini_results::spec::Channel::Custom), each node calls `join` for its end of that.
+pub fn serve_if_node_with(join: JoinChannel) {
+    custom_channel::JOIN.get_or_init(|| join);
+    serve_if_node();
 }
 
 /// Call this first in `main`. Each node is a copy of the running program, started with `node`, `hub` or

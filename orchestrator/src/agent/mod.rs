@@ -8,7 +8,7 @@ mod node;
 mod nym;
 mod parties;
 
-pub use self::entry::serve_if_node;
+pub use self::entry::{serve_if_node, serve_if_node_with};
 use self::events::Events;
 
 use crate::{

@@ -93,12 +93,17 @@ impl RerunOptions {
             Runtime::Other(_) => Runtime::Auto,
             same => same.clone(),
         });
-        // A simulation has no network, and its mixes stand for those of `local`.
-        if stored.runtime == Runtime::Simulated && spec.runtime != Runtime::Simulated {
+        // An earlier release's simulated audit stored no network. Its mixes stood for those of `local`.
+        if stored.runtime == Runtime::Simulated
+            && stored.network.name == panini_results::spec::Network::NONE
+        {
             spec.network = "local".into();
         }
         // Without an image, the nodes are this very program, and the new result says so.
         spec.image = self.image.clone();
+        if spec.runtime != Runtime::Simulated {
+            (spec.costs, spec.shared_cores) = Default::default();
+        }
         spec.nym_node = named_again("nym-node", &stored.nym_node, &self.nym_node)?;
         Ok(spec)
     }

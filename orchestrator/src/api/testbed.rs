@@ -1,13 +1,18 @@
 //! Runs, sweeps and audits.
 
-use std::{net::SocketAddr, path::PathBuf, time::Instant};
+use std::{
+    cell::OnceCell,
+    net::SocketAddr,
+    path::{Path, PathBuf},
+    time::Instant,
+};
 
 use axum::{Router, response::Redirect, routing::get};
 use panini_results::{Audit, AuditSpec, Run, Spec, Stored, Sweep};
 
 use super::error::Error;
 use crate::{
-    audit::{self, Rules},
+    audit::{self, Adversary, Rules},
     cluster,
     engine::{self, Ending, Experiment, RunMetrics, Thresholds, sweep::Swept},
     exit::Failure,
@@ -100,6 +105,7 @@ impl Testbed {
         approve: impl FnOnce(&Folder) -> Result<(), Failure>,
     ) -> Result<Saved<Run>, Error> {
         let (began, settings) = (Instant::now(), settings::check(spec).await?);
+        let details = OnceCell::new();
         let measure = async |id: String, folder: &Folder| {
             approve(folder)?;
             let mut registry = metrics::registry();
@@ -112,7 +118,7 @@ impl Testbed {
             let experiment = self
                 .experiment(id, folder, std::slice::from_ref(&settings))
                 .await?;
-            let (mut run, ending) =
+            let (mut run, kept, ending) =
                 engine::measure(&experiment, settings.clone(), began, |round| {
                     counters.count(round)
                 })
@@ -125,9 +131,13 @@ impl Testbed {
                 .filter(|check| !check.is_met)
                 .map(|check| check.sentence)
                 .collect();
+            details.get_or_init(|| kept);
             Ok((run, ending))
         };
-        self.in_new_folder(spec.rounds, measure, results::save_run, Stored::Run)
+        let save = |folder: &Path, run: &Run| {
+            results::save_run(folder, run, details.get_or_init(Default::default))
+        };
+        self.in_new_folder(spec.rounds, measure, save, Stored::Run)
             .await
     }
 
@@ -156,9 +166,9 @@ impl Testbed {
             |Swept {
                  sweep,
                  folder,
-                 numbers,
+                 cells,
              }| {
-                match results::save_sweep(&folder.path, &sweep, &numbers) {
+                match results::save_sweep(&folder.path, &sweep, &cells) {
                     Ok(()) => Ok(Saved {
                         finished: !sweep.partial,
                         result: sweep,
@@ -174,9 +184,31 @@ impl Testbed {
 
     /// Plays the privacy games.
     pub async fn audit(&self, spec: &AuditSpec) -> Result<Saved<Audit>, Error> {
-        let rules = Rules::of(spec).await?;
+        self.play_games(Rules::of(spec).await?, None).await
+    }
+
+    /// Plays one game on each channel, against an adversary of your own. `spec` must name no other.
+    pub async fn audit_with(
+        &self,
+        spec: &AuditSpec,
+        adversary: &mut dyn Adversary,
+    ) -> Result<Saved<Audit>, Error> {
+        self.play_games(Rules::for_guest(spec).await?, Some(adversary))
+            .await
+    }
+
+    async fn play_games(
+        &self,
+        rules: Rules,
+        guest: Option<&mut dyn Adversary>,
+    ) -> Result<Saved<Audit>, Error> {
         let play = async |id: String, folder: &Folder| {
-            audit::run(&self.experiment(id, folder, &rules.runs).await?, &rules).await
+            audit::run(
+                &self.experiment(id, folder, &rules.runs).await?,
+                &rules,
+                guest,
+            )
+            .await
         };
         self.in_new_folder(0, play, results::save_audit, Stored::Audit)
             .await
@@ -195,6 +227,7 @@ impl Testbed {
             log_folder: folder.logs(),
             interrupt: self.interrupt.clone(),
             build: None,
+            is_quiet: false,
         })
     }
 
@@ -204,7 +237,7 @@ impl Testbed {
         &self,
         rounds: usize,
         measure: impl AsyncFnOnce(String, &Folder) -> Result<(T, Ending), Failure>,
-        save: fn(&std::path::Path, &T) -> Result<(), Failure>,
+        save: impl FnOnce(&Path, &T) -> Result<(), Failure>,
         kind: fn(Box<T>) -> Stored,
     ) -> Result<Saved<T>, Error> {
         panini_cli::process::prepare();

@@ -4,6 +4,8 @@
 //! the adversary gets, and the truth, which only the [`scorer`] can read.
 
 mod adversary;
+mod export;
+mod guest;
 mod homes;
 mod names;
 mod rules;
@@ -12,9 +14,11 @@ mod stored;
 mod trial_runner;
 mod waiting;
 
+use std::collections::BTreeMap;
+
 use panini_results::{
     Audit,
-    record::Host,
+    record::{GameEstimate, Host},
     spec::Channel,
     stats::games::{FALSE_ALARM_RATE, Score},
 };
@@ -22,12 +26,15 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use self::{
+    adversary::Guest,
+    export::Export,
     homes::Homes,
     scorer::Scorer,
     trial_runner::{OnBackend, Played, TrialRunner},
     waiting::Waiting,
 };
 pub use self::{
+    guest::{Adversary, Delays, Trial},
     names::{Name, PlantedLeak},
     rules::{MAX_FILE, Rules},
 };
@@ -39,6 +46,7 @@ use crate::{
     host,
     injection::InjectionSettings,
     progress::{self, Counter},
+    results::TRIALS,
     settings::{RunSettings, name_of},
 };
 
@@ -46,8 +54,12 @@ use crate::{
 /// depend on the pick.
 const MAX_FAILED_IN_A_ROW: usize = 20;
 
-/// Plays every game on each channel, and judges them.
-pub async fn run(experiment: &Experiment, rules: &Rules) -> Result<(Audit, Ending), Failure> {
+/// Plays every game on each channel, and judges them. A `guest` plays in the place of the rules' one adversary.
+pub async fn run(
+    experiment: &Experiment,
+    rules: &Rules,
+    guest: Option<&mut dyn Adversary>,
+) -> Result<(Audit, Ending), Failure> {
     let runs = engine::decide(rules.runs.clone(), &experiment.platform)?;
     let spec = stored::spec(rules, &runs, experiment);
     let mut audit = Audit::new(
@@ -56,7 +68,21 @@ pub async fn run(experiment: &Experiment, rules: &Rules) -> Result<(Audit, Endin
         experiment.versions(),
         host::describe(),
     );
-    let (mut findings, mut ending) = (Findings::default(), Ending::Finished);
+    let export = Export::create(&experiment.log_folder.with_file_name(TRIALS));
+    let guest = guest.map(|adversary| Guest {
+        adversary,
+        receivers: rules.receivers,
+        latest: Trial::default(),
+    });
+    let mut findings = Findings {
+        scores: Vec::new(),
+        estimates: BTreeMap::new(),
+        host: None,
+        saturated: Vec::new(),
+        export,
+        guest,
+    };
+    let mut ending = Ending::Finished;
     for run in &runs {
         ending = play_on(experiment, rules, run, &mut findings).await?;
         match &ending {
@@ -89,6 +115,17 @@ pub async fn run(experiment: &Experiment, rules: &Rules) -> Result<(Audit, Endin
     audit
         .warnings
         .extend(warnings(rules, &audit, &findings.saturated));
+    audit
+        .warnings
+        .extend(findings.export.finish().err().map(|error| {
+            format!("{TRIALS} lacks some trials, since it could not be written: {error}.")
+        }));
+    if let Some(guest) = findings.guest {
+        // No command can repeat it, and neither can `rerun`.
+        audit.spec.adversaries = vec![guest.adversary.name()];
+        audit.command = stored::command(&audit.spec);
+    }
+    audit.estimates = findings.estimates;
     audit.host = findings.host.unwrap_or(audit.host);
     Ok((audit, ending))
 }
@@ -101,7 +138,7 @@ fn warnings(rules: &Rules, audit: &Audit, saturated: &[String]) -> Vec<String> {
     let general = [
         rules.plant.map(|plant| format!("The leak “{}” was planted on purpose.", name_of(&plant))),
         (has_cheat && !rules.spec.spec.open_group).then(|| "Only an open group is meant to withstand a sender who cheats, so these games are a control. Add --open-group for the real test.".into()),
-        rules.is_simulated().then(|| "Links and time were simulated, so a leak through how long a party's work takes could not show.".into()),
+        rules.is_simulated().then(|| "Links and time were simulated, and work took its time from a table. A leak through how long it really takes could not show.".into()),
         (!saturated.is_empty()).then(|| format!(
             "The host was saturated during {}. Work then waits for a core, which can put keys in order or hide a reaction, so a verdict on timing is about the host as much as the channel. Use fewer receivers, a quieter host or more cores.",
             saturated.join(", ")
@@ -120,7 +157,7 @@ async fn play_on(
     experiment: &Experiment,
     rules: &Rules,
     run: &RunSettings,
-    findings: &mut Findings,
+    findings: &mut Findings<'_>,
 ) -> Result<Ending, Failure> {
     if let Some(panini) = &rules.panini {
         return Ok(
@@ -140,9 +177,16 @@ async fn play_on(
             },
         );
     }
+    // The simulation has stream 0 of this seed, and the adversaries have stream 2. Among real nodes, nothing secret follows from it.
+    let mut secrets = if rules.is_simulated() {
+        ChaCha8Rng::seed_from_u64(experiment.seed)
+    } else {
+        ChaCha8Rng::from_entropy()
+    };
+    secrets.set_stream(1);
     if rules.adversaries == [Name::Presence] {
         return Ok(play_all(
-            &mut Waiting::new(rules),
+            &mut Waiting::new(rules, secrets),
             experiment,
             rules,
             &run.channel,
@@ -162,13 +206,13 @@ async fn play_on(
         requirements.revision = requirements.revision.max(revision::ACCOUNTABLE_SHUFFLE);
     }
     experiment
-        .with_backend(&requirements, experiment.seed, async |backend| {
+        .with_backend((run, &requirements), experiment.seed, async |backend| {
             findings.host = Some(backend.host());
             if let Err(error) = backend.prepare(run, Some(1)).await {
                 return Ok(Ending::Broken(format!("{error:#}")));
             }
             Ok(play_all(
-                &mut OnBackend::new(backend, rules, run),
+                &mut OnBackend::new(backend, rules, run, secrets),
                 experiment,
                 rules,
                 &run.channel,
@@ -179,9 +223,12 @@ async fn play_on(
         .await
 }
 
-#[derive(Default)]
-struct Findings {
+struct Findings<'a> {
     scores: Vec<Score>,
+    /// By their games' places among the scores.
+    estimates: BTreeMap<usize, GameEstimate>,
+    export: Export,
+    guest: Option<Guest<'a>>,
     host: Option<Host>,
     /// The games during which the host had no core to spare.
     saturated: Vec<String>,
@@ -192,15 +239,23 @@ async fn play_all(
     experiment: &Experiment,
     rules: &Rules,
     channel: &Channel,
-    findings: &mut Findings,
+    findings: &mut Findings<'_>,
 ) -> Ending {
     let trials = rules.spec.spec.rounds;
     let mut counter = Counter::new("Trial", trials * rules.adversaries.len());
     let mut rng = ChaCha8Rng::seed_from_u64(experiment.seed);
+    rng.set_stream(2);
     for name in &rules.adversaries {
-        let mut adversary = name.enter(rules);
-        let mut scorer = Scorer::new(*name, channel, adversary.tactics(), rules);
-        let title = format!("{} on {channel}", name_of(name));
+        let mut own = name.enter(rules);
+        let (adversary, called): (&mut dyn adversary::Adversary, _) = match &mut findings.guest {
+            Some(guest) => {
+                let called = guest.adversary.name();
+                (guest, called)
+            }
+            None => (&mut *own, name_of(name)),
+        };
+        let mut scorer = Scorer::new((*name, called.clone()), channel, adversary.tactics(), rules);
+        let title = format!("{called} on {channel}");
         let game = async {
             let mut in_a_row = 0;
             // A game that has failed as often as it was to be played cannot pass any more.
@@ -211,8 +266,20 @@ async fn play_all(
                     Played::Delivered(view, truth) => {
                         in_a_row = 0;
                         let guesses = adversary.guess(&next, &view, &mut rng);
-                        if let Some(answer) = scorer.mark(&next, &view, &truth, &guesses) {
-                            adversary.learn(answer);
+                        if let Some(marked) =
+                            scorer.mark(&next, &view, &truth, (&guesses, adversary.posterior()))
+                        {
+                            findings.export.add(
+                                (&called, &channel.to_string(), scorer.trials()),
+                                (&next, &view),
+                                &guesses,
+                                &marked.truth,
+                            );
+                            adversary.learn(marked.answer);
+                            marked
+                                .lesson
+                                .into_iter()
+                                .for_each(|lesson| adversary.study(lesson));
                             counter.advance(title.clone());
                         }
                     }
@@ -235,6 +302,12 @@ async fn play_all(
         findings
             .saturated
             .extend(busy.map(|busy| format!("{title} ({:.0}% busy)", busy * 100.0)));
+        findings.estimates.extend(scorer.estimate().map(|guesses| {
+            (
+                findings.scores.len(),
+                GameEstimate::new(rules.observer, &guesses),
+            )
+        }));
         findings.scores.extend(scorer.into_score());
         match outcome {
             Some(Ok(())) => {}

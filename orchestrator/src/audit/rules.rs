@@ -9,7 +9,7 @@ use clap::ValueEnum;
 use panini_protocol::limits::{MAX_MESSAGE, MAX_SHUFFLE_RECEIVERS};
 use panini_results::{
     AuditSpec, Spec,
-    spec::{Channel, Runtime, SETTINGS, Scope, Setting},
+    spec::{Channel, Observer, Runtime, SETTINGS, Scope, Setting},
 };
 
 use super::names::{Name, PlantedLeak};
@@ -36,7 +36,7 @@ const LEAST_LONGEST_DELAY: Duration = Duration::from_millis(160);
 const CROSSINGS: u32 = 3;
 
 /// The settings that no audit takes, and why.
-const REFUSED: [(&str, &str); 5] = [
+const REFUSED: [(&str, &str); 8] = [
     (
         "actual",
         "each game is about the one receiver who was picked",
@@ -54,6 +54,12 @@ const REFUSED: [(&str, &str); 5] = [
         "fresh-clients",
         "an adversary learns each receiver's marks from its earlier rounds",
     ),
+    (
+        "retries",
+        "a round that fails is counted, and may itself be a leak",
+    ),
+    ("protocol", "a baseline hides nothing"),
+    ("trace", "trials.jsonl has what happened in each trial"),
 ];
 
 /// What all games of an audit share.
@@ -70,6 +76,7 @@ pub struct Rules {
     pub delays: Vec<Duration>,
     pub plant: Option<PlantedLeak>,
     pub adversaries: Vec<Name>,
+    pub observer: Observer,
 }
 
 fn refused<T>(setting: &'static str, reason: impl ToString) -> Checked<T> {
@@ -81,8 +88,24 @@ fn variant<T: ValueEnum>(setting: &'static str, text: &str) -> Checked<T> {
 }
 
 impl Rules {
+    /// For a program's own adversary, which plays the game of `timing`.
+    pub async fn for_guest(asked: &AuditSpec) -> Checked<Self> {
+        if !asked.adversaries.is_empty() || asked.panini.is_some() {
+            return refused(
+                "adversary",
+                "is your own here, and plays alone against the testbed's nodes; leave `adversaries` and `panini` empty",
+            );
+        }
+        let mut spec = asked.clone();
+        spec.adversaries = vec![name_of(&Name::Timing)];
+        Self::of(&spec).await
+    }
+
     pub async fn of(asked: &AuditSpec) -> Checked<Self> {
         let mut spec = asked.clone();
+        if let Some(sites) = Checker::default().place(&mut spec.spec)? {
+            spec.spec.sites = sites.stored.clone();
+        }
         let chosen: Vec<Name> = spec
             .adversaries
             .iter()
@@ -110,7 +133,14 @@ impl Rules {
                 )
             })
         };
+        let sees_the_mixnet = spec.spec.users > 0 || spec.spec.corrupt_mixes > 0.0;
+        let usual = if sees_the_mixnet {
+            Observer::Global
+        } else {
+            Observer::Links
+        };
         let mut rules = Self {
+            observer: *spec.observer.get_or_insert(usual),
             receivers,
             corrupt: *spec.corrupt.get_or_insert(2.min(receivers - 1)),
             panini: spec.panini.as_ref().map(absolute).transpose()?,
@@ -125,6 +155,7 @@ impl Rules {
             spec,
         };
         rules.check_games()?;
+        rules.check_observer()?;
         rules.spec.adversaries = rules.adversaries.iter().map(name_of).collect();
         rules.spec.delays_ms = rules
             .delays
@@ -140,6 +171,22 @@ impl Rules {
 
     pub fn is_simulated(&self) -> bool {
         self.spec.spec.runtime == Runtime::Simulated
+    }
+
+    /// An adversary must not be called global where it could not be.
+    fn check_observer(&self) -> Checked<()> {
+        let is_closed = |run: &RunSettings| {
+            run.channel == Channel::Custom
+                || run.nym_node.is_some()
+                || (run.runtime == Runtime::Swarm && run.network.is_some())
+        };
+        match self.observer == Observer::Global && self.runs.iter().any(is_closed) {
+            true => refused(
+                "observer",
+                "global needs the log of the embedded network on one host; use links, or --channel nym without --nym-node and Swarm",
+            ),
+            false => Ok(()),
+        }
     }
 
     fn check_games(&self) -> Checked<()> {
@@ -176,6 +223,16 @@ impl Rules {
                 "adversary",
                 "presence plays rounds that wait, which only the shuffle has; give --adversary presence alone, with no other channel or --plain-shuffle",
             )
+        } else if has_presence
+            && let Some(setting) = spec
+                .extras()
+                .find(|setting| setting.scope != Scope::Shuffle)
+        {
+            Err(SettingsError::Exclusive(
+                setting.name,
+                "adversary",
+                "the rounds of presence have no links and no clock",
+            ))
         } else if plant.is_some_and(|plant| (plant == PlantedLeak::SamePermutation) != has_presence)
         {
             refused(
@@ -216,8 +273,12 @@ impl Rules {
 
 fn channels(asked: &AuditSpec, adversaries: &[Name]) -> Vec<Channel> {
     let usual = AuditSpec::default().spec;
-    let shapes_nym =
-        |setting: &Setting| setting.scope == Scope::Nym && setting.differs(&asked.spec, &usual);
+    let shapes_nym = |setting: &Setting| {
+        matches!(
+            setting.scope,
+            Scope::Nym | Scope::OwnNetwork | Scope::SimulatedNym
+        ) && setting.differs(&asked.spec, &usual)
+    };
     let is_about_the_shuffle = asked.panini.is_some()
         || (asked.spec.runtime == Runtime::Simulated && !SETTINGS.iter().any(shapes_nym))
         || SETTINGS
@@ -254,19 +315,13 @@ fn check_limits(AuditSpec { spec, panini, .. }: &AuditSpec) -> Checked<()> {
             format!("cannot be audited, since {reason}; leave it out"),
         );
     }
-    let (other, reason, taken): (_, _, &[&str]) = match (panini, &spec.runtime) {
-        (Some(_), _) => ("panini", "that program runs as it is, over loopback", &[]),
-        (None, Runtime::Simulated) => (
-            "simulated",
-            "a simulation has no nodes, no real links and no Nym",
-            &["mix-delay", "open-group", "mixers", "plain-shuffle"],
-        ),
-        _ => return Ok(()),
-    };
-    match SETTINGS.iter().find(|setting| {
-        !setting.is_basic() && setting.is_set(spec) && !taken.contains(&setting.name)
-    }) {
-        Some(setting) => Err(SettingsError::Exclusive(setting.name, other, reason)),
+    let is_extra = |setting: &&Setting| !setting.is_basic() && setting.is_set(spec);
+    match SETTINGS.iter().find(is_extra).filter(|_| panini.is_some()) {
+        Some(setting) => Err(SettingsError::Exclusive(
+            setting.name,
+            "panini",
+            "that program runs as it is, over loopback",
+        )),
         None => Ok(()),
     }
 }
@@ -286,14 +341,7 @@ async fn runs(asked: &AuditSpec, adversaries: &[Name]) -> Checked<Vec<RunSetting
     if network.profile().is_none() {
         return refused(
             "network",
-            "must be local, paper or a profile: the audit runs only on a network of its own",
-        );
-    }
-    let is_plain_nym = network.name() == "local" && spec.copies == 1 && spec.cover != Some(true);
-    if spec.runtime == Runtime::Simulated && spec.channel == Channel::Nym && !is_plain_nym {
-        return refused(
-            "simulated",
-            "has three mixes that only delay, so it takes no --network, --copies or --cover",
+            "must be local, nym, paper or a profile: the audit runs only on a network of its own",
         );
     }
     for channel in &asked.channels {

@@ -2,15 +2,24 @@
 
 use std::collections::HashSet;
 
+use panini_anonymity::Lesson;
 use panini_protocol::testbed;
-use panini_results::stats::games::{Failures, Score, Trial};
+use panini_results::{
+    record::Guesses,
+    spec::Observer,
+    stats::{
+        Guess,
+        games::{Failures, Score, Trial},
+    },
+};
+use serde_json::{Value, json};
 
 use super::{
     adversary::{Move, View},
     names::Name,
     rules::Rules,
 };
-use crate::{injection::SenderState, settings::name_of};
+use crate::{backend::Sight, injection::SenderState};
 use panini_results::spec::Channel;
 
 /// What really happened in a round. Only this module can read it.
@@ -19,6 +28,7 @@ pub(super) struct Truth {
     /// Which of the move's messages was sent.
     sent: usize,
     keys: HashSet<Vec<u8>>,
+    sight: Option<Sight>,
 }
 
 impl Truth {
@@ -29,8 +39,21 @@ impl Truth {
             picked,
             sent,
             keys: keys.map(Vec::from).collect(),
+            sight: None,
         }
     }
+
+    pub(super) fn with_sight(self, sight: Option<Sight>) -> Self {
+        Self { sight, ..self }
+    }
+}
+
+/// What may be told of a trial, now that its guesses have been marked.
+pub(super) struct Marked {
+    pub answer: usize,
+    pub lesson: Option<Lesson>,
+    /// For `trials.jsonl`.
+    pub truth: Value,
 }
 
 /// A round that did not end with the right message at exactly one receiver.
@@ -49,14 +72,22 @@ pub(super) struct FailedRound {
 pub(super) struct Scorer {
     name: Name,
     score: Score,
+    observer: Observer,
+    posteriors: Vec<Guess>,
     rounds_with_keys_seen: usize,
     misdelivered: usize,
 }
 
 impl Scorer {
-    pub(super) fn new(name: Name, channel: &Channel, tactics: Vec<String>, rules: &Rules) -> Self {
+    /// A program's own adversary plays the game of `timing`, under another title.
+    pub(super) fn new(
+        (name, title): (Name, String),
+        channel: &Channel,
+        tactics: Vec<String>,
+        rules: &Rules,
+    ) -> Self {
         let score = Score {
-            adversary: name_of(&name),
+            adversary: title,
             channel: channel.to_string(),
             chance: match name {
                 Name::Confidentiality | Name::Collusion => 0.5,
@@ -74,6 +105,8 @@ impl Scorer {
             name,
             score,
             rounds_with_keys_seen: 0,
+            observer: rules.observer,
+            posteriors: Vec::new(),
             misdelivered: 0,
         }
     }
@@ -97,15 +130,15 @@ impl Scorer {
         }
     }
 
-    /// Returns the right answer if the round was a trial. A rehearsal is none, and neither is a round
+    /// Returns the truth if the round was a trial. A rehearsal is none, and neither is a round
     /// in which a corrupt receiver was picked.
     pub(super) fn mark(
         &mut self,
         played: &Move,
         view: &View,
         truth: &Truth,
-        guesses: &[usize],
-    ) -> Option<usize> {
+        (guesses, posterior): (&[usize], Option<&[f64]>),
+    ) -> Option<Marked> {
         self.rounds_with_keys_seen += usize::from(sees_another_key(view, truth));
         if played.is_rehearsal || played.corrupt.contains(&truth.picked) {
             return None;
@@ -121,7 +154,27 @@ impl Scorer {
             delay_ms: played.delay.map(|delay| delay.as_secs_f64() * 1e3),
             won: guesses.iter().map(|guess| *guess == answer).collect(),
         });
-        Some(answer)
+        self.posteriors
+            .extend(posterior.map(|posterior| Guess::of(posterior, truth.picked)));
+        // The global observer learns what that of the links does, where it cannot follow packets.
+        let lesson = truth.sight.as_ref().and_then(|sight| {
+            match (self.observer, sight.traced(self.observer)) {
+                (_, Some(_)) => None,
+                (Observer::Sender, _) => sight.lesson(Observer::Sender),
+                _ => sight.lesson(Observer::Links),
+            }
+        });
+        let truth = json!({"answer": answer, "picked": truth.picked, "authors": truth.sight.as_ref().map(Sight::authors)});
+        Some(Marked {
+            answer,
+            lesson,
+            truth,
+        })
+    }
+
+    /// What the adversary's own posteriors say of how much it knew.
+    pub(super) fn estimate(&self) -> Option<Guesses> {
+        Guess::sum_up(&self.posteriors)
     }
 
     /// Nothing if no round was played, since that must not read as "none found".

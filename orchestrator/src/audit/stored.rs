@@ -2,7 +2,7 @@
 
 use panini_results::{
     AuditSpec,
-    spec::{self, Channel, Runtime, SETTINGS, Setting},
+    spec::{Channel, Runtime, SETTINGS, Setting},
 };
 
 use super::rules::Rules;
@@ -20,9 +20,7 @@ pub(super) fn spec(rules: &Rules, runs: &[RunSettings], experiment: &Experiment)
     (spec.channel, spec.network, spec.cover, spec.nym_node) =
         (run.channel, run.network, run.cover, run.nym_node);
     (spec.faults, spec.runtime, spec.seed) = (run.faults, run.runtime, Some(experiment.seed));
-    if rules.is_simulated() {
-        spec.network = spec::Network::NONE.into();
-    }
+    spec.costs = run.costs;
     if rules.panini.is_some() {
         spec.runtime = Runtime::Other("panini".into());
     }
@@ -35,7 +33,7 @@ pub(super) fn command(stored: &AuditSpec) -> String {
     let is_given = |setting: &&Setting| match setting.name {
         "actual" | "channel" => false,
         "runtime" => has_nodes,
-        "network" | "cover" => spec.channel == Channel::Nym && spec.runtime != Runtime::Simulated,
+        "network" | "cover" => spec.channel == Channel::Nym,
         "copies" => setting.is_set(spec),
         _ => setting.is_basic() || setting.is_set(spec),
     };
@@ -58,6 +56,13 @@ pub(super) fn command(stored: &AuditSpec) -> String {
         (
             "--delays",
             list(&mut stored.delays_ms.iter().map(|ms| format!("{ms}ms"))),
+        ),
+        (
+            "--observer",
+            stored
+                .observer
+                .filter(|_| has_nodes)
+                .map(|observer| observer.name().into()),
         ),
         ("--plant", stored.plant.clone()),
         ("--panini", stored.panini.clone()),

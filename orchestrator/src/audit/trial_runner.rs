@@ -3,22 +3,24 @@
 use std::time::Duration;
 
 use panini_protocol::testbed::Attack;
-use rand::{Rng, rngs::OsRng};
+use rand::Rng;
+use rand_chacha::ChaCha8Rng;
 
 use super::{
     adversary::{Move, View},
+    guest::{Delays, Trial},
     names::PlantedLeak,
     rules::Rules,
     scorer::{FailedRound, Truth},
 };
 use crate::{
-    backend::{self, Backend, Scripts},
+    backend::{self, Backend, Scripts, Sight},
     control::{AttackOrder, Workload},
     host::CpuTime,
     injection::{Capture, Cheat, HoldTimes, Link, ReceiverState, Script},
     settings::RunSettings,
 };
-use panini_results::spec::Channel;
+use panini_results::spec::{Channel, Observer};
 
 /// What came of a round.
 pub(super) enum Played {
@@ -44,6 +46,8 @@ pub(super) struct OnBackend<'a> {
     settings: &'a RunSettings,
     rounds: usize,
     host_cpu: CpuTime,
+    /// Chooses between two messages. No adversary shares it.
+    coin: ChaCha8Rng,
 }
 
 impl<'a> OnBackend<'a> {
@@ -51,6 +55,7 @@ impl<'a> OnBackend<'a> {
         backend: &'a mut dyn Backend,
         rules: &'a Rules,
         settings: &'a RunSettings,
+        coin: ChaCha8Rng,
     ) -> Self {
         Self {
             backend,
@@ -58,6 +63,7 @@ impl<'a> OnBackend<'a> {
             settings,
             rounds: 0,
             host_cpu: CpuTime::default(),
+            coin,
         }
     }
 
@@ -125,6 +131,7 @@ impl<'a> OnBackend<'a> {
             order,
             sender,
             receivers: (0..self.rules.receivers).map(receiver).collect(),
+            reads_signatures: next.reads_signatures || next.keeps_bytes || !next.corrupt.is_empty(),
         }
     }
 }
@@ -142,7 +149,7 @@ impl TrialRunner for OnBackend<'_> {
         }
         let has_extra_reader =
             self.rules.plant == Some(PlantedLeak::ExtraReader) && self.rounds.is_multiple_of(4);
-        let sent = OsRng.gen_range(0..next.messages.len());
+        let sent = self.coin.gen_range(0..next.messages.len());
         let workload = Workload {
             receivers: order.len(),
             actual: order.len().min(1 + usize::from(has_extra_reader)),
@@ -152,12 +159,15 @@ impl TrialRunner for OnBackend<'_> {
         if let Some(attack) = next.attack {
             return self.let_the_sender_cheat(attack, workload).await;
         }
+        self.backend.prepare(self.settings, None).await?;
         let scripts = self.scripts(next, &order);
         let backend::Played {
             round,
             named,
             host_cpu,
             captures: (sender, mut receivers),
+            timeline,
+            ..
         } = self.backend.play(workload, Some(scripts)).await?;
         self.host_cpu = self.host_cpu.plus(host_cpu);
         let (failure, readers) = (round.cause.zip(round.detail), round.actual);
@@ -203,7 +213,11 @@ impl TrialRunner for OnBackend<'_> {
                 || order.iter().zip(&sender.links).all(was_held),
             "an onion was not held back as the adversary asked"
         );
-        let truth = Truth::new(picked, sent, sender.sender.as_ref());
+        let sight = timeline
+            .and_then(|timeline| timeline.sight)
+            .filter(|_| next.corrupts_sender);
+        let times = sight.as_ref().and_then(|sight| times_in(sight, next));
+        let truth = Truth::new(picked, sent, sender.sender.as_ref()).with_sight(sight);
         let view = View {
             departures: order
                 .iter()
@@ -216,9 +230,28 @@ impl TrialRunner for OnBackend<'_> {
             corrupt,
             suspects: Vec::new(),
             replies: Vec::new(),
+            times,
         };
         Ok(Played::Delivered(Box::new(view), truth))
     }
+}
+
+fn times_in(sight: &Sight, played: &Move) -> Option<Trial> {
+    let delays = |receiver: usize| {
+        played
+            .holds
+            .get(receiver)
+            .map_or_else(Delays::default, |holds| Delays {
+                ring: holds.ring,
+                uplink: holds.uplink,
+            })
+    };
+    Some(Trial {
+        delays: (0..played.order.len()).map(delays).collect(),
+        sender: sight.observation(Observer::Sender)?,
+        links: sight.observation(Observer::Links),
+        global: sight.traced(Observer::Global).map(Vec::from),
+    })
 }
 
 /// `named` are the receivers that the sender blamed.

@@ -10,7 +10,7 @@ use panini_protocol::{
     request::{Answer, RequestKind},
     waiting::{Host, RoundSecret, WaitingRound},
 };
-use rand::{SeedableRng, rngs::OsRng};
+use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::{
@@ -30,6 +30,7 @@ pub(super) struct Waiting<'a> {
     rules: &'a Rules,
     sender: Arc<Identity>,
     receivers: Vec<Identity>,
+    rng: ChaCha8Rng,
 }
 
 /// What a receiver has on its disk.
@@ -41,26 +42,27 @@ struct Disk {
 }
 
 impl<'a> Waiting<'a> {
-    pub(super) fn new(rules: &'a Rules) -> Self {
+    pub(super) fn new(rules: &'a Rules, mut rng: ChaCha8Rng) -> Self {
         Self {
             rules,
-            sender: Arc::new(Identity::generate(&mut OsRng)),
+            sender: Arc::new(Identity::generate(&mut rng)),
             receivers: (0..rules.receivers)
-                .map(|_| Identity::generate(&mut OsRng))
+                .map(|_| Identity::generate(&mut rng))
                 .collect(),
+            rng,
         }
     }
 
     /// Returns the round at its end, and the author of each reply that it got.
     fn visit_all(
-        &self,
+        &mut self,
         next: &Move,
         disks: &mut [Disk],
     ) -> anyhow::Result<(WaitingRound, Vec<usize>)> {
         let secret = RoundSecret::generate(
             self.receivers.len(),
             &self.rules.runs[0].shuffle(),
-            &mut OsRng,
+            &mut self.rng,
         );
         let receivers = self.receivers.iter().map(Identity::public).collect();
         let (mut round, mut replies) = (
@@ -91,7 +93,7 @@ impl<'a> Waiting<'a> {
                     step,
                     &mut ChaCha8Rng::seed_from_u64(0),
                 ),
-                _ => host.visit(disk.state.as_deref(), step, &mut OsRng),
+                _ => host.visit(disk.state.as_deref(), step, &mut self.rng),
             };
             if let Some(state) = visited.state {
                 (disk.state, disk.steps) = (Some(state), disk.steps + 1);
@@ -127,7 +129,7 @@ impl TrialRunner for Waiting<'_> {
                 }));
             }
         };
-        let (all, drawn) = (keys.to_bytes(), keys.draw(1, &mut OsRng).to_bytes());
+        let (all, drawn) = (keys.to_bytes(), keys.draw(1, &mut self.rng).to_bytes());
         let holds_it = |disk: &Disk| {
             disk.key
                 .as_ref()

@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use anyhow::bail;
 use async_trait::async_trait;
 use panini_results::{
     Round,
-    record::{Gateways, Host, Placement},
+    record::{Gateways, Host, Placement, Simulation},
+    spec::Protocol,
 };
 
+use super::{span::Span, timeline::Timeline};
 use crate::{
     control::{AttackOrder, Linked, Workload},
     host::CpuTime,
@@ -39,22 +40,18 @@ pub trait Backend {
     /// The first call starts them all, each like `workload`.
     async fn play_at_rate(
         &mut self,
-        _workload: Workload,
-        _rate: f64,
-        _left: usize,
-    ) -> anyhow::Result<Played> {
-        bail!("this backend plays one round at a time")
-    }
+        workload: Workload,
+        rate: f64,
+        left: usize,
+    ) -> anyhow::Result<Played>;
 
-    /// Sets up the faults and the fresh clients of the round `number`, from 1. A round that warms up
-    /// has no number, and no faults.
+    /// Sets up the round `number`, from 1: its places, its faults and its fresh clients. A round that
+    /// warms up has no number, and no faults.
     async fn prepare(
         &mut self,
-        _settings: &RunSettings,
-        _number: Option<usize>,
-    ) -> anyhow::Result<()> {
-        Ok(())
-    }
+        settings: &RunSettings,
+        number: Option<usize>,
+    ) -> anyhow::Result<()>;
 
     /// Whether its sender streams the ciphertext.
     fn streams(&self) -> bool {
@@ -62,18 +59,14 @@ pub trait Backend {
     }
 
     /// The processor time of its own nodes since the last call, if all of them can tell.
-    async fn own_cpu(&mut self) -> Option<Duration> {
-        None
-    }
+    async fn own_cpu(&mut self) -> Option<Duration>;
 
     /// Why no further round can succeed, if that is so.
     fn broken(&self) -> Option<String> {
         None
     }
 
-    async fn survey(&mut self) -> Survey {
-        Survey::default()
-    }
+    async fn survey(&mut self) -> Survey;
 }
 
 /// Why a backend could not be started.
@@ -89,6 +82,8 @@ pub struct Scripts<'a> {
     pub order: &'a [usize],
     pub sender: Script,
     pub receivers: Vec<Script>,
+    /// The adversary reads the bytes of signatures, so nothing may stand in for them.
+    pub reads_signatures: bool,
 }
 
 /// A round that has ended.
@@ -100,6 +95,10 @@ pub struct Played {
     pub host_cpu: CpuTime,
     /// What the sender saw, and what each receiver did.
     pub captures: (Capture, Vec<Capture>),
+    /// The nodes of an earlier release give none, nor does a round whose list an audit has reordered.
+    pub timeline: Option<Timeline>,
+    /// For a trace, what happened since the round before.
+    pub spans: Vec<Span>,
 }
 
 impl From<Round> for Played {
@@ -109,6 +108,8 @@ impl From<Round> for Played {
             named: Vec::new(),
             host_cpu: CpuTime::default(),
             captures: Default::default(),
+            timeline: None,
+            spans: Vec::new(),
         }
     }
 }
@@ -119,10 +120,12 @@ pub struct Survey {
     pub peak_rss_mib: Option<f64>,
     pub placement: Option<Placement>,
     pub gateways: Gateways,
+    pub simulation: Option<Simulation>,
 }
 
 /// A round with these settings, whose message follows from `seed`. The backend numbers it.
 pub fn workload(settings: &RunSettings, seed: u64) -> Workload {
+    let sites = || settings.sites.iter().flat_map(|sites| &sites.receivers);
     Workload {
         number: 0,
         receivers: settings.receivers,
@@ -140,5 +143,9 @@ pub fn workload(settings: &RunSettings, seed: u64) -> Workload {
         keeps_links: settings.keep_links,
         streams: true,
         slot: None,
+        timing: settings.key_timing(),
+        paths: sites().map(|site| site.path).collect(),
+        online: sites().map(|site| site.online).collect(),
+        baseline: Some(settings.protocol.clone()).filter(|protocol| *protocol != Protocol::Panini),
     }
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use panini_protocol::Carrier;
+use panini_results::spec::{Channel, Protocol};
 
 use crate::{
     cluster::compat as revision,
@@ -27,6 +28,8 @@ pub struct Requirements {
     /// The least [`REVISION`](crate::control::REVISION) that the nodes must have.
     pub revision: u32,
     pub injection: Option<InjectionSettings>,
+    pub has_baselines: bool,
+    pub has_custom_channel: bool,
 }
 
 impl Requirements {
@@ -48,6 +51,8 @@ impl Requirements {
             injection: so_far.injection.or(run
                 .has_fault(FaultKind::needs_injection)
                 .then(InjectionSettings::default)),
+            has_baselines: so_far.has_baselines || run.protocol != Protocol::Panini,
+            has_custom_channel: so_far.has_custom_channel || run.channel == Channel::Custom,
         })
     }
 

@@ -7,7 +7,7 @@ use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
 use panini_results::{
     AuditSpec, Spec,
     record::Conclusion,
-    spec::{Channel, Runtime},
+    spec::{Channel, Observer, Runtime},
 };
 
 use super::{
@@ -25,7 +25,10 @@ use crate::{
 };
 
 /// An audit refuses these with a reason, so its help leaves them out.
-const REFUSED: [&str; 7] = [
+const REFUSED: [&str; 10] = [
+    "retries",
+    "protocol",
+    "trace",
     "actual",
     "prepared",
     "rate",
@@ -43,7 +46,7 @@ const HELP: [(&str, &str); 5] = [
     ),
     (
         "network",
-        "The private network under the nym channel: local, paper or a TOML profile [default: local]",
+        "The private network under the nym channel: local, nym, paper or a TOML profile [default: local]",
     ),
     (
         "fault",
@@ -51,7 +54,7 @@ const HELP: [(&str, &str); 5] = [
     ),
     (
         "seed",
-        "Drives the adversaries and the network's model, never keys or the draw [default: random]",
+        "Drives the adversaries and the network's model, and keys and the draw only in a simulation [default: random]",
     ),
 ];
 
@@ -82,7 +85,7 @@ fn for_audit(flag: clap::Arg) -> clap::Arg {
 pub struct Flags {
     /// The anonymous channel; several are audited in turn [default: nym, or shuffle where other flags
     /// are about that]
-    #[arg(long = "channel", value_name = "CHANNEL", ignore_case = true, value_delimiter = ',', value_parser = choices(Channel::CHOICES, &[]))]
+    #[arg(long = "channel", value_name = "CHANNEL", ignore_case = true, value_delimiter = ',', value_parser = choices(Channel::CHOICES, &["custom", "none"]))]
     channels: Vec<String>,
     /// Play only these games [default: all, but not presence, and the cheating senders only with --open-group]
     #[arg(
@@ -104,6 +107,10 @@ pub struct Flags {
     /// [default: 4MiB, or 1KiB with --simulated]
     #[arg(long, value_name = "BYTES", value_parser = |text: &str| values::size(text, 1..=MAX_FILE))]
     size: Option<usize>,
+    /// Whose posterior the timing and delay adversaries use [default: global with --users or
+    /// --corrupt-mixes, or else links]
+    #[arg(long, value_name = "NAME", ignore_case = true, value_parser = Observer::ALL.map(Observer::name))]
+    observer: Option<String>,
     /// The same as --runtime simulated
     #[arg(long, conflicts_with_all = ["panini", "runtime"])]
     simulated: bool,
@@ -148,6 +155,11 @@ impl Flags {
             self.plant.as_ref().map(name_of),
             self.panini.clone(),
         );
+        audit.observer = Observer::ALL.into_iter().find(|observer| {
+            self.observer
+                .as_ref()
+                .is_some_and(|name| name.eq_ignore_ascii_case(observer.name()))
+        });
         Ok(audit)
     }
 }

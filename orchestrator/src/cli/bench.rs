@@ -1,8 +1,14 @@
 //! `bench`: the paper's six computation steps, timed on one thread.
 
-use std::{collections::HashMap, hint::black_box, time::Instant};
+use std::{
+    collections::HashMap,
+    hint::black_box,
+    path::{Path, PathBuf},
+    time::Instant,
+};
 
 use clap::Args;
+use panini_cli::output::{self, IfExists};
 use panini_dashboards::{
     format::{bytes, millis},
     paper,
@@ -14,10 +20,11 @@ use serde::Serialize;
 
 use crate::{
     cli::terminal,
+    cost_table,
     exit::{Failure, Outcome, Status},
     host,
     progress::Counter,
-    settings::values,
+    settings::{costs, values},
 };
 
 const STEPS: [(&str, &str); 6] = [
@@ -45,6 +52,9 @@ pub struct Flags {
     /// Print JSON instead of the table
     #[arg(long)]
     json: bool,
+    /// Measure the simulator's table of costs instead, and write it here for --costs; - is standard output
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["receivers", "runs", "json"])]
+    costs: Option<PathBuf>,
 }
 
 #[derive(Serialize)]
@@ -81,7 +91,34 @@ impl Stopwatch for Timings {
     }
 }
 
-pub fn execute(flags: &Flags) -> Outcome {
+/// Measures the table, and returns its text.
+pub(super) async fn write_costs(path: &Path) -> Result<String, Failure> {
+    let own = IfExists::ReplaceOwn {
+        kind: "table of costs",
+        marks: &[costs::MARK],
+    };
+    let unwritable = |error: std::io::Error| {
+        Failure::input(format!(
+            "cannot write {}: {error}; give --costs another file",
+            path.display()
+        ))
+    };
+    output::check(path, own).map_err(unwritable)?;
+    terminal::note(
+        "Measuring what each piece of a node's work costs here. Keep the machine quiet meanwhile.",
+    );
+    let measured = cost_table::measure()
+        .await
+        .map_err(|error| Failure::running(format!("the costs could not be measured: {error:#}")))?;
+    let text = costs::write(&measured, &host::describe().cpu);
+    output::write_bytes(path, own, text.as_bytes()).map_err(unwritable)?;
+    Ok(text)
+}
+
+pub async fn execute(flags: &Flags) -> Outcome {
+    if let Some(path) = &flags.costs {
+        return write_costs(path).await.map(|_| Status::Success);
+    }
     if flags.receivers.len() > MAX_RING_SIZES {
         return Err(Failure::input(format!(
             "--receivers takes at most {MAX_RING_SIZES} numbers"

@@ -1,5 +1,7 @@
 //! `compose`: an experiment as a file for `docker compose`.
 
+use std::path::Path;
+
 use clap::Args;
 use serde_json::json;
 
@@ -11,18 +13,22 @@ use crate::{
     control::{self, MIXNET, SENDER, TOKEN_VARIABLE},
     exit::{Failure, Outcome, Status},
     runtime::{HUB_PORT, NO_PROXY, cpu_shares, docker::image::REPOSITORY},
-    settings::{self, Network, Reach, RunSettings},
+    settings::{self, Network, Reach, RunSettings, Sites},
 };
 
-/// Where the container finds a profile.
+/// Where the container finds a profile, and the folder of the sites.
 const PROFILE: &str = "/profile.toml";
+const SITES: &str = "/sites";
 
 struct InCompose;
 
 impl Selection for InCompose {
     fn has(setting: &str) -> bool {
         // The file itself says where the nodes run, and on what image.
-        !matches!(setting, "runtime" | "image" | "nym-node")
+        !matches!(
+            setting,
+            "runtime" | "image" | "nym-node" | "users" | "user-rate" | "shared-cores" | "costs"
+        )
     }
 }
 
@@ -56,7 +62,25 @@ fn file(mut run: RunSettings) -> Result<String, Failure> {
         .as_ref()
         .filter(|network| network.is_from_file())
     {
-        (run.spec.network, profile_mount) = (PROFILE.into(), mount(network)?);
+        (run.spec.network, profile_mount) =
+            (PROFILE.into(), mount(Path::new(&network.name()), PROFILE)?);
+    }
+    if let Some(name) = run
+        .sites
+        .as_ref()
+        .and_then(|sites| sites.stored.name.clone())
+        .filter(|name| !Sites::is_shipped(name))
+    {
+        // Its folder comes along, since it may name a matrix beside it.
+        let path = std::path::absolute(&name).map_err(Failure::input)?;
+        let (folder, file) = path
+            .parent()
+            .zip(path.file_name())
+            .ok_or_else(|| Failure::input("--sites must name a file"))?;
+        profile_mount += &mount(folder, SITES)?;
+        run.spec.sites = format!("{SITES}/{}", file.to_string_lossy())
+            .as_str()
+            .into();
     }
     run.spec.runtime = Runtime::Compose;
     let argument = |setting: &Setting| {
@@ -132,12 +156,12 @@ services:
     ))
 }
 
-/// The line that mounts a profile's file.
-fn mount(network: &Network) -> Result<String, Failure> {
-    let path = std::path::absolute(network.name()).map_err(Failure::input)?;
+/// The line that mounts a file or a folder.
+fn mount(path: &Path, target: &str) -> Result<String, Failure> {
+    let path = std::path::absolute(path).map_err(Failure::input)?;
     // Without the last option, Compose joins the paths with colons, and a colon in a name breaks that.
     Ok(format!(
-        "      - {{type: bind, source: {}, target: {PROFILE}, read_only: true, bind: {{create_host_path: false}}}}\n",
+        "      - {{type: bind, source: {}, target: {target}, read_only: true, bind: {{create_host_path: false}}}}\n",
         quoted(&path.to_string_lossy())
     ))
 }

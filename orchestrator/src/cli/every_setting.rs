@@ -27,7 +27,13 @@ fn sample(setting: &Setting) -> &'static str {
         "mixers" => "65",
         "fault" => "loss=5%,kill-mix",
         "bandwidth" => "1.234567Mbit",
-        "rate" => "0.25",
+        "rate" | "user-rate" => "0.25",
+        "retries" | "users" | "shared-cores" => "30",
+        "protocol" => "unicast",
+        "sites" => "four-continents",
+        "hold" => "12.345ms",
+        "corrupt-mixes" => "20%",
+        "costs" => concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/costs-1.toml"),
         new => panic!("give the setting {new} a sample"),
     }
 }
@@ -36,6 +42,7 @@ fn sample(setting: &Setting) -> &'static str {
 fn context(setting: &Setting) -> Vec<(&'static str, &'static str)> {
     match setting.scope {
         Scope::Shuffle => vec![("channel", "shuffle")],
+        Scope::Simulated | Scope::SimulatedNym => vec![("runtime", "simulated")],
         Scope::ExistingNetwork => vec![("network", "http://127.0.0.1:1")],
         _ => Vec::new(),
     }
@@ -185,13 +192,25 @@ async fn every_setting_is_audited_or_is_refused_with_a_reason() {
             Err(error) => refused.push((setting.name, error.setting().unwrap())),
         }
     }
-    let by_themselves = ["prepared", "rate", "warmup", "fresh-clients"].map(|name| (name, name));
     // The sample is no nym-node, and gateways are chosen only on a network that exists.
-    let others = [
-        ("actual", "actual"),
-        ("nym-node", "nym-node"),
-        ("gateway", "network"),
-        ("tls-only", "network"),
+    let by_themselves = [
+        "actual",
+        "nym-node",
+        "prepared",
+        "rate",
+        "warmup",
+        "fresh-clients",
+        "retries",
+        "protocol",
+        "trace",
     ];
-    assert_eq!(refused, [others, by_themselves].concat());
+    let mut expected = Vec::from_iter(
+        by_themselves
+            .map(|name| (name, name))
+            .into_iter()
+            .chain([("gateway", "network"), ("tls-only", "network")]),
+    );
+    refused.sort_unstable();
+    expected.sort_unstable();
+    assert_eq!(refused, expected);
 }

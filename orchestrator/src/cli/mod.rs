@@ -21,6 +21,8 @@ mod screen;
 mod spec_flags;
 mod sweep;
 mod terminal;
+mod tune;
+mod validate;
 
 use clap::{CommandFactory, Parser};
 use clap_complete::Shell;
@@ -48,7 +50,13 @@ pub enum Command {
     /// Run a matrix of experiments: the paper's, or a plan's
     #[command(after_help = "Example: orchestrator sweep paper --rounds 50")]
     Sweep(sweep::Flags),
-    /// Time the protocol's six computation steps
+    /// Find the fastest mixing delay and defences that leave an observer so much entropy
+    #[command(after_help = "Example: orchestrator tune --min-entropy 2.5 --sites four-continents")]
+    Tune(tune::Flags),
+    /// Run a plan on real nodes and in the simulator, and print the simulator's errors
+    #[command(after_help = "Example: orchestrator validate --rounds 300")]
+    Validate(validate::Flags),
+    /// Time the protocol's six computation steps, or measure the simulator's costs
     #[command(after_help = "Example: orchestrator bench --receivers 10,20,40")]
     Bench(bench::Flags),
     /// Record Nym's latency, for as long as you like
@@ -57,7 +65,7 @@ pub enum Command {
     /// Make a network profile from an observer's database, or from the paper's figures
     #[command(after_help = "Example: orchestrator fit nym.db --out last-week.toml")]
     Fit(fit::Flags),
-    /// Play the paper's privacy games against real nodes
+    /// Play the paper's privacy games against real or simulated nodes
     #[command(
         after_help = "Example: orchestrator audit --channel nym,shuffle --adversary delay-uplink"
     )]
@@ -117,7 +125,9 @@ impl Command {
         match self {
             Self::Run(flags) => run::execute(flags).await,
             Self::Sweep(flags) => sweep::execute(flags).await,
-            Self::Bench(flags) => bench::execute(&flags),
+            Self::Tune(flags) => tune::execute(flags).await,
+            Self::Validate(flags) => validate::execute(flags).await,
+            Self::Bench(flags) => bench::execute(&flags).await,
             Self::Observe(flags) => observe::execute(flags).await,
             Self::Fit(flags) => fit::execute(&flags),
             Self::Audit(flags) => audit::execute(flags).await,

@@ -11,8 +11,8 @@ use panini_results::spec::{SETTINGS, Setting, Spec};
 
 use crate::settings::Checked;
 
-/// Choices that exist for one command, or for Compose's file. The help of the others leaves them out.
-const SPECIAL: [&str; 3] = ["direct", "simulated", "compose"];
+/// Choices that exist for one command, for the library, or for Compose's file. The help of the others leaves them out.
+const SPECIAL: [&str; 4] = ["direct", "custom", "none", "compose"];
 
 /// Which settings a command has flags for.
 pub trait Selection {

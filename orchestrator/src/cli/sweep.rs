@@ -20,7 +20,7 @@ use crate::{
 
 const OUT_HELP: &str = "A new folder for the results, or that of an unfinished sweep to resume [default: the latest unfinished one of this plan in results/, or else results/<time>-<id>]";
 
-struct Overrides;
+pub(super) struct Overrides;
 
 impl Selection for Overrides {
     fn has(_: &str) -> bool {
@@ -36,7 +36,7 @@ impl Selection for Overrides {
 #[command(allow_negative_numbers = true, mut_arg("out", |out| out.help(OUT_HELP)))]
 #[command(mut_arg("runtime", |flag| flag.help("Where nodes run [default: auto, unless the plan says]")))]
 pub struct Flags {
-    /// `paper`, `channels`, `load`, `large`, or the path of a TOML plan
+    /// `anonymity`, `baselines`, `paper`, `channels`, `load`, `large`, or the path of a TOML plan
     plan: PathBuf,
     /// Start a cluster for each number of receivers, to compare their set-up time and memory
     #[arg(long)]

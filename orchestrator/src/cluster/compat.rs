@@ -18,6 +18,8 @@ const LOAD: u32 = 2;
 
 pub const STREAMS: u32 = 3;
 pub const READS_CPU: u32 = 3;
+/// Stamps of each key, the mixnet's log, sites, baselines and the timing of keys.
+pub const ANONYMITY: u32 = 4;
 
 pub fn needed_by(run: &RunSettings) -> u32 {
     let load = [
@@ -29,7 +31,21 @@ pub fn needed_by(run: &RunSettings) -> u32 {
         "fresh-clients",
     ];
     let is_large = run.channel == Channel::Shuffle && run.receivers > MAX_SHUFFLE_RECEIVERS;
-    if run.extras().any(|setting| load.contains(&setting.name)) {
+    let anonymity = [
+        "protocol",
+        "sites",
+        "hold",
+        "align",
+        "corrupt-mixes",
+        "trace",
+    ];
+    if run.channel == Channel::Custom
+        || run
+            .extras()
+            .any(|setting| anonymity.contains(&setting.name))
+    {
+        ANONYMITY
+    } else if run.extras().any(|setting| load.contains(&setting.name)) {
         LOAD
     } else if is_large || run.open_group || run.has_fault(FaultKind::is_for_blame) {
         ACCOUNTABLE_SHUFFLE

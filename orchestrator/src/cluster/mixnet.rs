@@ -4,7 +4,7 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use anyhow::{Context, bail};
-use panini_mixnet::Outage;
+use panini_mixnet::{Geography, Outage, Sighting};
 use tokio::time::Instant;
 
 use super::{Cluster, STARTUP_TIMEOUT};
@@ -83,6 +83,53 @@ impl Cluster {
     /// The nodes that run the private network, if there is one.
     pub fn mixnet(&self) -> &[String] {
         &self.mixnet
+    }
+
+    /// Whether the network is the embedded one, and knows where its clients are.
+    pub fn can_place(&self) -> bool {
+        !self.mixnet.is_empty()
+            && !self.has_nym_nodes
+            && self.check_revision(revision::ANONYMITY).is_ok()
+    }
+
+    /// Whether one log, on the parties' own clock, has all of the network's links.
+    pub fn can_watch(&self) -> bool {
+        self.can_place() && self.mixnet.len() == 1 && self.clocks.are_one()
+    }
+
+    pub fn nym_addresses(&self, parties: &[String]) -> Vec<String> {
+        parties
+            .iter()
+            .map(|party| self.nym_addresses.get(party).cloned().unwrap_or_default())
+            .collect()
+    }
+
+    /// `clients` are the Nym addresses of the sender and the receivers.
+    pub async fn place(&mut self, geography: &Geography, clients: &[String]) -> anyhow::Result<()> {
+        for part in self.mixnet.clone() {
+            self.ask_part(&part, Command::Place(geography.clone(), clients.into()))
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// What the network has seen since the last call, and up to when. The first call starts its log.
+    pub async fn take_sightings(
+        &mut self,
+        time_limit: Duration,
+    ) -> Option<(Duration, Vec<(Duration, Sighting)>)> {
+        let sightings = |event: &Event| match event {
+            Event::Sightings(until, all) => Some(all.clone().map(|all| (*until, all))),
+            _ => None,
+        };
+        self.ask(
+            &[MIXNET.into()],
+            &Command::TakeSightings,
+            time_limit,
+            sightings,
+        )
+        .await
+        .remove(MIXNET)?
     }
 
     /// Replaces the outage in force, in all parts of the network.

@@ -23,7 +23,7 @@ use tokio_util::task::AbortOnDropHandle;
 pub use self::stop::all_removed;
 use self::{clocks::Clocks, logs::Logs, losses::Losses};
 use crate::{
-    control::{Command, Contact, Event, HUB, Routed, SENDER, Survey},
+    control::{Command, Contact, Event, HUB, ReceiverStamps, Routed, SENDER, Survey},
     runtime::{LOCAL, Runtime},
 };
 
@@ -61,6 +61,8 @@ pub struct Cluster {
     delisted: Option<String>,
     has_nym_nodes: bool,
     pub gateways: Gateways,
+    /// The latest that each party has reported.
+    nym_addresses: BTreeMap<String, String>,
     clocks: Clocks,
     clocks_due: Instant,
     /// Each host as it was before the first round.
@@ -91,6 +93,7 @@ impl Cluster {
             delisted: None,
             has_nym_nodes: false,
             gateways: Gateways::default(),
+            nym_addresses: BTreeMap::new(),
             revision: 0,
             clocks: Clocks::default(),
             clocks_due: Instant::now(),
@@ -211,8 +214,11 @@ impl Cluster {
             Event::Failed(error) => self.lost.failed(&node, host(), error),
             Event::Ready(Contact {
                 gateway: Some(gateway),
+                nym_address,
                 ..
             }) => {
+                self.nym_addresses
+                    .extend(nym_address.take().map(|address| (node.clone(), address)));
                 self.gateways.of_nodes.insert(node.clone(), gateway.clone());
             }
             Event::Moved(change) => self.gateways.add(GatewayMove {
@@ -224,6 +230,17 @@ impl Cluster {
             }),
             Event::Sent(sent) => {
                 self.has_rounds = true;
+                if let Some(stamps) = &mut sent.stamps {
+                    stamps
+                        .times_mut()
+                        .for_each(|stamp| self.clocks.correct(&node, &sent.anycast, stamp));
+                    self.nym_addresses.extend(
+                        stamps
+                            .nym_address
+                            .take()
+                            .map(|address| (node.clone(), address)),
+                    );
+                }
                 // A step that did not happen is stamped zero.
                 for stamp in sent
                     .outcome
@@ -234,10 +251,33 @@ impl Cluster {
                     self.clocks.correct(&node, &sent.anycast, stamp);
                 }
             }
-            Event::Opened { anycast, at, .. } => self.clocks.correct(&node, anycast, at),
+            Event::Opened {
+                anycast,
+                at,
+                stamps,
+                ..
+            } => {
+                self.clocks.correct(&node, anycast, at);
+                stamps
+                    .iter_mut()
+                    .for_each(|stamps| self.take_stamps(&node, anycast, stamps));
+            }
+            Event::Stamps(anycast, stamps) => self.take_stamps(&node, anycast, stamps),
             _ => {}
         }
         Some(Routed { node, body })
+    }
+
+    fn take_stamps(&mut self, node: &str, anycast: &str, stamps: &mut ReceiverStamps) {
+        stamps
+            .times_mut()
+            .for_each(|stamp| self.clocks.correct(node, anycast, stamp));
+        self.nym_addresses.extend(
+            stamps
+                .nym_address
+                .take()
+                .map(|address| (node.into(), address)),
+        );
     }
 
     /// After a loss, waits for the rest of the news. A node's last words, and the end of the hub

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::Cluster;
 use crate::{
     cluster::compat as revision,
-    control::{Command, Event, HUB, LINK_TIMEOUT},
+    control::{Command, Event, HUB, LINK_TIMEOUT, ReceiverStamps},
     host::CpuTime,
 };
 
@@ -75,6 +75,26 @@ impl Cluster {
                 .into_values()
                 .fold(Duration::ZERO, Duration::saturating_add)
         })
+    }
+
+    /// What those of these receivers that answer have noted of the anycast with this digest.
+    pub async fn read_stamps(
+        &mut self,
+        nodes: &[String],
+        anycast: &str,
+        time_limit: Duration,
+    ) -> BTreeMap<String, ReceiverStamps> {
+        let stamps = |event: &Event| match event {
+            Event::Stamps(of, stamps) if of == anycast => Some((**stamps).clone()),
+            _ => None,
+        };
+        self.ask(
+            nodes,
+            &Command::ReadStamps(anycast.into()),
+            time_limit,
+            stamps,
+        )
+        .await
     }
 
     fn has_silent_host(&self, asked: &[String], present: &BTreeMap<String, Presence>) -> bool {

@@ -2,10 +2,10 @@
 
 use bytes::Bytes;
 use panini_protocol::{
-    Identity, PublicIdentity,
+    Identity, PublicIdentity, SecureRng,
     testbed::{Attack, DishonestSender, Outcome},
 };
-use rand::rngs::OsRng;
+
 use serde::{Deserialize, Serialize};
 
 use super::workload::Workload;
@@ -26,9 +26,10 @@ impl AttackOrder {
         identity: &Identity,
         honest: &[PublicIdentity],
         exchange: &mut dyn FnMut(usize, Bytes) -> Option<Bytes>,
+        rng: &mut impl SecureRng,
     ) -> Option<Linked> {
         let accomplices: Vec<Identity> = (0..self.accomplices)
-            .map(|_| Identity::generate(&mut OsRng))
+            .map(|_| Identity::generate(rng))
             .collect();
         let Workload {
             shuffle, timeout, ..
@@ -45,7 +46,7 @@ impl AttackOrder {
             anycast,
             acknowledged,
             guesses,
-        } = sender.send(self.attack, &self.workload.message(), &mut OsRng)?;
+        } = sender.send(self.attack, &self.workload.message(), rng)?;
         Some(Linked {
             anycast: crate::ids::digest(anycast.to_string()),
             acknowledged,

@@ -2,14 +2,16 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use panini_mixnet::{Behaviour, Listing, Outage, Profile};
+use panini_mixnet::{Behaviour, Geography, Listing, Outage, Profile, Sighting};
 use panini_node::nym;
+use panini_protocol::Abort;
 use panini_results::record::Host;
 use serde::{Deserialize, Serialize};
 
 use super::{
     attack_order::{AttackOrder, Linked},
-    workload::{Workload, message_size},
+    stamps::{ReceiverStamps, SenderStamps},
+    workload::{MOST_OPEN, Workload, message_size},
 };
 use crate::{host::CpuTime, injection};
 
@@ -17,7 +19,7 @@ use crate::{host::CpuTime, injection};
 pub const VERSION: u32 = 2;
 
 /// Counts the additions to this version, which `cluster::compat` lists.
-pub const REVISION: u32 = 3;
+pub const REVISION: u32 = 4;
 
 /// A node's first line to the hub.
 #[derive(Serialize, Deserialize)]
@@ -55,6 +57,13 @@ pub enum Command {
     Connect(Vec<Listing>),
     /// For the mixnet, which answers with [`Event::MostClients`].
     CountClients,
+    /// Tells the mixnet where its nodes are, and the clients with these Nym addresses. It answers with
+    /// [`Event::Ready`].
+    Place(Geography, Vec<String>),
+    /// For the mixnet, which answers with [`Event::Sightings`].
+    TakeSightings,
+    /// Asks a receiver for its stamps of the anycast with this digest, which has failed.
+    ReadStamps(String),
     BeParty(Party),
     BeProber(Prober),
     /// Tells the sender who the receivers are.
@@ -104,6 +113,9 @@ pub enum Event {
     Surveyed(Survey),
     Bound(Vec<Listing>),
     MostClients(usize),
+    /// What the mixnet has seen up to this time, unless that was too much to keep.
+    Sightings(Duration, Option<Vec<(Duration, Sighting)>>),
+    Stamps(String, Box<ReceiverStamps>),
     /// Its control link closed.
     Left,
     Ready(Contact),
@@ -127,6 +139,8 @@ pub enum Event {
         anycast: String,
         at: Duration,
         digest: Option<String>,
+        #[serde(default)]
+        stamps: Option<Box<ReceiverStamps>>,
     },
     #[serde(rename = "Rig")]
     Injection(injection::Response),
@@ -149,6 +163,12 @@ pub struct Party {
     pub injection: Option<injection::InjectionSettings>,
     #[serde(default)]
     pub gateways: Option<GatewayUse>,
+    /// Its anonymous channel is the program's own.
+    #[serde(default)]
+    pub has_custom_channel: bool,
+    /// A receiver also takes the messages of baselines.
+    #[serde(default)]
+    pub has_baselines: bool,
 }
 
 /// The role of the observer's clients.
@@ -211,6 +231,11 @@ pub struct Contact {
     /// The identity of a party's gateway.
     #[serde(default)]
     pub gateway: Option<String>,
+    #[serde(default)]
+    pub nym_address: Option<String>,
+    /// Where a receiver takes the messages of baselines.
+    #[serde(default)]
+    pub baseline_address: Option<String>,
 }
 
 /// The sender's account of a round.
@@ -221,6 +246,8 @@ pub struct Sent {
     pub anycast: String,
     /// Started, ring sent, keys arrived, keys verified.
     pub outcome: Result<[Duration; 4], Aborted>,
+    #[serde(default)]
+    pub stamps: Option<Box<SenderStamps>>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -234,6 +261,44 @@ pub struct Aborted {
     /// How long the round had run.
     #[serde(default)]
     pub elapsed: Option<Duration>,
+}
+
+impl Aborted {
+    pub fn new(cause: &str, detail: String) -> Self {
+        Self {
+            cause: cause.into(),
+            detail,
+            receivers: Vec::new(),
+            evidence: Vec::new(),
+            elapsed: None,
+        }
+    }
+
+    pub fn of(abort: Abort, elapsed: Duration) -> Self {
+        let aborted = Self {
+            receivers: abort.receivers().into(),
+            elapsed: Some(elapsed),
+            ..Self::new(abort.cause(), abort.to_string())
+        };
+        match abort {
+            Abort::Cheated { evidence, .. } => Self {
+                evidence: evidence.into_iter().map(injection::Blob).collect(),
+                ..aborted
+            },
+            _ => aborted,
+        }
+    }
+
+    /// A scheduled round that has waited so long for its start.
+    pub fn overload(elapsed: Duration) -> Self {
+        let detail = format!(
+            "it could not start within T of its time, since {MOST_OPEN} earlier rounds were still running"
+        );
+        Self {
+            elapsed: Some(elapsed),
+            ..Self::new("overload", detail)
+        }
+    }
 }
 
 /// A pair is two Nym clients, one sending to the other. The observer numbers pairs and probes.

@@ -8,6 +8,7 @@ mod link;
 mod messages;
 mod names;
 mod probe_limits;
+mod stamps;
 mod workload;
 
 pub use self::{
@@ -19,6 +20,7 @@ pub use self::{
     },
     names::{HUB, MIXNET, PROBER, SENDER, TOKEN_VARIABLE, mixnet_part, mixnet_part_of, receiver},
     probe_limits::{HORIZON, connect_timeout},
-    workload::{MOST_OPEN, Slot, Workload, message},
+    stamps::{LinkStamps, ReceiverStamps, SenderStamps, fingerprint_in},
+    workload::{BASELINE_HEADER, MOST_OPEN, Slot, Workload, message},
 };
 pub use crate::ids::digest;

@@ -10,7 +10,7 @@ use crate::{
     interrupt::Interrupt,
     progress,
     runtime::Platform,
-    settings::{Network, Reach, SDK_MIX_DELAY},
+    settings::{Network, Reach, RunSettings},
 };
 
 /// What all runs of one command share.
@@ -22,6 +22,8 @@ pub struct Experiment {
     pub interrupt: Interrupt,
     /// A digest of this executable, where another build may resume the work.
     pub build: Option<String>,
+    /// It is one of several at once, so it reports no progress of its own.
+    pub is_quiet: bool,
 }
 
 /// Why the work on a backend ended.
@@ -50,22 +52,17 @@ impl Experiment {
         versions
     }
 
-    /// Starts a backend, does `work` on it, and removes it. `seed` drives the network's model.
+    /// Starts a backend, does `work` on it, and removes it. `seed` drives the network's model. A simulation
+    /// serves only one run, the `first`.
     pub async fn with_backend<E>(
         &self,
-        requirements: &Requirements,
+        (first, requirements): (&RunSettings, &Requirements),
         seed: u64,
         work: impl AsyncFnOnce(&mut dyn Backend) -> Result<Ending, E>,
     ) -> Result<Ending, E> {
         let network = requirements.network.as_ref();
         if matches!(self.platform, Platform::Simulated) {
-            let mix_delay = network.map(|network| network.mix_delay().unwrap_or(SDK_MIX_DELAY));
-            return work(&mut Simulation::new(
-                requirements.receivers,
-                mix_delay,
-                seed,
-            ))
-            .await;
+            return work(&mut Simulation::new(first, seed)).await;
         }
         cluster::all_removed().await;
         let runtime = self

@@ -4,10 +4,13 @@ mod context;
 mod measurements;
 mod metrics;
 mod order;
+mod parallel;
+mod retries;
 mod rounds;
 mod single;
 pub mod sweep;
 mod thresholds;
+pub mod tune;
 
 pub use self::{
     context::{Ending, Experiment},

@@ -8,6 +8,7 @@ use super::{
     context::{Ending, Experiment},
     measurements::{Entry, Measurements, OwnCpu},
     order::{self, Turn},
+    retries,
 };
 use crate::{
     backend::{self, Backend, Played, Requirements, Survey},
@@ -17,6 +18,9 @@ use crate::{
     runtime::Platform,
     settings::{self, FaultKind, RunSettings, SettingsError},
 };
+
+/// After so many rounds have failed, further ones are only counted.
+const MOST_ANNOUNCED: usize = 50;
 
 /// Is told of every entry before it is counted, with its run's place among all.
 pub type Recorder<'a> = &'a mut dyn FnMut(usize, &Entry) -> Result<(), Failure>;
@@ -42,7 +46,10 @@ pub fn decide(all: Vec<RunSettings>, platform: &Platform) -> Result<Vec<RunSetti
         .max();
     let mut notices = BTreeSet::new();
     let decided = |mut run: RunSettings| {
-        if let Some((network, clients)) = run.network.as_ref().zip(clients) {
+        if run.network.is_some() && matches!(platform, Platform::Simulated) {
+            // It costs a simulation next to nothing, and Nym's clients have it by default.
+            run.spec.cover.get_or_insert(true);
+        } else if let Some((network, clients)) = run.network.as_ref().zip(clients) {
             let (is_on, said) =
                 settings::decide_cover(run.cover, network, clients, platform.cores());
             run.spec.cover = Some(is_on);
@@ -74,10 +81,12 @@ impl Experiment {
             .seed
             .unwrap_or(self.seed)
             .wrapping_add(done as u64);
-        let mut ledger = Ledger { all, record };
-        self.with_backend(&requirements, seed, async |backend| {
+        let (first, mut ledger) = (all[places[0]].settings.clone(), Ledger { all, record });
+        self.with_backend((&first, &requirements), seed, async |backend| {
             let setup_ms = began.elapsed().as_secs_f64() * 1e3;
-            progress::note(format!("Ready after {}.", format::millis(setup_ms)));
+            if !first.is_simulated() {
+                progress::note(format!("Ready after {}.", format::millis(setup_ms)));
+            }
             let started = Entry::Started {
                 setup_ms,
                 host: backend.host(),
@@ -104,7 +113,10 @@ impl Experiment {
         places: &[usize],
     ) -> Result<Ending, Failure> {
         let turns = order::turns(ledger.all, places, self.seed);
-        let mut counter = Counter::new("Round", turns.len());
+        let (mut counter, mut failed) = (
+            (!self.is_quiet).then(|| Counter::new("Round", turns.len())),
+            0,
+        );
         // The rounds that have started since the nodes' processor time was read.
         let mut unread: Option<usize> = None;
         for stretch in turns.chunk_by(|a, b| a.cell == b.cell) {
@@ -112,10 +124,7 @@ impl Experiment {
                 let settings = &ledger.all[cell].settings;
                 let seed = settings.seed.unwrap_or(self.seed)
                     ^ ((cell as u64) << 32 | index.map_or(u32::MAX.into(), |index| index as u64));
-                let (workload, number) = (
-                    backend::workload(settings, seed),
-                    index.map(|index| index + 1),
-                );
+                let number = index.map(|index| index + 1);
                 let turn = async {
                     backend.prepare(settings, number).await?;
                     if number.is_some() && unread.is_none() {
@@ -123,8 +132,12 @@ impl Experiment {
                         unread = Some(0);
                     }
                     let played = match settings.rate {
-                        Some(rate) => backend.play_at_rate(workload, rate, left).await?,
-                        None => backend.play(workload, None).await?,
+                        Some(rate) => retries::with_straggler(
+                            backend
+                                .play_at_rate(backend::workload(settings, seed), rate, left)
+                                .await?,
+                        ),
+                        None => retries::play(backend, settings, number, seed).await?,
                     };
                     unread = unread.map(|rounds| {
                         rounds + usize::from(played.round.cause.as_deref() != Some("overload"))
@@ -145,7 +158,11 @@ impl Experiment {
                     number.map_or("A warm-up round".into(), |number| format!("Round {number}"));
                 let (
                     Played {
-                        round, host_cpu, ..
+                        round,
+                        host_cpu,
+                        timeline,
+                        spans,
+                        ..
                     },
                     own_cpu,
                 ) = match self.interrupt.or(turn).await {
@@ -158,13 +175,17 @@ impl Experiment {
                     }
                     None => return Ok(Ending::Interrupted),
                 };
-                counter.advance(announce(&name, &round));
+                if let Some(counter) = &mut counter {
+                    counter.advance(announce(&name, &round, &mut failed));
+                }
                 let entry = match number {
                     Some(_) => Entry::Round {
                         round,
                         cpu: host_cpu,
                         own_cpu,
                         culprits: Vec::new(),
+                        timeline: timeline.map(Box::new),
+                        spans,
                     },
                     None => Entry::Warmup(round),
                 };
@@ -208,9 +229,11 @@ impl Ledger<'_, '_> {
         let entries = [
             peak.map(|peak_rss_mib| Entry::Memory { peak_rss_mib }),
             survey.placement.clone().map(Entry::Placed),
+            survey.simulation.clone().map(Entry::Simulated),
             settings
                 .network
                 .as_ref()
+                .filter(|_| !settings.is_simulated())
                 .map(|_| Entry::Gateways(survey.gateways.among(&parties))),
         ];
         entries
@@ -221,10 +244,14 @@ impl Ledger<'_, '_> {
 }
 
 /// Says at once why a round failed, and returns a few words for the progress bar.
-fn announce(name: &str, round: &Round) -> String {
+fn announce(name: &str, round: &Round, failed: &mut usize) -> String {
     let Some(cause) = &round.cause else {
         return round.latency_ms.map(format::millis).unwrap_or_default();
     };
+    *failed += 1;
+    if *failed > MOST_ANNOUNCED {
+        return cause.clone();
+    }
     let under = match round.faults.join(", ") {
         faults if faults.is_empty() => faults,
         faults => format!(" under {faults}"),

@@ -9,7 +9,9 @@ use super::{
     measurements::{Entry, Measurements},
     rounds,
 };
-use crate::{backend::NotStarted, exit::Failure, progress, settings::RunSettings};
+use crate::{
+    backend::NotStarted, exit::Failure, progress, results::Details, settings::RunSettings,
+};
 
 /// Plays one run's rounds on a backend of its own. Set-up time counts from `began`.
 pub async fn measure(
@@ -17,7 +19,7 @@ pub async fn measure(
     settings: RunSettings,
     began: Instant,
     on_round: impl Fn(&Round),
-) -> Result<(Run, Ending), Failure> {
+) -> Result<(Run, Details, Ending), Failure> {
     if settings.channel == Channel::Shuffle {
         progress::note(
             "The shuffle uses no Nym network, so --network, --mix-delay, --cover and --copies have no effect.",
@@ -45,5 +47,5 @@ pub async fn measure(
             .insert(0, format!("The run was ended because {reason}.")),
         Ending::Finished | Ending::Interrupted => {}
     }
-    Ok((run, ending))
+    Ok((run, std::mem::take(&mut all[0].details), ending))
 }

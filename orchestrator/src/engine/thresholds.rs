@@ -2,7 +2,11 @@
 
 use std::time::Duration;
 
-use panini_results::{Run, format::millis};
+use panini_results::{
+    Run,
+    format::{bits, millis},
+    record::Anonymity,
+};
 
 /// The limits that a run is held to. A failed round counts as slower than any delivery.
 #[derive(Clone, Copy, Debug, Default)]
@@ -14,6 +18,9 @@ pub struct Thresholds {
     pub max_p95: Option<Duration>,
     /// For the number of failed rounds.
     pub max_failed: usize,
+    /// The least entropy, in bits, for the observer of the links. It is missed if that observer could
+    /// not be computed, or if its model proved wrong.
+    pub min_entropy: Option<f64>,
 }
 
 /// How one condition came out.
@@ -68,7 +75,34 @@ impl Thresholds {
                 },
             })
         });
-        [failed].into_iter().chain(percentiles).collect()
+        let entropy = self.min_entropy.map(|least| entropy(result, least));
+        [failed]
+            .into_iter()
+            .chain(percentiles)
+            .chain(entropy)
+            .collect()
+    }
+}
+
+fn entropy(result: &Run, least: f64) -> Check {
+    let (links, limit) = (
+        result
+            .anonymity
+            .as_ref()
+            .and_then(|anonymity| anonymity.links.as_ref()),
+        bits(least),
+    );
+    Check {
+        name: "entropy",
+        is_met: links.is_some_and(|links| links.is_calibrated && links.entropy_bits >= least),
+        sentence: match links {
+            Some(links) if links.is_calibrated => format!("the links observer has an entropy of {}, and --min-entropy is {limit}.", bits(links.entropy_bits)),
+            Some(_) => "the links observer did not win as often as it expected to, so its entropy cannot be trusted, and --min-entropy is not met.".into(),
+            None => format!(
+                "the links observer could not be computed, so --min-entropy is not met. It takes {} delivered anycasts, and with cover traffic the private network and no --rate.",
+                Anonymity::LEAST_ROUNDS
+            ),
+        },
     }
 }
 
@@ -100,6 +134,7 @@ mod tests {
                 max_p50: limit(),
                 max_p95: limit(),
                 max_failed: rng.gen_range(0..50),
+                min_entropy: None,
             };
             let mut order: Vec<usize> = (0..micros.len()).collect();
             order.shuffle(&mut rng);

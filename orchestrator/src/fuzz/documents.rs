@@ -25,8 +25,10 @@ pub fn run(input: &[u8]) -> bool {
     });
     let profile = Network::parse(path.to_str().unwrap()).map(|network| {
         let mixnet = &network.profile().unwrap().mixnet;
-        let mut nodes = mixnet.mixes.iter().chain([&mixnet.gateways]);
-        assert!(nodes.all(|count| (1..=64).contains(count)));
+        assert!(
+            mixnet.mixes.iter().all(|count| (1..=64).contains(count))
+                && (1..=256).contains(&mixnet.gateways)
+        );
         assert!((0.0..=1.0).contains(&mixnet.link.loss));
     });
     for error in [&plan, &profile]

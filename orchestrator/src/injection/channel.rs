@@ -60,7 +60,7 @@ impl InjectedChannel {
                 let hold = script.holds_at(0).uplink;
                 (
                     clock::now() + hold,
-                    cheat::submissions(script, recording, message),
+                    cheat::submissions(script, recording, message, &mut rand::rngs::OsRng),
                 )
             });
             recording.outgoing.insert(outgoing).clone()

@@ -2,14 +2,12 @@
 
 use bytes::Bytes;
 use panini_protocol::{
-    AnycastId, Identity, PublicIdentity, SecretBytes,
+    AnycastId, Identity, PublicIdentity, SecretBytes, SecureRng,
     request::RequestKind,
     testbed::{self, Message, Misconduct, Route, Secret, ShuffleMessage},
 };
-use rand::rngs::OsRng;
 
 use super::{
-    link_proxy::LinkProxy,
     recording::Recording,
     script::{Cheat, Script},
 };
@@ -24,43 +22,34 @@ struct Ring {
     layer_keys: Vec<PublicKey>,
 }
 
-/// The frame that a cheating sender gives `victim` in place of `frame`, if there is one.
-pub(super) fn as_sender(
+/// The frame that a cheating sender gives `victim` in place of `frame`, if there is one. `at_delivery` is
+/// called if the frame begins the ciphertext, for the cheats that are played on the link.
+pub fn as_sender(
     script: &Script,
     recording: &Recording,
     identity: &Identity,
-    frame: &Bytes,
-    victim: &PublicIdentity,
-    proxy: &LinkProxy,
+    (frame, victim): (&Bytes, &PublicIdentity),
+    at_delivery: impl FnOnce(),
+    rng: &mut impl SecureRng,
 ) -> Option<Bytes> {
     match Message::verify(frame, &identity.public()).ok()? {
-        (
-            id,
-            Message::Ring {
-                timestamp,
-                ring_keys,
-                layer_keys,
-            },
-        ) if script.has(Cheat::WrongRing) => {
+        (id, mut ring @ (Message::Ring { .. } | Message::TimedRing { .. }))
+            if script.has(Cheat::WrongRing) =>
+        {
             let offered = recording.latest(|author, _, message| match message {
                 Message::KeyOffer { ring_key, .. } if author == victim => Some(ring_key),
                 _ => None,
             })?;
             tracing::info!("fault: left a receiver's key out of its ring");
-            let ring = Message::Ring {
-                timestamp,
-                ring_keys: with_outsider(ring_keys, &offered).1,
-                layer_keys,
-            };
+            if let Message::Ring { ring_keys, .. } | Message::TimedRing { ring_keys, .. } =
+                &mut ring
+            {
+                *ring_keys = with_outsider(std::mem::take(ring_keys), &offered, rng).1;
+            }
             Some(ring.sign(id, identity))
         }
         (_, Message::PeerRequest(_, RequestKind::Deliver { .. }) | Message::Distribution(_)) => {
-            if script.has(Cheat::Replay) {
-                proxy.replay();
-            }
-            if script.has(Cheat::Tamper) {
-                proxy.tamper();
-            }
+            at_delivery();
             script.has(Cheat::BadSignature).then(|| {
                 tracing::info!("fault: spoilt the ciphertext's signature");
                 let mut spoilt = frame.to_vec();
@@ -73,10 +62,11 @@ pub(super) fn as_sender(
 }
 
 /// What a receiver puts on the anonymous channel, given its honest submission.
-pub(super) fn submissions(
+pub fn submissions(
     script: &Script,
     recording: &Recording,
     honest: &[u8],
+    rng: &mut impl SecureRng,
 ) -> Vec<SecretBytes> {
     if script.has(Cheat::Withhold) {
         tracing::info!("fault: dropped this receiver's submission");
@@ -84,8 +74,8 @@ pub(super) fn submissions(
     }
     let ring = script.records_state().then(|| ring(recording)).flatten();
     let cheat = |cheat: Cheat| ring.as_ref().filter(|_| script.has(cheat));
-    let first = cheat(Cheat::ForgeKey).and_then(forged);
-    let second = cheat(Cheat::DoubleSubmit).and_then(|ring| second(ring, recording));
+    let first = cheat(Cheat::ForgeKey).and_then(|ring| forged(ring, rng));
+    let second = cheat(Cheat::DoubleSubmit).and_then(|ring| second(ring, recording, rng));
     let first = first.unwrap_or_else(|| honest.to_vec().into());
     std::iter::once(first).chain(second).collect()
 }
@@ -96,6 +86,7 @@ pub fn in_shuffle(
     recording: &Recording,
     identity: &Identity,
     frame: &Bytes,
+    rng: &mut impl SecureRng,
 ) -> Option<Bytes> {
     let layer = recording.secret(Secret::Layer)?;
     let (id, honest) = Message::verify(frame, &identity.public()).ok()?;
@@ -108,8 +99,8 @@ pub fn in_shuffle(
             .cheats
             .iter()
             .filter_map(|cheat| misconduct(*cheat, recording));
-        let altered = misconduct
-            .find_map(|misconduct| misconduct.alter(honest, &transcript, own, &mut OsRng))?;
+        let altered =
+            misconduct.find_map(|misconduct| misconduct.alter(honest, &transcript, own, rng))?;
         return Some(Message::Shuffle(altered).sign(id, identity));
     }
     let ring = ring(recording)?;
@@ -120,14 +111,16 @@ pub fn in_shuffle(
         } => Some(key),
         _ => None,
     })?;
-    let wrap = |submission: SecretBytes, layers: &[PublicKey]| {
-        testbed::wrap(id, &submission, &innermost, layers, &mut OsRng)
-    };
+
     let peel = |onion: &Vec<u8>| Some(testbed::peel(id, layer, onion)?.to_vec());
     let message = match honest {
-        Message::Onion(_) if script.has(Cheat::ForgeKey) => {
-            Message::Onion(wrap(forged(&ring)?, &ring.layer_keys)?)
-        }
+        Message::Onion(_) if script.has(Cheat::ForgeKey) => Message::Onion(testbed::wrap(
+            id,
+            &forged(&ring, rng)?,
+            &innermost,
+            &ring.layer_keys,
+            rng,
+        )?),
         // The first to peel can tell its own onion from the others, and overwrite one of those.
         Message::Peeled(mut batch) if script.has(Cheat::DoubleSubmit) => {
             let own = recording.latest(|_, _, message| match message {
@@ -135,7 +128,13 @@ pub fn in_shuffle(
                 _ => None,
             })?;
             let other = batch.iter_mut().find(|onion| **onion != own)?;
-            *other = wrap(second(&ring, recording)?, ring.layer_keys.get(1..)?)?;
+            *other = testbed::wrap(
+                id,
+                &second(&ring, recording, rng)?,
+                &innermost,
+                ring.layer_keys.get(1..)?,
+                rng,
+            )?;
             Message::Peeled(batch)
         }
         Message::Peeled(_)
@@ -192,26 +191,40 @@ fn ring(recording: &Recording) -> Option<Ring> {
             ring_keys,
             layer_keys,
         }),
+        Message::TimedRing {
+            timestamp,
+            ring_keys,
+            ..
+        } => Some(Ring {
+            id,
+            timestamp,
+            ring_keys,
+            layer_keys: Vec::new(),
+        }),
         _ => None,
     })
 }
 
 /// The best that an outsider can forge: a valid signature for a ring in which it replaces a member.
-fn forged(ring: &Ring) -> Option<SecretBytes> {
+fn forged(ring: &Ring, rng: &mut impl SecureRng) -> Option<SecretBytes> {
     tracing::info!("fault: submitted a key that an outsider signed");
-    let (secret, ring_keys) = with_outsider(ring.ring_keys.clone(), ring.ring_keys.first()?);
-    testbed::submit(ring.id, ring.timestamp, ring_keys, &secret, &mut OsRng)
+    let (secret, ring_keys) = with_outsider(ring.ring_keys.clone(), ring.ring_keys.first()?, rng);
+    testbed::submit(ring.id, ring.timestamp, ring_keys, &secret, rng)
 }
 
-fn second(ring: &Ring, recording: &Recording) -> Option<SecretBytes> {
+fn second(ring: &Ring, recording: &Recording, rng: &mut impl SecureRng) -> Option<SecretBytes> {
     tracing::info!("fault: submitted a second key");
     let (keys, secret) = (ring.ring_keys.clone(), recording.secret(Secret::Ring)?);
-    testbed::submit(ring.id, ring.timestamp, keys, secret, &mut OsRng)
+    testbed::submit(ring.id, ring.timestamp, keys, secret, rng)
 }
 
 /// An outsider's secret, and a well-formed ring with its key instead of `member`.
-fn with_outsider(mut ring: Vec<PublicKey>, member: &PublicKey) -> (SecretBytes, Vec<PublicKey>) {
-    let (secret, public) = testbed::ring_key_pair(&mut OsRng);
+fn with_outsider(
+    mut ring: Vec<PublicKey>,
+    member: &PublicKey,
+    rng: &mut impl SecureRng,
+) -> (SecretBytes, Vec<PublicKey>) {
+    let (secret, public) = testbed::ring_key_pair(rng);
     ring.retain(|key| key != member);
     ring.push(public);
     ring.sort_unstable();

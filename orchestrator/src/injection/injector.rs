@@ -18,6 +18,7 @@ use panini_protocol::{
     request::Answer,
     testbed::{Message, Secret},
 };
+use rand::rngs::OsRng;
 use tokio::runtime::Handle;
 
 use super::{
@@ -168,10 +169,25 @@ impl Tap for Injector {
             let proxies = lock(&self.proxies);
             let victim = proxies.first().filter(|(victim, _)| victim == to);
             victim.and_then(|(victim, proxy)| {
-                cheat::as_sender(script, recording, &self.identity, &frame, victim, proxy)
+                let at_delivery = || {
+                    if script.has(Cheat::Replay) {
+                        proxy.replay();
+                    }
+                    if script.has(Cheat::Tamper) {
+                        proxy.tamper();
+                    }
+                };
+                cheat::as_sender(
+                    script,
+                    recording,
+                    &self.identity,
+                    (&frame, victim),
+                    at_delivery,
+                    &mut OsRng,
+                )
             })
         } else {
-            cheat::in_shuffle(script, recording, &self.identity, &frame)
+            cheat::in_shuffle(script, recording, &self.identity, &frame, &mut OsRng)
         };
         altered.unwrap_or(frame)
     }

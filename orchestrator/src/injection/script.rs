@@ -107,7 +107,7 @@ pub enum Cheat {
 
 impl Script {
     /// Whether the node is to play `cheat`.
-    pub(super) fn has(&self, cheat: Cheat) -> bool {
+    pub fn has(&self, cheat: Cheat) -> bool {
         self.cheats.contains(&cheat)
     }
 

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use panini_cli::output;
 use panini_results::format;
 
-use super::{INTERVAL_LOG, REPORT, RESULT, ROUNDS};
+use super::{INTERVAL_LOG, KEYS, REPORT, RESULT, ROUNDS, TRACE, TRIALS};
 use crate::exit::Failure;
 
 pub const DEFAULT_PARENT: &str = "results";
@@ -104,7 +104,9 @@ impl Folder {
     /// Whether a run will write a file of its own at `path`.
     pub fn will_hold(&self, path: &Path) -> bool {
         let is_it = |name: &&str| output::is_same_file(&self.path.join(name), path);
-        [RESULT, ROUNDS, INTERVAL_LOG, REPORT].iter().any(is_it)
+        [RESULT, ROUNDS, KEYS, TRACE, INTERVAL_LOG, REPORT]
+            .iter()
+            .any(is_it)
     }
 
     /// Undoes the claim when nothing was measured, so that the same command can be tried again.
@@ -114,6 +116,7 @@ impl Folder {
         fs::rename(self.logs(), &discarded)
             .and_then(|()| fs::remove_dir_all(discarded))
             .ok();
+        fs::remove_file(self.path.join(TRIALS)).ok();
         self.made
             .iter()
             .for_each(|folder| drop(fs::remove_dir(folder)));

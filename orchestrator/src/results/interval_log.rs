@@ -10,7 +10,11 @@ const LOG_INTERVAL: Duration = Duration::from_secs(10);
 
 /// Values are nanoseconds, which HdrHistogram's tools assume when they print milliseconds.
 pub(super) fn interval_log(result: &Run) -> anyhow::Result<Vec<u8>> {
-    let start_ms = result.started_at.as_millisecond();
+    let start_ms = result
+        .rounds
+        .first()
+        .map_or(result.started_at, |first| first.started_at)
+        .as_millisecond();
     let start = SystemTime::UNIX_EPOCH + Duration::from_millis(start_ms.try_into()?);
     let (mut text, mut serializer) = (Vec::new(), V2DeflateSerializer::new());
     let mut log = IntervalLogWriterBuilder::new()

@@ -6,7 +6,10 @@ use panini_cli::output::{self, IfExists};
 use panini_dashboards::{Audit, Run, Sweep, page, table};
 use serde::Serialize;
 
-use super::{AUDIT, INTERVAL_LOG, REPORT, RESULT, ROUNDS, SWEEP, interval_log::interval_log};
+use super::{
+    AUDIT, Details, INTERVAL_LOG, KEYS, REPORT, RESULT, ROUNDS, SWEEP, TRACE,
+    interval_log::interval_log, trace,
+};
 use crate::{exit::Failure, progress};
 
 pub fn save_audit(folder: &Path, audit: &Audit) -> Result<(), Failure> {
@@ -20,8 +23,8 @@ pub fn save_audit(folder: &Path, audit: &Audit) -> Result<(), Failure> {
     save().map_err(|error| rescue(folder, &error, audit))
 }
 
-pub fn save_run(folder: &Path, result: &Run) -> Result<(), Failure> {
-    let saved = save_numbers(folder, result).and_then(|()| {
+pub fn save_run(folder: &Path, result: &Run, details: &Details) -> Result<(), Failure> {
+    let saved = save_numbers(folder, result, details).and_then(|()| {
         Ok(write_whole(
             &folder.join(REPORT),
             page::of_run(result)?.as_bytes(),
@@ -31,14 +34,14 @@ pub fn save_run(folder: &Path, result: &Run) -> Result<(), Failure> {
 }
 
 /// Cells' folders are named by number, so that no name in a plan can steer a path.
-pub fn save_sweep(folder: &Path, sweep: &Sweep, numbers: &[usize]) -> Result<(), Failure> {
+pub fn save_sweep(folder: &Path, sweep: &Sweep, cells: &[(usize, Details)]) -> Result<(), Failure> {
     let save = || {
         save_csv(folder, &sweep.runs)?;
         write_whole(&folder.join(REPORT), page::of_sweep(sweep)?.as_bytes())?;
-        for (number, run) in numbers.iter().zip(&sweep.runs) {
+        for ((number, details), run) in cells.iter().zip(&sweep.runs) {
             let cell = folder.join("cells").join(number.to_string());
             fs::create_dir_all(&cell)?;
-            save_numbers(&cell, run)?;
+            save_numbers(&cell, run, details)?;
         }
         // Last, because it marks the sweep as finished.
         save_json(&folder.join(SWEEP), sweep)
@@ -66,9 +69,16 @@ fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
     output::write_bytes(path, IfExists::Replace, bytes)
 }
 
-fn save_numbers(folder: &Path, result: &Run) -> anyhow::Result<()> {
+fn save_numbers(folder: &Path, result: &Run, details: &Details) -> anyhow::Result<()> {
     save_json(&folder.join(RESULT), result)?;
     save_csv(folder, std::slice::from_ref(result))?;
+    let mut bytes = Vec::new();
+    details.write_keys(&mut bytes)?;
+    write_whole(&folder.join(KEYS), &std::mem::take(&mut bytes))?;
+    if result.spec.trace {
+        trace::write(result, details, &mut bytes)?;
+        write_whole(&folder.join(TRACE), &bytes)?;
+    }
     Ok(write_whole(
         &folder.join(INTERVAL_LOG),
         &interval_log(result)?,

@@ -7,15 +7,19 @@ use std::{
 };
 
 use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
-use panini_results::spec::{self, Channel, Runtime, SETTINGS, Scope, Spec};
+use panini_results::spec::{self, Channel, Protocol, SETTINGS, Scope, Spec};
 
 use super::{
+    costs,
     error::{Checked, SettingsError},
     fault::{Fault, FaultKind},
     network::Network,
     nym_node::NymNode,
     run_settings::RunSettings,
+    simulation_limits,
+    sites::Sites,
 };
+use crate::custom_channel;
 
 const MAX_FAULTS: usize = 1000;
 
@@ -32,11 +36,15 @@ pub struct Checker {
     /// The flags of each, to keep only the first of those that measure the same.
     seen: HashSet<String>,
     asked_for: BTreeSet<&'static str>,
+    /// The sites that were read last, with what named them.
+    sites: Option<(spec::Sites, Arc<Sites>)>,
 }
 
 impl Checker {
     /// `network` is the one that `spec` names.
     pub fn add(&mut self, mut spec: Spec, network: &Network) -> Checked<()> {
+        let sites = self.place(&mut spec)?;
+        choose_channel(&mut spec)?;
         spec.network = network.name().as_str().into();
         spec.network.kind = network.kind();
         for setting in SETTINGS.iter().filter(|setting| !setting.is_basic()) {
@@ -64,18 +72,58 @@ impl Checker {
             .map(|text| Fault::parse(text))
             .collect::<Checked<_>>()?;
         spec.faults = faults.iter().map(Fault::to_string).collect();
+        let costs = costs::read(&mut spec.costs)?;
         let settings = RunSettings {
             spec,
             network,
             faults,
+            sites,
+            costs,
         };
         check_sizes(&settings)?;
         check_load(&settings)?;
         check_faults(&settings)?;
+        if settings.is_simulated() {
+            simulation_limits::check(&settings)?;
+        } else {
+            check_real_mixnet(&settings)?;
+        }
         if self.seen.insert(settings.flags(|_| true)) {
             self.checked.push(settings);
         }
         Ok(())
+    }
+
+    /// Reads the sites that `spec` names, and gives it their number of receivers.
+    pub fn place(&mut self, spec: &mut Spec) -> Checked<Option<Arc<Sites>>> {
+        let Some(name) = spec.sites.name.clone() else {
+            return Ok(None);
+        };
+        let sites = match self.sites.take().filter(|(given, _)| *given == spec.sites) {
+            Some((_, sites)) => sites,
+            None => Arc::new(Sites::of(&spec.sites, &name)?),
+        };
+        self.sites = Some((
+            std::mem::replace(&mut spec.sites, name.as_str().into()),
+            sites.clone(),
+        ));
+        let receivers = sites.receivers.len();
+        if ![receivers, Spec::default().receivers].contains(&spec.receivers) {
+            let reason = format!(
+                "is {}, and the sites have {receivers}; leave it out, or change a `count` there",
+                spec.receivers
+            );
+            return Err(SettingsError::Refused("receivers", reason));
+        }
+        if spec.rtt_ms > 0.0 {
+            return Err(SettingsError::Exclusive(
+                "rtt",
+                "sites",
+                "those give each receiver a round trip of its own",
+            ));
+        }
+        spec.receivers = receivers;
+        Ok(Some(sites))
     }
 
     pub fn finish(self) -> Checked<Vec<RunSettings>> {
@@ -98,6 +146,13 @@ impl Checker {
                 Scope::OwnNetwork => {
                     "a private network, and no private network is started here; leave it out, or use --channel nym and --network local"
                 }
+                Scope::Anycast => {
+                    "the anycast, and not for a baseline; leave it out, or use --protocol panini"
+                }
+                Scope::SimulatedNym if self.checked.iter().any(RunSettings::is_simulated) => {
+                    continue;
+                }
+                Scope::Simulated | Scope::SimulatedNym => "the simulator; add --runtime simulated",
                 // One command line can then serve both channels.
                 Scope::Every | Scope::Sampling | Scope::Nym => continue,
             };
@@ -119,18 +174,56 @@ pub async fn check(spec: &Spec) -> Checked<RunSettings> {
 }
 
 pub fn refuse_audit_only(spec: &Spec) -> Checked<()> {
-    let (setting, reason) = match (&spec.channel, &spec.runtime) {
-        (Channel::Direct, _) => (
-            "channel",
-            "direct hides nothing, and is only a control for `audit`; use nym or shuffle",
+    let reason = "direct hides nothing, and is only a control for `audit`; use nym or shuffle";
+    match spec.channel {
+        Channel::Direct => Err(SettingsError::Refused("channel", reason.into())),
+        _ => Ok(()),
+    }
+}
+
+/// A baseline has no channel, and a broadcast reaches everyone.
+fn choose_channel(spec: &mut Spec) -> Checked<()> {
+    if spec.protocol == Protocol::Broadcast {
+        spec.actual = spec.receivers;
+    }
+    let reason = match (&spec.protocol, &spec.channel) {
+        (Protocol::Panini, Channel::None) => {
+            "none is for a baseline, and the anycast needs one; use nym or shuffle"
+        }
+        (Protocol::Panini, Channel::Custom) if custom_channel::JOIN.get().is_none() => {
+            "custom is for a program that gives the library its own, with `serve_if_node_with`; use nym or shuffle"
+        }
+        (Protocol::Panini, _) => return Ok(()),
+        _ => {
+            spec.channel = Channel::None;
+            return Ok(());
+        }
+    };
+    Err(SettingsError::Refused("channel", reason.into()))
+}
+
+/// Only the embedded network can move its nodes, or say what passed through them.
+fn check_real_mixnet(settings: &RunSettings) -> Checked<()> {
+    let is_foreign = settings
+        .network
+        .as_ref()
+        .is_some_and(|network| network.profile().is_none())
+        || settings.nym_node.is_some();
+    let (setting, what) = match &settings.sites {
+        _ if !is_foreign => return Ok(()),
+        Some(sites) if sites.shape_the_mixnet() => (
+            "sites",
+            "with `mixnet`, `loss` or `bandwidth` changes the mixnet's links, which",
         ),
-        (_, Runtime::Simulated) => (
-            "runtime",
-            "simulated times nothing, and is only for `audit`; use docker or process",
-        ),
+        _ if settings.corrupt_mixes > 0.0 => ("corrupt-mixes", "looks inside the mixes, which"),
         _ => return Ok(()),
     };
-    Err(SettingsError::Refused(setting, reason.into()))
+    Err(SettingsError::Refused(
+        setting,
+        format!(
+            "{what} takes the embedded network; use --network local, nym, paper or a profile, without --nym-node"
+        ),
+    ))
 }
 
 /// Has the networks run on the program that `--nym-node` names. This asks that for its version.
@@ -191,7 +284,8 @@ fn check_sizes(settings: &RunSettings) -> Checked<()> {
 }
 
 fn check_load(settings: &RunSettings) -> Checked<()> {
-    let is_one_at_a_time = |name: &&str| matches!(*name, "prepared" | "fault" | "fresh-clients");
+    let is_one_at_a_time =
+        |name: &&str| matches!(*name, "prepared" | "fault" | "fresh-clients" | "retries");
     let other = settings
         .extras()
         .map(|setting| setting.name)
@@ -208,11 +302,23 @@ fn check_load(settings: &RunSettings) -> Checked<()> {
     }
     let (bytes, trip) = (
         (settings.size * settings.receivers) as f64,
-        settings.rtt_ms / 1e3,
+        settings.longest_round_trip().as_secs_f64(),
     );
-    let transfer = settings
-        .bandwidth_bits_per_s
-        .map_or(0.0, |bits| bytes * 8.0 / bits as f64 - bytes / ALLOWED_FOR);
+    let lines = settings
+        .sites
+        .iter()
+        .flat_map(|sites| &sites.receivers)
+        .filter_map(|site| Some((settings.size as f64, site.path.bits_per_second?)));
+    let limits = lines.chain(settings.bandwidth_bits_per_s.map(|bits| (bytes, bits)));
+    let transfer = limits
+        .map(|(own, bits)| own * 8.0 / bits as f64 - bytes / ALLOWED_FOR)
+        .fold(0.0, f64::max);
+    if settings.key_timing().hold > settings.timeout() / 2 {
+        return Err(SettingsError::Refused(
+            "hold",
+            "may be up to half of --timeout; lower it, or raise that".into(),
+        ));
+    }
     // The body follows its request by a round trip, and the acknowledgement takes another.
     let least = (transfer + 2.0 * trip).max(TRIPS_WITHIN_T * trip);
     match least >= settings.timeout().as_secs_f64() {

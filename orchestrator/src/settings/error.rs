@@ -36,7 +36,7 @@ pub enum SettingsError {
     )]
     RoundsOverlap(&'static str),
     /// A round would take over so many seconds, which is more than the timeout.
-    #[error("with this --rtt and --bandwidth no round could end in time; {}", more_time(*.0))]
+    #[error("with this distance and bandwidth no round could end in time; {}", more_time(*.0))]
     TooSlow(u64),
     /// This fault cannot be had with the other settings.
     #[error("--fault {0} {1}")]

@@ -3,6 +3,7 @@
 
 mod checker;
 pub mod compat;
+pub mod costs;
 mod cover;
 mod document;
 mod error;
@@ -11,7 +12,10 @@ mod network;
 mod nym_node;
 mod plan;
 mod profile;
+mod round_trips;
 mod run_settings;
+mod simulation_limits;
+mod sites;
 pub mod values;
 
 #[cfg(test)]
@@ -26,5 +30,6 @@ pub use self::{
     plan::Plan,
     profile::{NetworkProfile, SDK_MIX_DELAY},
     run_settings::RunSettings,
+    sites::Sites,
     values::{MAX_DELAY, name_of},
 };

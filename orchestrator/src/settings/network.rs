@@ -87,7 +87,7 @@ impl Network {
         }
         let path = folder.join(text);
         if !path.exists() {
-            let reason = "it must be local, nym-node, paper, mainnet, sandbox, a directory's URL, or the path of a TOML profile; no such file exists";
+            let reason = "it must be local, nym, nym-node, paper, mainnet, sandbox, a directory's URL, or the path of a TOML profile; no such file exists";
             return Err(SettingsError::unusable("network", text, reason));
         }
         Self::private(&path.to_string_lossy(), &read_text(&path)?)
@@ -96,7 +96,7 @@ impl Network {
     /// The same, with the gateways and the mixing delay that `spec` asks for.
     pub(super) fn as_in(&self, spec: &mut Spec) -> Checked<Self> {
         if !cfg!(feature = "nym") && spec.runtime != Runtime::Simulated {
-            let reason = "nym needs a build with the feature `nym`, which this one lacks; build with the default features. Runs, sweeps and audits can use --channel shuffle instead";
+            let reason = "nym needs a build with the feature `nym`, which this one lacks; build with the default features. Runs, sweeps and audits can use --channel shuffle or --runtime simulated instead";
             return Err(SettingsError::Refused("channel", reason.into()));
         }
         #[cfg(feature = "nym")]

@@ -10,13 +10,17 @@ use super::{
     error::{Checked, SettingsError},
     network::Network,
     run_settings::RunSettings,
+    sites::Sites,
     values::MAX_ROUNDS,
 };
 
 const PAPER: &str = include_str!("../../plans/paper.toml");
 
 /// The plans that are called by name, unless a file has that name.
-const SHIPPED: [(&str, &str); 3] = [
+const SHIPPED: [(&str, &str); 6] = [
+    ("anonymity", include_str!("../../plans/anonymity.toml")),
+    ("baselines", include_str!("../../plans/baselines.toml")),
+    ("validation", include_str!("../../plans/validation.toml")),
     ("channels", include_str!("../../plans/channels.toml")),
     ("load", include_str!("../../plans/load.toml")),
     ("large", include_str!("../../plans/large.toml")),
@@ -236,7 +240,7 @@ impl<'a> Matrix<'a> {
         self.axes.iter().map(|(_, items)| items.len()).product()
     }
 
-    /// A profile's path counts from `folder`.
+    /// The path of a file that a setting names counts from `folder`.
     fn add_cells(&self, base: &Spec, folder: &Path, checker: &mut Checker) -> Checked<()> {
         let networks: Vec<Network> = match self
             .axes
@@ -259,6 +263,14 @@ impl<'a> Matrix<'a> {
                 let item = items[cell / stride % items.len()];
                 item.parse(|text| setting.set(&mut spec, text))?;
                 chosen.push((setting.name, item));
+                let beside_plan = |name: &String| folder.join(name).to_string_lossy().into_owned();
+                match setting.name {
+                    "sites" if !spec.sites.name.as_deref().is_some_and(Sites::is_shipped) => {
+                        spec.sites.name = spec.sites.name.as_ref().map(beside_plan)
+                    }
+                    "costs" => spec.costs.name = spec.costs.name.as_ref().map(beside_plan),
+                    _ => {}
+                }
             }
             let network = &networks[cell * networks.len() / self.size()];
             refuse_audit_only(&spec)

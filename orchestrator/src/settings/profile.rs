@@ -11,7 +11,8 @@ use super::{
     values::{self, MAX_DELAY, Parsed},
 };
 
-pub const BUILT_IN: [(&str, &str); 3] = [
+pub const BUILT_IN: [(&str, &str); 4] = [
+    ("nym", include_str!("../../profiles/nym.toml")),
     ("local", include_str!("../../profiles/local.toml")),
     ("nym-node", include_str!("../../profiles/nym-node.toml")),
     ("paper", include_str!("../../profiles/paper.toml")),
@@ -20,7 +21,8 @@ pub const BUILT_IN: [(&str, &str); 3] = [
 /// The mean delay that the SDK asks of each mix, unless it is told otherwise.
 pub const SDK_MIX_DELAY: Duration = Duration::from_millis(15);
 
-const MAX_NODES_OF_A_KIND: usize = 64;
+const MAX_MIXES_IN_A_LAYER: usize = 64;
+const MAX_GATEWAYS: usize = 256;
 const SHORTEST_EPOCH: Duration = Duration::from_secs(1);
 const LONGEST_EPOCH: Duration = Duration::from_secs(24 * 3600);
 const MAX_EPOCHS: usize = 1000;
@@ -54,8 +56,8 @@ enum DirectoryFormat {
     Public,
 }
 
-fn nodes(text: &str) -> Parsed<usize> {
-    values::count(text, 1..=MAX_NODES_OF_A_KIND)
+fn mixes(text: &str) -> Parsed<usize> {
+    values::count(text, 1..=MAX_MIXES_IN_A_LAYER)
 }
 
 fn delay(text: &str) -> Parsed<Duration> {
@@ -104,11 +106,13 @@ impl NetworkProfile {
 fn shape(root: &Table<'_>) -> Checked<Profile> {
     let mut mixnet = Profile {
         mixes: [2; 3],
-        gateways: root.value("gateways", nodes)?.unwrap_or(2),
+        gateways: root
+            .value("gateways", |text| values::count(text, 1..=MAX_GATEWAYS))?
+            .unwrap_or(2),
         link: Link::default(),
     };
     if let Some(field) = root.field("mixes") {
-        let layers = field.items()?.into_iter().map(|layer| layer.parse(nodes));
+        let layers = field.items()?.into_iter().map(|layer| layer.parse(mixes));
         mixnet.mixes = match layers.collect::<Checked<Vec<usize>>>()?[..] {
             [each] => [each; 3],
             [first, second, third] => [first, second, third],

@@ -1,13 +1,15 @@
 //! A run's settings, with the network and the faults that they name.
 
-use std::{ops::Deref, time::Duration};
+use std::{ops::Deref, sync::Arc, time::Duration};
 
-use panini_protocol::{Carrier, ShuffleSettings};
-use panini_results::spec::{Channel, Spec};
+use panini_protocol::{Carrier, KeyTiming, ShuffleSettings};
+use panini_results::spec::{Channel, Runtime, Spec};
+use panini_simulator::{Costs, mixnet::COVER_RATE};
 
 use super::{
     fault::{Fault, FaultKind},
     network::Network,
+    sites::Sites,
 };
 use crate::shell_word;
 
@@ -19,6 +21,8 @@ pub struct RunSettings {
     /// The network that the nodes must join, if they need one.
     pub network: Option<Network>,
     pub faults: Vec<Fault>,
+    pub sites: Option<Arc<Sites>>,
+    pub costs: Costs,
 }
 
 impl Deref for RunSettings {
@@ -36,6 +40,33 @@ impl RunSettings {
 
     pub fn has_cover(&self) -> bool {
         self.cover == Some(true)
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        self.runtime == Runtime::Simulated
+    }
+
+    /// The packets that all other users send in a second.
+    pub fn crowd_rate(&self) -> f64 {
+        self.users as f64 * self.user_rate.unwrap_or(COVER_RATE)
+    }
+
+    /// To the farthest receiver.
+    pub fn longest_round_trip(&self) -> Duration {
+        let of_sites = self
+            .sites
+            .iter()
+            .flat_map(|sites| &sites.receivers)
+            .map(|site| site.path.rtt);
+        of_sites
+            .max()
+            .unwrap_or(Duration::from_secs_f64(self.rtt_ms / 1e3))
+    }
+
+    pub fn key_timing(&self) -> KeyTiming {
+        let mut timing = KeyTiming::default();
+        (timing.hold, timing.align) = (Duration::from_secs_f64(self.hold_ms / 1e3), self.align);
+        timing
     }
 
     pub fn carrier(&self) -> Carrier {
@@ -68,7 +99,7 @@ impl RunSettings {
         kinds
     }
 
-    /// As its result stores it: with the profile's text, which a plan's cells share until then.
+    /// As its result stores it: with the texts of its profile and its sites, which a plan's cells share until then.
     pub fn stored(&self) -> Spec {
         let mut spec = self.spec.clone();
         spec.network.profile = self
@@ -76,6 +107,11 @@ impl RunSettings {
             .as_ref()
             .and_then(Network::profile)
             .map(|profile| profile.text.clone());
+        spec.sites = self
+            .sites
+            .as_ref()
+            .map(|sites| sites.stored.clone())
+            .unwrap_or_default();
         spec
     }
 

@@ -1,7 +1,8 @@
 //! Distance and a narrow uplink between the sender and its receivers, without privileges.
 //!
 //! The sender dials a proxy on loopback for each receiver. It holds the bytes back as a link of
-//! that length and width would. It has no packets, so it loses none, and has no slow start.
+//! that length and width would. It has no packets and no slow start: a loss is only the wait that it
+//! would cause.
 
 mod timer;
 
@@ -16,6 +17,9 @@ use std::{
     time::{Duration, Instant},
 };
 
+use panini_simulator::{Bottleneck, Path};
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
 use serde::{Deserialize, Serialize};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
@@ -33,9 +37,8 @@ use crate::injection::lock;
 
 /// Bytes on their way in one direction of one link, like TCP's largest usual window.
 const WINDOW: usize = 4 << 20;
-/// The uplink serves the links in turn, each for about this long, and with this many bytes.
-const TURN: Duration = Duration::from_millis(1);
-const TURN_BYTES: std::ops::RangeInclusive<usize> = 1460..=64 << 10;
+/// The most that a link without a limit takes at once.
+const READ_BYTES: usize = 64 << 10;
 /// A link takes its next bytes this long before the uplink is done with its last, so that the uplink
 /// does not stand idle while the proxy wakes up.
 const READ_AHEAD: Duration = Duration::from_millis(5);
@@ -64,16 +67,28 @@ pub struct Shaper {
 }
 
 struct Uplink {
-    shape: Shape,
-    busy_until: Instant,
+    rtt: Duration,
+    /// By the address of a receiver that has a path of its own.
+    paths: HashMap<String, Path>,
+    bottleneck: Bottleneck,
+    /// The bottleneck's times count from here.
+    began: Instant,
+    rng: ChaCha8Rng,
 }
+
+/// A receiver's number among the proxies, and its address.
+#[derive(Clone)]
+struct Target(usize, String);
 
 impl Shaper {
     pub fn new() -> Self {
         Self {
             uplink: Arc::new(Mutex::new(Uplink {
-                shape: Shape::default(),
-                busy_until: Instant::now(),
+                rtt: Duration::ZERO,
+                paths: HashMap::new(),
+                bottleneck: Bottleneck::default(),
+                began: Instant::now(),
+                rng: ChaCha8Rng::from_entropy(),
             })),
             proxies: HashMap::new(),
         }
@@ -81,7 +96,13 @@ impl Shaper {
 
     /// It holds for the links that are open too.
     pub fn set_shape(&self, shape: Shape) {
-        lock(&self.uplink).shape = shape;
+        let uplink = &mut *lock(&self.uplink);
+        (uplink.rtt, uplink.bottleneck.bits_per_second) = (shape.rtt, shape.bits_per_second);
+    }
+
+    /// Gives receivers, by their addresses, paths of their own.
+    pub fn set_paths(&self, paths: impl IntoIterator<Item = (String, Path)>) {
+        lock(&self.uplink).paths.extend(paths);
     }
 
     /// The address to dial in the place of `receiver`.
@@ -97,7 +118,7 @@ impl Shaper {
         let (address, uplink, target) = (
             socket.local_addr()?.to_string(),
             self.uplink.clone(),
-            receiver.to_owned(),
+            Target(self.proxies.len(), receiver.into()),
         );
         let accepting = thread.spawn(async move {
             loop {
@@ -122,12 +143,17 @@ impl Shaper {
 
 async fn carry(
     mut sender: TcpStream,
-    receiver: String,
+    target: Target,
     uplink: Arc<Mutex<Uplink>>,
 ) -> io::Result<()> {
+    if lock(&uplink).path(&target).is_offline {
+        return tokio::io::copy(&mut sender, &mut tokio::io::sink())
+            .await
+            .map(drop);
+    }
     // TCP's handshake takes a round trip, and the sender's first bytes wait for it.
-    let connected = Instant::now() + lock(&uplink).shape.rtt;
-    let receiver = TcpStream::connect(receiver).await;
+    let connected = Instant::now() + lock(&uplink).connecting(&target);
+    let receiver = TcpStream::connect(&target.1).await;
     sleep_until(connected).await;
     let mut receiver = receiver?;
     sender.set_nodelay(true)?;
@@ -135,8 +161,8 @@ async fn carry(
     let ((from_sender, to_sender), (from_receiver, to_receiver)) =
         (sender.split(), receiver.split());
     tokio::join!(
-        pump(from_sender, to_receiver, &uplink, true),
-        pump(from_receiver, to_sender, &uplink, false)
+        pump(from_sender, to_receiver, (&uplink, &target), true),
+        pump(from_receiver, to_sender, (&uplink, &target), false)
     );
     Ok(())
 }
@@ -145,7 +171,7 @@ async fn carry(
 async fn pump(
     mut from: ReadHalf<'_>,
     mut to: WriteHalf<'_>,
-    uplink: &Mutex<Uplink>,
+    (uplink, target): (&Mutex<Uplink>, &Target),
     is_from_sender: bool,
 ) {
     let (window, (on_the_way, mut arriving)) = (&Semaphore::new(WINDOW), mpsc::unbounded_channel());
@@ -153,11 +179,12 @@ async fn pump(
         loop {
             // An idle link holds no buffer, since there may be thousands.
             from.readable().await.ok();
-            let mut bytes = Vec::with_capacity(lock(uplink).turn_bytes(is_from_sender));
+            let mut bytes = Vec::with_capacity(lock(uplink).turn_bytes(target, is_from_sender));
             let size = from.read_buf(&mut bytes).await.unwrap_or(0);
             bytes.shrink_to_fit();
+
             let room = window.acquire_many(size as u32).await;
-            let (sent, arrival) = lock(uplink).send(size, is_from_sender);
+            let (sent, arrival) = lock(uplink).send(target, size, is_from_sender);
             if on_the_way.send((arrival, bytes, room)).is_err() || size == 0 {
                 return std::future::pending().await;
             }
@@ -177,22 +204,32 @@ async fn pump(
 }
 
 impl Uplink {
-    fn turn_bytes(&self, is_from_sender: bool) -> usize {
-        let bytes = |bits: u64| (bits as f64 / 8.0 * TURN.as_secs_f64()) as usize;
-        let limit = self.shape.bits_per_second.filter(|_| is_from_sender);
-        limit
-            .map_or(usize::MAX, bytes)
-            .clamp(*TURN_BYTES.start(), *TURN_BYTES.end())
+    fn path(&self, target: &Target) -> Path {
+        self.paths.get(&target.1).copied().unwrap_or(Path {
+            rtt: self.rtt,
+            ..Path::default()
+        })
+    }
+
+    fn connecting(&mut self, target: &Target) -> Duration {
+        self.path(target).connecting(&mut self.rng)
+    }
+
+    fn turn_bytes(&self, target: &Target, is_from_sender: bool) -> usize {
+        self.bottleneck
+            .turn_bytes(&self.path(target), is_from_sender)
+            .unwrap_or(READ_BYTES)
     }
 
     /// When so many bytes will have left, and when they will arrive.
-    fn send(&mut self, bytes: usize, is_from_sender: bool) -> (Instant, Instant) {
-        let mut sent = Instant::now();
-        if let Some(bits) = self.shape.bits_per_second.filter(|_| is_from_sender) {
-            sent = sent.max(self.busy_until)
-                + Duration::from_secs_f64(bytes as f64 * 8.0 / bits.max(1) as f64);
-            self.busy_until = sent;
-        }
-        (sent, sent + self.shape.rtt / 2)
+    fn send(&mut self, target: &Target, bytes: usize, is_from_sender: bool) -> (Instant, Instant) {
+        let (path, now) = (self.path(target), self.began.elapsed());
+        let (sent, arrival) = self.bottleneck.send(
+            (target.0, &path),
+            (bytes, is_from_sender),
+            now,
+            &mut self.rng,
+        );
+        (self.began + sent, self.began + arrival)
     }
 }

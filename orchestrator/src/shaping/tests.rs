@@ -113,19 +113,25 @@ fn all_links_share_the_uplink() {
 
 #[test]
 fn bytes_leave_one_after_another_at_the_bandwidth_and_only_the_senders_count() {
-    let (rtt, start) = (
-        Duration::from_millis(40),
-        Instant::now() + Duration::from_secs(1000),
-    );
-    let mut uplink = Uplink {
-        shape: Shape {
+    let (rtt, start) = (Duration::from_millis(40), Duration::from_secs(1000));
+    let (mut uplink, path) = (
+        Bottleneck::default(),
+        Path {
             rtt,
-            bits_per_second: Some(8_000_000),
+            ..Path::default()
         },
-        busy_until: start,
+    );
+    uplink.bits_per_second = Some(8_000_000);
+    let mut send = |bytes, is_from_sender| {
+        uplink.send(
+            (0, &path),
+            (bytes, is_from_sender),
+            start,
+            &mut rand::rngs::OsRng,
+        )
     };
-    assert!(uplink.send(1 << 20, false).0 < start);
-    let sent = [1000, 3000].map(|bytes| uplink.send(bytes, true));
+    assert_eq!(send(1 << 20, false).0, start);
+    let sent = [1000, 3000].map(|bytes| send(bytes, true));
     assert_eq!(
         sent,
         [1, 4]

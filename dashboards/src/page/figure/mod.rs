@@ -1,5 +1,6 @@
 //! The reports' plots, each with its caption and its link for saving.
 
+pub mod anonymity;
 pub mod calendar;
 pub mod distribution;
 pub mod games;
@@ -12,6 +13,7 @@ pub mod scaling;
 pub mod timeline;
 mod timeouts;
 pub mod trends;
+pub mod waterfall;
 
 use maud::{Markup, PreEscaped, html};
 

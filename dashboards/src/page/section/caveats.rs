@@ -103,6 +103,9 @@ fn caveats(run: &Run) -> Vec<Caveat> {
             ),
         );
     }
+    if run.spec.runtime == crate::spec::Runtime::Simulated {
+        add(Tone::Plain, "Simulated.", "The protocol's own code ran, but time, links and the mixnet were modelled. No figure here was measured on real nodes.".into());
+    }
     if run.spec.prepared {
         add(
             Tone::Plain,

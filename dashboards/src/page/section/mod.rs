@@ -1,5 +1,6 @@
 //! The tables and notices that several reports share.
 
+pub mod anonymity;
 pub mod caveats;
 pub mod failures;
 pub mod faults;

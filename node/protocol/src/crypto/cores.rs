@@ -4,13 +4,15 @@
 
 use std::{panic, sync::LazyLock, thread};
 
+use crate::meter;
+
 /// Starting a thread costs about as much as one item of the batches here.
 const LEAST_SHARE: usize = 4;
 
 pub(crate) fn available() -> usize {
     static CORES: LazyLock<usize> =
         LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
-    *CORES
+    meter::machine().map_or(*CORES, |machine| machine.cores)
 }
 
 /// Cuts `items` into at most `threads` shares, and returns what `work` makes of each, in order.
@@ -22,6 +24,10 @@ pub(crate) fn share<T: Sync, R: Send>(
     let threads = threads.min(items.len() / LEAST_SHARE).max(1);
     let mut shares = items.chunks(items.len().div_ceil(threads).max(1));
     let (own, work) = (shares.next(), &work);
+    if meter::machine().is_some() {
+        let others = shares.map(|share| meter::beside(|| work(share)));
+        return own.map(work).into_iter().chain(others).collect();
+    }
     thread::scope(|scope| {
         let start = |share| thread::Builder::new().spawn_scoped(scope, move || work(share));
         let others: Vec<_> = shares.map(|share| (share, start(share))).collect();

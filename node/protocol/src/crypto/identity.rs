@@ -20,6 +20,7 @@ use crate::{
     Rejection, SecretBytes, SecureRng,
     codec::{Reader, put_count},
     domain,
+    meter::{self, Operation},
 };
 
 pub(crate) const SIGNATURE_LENGTH: usize = 64;
@@ -84,9 +85,16 @@ impl Identity {
     }
 
     pub(crate) fn sign(&self, bytes: &[u8]) -> [u8; SIGNATURE_LENGTH] {
+        meter::count(Operation::SignFrame, 1);
+        meter::count(Operation::HashByte, bytes.len());
+        if meter::skips_signatures() {
+            return self.public().stand_in(bytes);
+        }
+        // AWS-LC draws its own nonce. The other way derives it, so that a simulation repeats.
         let fast = self
             .fast
             .as_ref()
+            .filter(|_| meter::machine().is_none())
             .and_then(|key| key.sign_digest(&digest_of(bytes)).ok());
         fast.and_then(|signature| signature.as_ref().try_into().ok())
             .unwrap_or_else(|| {
@@ -118,10 +126,27 @@ impl PublicIdentity {
 
     /// AWS-LC verifies several times as fast as `p256`, and each broadcast is verified l times.
     pub(crate) fn verify(&self, bytes: &[u8], signature: &[u8]) -> Result<(), Rejection> {
+        meter::count(Operation::VerifyFrame, 1);
+        meter::count(Operation::HashByte, bytes.len());
+        if meter::skips_signatures() {
+            return (self.stand_in(bytes) == signature)
+                .then_some(())
+                .ok_or(Rejection::BadSignature);
+        }
         ParsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, self.0.to_encoded_point(false))
             .ok()
             .and_then(|key| key.verify_digest_sig(&digest_of(bytes), signature).ok())
             .ok_or(Rejection::BadSignature)
+    }
+
+    fn stand_in(&self, bytes: &[u8]) -> [u8; SIGNATURE_LENGTH] {
+        let mut signature = [0; SIGNATURE_LENGTH];
+        meter::stand_in(
+            self.0.to_encoded_point(true).as_bytes(),
+            &[bytes],
+            &mut signature,
+        );
+        signature
     }
 
     pub(crate) fn write(&self, out: &mut Vec<u8>) {

@@ -21,6 +21,7 @@ use crate::{
     crypto::submission::all_distinct,
     domain,
     limits::{MAX_SHUFFLE_RECEIVERS, MAX_SUBMISSION},
+    meter::{self, Operation},
 };
 
 /// The public key for one layer.
@@ -60,6 +61,7 @@ pub(crate) struct LayerSecret {
 
 impl LayerSecret {
     pub(crate) fn generate(rng: &mut impl SecureRng) -> Self {
+        meter::count(Operation::MakeLayerKey, 1);
         let (secret, public) = Kem::gen_keypair(rng);
         Self {
             secret: Box::new(secret),
@@ -101,6 +103,7 @@ impl LayerSecret {
 
     pub(crate) fn open_innermost(&self, label: Label<'_>, onion: &[u8]) -> Option<SecretBytes> {
         let (encapsulated, ciphertext) = onion.split_at_checked(32)?;
+        meter::count(Operation::OpenInnermost, 1);
         let encapsulated = Deserializable::from_bytes(encapsulated).ok()?;
         hpke::single_shot_open::<AesGcm256, HkdfSha256, Kem>(
             &OpModeR::Base,
@@ -127,6 +130,7 @@ impl LayerSecret {
     ) -> Option<Vec<Vec<u8>>> {
         let secret = HpkePrivateKey::from(self.expose().to_vec());
         let peel = |onion: &[u8]| {
+            meter::count(Operation::OpenLayer, 1);
             let (encapsulated, ciphertext) = onion.split_at_checked(32)?;
             OUTER
                 .open(
@@ -188,7 +192,11 @@ pub(crate) fn wrap(
         .and_then(|onion| {
             receivers
                 .iter()
-                .try_rfold(onion, |onion, key| add_outer_layer(id, &onion, key))
+                .try_rfold(onion, |onion, key| match meter::machine() {
+                    None => add_outer_layer(id, &onion, key),
+                    // A simulation takes all its randomness from the caller.
+                    Some(_) => seal(plain(&id), &onion, key, rng),
+                })
         })
         .ok_or(Rejection::BadRing)
 }
@@ -213,6 +221,7 @@ pub(crate) fn seal(
     key: &LayerKey,
     rng: &mut impl SecureRng,
 ) -> Option<Vec<u8>> {
+    meter::count(Operation::SealLayer, 1);
     let key = Deserializable::from_bytes(key).ok()?;
     let (encapsulated, ciphertext) = hpke::single_shot_seal::<AesGcm256, HkdfSha256, Kem, _>(
         &OpModeS::Base,

@@ -15,7 +15,12 @@ use triptych::{
 };
 use zeroize::Zeroizing;
 
-use crate::{Abort, Rejection, SecretBytes, SecureRng, codec::Reader, domain};
+use crate::{
+    Abort, Rejection, SecretBytes, SecureRng,
+    codec::Reader,
+    domain,
+    meter::{self, Operation},
+};
 
 /// A public ring key, as sent.
 pub(crate) type RingKey = [u8; 32];
@@ -34,6 +39,7 @@ pub(crate) struct RingSecret {
 
 impl RingSecret {
     pub(crate) fn generate(rng: &mut impl SecureRng) -> Self {
+        meter::count(Operation::MakeRingKey, 1);
         Self::of(Box::new(Zeroizing::new(Scalar::random(rng))))
     }
 
@@ -61,7 +67,8 @@ impl RingSecret {
 pub(crate) struct Ring {
     keys: Vec<RingKey>,
     parameters: Arc<TriptychParameters>,
-    input_set: Arc<TriptychInputSet>,
+    /// A simulation that skips signatures has none.
+    input_set: Option<Arc<TriptychInputSet>>,
 }
 
 impl Ring {
@@ -69,11 +76,18 @@ impl Ring {
         if !keys.is_sorted_by(|a, b| a < b) {
             return Err(Rejection::BadRing);
         }
-        let points: Option<Vec<RistrettoPoint>> = keys.iter().map(point).collect();
         let build = || {
             let parameters = parameters(shape(keys.len())?)?;
-            let input_set = TriptychInputSet::new_with_padding(&points?, &parameters).ok()?;
-            Some((parameters, Arc::new(input_set)))
+            meter::count(
+                Operation::ReadRingKey,
+                (keys.len() + parameters.get_N() as usize) / 2,
+            );
+            if meter::skips_signatures() {
+                return Some((parameters, None));
+            }
+            let points: Vec<RistrettoPoint> = keys.iter().map(point).collect::<Option<_>>()?;
+            let input_set = TriptychInputSet::new_with_padding(&points, &parameters).ok()?;
+            Some((parameters, Some(Arc::new(input_set))))
         };
         let (parameters, input_set) = build().ok_or(Rejection::BadRing)?;
         Ok(Self {
@@ -103,6 +117,13 @@ impl Ring {
         if !bool::from(found) {
             return Err(Rejection::NotInRing);
         }
+        let (base, exponent, padded) = self.dimensions();
+        // Each digit multiplies the whole ring. Four commitments and the ends of each sum come on top.
+        let terms = exponent * (padded + 1) + 4 * (exponent * base + 1) + 6 * (exponent + 4);
+        meter::count(Operation::RingSignTerm, terms);
+        if self.input_set.is_none() {
+            return Ok(self.stand_in(&secret.public, message));
+        }
         let mut prove = || {
             let witness = TriptychWitness::new(&self.parameters, position, &secret.scalar).ok()?;
             let tag = witness.compute_linking_tag();
@@ -122,16 +143,57 @@ impl Ring {
     ) -> Result<Vec<LinkingTag>, Abort> {
         let (mut tags, mut statements, mut proofs, mut transcripts) =
             (vec![], vec![], vec![], vec![]);
+        let (_, exponent, padded) = self.dimensions();
+        // A batch pays once for the ring's points, and each signature for its own.
+        meter::count(Operation::RingVerifyTerm, padded / 2);
         for (message, signature) in signed {
+            meter::count(Operation::RingVerifyTerm, 2 * exponent + 5 + padded / 100);
+            if self.input_set.is_none() {
+                let is_valid =
+                    |tag: &&LinkingTag| self.stand_in(tag, message.as_ref()) == signature;
+                tags.push(
+                    *signature
+                        .first_chunk()
+                        .filter(is_valid)
+                        .ok_or(Abort::InvalidSignature)?,
+                );
+                continue;
+            }
             let (tag, statement, proof) = self.parse(signature).ok_or(Abort::InvalidSignature)?;
             tags.push(tag);
             statements.push(statement);
             proofs.push(proof);
             transcripts.push(transcript(message.as_ref()));
         }
-        TriptychProof::verify_batch(&statements, &proofs, &mut transcripts)
-            .map_err(|_| Abort::InvalidSignature)?;
+        if self.input_set.is_some() {
+            TriptychProof::verify_batch(&statements, &proofs, &mut transcripts)
+                .map_err(|_| Abort::InvalidSignature)?;
+        }
         Ok(tags)
+    }
+
+    /// The base, the exponent, and the number of keys that the ring is padded to.
+    fn dimensions(&self) -> (usize, usize, usize) {
+        let parameters = &self.parameters;
+        (
+            parameters.get_n() as usize,
+            parameters.get_m() as usize,
+            parameters.get_N() as usize,
+        )
+    }
+
+    fn stand_in(&self, tag: &LinkingTag, message: &[u8]) -> Vec<u8> {
+        let mut signature = tag.to_vec();
+        signature.resize(
+            signature_length(self.parameters.get_n(), self.parameters.get_m()),
+            0,
+        );
+        meter::stand_in(
+            tag,
+            &[self.keys.as_flattened(), message],
+            &mut signature[tag.len()..],
+        );
+        signature
     }
 
     fn parse(&self, signature: &[u8]) -> Option<(LinkingTag, TriptychStatement, TriptychProof)> {
@@ -150,7 +212,7 @@ impl Ring {
     }
 
     fn statement(&self, tag: &RistrettoPoint) -> Option<TriptychStatement> {
-        TriptychStatement::new(&self.parameters, &self.input_set, tag).ok()
+        TriptychStatement::new(&self.parameters, self.input_set.as_ref()?, tag).ok()
     }
 }
 

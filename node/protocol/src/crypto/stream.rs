@@ -21,6 +21,7 @@ use crate::{
         key_wrap::{WrappedKey, header, unwrap},
     },
     ids::{MessageId, random_message_id},
+    meter::{self, Operation},
 };
 
 /// The digest of a ciphertext. It lets every receiver refuse a damaged body alike, with no key.
@@ -78,6 +79,7 @@ impl Encryptor {
     /// Encrypts the next chunk in place. One of fewer than [`CHUNK`] bytes ends the body.
     pub fn seal(&mut self, chunk: &mut Vec<u8>) {
         let position = (self.size / CHUNK as u64) as u32;
+        meter::count(Operation::EncryptByte, chunk.len());
         self.size += chunk.len() as u64;
         self.plaintext.update(chunk);
         let last = chunk.len() < CHUNK;
@@ -133,6 +135,8 @@ impl Opener {
     ) -> Self {
         let (content, drawn) = unwrap(&key.0, &header(id, message), wrapped_keys);
         let streams = [stream(&Key::random(rng)), stream(&content)];
+        // The decoys are about as much work as a chunk.
+        meter::count(Operation::DecryptByte, CHUNK);
         // A body that came in one frame is, by its nonce, a first chunk that is not marked as last.
         let (associated, last) = match body.chunked {
             true => (message.to_vec(), body.size as usize % CHUNK),
@@ -167,6 +171,7 @@ impl Opener {
 
     /// Returns the chunk's part of the message, or as much filler.
     pub fn open(&mut self, chunk: &[u8]) -> &[u8] {
+        meter::count(Operation::DecryptByte, chunk.len());
         let (last, real) = (self.is_at_last(), u8::from(self.readable));
         let source = [&self.decoys[usize::from(last)][..], chunk][usize::from(real)];
         self.buffer.clear();

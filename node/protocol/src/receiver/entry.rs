@@ -3,6 +3,7 @@
 use std::{mem, time::Duration};
 
 use bytes::Bytes;
+use rand::Rng;
 
 use crate::{
     AnycastId, GroupPolicy, Identity, PublicIdentity, Refusal, Rejection, Sealed, SecretBytes,
@@ -54,6 +55,17 @@ pub enum Response {
     },
 }
 
+/// When a submission is to leave.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Delay {
+    /// It is ready once it is signed, and no sooner than this after the ring came.
+    pub wait: Duration,
+    /// It then stays for this long. Nobody else must learn this time.
+    pub hold: Duration,
+    /// The most that the hold could have been.
+    pub longest_hold: Duration,
+}
+
 /// Something about a round that a receiver's owner should hear. None of it depends on the pick.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Notice {
@@ -99,6 +111,8 @@ pub(super) struct ReceiverContext<'a> {
     pub(super) policy: Option<&'a GroupPolicy>,
     pub(super) exposure: &'a Exposure,
     pub(super) notice: &'a mut Option<Notice>,
+    /// Is set for a submission that must not leave at once.
+    pub(super) delay: &'a mut Option<Delay>,
 }
 
 impl Entry {
@@ -176,6 +190,30 @@ impl Entry {
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
         let identity = receiver.identity;
+        let message = match message {
+            // In a shuffle the ring then lacks its layer keys, and is refused.
+            Message::TimedRing {
+                timestamp,
+                ring_keys,
+                wait,
+                hold,
+            } => {
+                if wait.saturating_add(hold) > self.timeout + Duration::from_millis(1) {
+                    return Err(Rejection::Malformed);
+                }
+                *receiver.delay = Some(Delay {
+                    wait,
+                    hold: rng.gen_range(Duration::ZERO..=hold),
+                    longest_hold: hold,
+                });
+                Message::Ring {
+                    timestamp,
+                    ring_keys,
+                    layer_keys: Vec::new(),
+                }
+            }
+            message => message,
+        };
         match (mem::replace(&mut self.state, State::Abandoned), message) {
             (State::AwaitingRing(_), Message::Ring { .. }) if receiver.policy.is_some() => {
                 Ok(self.refuse(Refusal::ClosedGroup, receiver))
@@ -272,6 +310,9 @@ impl Entry {
         receiver
             .exposure
             .show(Secret::Key, || key.expose().to_vec().into());
+        receiver
+            .exposure
+            .show_fingerprints(self.id, [key.expose()].into_iter());
         let submission = context.submit(&secret, &key, rng)?;
         Ok(
             match submitter.submit(self.id, submission, layer_keys, rng)? {

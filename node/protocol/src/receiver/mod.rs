@@ -14,9 +14,9 @@ use std::{
 
 use bytes::Bytes;
 
-#[doc(hidden)]
-pub use self::entry::Notice;
 pub use self::entry::Response;
+#[doc(hidden)]
+pub use self::entry::{Delay, Notice};
 use self::entry::{Entry, ReceiverContext};
 use crate::{
     AnycastId, GroupPolicy, Identity, PublicIdentity, Rejection, SecureRng,
@@ -29,6 +29,12 @@ use crate::{
 pub enum Step {
     Respond(Response),
     Carry(Job),
+    /// As [`Response::Submit`], after a delay.
+    SubmitLater {
+        address: String,
+        submission: crate::SecretBytes,
+        delay: Delay,
+    },
 }
 
 /// A request that needs a disk, or a body from the link.
@@ -85,7 +91,8 @@ impl Receiver {
 
     /// A frame arrived from `sender`, whom the driver has authenticated and trusts.
     ///
-    /// A forged or replayed frame changes nothing. A bad ring or batch ends that anycast.
+    /// A forged or replayed frame changes nothing. A bad ring or batch ends that anycast. So does a round
+    /// with a [`KeyTiming`](crate::KeyTiming), since a [`Response`] cannot say when a key is to leave.
     pub fn on_frame(
         &mut self,
         sender: &PublicIdentity,
@@ -95,7 +102,7 @@ impl Receiver {
     ) -> Result<Response, Rejection> {
         match self.accept(sender, frame, now, rng)? {
             Step::Respond(response) => Ok(response),
-            Step::Carry(_) => Err(Rejection::OutOfTurn),
+            Step::Carry(_) | Step::SubmitLater { .. } => Err(Rejection::OutOfTurn),
         }
     }
 
@@ -126,9 +133,7 @@ impl Receiver {
                 let (request, body) = distribution.into_request(anycast);
                 Ok(self.on_request(sender, request, Some(body)))
             }
-            message => self
-                .on_message(sender, anycast, message, now, rng)
-                .map(Step::Respond),
+            message => self.on_message(sender, anycast, message, now, rng),
         }
     }
 
@@ -139,8 +144,10 @@ impl Receiver {
         message: Message,
         now: Duration,
         rng: &mut impl SecureRng,
-    ) -> Result<Response, Rejection> {
+    ) -> Result<Step, Rejection> {
+        let mut delay = None;
         let mut receiver = ReceiverContext {
+            delay: &mut delay,
             identity: &self.identity,
             sender,
             policy: self.policy.as_ref(),
@@ -149,14 +156,27 @@ impl Receiver {
         };
         let entries = self.anycasts.entry(*sender).or_default();
         if let Some(entry) = entries.iter_mut().rfind(|entry| entry.id == id) {
-            return entry.advance(message, &mut receiver, rng);
+            return Ok(match (entry.advance(message, &mut receiver, rng)?, delay) {
+                (
+                    Response::Submit {
+                        address,
+                        submission,
+                    },
+                    Some(delay),
+                ) => Step::SubmitLater {
+                    address,
+                    submission,
+                    delay,
+                },
+                (response, _) => Step::Respond(response),
+            });
         }
         let (entry, response) = Entry::begin(id, message, now, &mut receiver, rng)?;
         if entries.len() == REMEMBERED_ANYCASTS {
             entries.pop_front();
         }
         entries.push_back(entry);
-        Ok(response)
+        Ok(Step::Respond(response))
     }
 
     /// Wipes the keys of anycasts whose sender never finished. Call it now and then.

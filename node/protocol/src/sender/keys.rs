@@ -4,7 +4,7 @@ use std::{mem, time::Duration};
 
 use super::{Action, Anycast, Milestone, State, offer::Offer};
 use crate::{
-    Abort, Rejection, SecretBytes,
+    Abort, KeyTiming, Rejection, SecretBytes,
     collection::Progress,
     crypto::{
         ring::{Ring, RingKey, is_ring_key},
@@ -30,6 +30,7 @@ impl Anycast {
         message: Message,
         now: Duration,
     ) -> Result<(), Rejection> {
+        let round_trip = now.saturating_sub(self.asked.get(from).copied().unwrap_or(now));
         let offer = match message {
             Message::KeyOffer {
                 ring_key,
@@ -38,6 +39,7 @@ impl Anycast {
                 ring_key,
                 layer_key,
                 is_accountable: false,
+                round_trip,
             },
             Message::Shuffle(ShuffleMessage::Offer {
                 ring_key,
@@ -46,6 +48,7 @@ impl Anycast {
                 ring_key,
                 layer_key: Some(layer_key),
                 is_accountable: true,
+                round_trip,
             },
             _ => return Err(Rejection::OutOfTurn),
         };
@@ -97,14 +100,18 @@ impl Anycast {
             return self.finish(Err(Abort::DuplicateRingKey));
         };
         let timestamp = self.order.timestamp;
-        let layer_keys = offers.iter().filter_map(|offer| offer.layer_key).collect();
-        let message = Message::Ring {
-            timestamp,
-            ring_keys: ring.keys().to_vec(),
-            layer_keys,
-        };
-        self.actions
-            .push_back(Action::Broadcast(message.sign(self.id, &self.identity)));
+        if self.timing == KeyTiming::default() || self.order.channel.shuffle().is_some() {
+            let layer_keys = offers.iter().filter_map(|offer| offer.layer_key).collect();
+            let message = Message::Ring {
+                timestamp,
+                ring_keys: ring.keys().to_vec(),
+                layer_keys,
+            };
+            self.actions
+                .push_back(Action::Broadcast(message.sign(self.id, &self.identity)));
+        } else {
+            self.send_timed_rings(offers, ring.keys());
+        }
         self.actions.push_back(Action::Reached(Milestone::RingSent));
         let context = Context {
             id: self.id,
@@ -114,6 +121,29 @@ impl Anycast {
         if let State::AwaitingOffers(collector, _) = mem::replace(&mut self.state, State::Finished)
         {
             self.state = State::Collecting(collector, context);
+        }
+    }
+
+    fn send_timed_rings(&mut self, offers: &[Offer], ring_keys: &[RingKey]) {
+        let (timestamp, timeout) = (self.order.timestamp, self.order.timeout);
+        let round_trips = Vec::from_iter(offers.iter().map(|offer| offer.round_trip));
+        let (waits, hold) = (
+            self.timing.waits(&round_trips, timeout),
+            self.timing.hold.min(timeout / 2),
+        );
+        // The farthest receiver waits least, and it is the one that T has to allow for.
+        self.deadline += hold + waits.iter().min().copied().unwrap_or_default();
+        for (to, wait) in waits.into_iter().enumerate() {
+            let ring = Message::TimedRing {
+                timestamp,
+                ring_keys: ring_keys.to_vec(),
+                wait,
+                hold,
+            };
+            self.actions.push_back(Action::Send {
+                to,
+                frame: ring.sign(self.id, &self.identity),
+            });
         }
     }
 

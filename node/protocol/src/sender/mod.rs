@@ -18,7 +18,7 @@ use self::offer::Offer;
 pub use self::order::{Order, OrderError};
 pub use crate::collection::Channel;
 use crate::{
-    Abort, AnycastId, Identity, Rejection, SecureRng,
+    Abort, AnycastId, Identity, KeyTiming, Rejection, SecureRng,
     collection::{self, Collector},
     crypto::{
         keys::KeySet,
@@ -27,6 +27,7 @@ use crate::{
     ids::MessageId,
     replies::Replies,
     request::Answer,
+    secret_tap::Exposure,
     shuffle::{self, Coordinator},
     wire::message::{Message, Route},
 };
@@ -97,6 +98,10 @@ pub struct Anycast {
     /// Whether it stops before the draw.
     prepares: bool,
     streams: bool,
+    timing: KeyTiming,
+    /// For each receiver, when its key request could leave.
+    asked: Vec<Duration>,
+    exposure: Exposure,
     prepared: Option<KeySet>,
     /// The mixers' places, if it has offered the accountable shuffle.
     mixers: Option<Vec<usize>>,
@@ -136,6 +141,9 @@ impl Anycast {
             order,
             prepares: false,
             streams: false,
+            timing: KeyTiming::default(),
+            asked: vec![now; receivers],
+            exposure: Exposure::default(),
             prepared: None,
             mixers: accountable.map(|shuffle| shuffle.draw_mixers(receivers, rng)),
             outdated: Vec::new(),
@@ -145,9 +153,23 @@ impl Anycast {
     /// Corrupts this sender, for an audit.
     #[doc(hidden)]
     #[cfg(feature = "testbed")]
-    pub fn expose_to(&self, tap: &crate::secret_tap::SecretTap) {
+    pub fn expose_to(&mut self, tap: &crate::secret_tap::SecretTap) {
+        self.exposure = Exposure(Some(tap.clone()));
         if let State::AwaitingOffers(collector, _) | State::Collecting(collector, _) = &self.state {
-            collector.expose(&crate::secret_tap::Exposure(Some(tap.clone())));
+            collector.expose(&self.exposure);
+        }
+    }
+
+    /// Sets when the keys leave for an outside channel. The time that they wait comes on top of T.
+    pub fn set_key_timing(&mut self, timing: KeyTiming) {
+        self.timing = timing;
+    }
+
+    /// The link to `receiver` is ready for the key request. A driver that has to dial must say so, or
+    /// [`KeyTiming::align`] would take the handshakes for distance.
+    pub fn on_link_up(&mut self, receiver: usize, now: Duration) {
+        if let Some(asked) = self.asked.get_mut(receiver) {
+            *asked = now;
         }
     }
 
@@ -218,6 +240,10 @@ impl Anycast {
     pub fn poll(&mut self, now: Duration, rng: &mut impl SecureRng) -> Option<Action> {
         self.expire(now);
         if self.actions.is_empty() {
+            if let State::ReadyToDraw(keys) = &self.state {
+                self.exposure
+                    .show_fingerprints(self.id, keys.0.iter().map(|key| key.expose()));
+            }
             match mem::replace(&mut self.state, State::Finished) {
                 State::ReadyToVerify(context, submissions) => self.verify(&context, submissions),
                 State::ReadyToDraw(keys) if self.prepares => self.ask_to_keep(keys, now),

@@ -1,5 +1,7 @@
 //! What a receiver answers to a key request.
 
+use std::time::Duration;
+
 use crate::crypto::{onion::LayerKey, ring::RingKey};
 
 /// A receiver's fresh public keys.
@@ -8,4 +10,6 @@ pub(super) struct Offer {
     pub(super) layer_key: Option<LayerKey>,
     /// It knows the accountable shuffle.
     pub(super) is_accountable: bool,
+    /// From the key request to this answer.
+    pub(super) round_trip: Duration,
 }

@@ -86,14 +86,10 @@ impl Member {
         };
         let seed = Key::random(rng);
         exposure.show(Secret::Seed, || seed.expose().to_vec().into());
-        exposure.show(Secret::Key, || {
-            round
-                .seed(seed.expose(), place)
-                .key()
-                .expose()
-                .to_vec()
-                .into()
-        });
+
+        let key = round.seed(seed.expose(), place).key();
+        exposure.show(Secret::Key, || key.expose().to_vec().into());
+        exposure.show_fingerprints(round.id, [key.expose()].into_iter());
         let built = round
             .build(seed.expose(), place)
             .ok_or(Rejection::BadView)?;

@@ -4,6 +4,8 @@
 mod ciphertext;
 mod dishonest_receiver;
 mod dishonest_sender;
+mod exercises;
+mod stage;
 pub mod steps;
 mod transcript;
 
@@ -11,9 +13,10 @@ pub use self::{
     ciphertext::Ciphertext,
     dishonest_receiver::Misconduct,
     dishonest_sender::{Attack, DishonestSender, Outcome},
+    exercises::exercise,
+    stage::Stage,
     transcript::Transcript,
 };
-pub use crate::secret_tap::{Secret, SecretTap};
 use crate::{
     AnycastId, Sealed, SecretBytes, SecureRng,
     crypto::onion::{self, LayerSecret},
@@ -26,6 +29,10 @@ pub use crate::{
         message::{Message, Route},
         shuffle::{Claim, ShuffleMessage, Statement, View},
     },
+};
+pub use crate::{
+    meter::{Machine, Operation, Work},
+    secret_tap::{Secret, SecretTap, fingerprint},
 };
 
 /// A fresh ring secret, and its public key.

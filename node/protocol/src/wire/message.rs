@@ -61,6 +61,17 @@ pub enum Message {
         /// All receivers' layer keys.
         layer_keys: Vec<LayerKey>,
     },
+    /// A ring for an outside channel, which also says when the key is to leave.
+    TimedRing {
+        /// The sender's time, which every submission signs.
+        timestamp: u64,
+        /// All receivers' ring keys, sorted.
+        ring_keys: Vec<RingKey>,
+        /// The key leaves no sooner than this after the ring has come.
+        wait: Duration,
+        /// It is then held for a random time of up to this.
+        hold: Duration,
+    },
     /// A receiver's submission to a plain shuffle, inside one layer for every party.
     Onion(Vec<u8>),
     /// The onions, for one receiver's turn.
@@ -137,6 +148,7 @@ impl Message {
             Self::Peeled(_) => 8,
             Self::PeerRequest(..) => 9,
             Self::Answer(..) => 10,
+            Self::TimedRing { .. } => 21,
             Self::Shuffle(message) => message.kind(),
         }
     }
@@ -180,6 +192,22 @@ impl Message {
                 out.extend(timestamp.to_be_bytes());
                 put_arrays(out, ring_keys);
                 put_arrays(out, layer_keys);
+            }
+            Self::TimedRing {
+                timestamp,
+                ring_keys,
+                wait,
+                hold,
+            } => {
+                out.extend(timestamp.to_be_bytes());
+                put_arrays(out, ring_keys);
+                for time in [wait, hold] {
+                    out.extend(
+                        u64::try_from(time.as_micros())
+                            .unwrap_or(u64::MAX)
+                            .to_be_bytes(),
+                    );
+                }
             }
             Self::Onion(onion) => put_bytes(out, onion),
             Self::Batch(onions) | Self::Peeled(onions) => {
@@ -231,6 +259,12 @@ impl Message {
             8 => Self::Peeled(read_onions(reader)?),
             9 => Self::PeerRequest(reader.array()?, RequestKind::read(reader)?),
             10 => Self::Answer(reader.array()?, Answer::read(reader)?),
+            21 => Self::TimedRing {
+                timestamp: reader.number()?,
+                ring_keys: reader.arrays(MAX_RECEIVERS)?,
+                wait: Duration::from_micros(reader.number()?),
+                hold: Duration::from_micros(reader.number()?),
+            },
             _ => Self::Shuffle(ShuffleMessage::read(kind, reader, frame)?),
         })
     }

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use futures::future::join;
 use panini_protocol::{
     Identity, PublicIdentity, Rejection,
-    receiver::{Job, Response, Step},
+    receiver::{Delay, Job, Response, Step},
     request::{Answer, PeerRequest, RequestKind},
 };
 use tokio::time::{Instant, timeout, timeout_at};
@@ -19,6 +19,7 @@ use super::{
 use crate::{
     AnonymousChannel,
     actors::instruments::Instruments,
+    clock,
     system::{blocking, detach},
     transport::{LONGEST_IDLE, Link},
 };
@@ -68,6 +69,7 @@ impl Conversation {
                 frame => frame?,
             };
             is_idle = false;
+            let arrived = clock::now();
             let step = self.accept(frame).await?;
             let step = step.map_err(|rejection| {
                 io::Error::other(format!("a frame was refused: {rejection}"))
@@ -82,16 +84,17 @@ impl Conversation {
                     address,
                     submission,
                 }) => {
-                    let channel = self.service.channel.as_ref().ok_or_else(|| {
-                        io::Error::other("it asked for Nym, which this receiver has not joined")
-                    })?;
-                    // The link may be silent for twice the sender's timeout T, and keys count for T.
-                    let limit = silence / 2;
-                    for _ in 0..self.service.copies {
-                        timeout(silence, channel.send_within(&address, &submission, limit))
-                            .await?
-                            .map_err(io::Error::other)?;
-                    }
+                    self.submit(&address, &submission, (arrived, Delay::default()), silence)
+                        .await?;
+                    continue;
+                }
+                Step::SubmitLater {
+                    address,
+                    submission,
+                    delay,
+                } => {
+                    self.submit(&address, &submission, (arrived, delay), silence)
+                        .await?;
                     continue;
                 }
                 Step::Respond(Response::Close { frame, sealed }) => {
@@ -115,6 +118,35 @@ impl Conversation {
             self.link.reader.expect_messages();
             (is_idle, silence) = (true, LONGEST_IDLE);
         }
+    }
+
+    /// Puts the key on the anonymous channel, after the delay from when the ring `arrived`.
+    async fn submit(
+        &self,
+        address: &str,
+        submission: &[u8],
+        (arrived, delay): (Duration, Delay),
+        silence: Duration,
+    ) -> io::Result<()> {
+        let channel = self.service.channel.as_ref().ok_or_else(|| {
+            io::Error::other("it asked for Nym, which this receiver has not joined")
+        })?;
+        let now = clock::now();
+        let ready = now.max(arrived + delay.wait);
+        if let Some(tap) = &self.service.instruments.tap {
+            tap.ready(submission, ready, delay);
+        }
+        if delay != Delay::default() {
+            tokio::time::sleep(ready + delay.hold - now).await;
+        }
+        // The link may be silent for twice the sender's timeout T, and keys count for T.
+        let limit = silence / 2;
+        for _ in 0..self.service.copies {
+            timeout(silence, channel.send_within(address, submission, limit))
+                .await?
+                .map_err(io::Error::other)?;
+        }
+        Ok(())
     }
 
     /// A guest never reaches the state machine.

@@ -5,7 +5,7 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 use crate::system::{self, Random};
 use actix::{Actor, AsyncContext, Context, Handler, Message, SpawnHandle};
 use panini_protocol::{
-    AnycastId, Identity, SecretBytes, ShuffleSettings,
+    AnycastId, Identity, KeyTiming, SecretBytes, ShuffleSettings,
     keys::KeySet,
     sender::{Action, Anycast, Channel, Milestone, Order},
 };
@@ -53,6 +53,7 @@ pub(super) struct Start {
     pub(super) request: Request,
     pub(super) part: Part,
     pub(super) shuffle: ShuffleSettings,
+    pub(super) timing: KeyTiming,
     pub(super) streams: bool,
     pub(super) pool: Option<Arc<LinkPool>>,
     pub(super) done: oneshot::Sender<(Report, Option<KeySet>)>,
@@ -82,6 +83,7 @@ impl Handler<Start> for SenderActor {
             request,
             part,
             shuffle,
+            timing,
             streams,
             pool,
             done,
@@ -118,6 +120,7 @@ impl Handler<Start> for SenderActor {
             machine.expose_to(secret_tap);
         }
         machine.set_streaming(streams);
+        machine.set_key_timing(timing);
         let id = machine.id();
         let mut credentials = self.credentials.clone();
         credentials.keeps_links = pool.is_some();
@@ -168,11 +171,15 @@ impl Handler<LinkEvent> for SenderActor {
             anycast,
             receiver,
             event,
+            up_since,
         }: LinkEvent,
         context: &mut Context<Self>,
     ) {
         self.drive(anycast, context, |open| match event {
-            Ok(frame) => open.machine.on_frame(receiver, &frame, clock::now()),
+            Ok(frame) => {
+                open.machine.on_link_up(receiver, up_since);
+                open.machine.on_frame(receiver, &frame, clock::now())
+            }
             Err(reason) => open.machine.on_link_lost(receiver, reason),
         });
     }

@@ -13,7 +13,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use crate::{
     actors::instruments::Instruments,
-    system,
+    clock, system,
     transport::{Credentials, Link, LinkPool, Peer},
 };
 
@@ -22,6 +22,8 @@ pub(super) struct LinkEvent {
     pub(super) anycast: AnycastId,
     pub(super) receiver: usize,
     pub(super) event: Result<Bytes, String>,
+    /// When the link was ready for its first frame, if it got that far.
+    pub(super) up_since: Duration,
 }
 
 impl Message for LinkEvent {
@@ -56,8 +58,9 @@ impl Dialler {
         let (credentials, actor) = (self.credentials.clone(), self.actor.clone());
         let (instruments, pool) = (self.instruments.clone(), self.pool.clone());
         let task = self.network.spawn(system::inherit(async move {
-            let report = |event: Result<Bytes, String>| {
+            let report = |event: Result<Bytes, String>, up_since: Duration| {
                 actor.send(LinkEvent {
+                    up_since,
                     anycast,
                     receiver,
                     event,
@@ -71,6 +74,7 @@ impl Dialler {
                     Some(link) => link,
                     None => Link::dial(&credentials, &peer).await?,
                 };
+                let up_since = clock::now();
                 let Link { reader, writer, .. } = &mut link;
                 let write = async {
                     while let Some(frame) = frames.recv().await {
@@ -89,7 +93,7 @@ impl Dialler {
                             }
                             frame = reader.frame() => instruments.inbound(&peer.identity, frame?),
                         };
-                        if report(Ok(frame)).await.is_err() {
+                        if report(Ok(frame), up_since).await.is_err() {
                             return io::Result::Ok(());
                         }
                     }
@@ -107,7 +111,7 @@ impl Dialler {
             };
             if let Err(error) = talk.await {
                 // An actor that has stopped needs no telling.
-                report(Err(error.to_string())).await.ok();
+                report(Err(error.to_string()), Duration::ZERO).await.ok();
             }
         }));
         Connection {

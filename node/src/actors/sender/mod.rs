@@ -7,7 +7,7 @@ mod request;
 use std::{io, sync::Arc, time::Duration};
 
 use actix::Addr;
-use panini_protocol::{Identity, SecretBytes, ShuffleSettings, keys::KeySet};
+use panini_protocol::{Identity, KeyTiming, SecretBytes, ShuffleSettings, keys::KeySet};
 use tokio::sync::oneshot;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -27,6 +27,7 @@ pub struct Sender {
     actor: Addr<SenderActor>,
     shuffle: ShuffleSettings,
     keeps_links: bool,
+    timing: KeyTiming,
     streams: bool,
     pool: Arc<LinkPool>,
     _submissions: Option<Arc<AbortOnDropHandle<()>>>,
@@ -67,6 +68,7 @@ impl Sender {
             actor,
             shuffle: ShuffleSettings::default(),
             keeps_links: false,
+            timing: KeyTiming::default(),
             streams: false,
             pool: Arc::default(),
             _submissions: submissions.map(Arc::new),
@@ -76,6 +78,11 @@ impl Sender {
     /// Sets how its shuffles run from now on. By default their groups are closed.
     pub fn set_shuffle(&mut self, shuffle: ShuffleSettings) {
         self.shuffle = shuffle;
+    }
+
+    /// Sets when the receivers' keys leave for the anonymous channel. By default they do at once.
+    pub fn set_key_timing(&mut self, timing: KeyTiming) {
+        self.timing = timing;
     }
 
     /// Sets whether it keeps its links open after an anycast, which spares the next the handshakes.
@@ -156,6 +163,7 @@ impl Sender {
                 request,
                 part,
                 shuffle: self.shuffle,
+                timing: self.timing,
                 streams: self.streams,
                 pool: self.keeps_links.then(|| self.pool.clone()),
                 done,

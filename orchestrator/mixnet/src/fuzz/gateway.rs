@@ -42,7 +42,7 @@ pub fn run(input: &[u8]) -> bool {
         let clients = Arc::new(Clients::default());
         let address = identity(1).public_key().derive_destination_address();
         clients.connect(*address.as_bytes_ref(), shared_key());
-        let gateway = Arc::new(Gateway::new(identity(2), clients.clone(), wires()));
+        let gateway = Arc::new(Gateway::new(0, identity(2), clients.clone(), wires()));
         // Neither end ever waits for room to write.
         let (near, far) = tokio::io::duplex(usize::MAX);
         let (accepted, ()) = tokio::join!(client(near, input), gateway.serve(far));

@@ -40,6 +40,7 @@ pub fn run(input: &[u8]) -> bool {
     let clients = Arc::new(Clients::default());
     let mut messages = clients.connect(CLIENT, shared_key()).unwrap();
     let unwrapper = Arc::new(Unwrapper::new(
+        0,
         Arc::new(Keyring::new(0, keys())),
         Some(clients),
         wires(),

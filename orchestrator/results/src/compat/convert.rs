@@ -122,7 +122,7 @@ impl From<&AuditResult> for Audit {
         let mut audit = copy!(old => Self {
             format, id, started_at, partial, command, host, false_alarm_rate, games, warnings;
             spec,
-            versions: software(&old.versions),
+            versions: software(&old.versions), estimates: Default::default(),
         });
         upgrade::audit(&mut audit);
         audit

@@ -1,16 +1,18 @@
 //! What an audit found: the contents of `audit.json`.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize, Serializer, ser::SerializeStruct};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, ser::SerializeStruct};
 
 use super::machine::{Host, Software};
-use crate::AuditSpec;
+use crate::{AuditSpec, spec::Observer};
 
 /// The version of `audit.json` that this release writes.
 pub const AUDIT_FORMAT: u32 = 1;
 
 /// Everything that one audit found, and how.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Audit {
     /// The file's version: [`AUDIT_FORMAT`].
@@ -24,7 +26,6 @@ pub struct Audit {
     /// A command that repeats the audit.
     pub command: String,
     /// Its settings.
-    #[serde(rename = "config")]
     pub spec: AuditSpec,
     /// The software that ran it.
     pub versions: Software,
@@ -34,6 +35,8 @@ pub struct Audit {
     pub false_alarm_rate: f64,
     /// One game for each adversary and channel.
     pub games: Vec<Game>,
+    /// For the games whose adversary has a posterior, by their places among `games`.
+    pub estimates: BTreeMap<usize, GameEstimate>,
     /// Sentences that a reader of the verdicts should see.
     pub warnings: Vec<String>,
 }
@@ -53,8 +56,122 @@ impl Audit {
             host,
             false_alarm_rate: 0.0,
             games: Vec::new(),
+            estimates: BTreeMap::new(),
             warnings: Vec::new(),
         }
+    }
+}
+
+/// How much a game's adversary knew, by its own posterior. In JSON these fields are the game's.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct GameEstimate {
+    /// What it saw.
+    pub observer: Observer,
+    /// The mean entropy of its posterior.
+    pub entropy_bits: f64,
+    /// How often it expected to be right.
+    pub best_guess: f64,
+    /// Its wins agree with that.
+    pub is_calibrated: bool,
+}
+
+impl GameEstimate {
+    #[doc(hidden)]
+    pub fn new(observer: Observer, guesses: &super::Guesses) -> Self {
+        Self {
+            observer,
+            entropy_bits: guesses.entropy_bits,
+            best_guess: guesses.best_guess,
+            is_calibrated: guesses.is_calibrated,
+        }
+    }
+}
+
+/// An audit as its file has it. A [`Game`] can gain no field, so its estimate joins it only here.
+#[derive(Serialize, Deserialize)]
+struct StoredAudit {
+    format: u32,
+    id: String,
+    started_at: Timestamp,
+    partial: bool,
+    command: String,
+    config: AuditSpec,
+    versions: Software,
+    host: Host,
+    false_alarm_rate: f64,
+    games: Vec<StoredGame>,
+    warnings: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredGame {
+    #[serde(flatten)]
+    game: Game,
+    #[serde(flatten)]
+    estimate: Option<GameEstimate>,
+}
+
+impl Serialize for Audit {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self {
+            format,
+            id,
+            started_at,
+            partial,
+            command,
+            spec: config,
+            versions,
+            host,
+            false_alarm_rate,
+            games,
+            mut estimates,
+            warnings,
+        } = self.clone();
+        let games = games
+            .into_iter()
+            .enumerate()
+            .map(|(place, game)| StoredGame {
+                game,
+                estimate: estimates.remove(&place),
+            })
+            .collect();
+        StoredAudit {
+            format,
+            id,
+            started_at,
+            partial,
+            command,
+            config,
+            versions,
+            host,
+            false_alarm_rate,
+            games,
+            warnings,
+        }
+        .serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Audit {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let stored = StoredAudit::deserialize(deserializer)?;
+        let estimates = stored
+            .games
+            .iter()
+            .enumerate()
+            .filter_map(|(place, game)| Some((place, game.estimate.clone()?)));
+        Ok(Self {
+            estimates: estimates.collect(),
+            games: stored.games.into_iter().map(|stored| stored.game).collect(),
+            format: stored.format,
+            started_at: stored.started_at,
+            partial: stored.partial,
+            command: stored.command,
+            false_alarm_rate: stored.false_alarm_rate,
+            warnings: stored.warnings,
+            ..Self::new(stored.id, stored.config, stored.versions, stored.host)
+        })
     }
 }
 

@@ -2,10 +2,13 @@
 //!
 //! Whole results are a [`Run`](crate::Run), a [`Sweep`](crate::Sweep) or an [`Audit`](crate::Audit).
 
+mod anonymity;
 pub(crate) mod audit;
 mod describe;
+mod effort;
 mod fit;
 mod gateways;
+mod keys;
 pub(crate) mod machine;
 
 mod observation;
@@ -18,10 +21,13 @@ pub use crate::compat::frozen::{
     Versions,
 };
 pub use crate::spec::NetworkKind;
-pub use audit::{AUDIT_FORMAT, Conclusion, DelayStep, Game, Tactic, Verdict};
+pub use anonymity::{Anonymity, CalibrationBin, CorruptPaths, Guesses};
+pub use audit::{AUDIT_FORMAT, Conclusion, DelayStep, Game, GameEstimate, Tactic, Verdict};
+pub use effort::{Simulation, Traffic};
 #[doc(hidden)]
 pub use fit::{Agreement, CurvePoint, Estimate, Fit};
 pub use gateways::{GatewayMove, Gateways};
+pub use keys::{KeyTimes, Straggler, Waterfall};
 pub use machine::Host;
 pub use observation::{Gap, GapKind, Observation, Probe, ProbeOutcome};
 #[doc(hidden)]

@@ -1,7 +1,7 @@
 //! One experiment's result: the contents of `result.json`.
 
 use super::{
-    Gateways, Placement,
+    Anonymity, Gateways, Placement, Simulation, Straggler, Traffic, Waterfall,
     machine::{Host, Software},
 };
 use crate::Spec;
@@ -67,6 +67,15 @@ pub struct Run {
     /// a round trip less.
     #[serde(default)]
     pub streamed: bool,
+    /// How well it hid who was picked. A baseline has none, nor have the nodes of an earlier release.
+    pub anonymity: Option<Anonymity>,
+    /// What the parties sent, where all of it could be counted.
+    pub traffic: Option<Traffic>,
+    /// Present if it was simulated.
+    pub simulation: Option<Simulation>,
+    /// Its median round and its slowest.
+    #[serde(default)]
+    pub waterfalls: Vec<Waterfall>,
 }
 
 /// One anycast.
@@ -100,6 +109,16 @@ pub struct Round {
     /// The receivers who were proved to cheat.
     #[serde(default)]
     pub culprits: Vec<usize>,
+    /// How often it was tried again. Its times then count from the first try.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub retries: usize,
+    /// Who held it up most, and why. After a retry, that is who made the first try fail.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub straggler: Option<Straggler>,
+}
+
+fn is_zero(number: &usize) -> bool {
+    *number == 0
 }
 
 /// A latency distribution in milliseconds. Every value is null when nothing was measured.
@@ -195,6 +214,10 @@ impl Run {
             warmup_rounds: Vec::new(),
             cpu_ms_per_round: None,
             streamed: false,
+            anonymity: None,
+            traffic: None,
+            simulation: None,
+            waterfalls: Vec::new(),
         }
     }
 
@@ -222,6 +245,8 @@ impl Round {
             faults: Vec::new(),
             elapsed_ms: None,
             culprits: Vec::new(),
+            retries: 0,
+            straggler: None,
         }
     }
 }

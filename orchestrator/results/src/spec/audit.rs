@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{choices::Channel, table::Spec};
+use super::{choices::Channel, observer::Observer, table::Spec};
 
 /// One audit. Start from the default, which is that of `orchestrator audit`. In a result, all that
 /// was left to the testbed is decided.
@@ -27,6 +27,9 @@ pub struct AuditSpec {
     pub plant: Option<String>,
     /// The path of a `panini` program to play against, in place of the testbed's nodes.
     pub panini: Option<String>,
+    /// Whose posterior the timing and delay adversaries use. By default it is that of the global observer
+    /// where there are other users or corrupt mixes, and otherwise that of the links.
+    pub observer: Option<Observer>,
 }
 
 impl Default for AuditSpec {
@@ -44,6 +47,7 @@ impl Default for AuditSpec {
             delays_ms: Vec::new(),
             plant: None,
             panini: None,
+            observer: None,
         }
     }
 }

@@ -65,6 +65,10 @@ choices! {
         Shuffle = "shuffle",
         /// A control for audits: keys go straight to the sender, in the clear
         Direct = "direct",
+        /// The one that a program has given to the library's `serve_if_node_with`
+        Custom = "custom",
+        /// What a baseline has, since it collects no keys
+        None = "none",
     }
 }
 
@@ -81,8 +85,69 @@ choices! {
         Swarm = "swarm",
         /// Nodes that Compose has started, from the file that `orchestrator compose` prints
         Compose = "compose",
-        /// For audits: no nodes, but the real state machines on simulated links and time
+        /// No nodes, but the real state machines in a simulated world; --seed then decides everything
         Simulated = "simulated",
+    }
+}
+
+choices! {
+    /// What a round does: the anycast, or a baseline on the same links.
+    Protocol {
+        /// The anonymous anycast
+        Panini = "panini",
+        /// A message to one known receiver
+        Unicast = "unicast",
+        /// A message to every receiver
+        Broadcast = "broadcast",
+        /// An anycast through a party that draws, and so knows who reads
+        TrustedParty = "trusted-party",
+    }
+}
+
+/// Where the parties are. Make it from a name, as in `Sites::from("four-continents")`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Sites {
+    /// As `--sites` takes it. Without one, all parties are in one place.
+    #[serde(rename = "sites")]
+    pub name: Option<String>,
+    /// The file's text. Where it is given, no file is read.
+    #[serde(rename = "sites_text", skip_serializing_if = "Option::is_none")]
+    pub text: Option<String>,
+    /// The text of the CSV file that it names, if it names one.
+    #[serde(rename = "sites_matrix", skip_serializing_if = "Option::is_none")]
+    pub matrix: Option<String>,
+}
+
+impl From<&str> for Sites {
+    fn from(name: &str) -> Self {
+        Self {
+            name: Some(name.into()),
+            ..Self::default()
+        }
+    }
+}
+
+/// How long a simulated party's work takes. Make it from the path of a table.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct CostTable {
+    /// As `--costs` takes it. Without one, the shipped table is used.
+    #[serde(rename = "costs")]
+    pub name: Option<String>,
+    /// The table's text. Where it is given, no file is read.
+    #[serde(rename = "costs_text", skip_serializing_if = "Option::is_none")]
+    pub text: Option<String>,
+}
+
+impl From<&str> for CostTable {
+    fn from(name: &str) -> Self {
+        Self {
+            name: Some(name.into()),
+            text: None,
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The kinds of value that settings have: how each is read, written and put into words.
 
 use super::{
-    choices::{Channel, Network, Runtime},
+    choices::{Channel, CostTable, Network, Protocol, Runtime, Sites},
     values::{self, Parsed},
 };
 use crate::format;
@@ -173,3 +173,38 @@ pub(super) const NETWORK: Form<Network> = form(
     |network| network.source().into(),
 )
 .in_words(|network| network.name.clone());
+
+pub(super) const PROTOCOL: Form<Protocol> = form(
+    |text| name(text, Protocol::CHOICES).map(Protocol::from),
+    Protocol::to_string,
+)
+.among(Protocol::CHOICES);
+
+pub(super) const SITES: Form<Sites> = form(
+    |text| Ok(values::optional(text, "none", |text| Ok(text.into()))?.unwrap_or_default()),
+    |sites: &Sites| or(&sites.name, "none", String::clone),
+);
+
+pub(super) const COSTS: Form<CostTable> = form(
+    |text| Ok(values::optional(text, "default", |text| Ok(text.into()))?.unwrap_or_default()),
+    |costs: &CostTable| or(&costs.name, "default", String::clone),
+);
+
+pub(super) const HOLD: Form<f64> = form(
+    |text| values::delay_ms(text, values::MAX_HOLD),
+    |ms| format!("{ms}ms"),
+)
+.in_words(|ms| exact_millis(*ms))
+.on_axis(|ms| Some(*ms));
+
+pub(super) const USER_RATE: Form<Option<f64>> = form(values::packet_rate, |rate| {
+    or(rate, "default", f64::to_string)
+})
+.in_words(|rate| or(rate, "Nym's own rate", |rate| format!("{rate} a second")))
+.on_axis(|rate| *rate);
+
+// Rounded, or 7% would print as 7.000000000000001%.
+pub(super) const SHARE: Form<f64> = form(values::share, |share| {
+    format!("{}%", (share * 1e11).round() / 1e9)
+})
+.on_axis(|share| Some(*share));

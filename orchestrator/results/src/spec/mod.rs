@@ -19,6 +19,7 @@ mod audit;
 mod choices;
 mod forms;
 mod network_kind;
+mod observer;
 mod setting;
 mod table;
 #[doc(hidden)]
@@ -28,8 +29,9 @@ pub mod values;
 pub use self::setting::Scope;
 pub use self::{
     audit::AuditSpec,
-    choices::{Channel, Network, Runtime},
+    choices::{Channel, CostTable, Network, Protocol, Runtime, Sites},
     network_kind::NetworkKind,
+    observer::Observer,
     table::{SETTINGS, Spec, SpecError},
     values::ValueError,
 };

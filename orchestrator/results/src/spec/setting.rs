@@ -17,6 +17,12 @@ pub enum Scope {
     ExistingNetwork,
     /// Those over the shuffle.
     Shuffle,
+    /// Those of the anycast, and not of a baseline.
+    Anycast,
+    /// Those in the simulator.
+    Simulated,
+    /// Those over Nym in the simulator.
+    SimulatedNym,
 }
 
 /// One field of an `S`, read and written as text.

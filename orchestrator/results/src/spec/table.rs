@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::network_kind::NetworkKind;
 use super::{
-    choices::{Channel, Network, Runtime},
+    choices::{Channel, CostTable, Network, Protocol, Runtime, Sites},
     forms::{self, Form, SWITCH, TEXT, count, either},
     setting::{Scope, Setting},
     values::{self, ValueError},
@@ -102,7 +102,7 @@ settings! {
     "channel" "CHANNEL", forms::CHANNEL;
     Every, "channel", "{} channel";
 
-    /// local, nym-node, paper, mainnet, sandbox, a directory's URL, or a TOML profile
+    /// local, nym, nym-node, paper, mainnet, sandbox, a directory's URL, or a TOML profile
     #[serde(flatten)]
     network: Network = "local".into();
     "network" "NETWORK", forms::NETWORK;
@@ -156,7 +156,7 @@ settings! {
     /// Collect keys before each round, and time the distribution alone
     prepared: bool = false;
     "prepared" "", SWITCH.in_words(|is_on| either(*is_on, "prepared", "collected in the round"));
-    Every, "keys", "keys {}";
+    Anycast, "keys", "keys {}";
 
     /// Break something in one round, or in all: kill-receiver, pause-receiver, kill-mix, kill-gateway,
     /// delist-gateway, loss=5%, forge-key, double-submit, replay, tamper, bad-signature or wrong-ring; in
@@ -164,9 +164,9 @@ settings! {
     /// May repeat
     faults: Vec<String> = Vec::new();
     "fault" "KIND[@ROUND]", forms::LIST;
-    Every, "faults", "faults: {}";
+    Anycast, "faults", "faults: {}";
 
-    /// Drives the messages and the network's model, never keys
+    /// Drives the messages and the network's model. On real nodes it never drives keys
     seed: Option<u64> = None;
     "seed" "S", forms::SEED;
     Sampling, "seed", "seed {}";
@@ -200,6 +200,65 @@ settings! {
     fresh_clients: bool = false;
     "fresh-clients" "", SWITCH.in_words(|is_on| either(*is_on, "fresh", "kept"));
     Nym, "Nym clients", "{} Nym clients";
+
+    /// The anycast, or a baseline on the same links
+    protocol: Protocol = Protocol::Panini;
+    "protocol" "PROTOCOL", forms::PROTOCOL;
+    Every, "protocol", "{}";
+
+    /// Where the parties are: four-continents, a TOML file, or round trips as CSV. It sets the number of
+    /// receivers
+    #[serde(flatten)]
+    sites: Sites = Sites::default();
+    "sites" "NAME|FILE", forms::SITES;
+    Every, "sites", "sites “{}”";
+
+    /// Try a failed round again up to this often, and time it until it is delivered; up to 100
+    retries: usize = 0;
+    "retries" "N", count(|text| values::count(text, 0..=100));
+    Every, "retries", "retries: {}";
+
+    /// Each receiver waits a secret, random time of up to this before its key leaves
+    hold_ms: f64 = 0.0;
+    "hold" "D", forms::HOLD;
+    Nym, "hold", "hold {}";
+
+    /// Near receivers wait for the far ones, so that all keys leave together
+    align: bool = false;
+    "align" "", SWITCH.in_words(|is_on| either(*is_on, "aligned", "not aligned"));
+    Nym, "alignment", "{}";
+
+    /// The share of the mixes that tell the global observer all that they know
+    corrupt_mixes: f64 = 0.0;
+    "corrupt-mixes" "SHARE", forms::SHARE;
+    OwnNetwork, "corrupt mixes", "{} corrupt mixes";
+
+    /// In the simulator, other clients of the mixnet; up to 1,000,000
+    users: usize = 0;
+    "users" "N", count(|text| values::count(text, 0..=1_000_000));
+    SimulatedNym, "other users", "{} other user{s}";
+
+    /// The packets that each of those sends in a second, in place of the 55 of Nym's own client
+    user_rate: Option<f64> = None;
+    "user-rate" "R", forms::USER_RATE;
+    SimulatedNym, "user rate", "users' packets at {}";
+
+    /// In the simulator, all parties and the mixnet share so many cores, as on one host. With 0, each
+    /// party has two of its own
+    shared_cores: usize = 0;
+    "shared-cores" "N", count(|text| values::count(text, 0..=1024));
+    Simulated, "shared cores", "{} shared core{s}";
+
+    /// In the simulator, how long computing takes: a table from `orchestrator bench --costs`
+    #[serde(flatten)]
+    costs: CostTable = CostTable::default();
+    "costs" "FILE", forms::COSTS;
+    Simulated, "costs", "costs “{}”";
+
+    /// Also write trace.json, with every step and packet, for Perfetto
+    trace: bool = false;
+    "trace" "", SWITCH;
+    Sampling, "trace", "trace {}";
 }
 
 static DEFAULT: LazyLock<Spec> = LazyLock::new(Spec::default);
@@ -276,6 +335,9 @@ impl Setting<Spec> {
             Scope::OwnNetwork => is_nym && is_own,
             Scope::ExistingNetwork => is_nym && !is_own,
             Scope::Shuffle => spec.channel == Channel::Shuffle,
+            Scope::Anycast => spec.protocol == Protocol::Panini,
+            Scope::Simulated => spec.runtime == Runtime::Simulated,
+            Scope::SimulatedNym => is_nym && spec.runtime == Runtime::Simulated,
         }
     }
 

@@ -16,6 +16,11 @@ pub const MIXERS: RangeInclusive<usize> = 64..=256;
 /// Of a mix, or of a link between two.
 pub const MAX_DELAY: Duration = Duration::from_secs(10);
 
+/// A receiver gives a handshake 10 s, which a longer round trip would not leave it.
+pub const MAX_RTT: Duration = Duration::from_secs(2);
+/// Of a key at its receiver.
+pub const MAX_HOLD: Duration = Duration::from_secs(600);
+
 /// What a value must be, and is not.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -39,6 +44,9 @@ pub enum ValueError {
     /// Rounds a second.
     #[error("it must be from 0.001 to 1000 rounds a second, such as 10 or 0.5; or off")]
     Rate,
+    /// Packets a second.
+    #[error("it must be from 0.001 to 10000 packets a second, such as 1 or 55")]
+    PacketRate,
     /// A share of one.
     #[error("it must be a share from 0 to 1, such as 0.005 or \"0.5%\"")]
     Share,
@@ -97,9 +105,8 @@ pub fn delay_ms(text: &str, longest: Duration) -> Parsed<f64> {
     Ok(duration(text, Duration::ZERO..=longest)?.as_micros() as f64 / 1e3)
 }
 
-/// A receiver gives a handshake 10 s, which a longer round trip would not leave it.
 pub fn rtt_ms(text: &str) -> Parsed<f64> {
-    delay_ms(text, Duration::from_secs(2))
+    delay_ms(text, MAX_RTT)
 }
 
 /// In bits a second. A unit of bytes is refused, since `100MB` is as often meant for bits.
@@ -135,6 +142,28 @@ pub fn rate(text: &str) -> Parsed<Option<f64>> {
         rate.filter(|rate| (0.001..=1000.0).contains(rate))
             .ok_or(ValueError::Rate)
     })
+}
+
+/// Packets a second, or none for the rate of Nym's own client.
+pub fn packet_rate(text: &str) -> Parsed<Option<f64>> {
+    optional(text, "default", |text| {
+        let rate = text.strip_suffix("/s").unwrap_or(text).trim().parse().ok();
+        rate.filter(|rate| (0.001..=10_000.0).contains(rate))
+            .ok_or(ValueError::PacketRate)
+    })
+}
+
+/// From 0 to 16, with or without its unit.
+pub fn bits(text: &str) -> Result<f64, &'static str> {
+    let bits = text
+        .trim()
+        .trim_end_matches("bits")
+        .trim_end_matches("bit")
+        .trim()
+        .parse()
+        .ok();
+    bits.filter(|bits| (0.0..=16.0).contains(bits))
+        .ok_or("it must be a number of bits from 0 to 16, such as 2.9")
 }
 
 pub fn seed(text: &str) -> Parsed<u64> {

@@ -143,18 +143,19 @@ impl Sorted {
             stddev: Some((squares / (n - 1.0)).sqrt()).filter(|stddev| stddev.is_finite()),
             // The histogram's rounding can carry p50 just past an exact sample.
             p50_ci95: self
-                .median_interval()
+                .interval(0.5)
                 .map(|[low, high]| [low.min(p50), high.max(p50)]),
             unsupported,
         }
     }
 
-    /// The number of samples below the true median is binomial, whatever their distribution.
-    fn median_interval(&self) -> Option<[f64; 2]> {
-        let rank = lower_limit(self.len(), 0.5);
+    /// The 95% confidence interval of a quantile, if the samples bound it on both sides. The number of
+    /// samples below the true quantile is binomial, whatever their distribution.
+    pub fn interval(&self, share: f64) -> Option<[f64; 2]> {
+        let [below, above] = [share, 1.0 - share].map(|share| lower_limit(self.len(), share));
         Some([
-            *self.0.get(rank.checked_sub(1)?)?,
-            *self.0.get(self.len() - rank)?,
+            *self.0.get(below.checked_sub(1)?)?,
+            *self.0.get(self.len() - above)?,
         ])
     }
 }

@@ -8,6 +8,7 @@ mod chi_squared;
 pub mod fairness;
 #[doc(hidden)]
 pub mod games;
+mod guesses;
 mod latency;
 #[doc(hidden)]
 pub mod paths;
@@ -15,10 +16,13 @@ mod probes;
 #[doc(hidden)]
 pub mod rank_test;
 mod rounds;
+mod straggler;
 
 pub use crate::record::Latency;
 pub use agreement::{Agreement, Check};
 pub use censored::CensoredLatency;
+#[doc(hidden)]
+pub use guesses::Guess;
 pub use latency::latency_histogram;
 #[doc(hidden)]
 pub use latency::{Sorted, supports};

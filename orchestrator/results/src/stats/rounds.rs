@@ -90,11 +90,21 @@ impl Serialize for Run {
         write_all!(
             format, id, started_at, partial, command, versions, host, setup_ms, delivered, failed,
             latency_ms, resources, streamed, warnings, thresholds_missed;
-            spec, placement, gateways, cpu_ms_per_round, warmup_rounds, rounds
+            spec, placement, gateways, cpu_ms_per_round, warmup_rounds, rounds,
+            anonymity, traffic, simulation, waterfalls
         );
         let spec = &self.spec;
         fields.serialize_entry("config", spec)?;
         fields.serialize_entry("censored_latency_ms", &self.censored_latency())?;
+        if let Some(anonymity) = &self.anonymity {
+            fields.serialize_entry("anonymity", anonymity)?;
+        }
+        if let Some(traffic) = &self.traffic {
+            fields.serialize_entry("traffic", traffic)?;
+        }
+        if let Some(simulation) = &self.simulation {
+            fields.serialize_entry("simulation", simulation)?;
+        }
         if let Some(rate) = self.delivered_per_second() {
             fields.serialize_entry("delivered_per_second", &rate)?;
         }
@@ -116,6 +126,9 @@ impl Serialize for Run {
         }
         if !self.warmup_rounds.is_empty() {
             fields.serialize_entry("warmup_rounds", &self.warmup_rounds)?;
+        }
+        if !self.waterfalls.is_empty() {
+            fields.serialize_entry("waterfalls", &self.waterfalls)?;
         }
         fields.serialize_entry("rounds", &self.rounds)?;
         fields.end()

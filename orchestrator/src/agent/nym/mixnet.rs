@@ -1,9 +1,10 @@
 //! The node that runs a private network, or a part of one.
 
-use std::net::IpAddr;
+use std::{net::IpAddr, time::Instant};
 
 use anyhow::bail;
 use panini_mixnet::Part;
+use panini_node::clock;
 use tokio::{net::TcpListener, sync::mpsc::UnboundedReceiver};
 
 use crate::agent::Events;
@@ -38,6 +39,25 @@ pub(super) async fn run_embedded(
             Some(Command::SetListed { gateway, is_listed }) => {
                 mixnet.directory().set_listed(&gateway, is_listed);
                 Event::Ready(Contact::default())
+            }
+            Some(Command::Place(geography, clients)) => {
+                mixnet.place(geography, &clients);
+                Event::Ready(Contact::default())
+            }
+            Some(Command::TakeSightings) => {
+                let (now, instant) = (clock::now(), Instant::now());
+                let on_clock = |at: Instant| {
+                    (now + at.saturating_duration_since(instant))
+                        .saturating_sub(instant.saturating_duration_since(at))
+                };
+                Event::Sightings(
+                    now,
+                    mixnet.take_sightings().map(|all| {
+                        all.into_iter()
+                            .map(|(at, sighting)| (on_clock(at), sighting))
+                            .collect()
+                    }),
+                )
             }
             Some(Command::CountClients) => Event::MostClients(mixnet.most_clients()),
             _ => bail!("a command that is not for the mixnet"),

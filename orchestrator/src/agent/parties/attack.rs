@@ -31,7 +31,7 @@ pub(super) async fn attack_over_links(
             sockets.block_on(async { tokio::time::timeout(timeout, talk).await.ok()? })
         };
         let honest: Vec<_> = peers.iter().map(|peer| peer.identity).collect();
-        attack_order.carry_out(&identity, &honest, &mut exchange)
+        attack_order.carry_out(&identity, &honest, &mut exchange, &mut rand::rngs::OsRng)
     };
     Ok(tokio::task::spawn_blocking(attack).await?)
 }

@@ -3,32 +3,39 @@
 
 mod attack;
 
+mod baseline;
 mod rounds;
+mod stopwatch;
 
 use crate::control::Party;
 use std::{net::IpAddr, sync::Arc};
 
 use anyhow::{Context, bail};
-use panini_node::{
-    AnonymousChannel, Delivery, Peer, Receiver, ReceiverSettings, Sender, instruments::Instruments,
-};
+use panini_node::{Delivery, Peer, Receiver, ReceiverSettings, Sender};
 use panini_protocol::Identity;
 use rand::rngs::OsRng;
 use tokio::{net::TcpListener, sync::mpsc::UnboundedReceiver};
 
-use self::{attack::attack_over_links, rounds::Rounds};
+use self::{
+    attack::attack_over_links,
+    baseline::Baselines,
+    rounds::{Player, Rounds},
+    stopwatch::Stopwatch,
+};
 use super::{
     Events,
     nym::{self, Renewable},
 };
 use crate::{
     control::{Command, Contact, Event, digest},
+    custom_channel::{self, ChannelEnd},
     injection::Injector,
 };
 
 struct RunningParty<'a> {
     identity: Arc<Identity>,
-    channel: Option<Arc<dyn AnonymousChannel>>,
+    stopwatch: Arc<Stopwatch>,
+    has_baselines: bool,
     nym: Option<Arc<Renewable>>,
     /// Whether the orchestrator is told when its client changes gateways.
     reports_moves: bool,
@@ -52,21 +59,42 @@ pub async fn play(
     };
     let nym = client.clone();
     let identity = Arc::new(Identity::generate(&mut OsRng));
+    let channel = match party.has_custom_channel {
+        true => {
+            let join = custom_channel::JOIN
+                .get()
+                .context("this program has no channel of its own")?;
+            Some(
+                join(ChannelEnd {
+                    ip: own_ip,
+                    is_sender: party.sender.is_none(),
+                })
+                .await
+                .context("cannot join the program's own channel")?,
+            )
+        }
+        false => client.map(Renewable::channel),
+    };
     let (channel, injector) = match party.injection {
         Some(injection) => {
             let injector = Injector::new(identity.clone(), party.sender.is_none());
             (
-                injector
-                    .channel(injection, client.map(Renewable::channel), own_ip)
-                    .await?,
+                injector.channel(injection, channel, own_ip).await?,
                 Some(injector),
             )
         }
-        None => (client.map(Renewable::channel), None),
+        None => (channel, None),
     };
     let running = RunningParty {
         identity,
-        channel,
+        stopwatch: Stopwatch::new(
+            injector
+                .as_ref()
+                .map(Injector::instruments)
+                .unwrap_or_default(),
+            channel,
+        ),
+        has_baselines: party.has_baselines,
         nym,
         reports_moves: wants_moves,
         injector,
@@ -80,15 +108,8 @@ pub async fn play(
 }
 
 impl RunningParty<'_> {
-    fn instruments(&self) -> Instruments {
-        self.injector
-            .as_ref()
-            .map(Injector::instruments)
-            .unwrap_or_default()
-    }
-
     /// Says that it is ready, and with which gateway.
-    fn report_ready(&self, address: String) {
+    fn report_ready(&self, address: String, baseline_address: Option<String>) {
         let gateway = self
             .nym
             .as_ref()
@@ -98,6 +119,8 @@ impl RunningParty<'_> {
             identity,
             address,
             gateway,
+            nym_address: self.stopwatch.address(),
+            baseline_address,
         }));
     }
 
@@ -107,7 +130,7 @@ impl RunningParty<'_> {
             .context("it has no Nym client to renew")?
             .renew()
             .await?;
-        self.report_ready(String::new());
+        self.report_ready(String::new(), None);
         Ok(())
     }
 
@@ -124,22 +147,36 @@ impl RunningParty<'_> {
     }
 
     async fn send(mut self) -> anyhow::Result<()> {
-        let (identity, channel) = (self.identity.clone(), self.channel.clone());
+        let (identity, stopwatch) = (self.identity.clone(), self.stopwatch.clone());
+        let baselines = match self.has_baselines {
+            true => Some(Arc::new(Baselines::start(identity.clone()).await?)),
+            false => None,
+        };
+        let sender = Sender::start_with(identity, stopwatch.channel(), stopwatch.instruments())?;
         let mut rounds = Rounds::new(
-            Sender::start_with(identity, channel, self.instruments())?,
+            Player {
+                sender,
+                stopwatch,
+                baselines,
+            },
             self.events.clone(),
         );
-        self.report_ready(String::new());
+        self.report_ready(String::new(), None);
         while let Some(command) = self.command().await {
             match command {
                 Command::Meet(contacts) => {
-                    let peer = |contact: Contact| {
-                        anyhow::Ok(Peer {
-                            identity: contact.identity.parse()?,
-                            address: contact.address,
-                        })
-                    };
-                    let peers = contacts.into_iter().map(peer).collect::<Result<_, _>>()?;
+                    let peers_at =
+                        |address: fn(&Contact) -> Option<String>| -> anyhow::Result<Vec<Peer>> {
+                            let peer = |contact: &Contact| {
+                                Ok(Peer {
+                                    identity: contact.identity.parse()?,
+                                    address: address(contact).unwrap_or_default(),
+                                })
+                            };
+                            contacts.iter().map(peer).collect()
+                        };
+                    rounds.baseline_peers = peers_at(|contact| contact.baseline_address.clone())?;
+                    let peers = peers_at(|contact| Some(contact.address.clone()))?;
                     rounds.peers = match &self.injector {
                         Some(injector) => injector.interpose(peers)?,
                         None => peers,
@@ -163,23 +200,39 @@ impl RunningParty<'_> {
         let settings = ReceiverSettings {
             identity: self.identity.clone(),
             trusted: [sender.parse()?].into(),
-            channel: self.channel.clone(),
+            channel: self.stopwatch.channel(),
             copies,
         };
-        let (reports, injector) = (self.events.clone(), self.injector.clone());
+        let (reports, injector, stopwatch) = (
+            self.events.clone(),
+            self.injector.clone(),
+            self.stopwatch.clone(),
+        );
         let deliver = move |mut delivery: Delivery| {
             if let Some(injector) = &injector {
                 injector.after_delivery(&mut delivery);
             }
-            reports.send(opened(&delivery, injector.is_some()));
+            reports.send(opened(&delivery, injector.is_some(), &stopwatch));
         };
         let socket = TcpListener::bind((own_ip, 0)).await?;
-        let receiver = Receiver::start_with(socket, settings, self.instruments(), deliver)?;
+        let receiver =
+            Receiver::start_with(socket, settings, self.stopwatch.instruments(), deliver)?;
         tracing::info!("listening at {}", receiver.address());
-        self.report_ready(receiver.address().to_string());
+        let baseline_address = match self.has_baselines {
+            true => Some(
+                baseline::receive(&self.identity, sender.parse()?, own_ip, self.events.clone())
+                    .await?,
+            ),
+            false => None,
+        };
+        self.report_ready(receiver.address().to_string(), baseline_address);
         while let Some(command) = self.command().await {
             match command {
                 Command::RenewClient => self.renew_client().await?,
+                Command::ReadStamps(anycast) => {
+                    let stamps = self.stopwatch.of_receiver(&anycast);
+                    self.events.send(Event::Stamps(anycast, stamps.into()));
+                }
                 _ => bail!("a command that is not for a receiver"),
             }
         }
@@ -189,11 +242,13 @@ impl RunningParty<'_> {
 
 /// A receiver that is `watched` hashes as much whether it was picked or not, or an audit would find
 /// this very report. Otherwise that work would only slow the actual receivers down.
-fn opened(delivery: &Delivery, watched: bool) -> Event {
+fn opened(delivery: &Delivery, watched: bool, stopwatch: &Stopwatch) -> Event {
     let filler = vec![1; if watched { delivery.size } else { 0 }];
     let hash = digest(delivery.message.as_deref().unwrap_or(&filler));
+    let anycast = digest(delivery.anycast.to_string());
     Event::Opened {
-        anycast: digest(delivery.anycast.to_string()),
+        stamps: Some(stopwatch.of_receiver(&anycast).into()),
+        anycast,
         at: delivery.at,
         digest: delivery.message.is_some().then_some(hash),
     }

@@ -8,12 +8,13 @@ use std::{
 use anyhow::Context;
 use panini_node::{Peer, Report, Request, Sender, clock};
 use panini_protocol::Abort;
+use panini_results::spec::Protocol;
 use tokio::sync::Semaphore;
 
+use super::{baseline::Baselines, stopwatch::Stopwatch};
 use crate::{
     agent::Events,
-    control::{Aborted, Event, MOST_OPEN, Sent, Slot, Workload, digest},
-    injection::Blob,
+    control::{Aborted, Event, MOST_OPEN, SenderStamps, Sent, Slot, Workload, digest},
     shaping::{Shape, Shaper, sleep_until},
 };
 
@@ -21,8 +22,10 @@ use crate::{
 const GETTING_READY: Duration = Duration::from_millis(50);
 
 pub(super) struct Rounds {
-    sender: Sender,
+    player: Player,
     pub(super) peers: Vec<Peer>,
+    /// The same receivers, at the ports where they take baselines.
+    pub(super) baseline_peers: Vec<Peer>,
     shaper: Shaper,
     /// The latest schedule, and when it began.
     schedule: Option<(u64, Instant)>,
@@ -30,11 +33,20 @@ pub(super) struct Rounds {
     events: Events,
 }
 
+/// All that one round needs.
+#[derive(Clone)]
+pub(super) struct Player {
+    pub(super) sender: Sender,
+    pub(super) stopwatch: Arc<Stopwatch>,
+    pub(super) baselines: Option<Arc<Baselines>>,
+}
+
 impl Rounds {
-    pub(super) fn new(sender: Sender, events: Events) -> Self {
+    pub(super) fn new(player: Player, events: Events) -> Self {
         Self {
-            sender,
+            player,
             peers: Vec::new(),
+            baseline_peers: Vec::new(),
             shaper: Shaper::new(),
             schedule: None,
             open: Arc::new(Semaphore::new(MOST_OPEN)),
@@ -42,19 +54,40 @@ impl Rounds {
         }
     }
 
-    /// The workload's receivers, at the addresses that the sender is to dial.
+    /// The workload's receivers, and then its trusted party if it has one, at the addresses that the
+    /// sender is to dial.
     pub(super) fn receivers(&mut self, workload: &Workload) -> anyhow::Result<Vec<Peer>> {
-        let mut peers = self
-            .peers
-            .get(..workload.receivers)
-            .context("too few receivers are known")?
-            .to_vec();
-        if workload.shape != Shape::default() {
+        let known = if workload.baseline.is_some() {
+            &self.baseline_peers
+        } else {
+            &self.peers
+        };
+        let (mut peers, mut paths) = (
+            known
+                .get(..workload.receivers)
+                .context("too few receivers are known")?
+                .to_vec(),
+            workload.paths(),
+        );
+        if let (Some(Protocol::TrustedParty), Some(baselines)) =
+            (&workload.baseline, &self.player.baselines)
+        {
+            peers.push(baselines.trusted_party.clone());
+            paths.push(workload.path_to_trusted_party());
+        }
+        if workload.shape != Shape::default() || !workload.paths.is_empty() {
             self.shaper.set_shape(workload.shape);
-            for peer in &mut peers {
+            for (peer, path) in peers.iter_mut().zip(paths) {
+                // Rounds overlap, so a receiver's absence from one must not cut its links in the others.
+                let address = if path.is_offline {
+                    NOWHERE
+                } else {
+                    &peer.address
+                };
+                self.shaper.set_paths([(address.into(), path)]);
                 peer.address = self
                     .shaper
-                    .proxy_for(&peer.address)
+                    .proxy_for(address)
                     .context("cannot shape the links")?;
             }
         }
@@ -63,22 +96,17 @@ impl Rounds {
 
     /// It returns once the round has ended, or at once if that is scheduled.
     pub(super) async fn run(&mut self, workload: Workload) -> anyhow::Result<()> {
-        let (receivers, mut sender, events) = (
+        let (receivers, mut player, events) = (
             self.receivers(&workload)?,
-            self.sender.clone(),
+            self.player.clone(),
             self.events.clone(),
         );
-        sender.set_shuffle(workload.shuffle);
-        sender.set_keep_links(workload.keeps_links);
-        sender.set_streaming(workload.streams);
+        player.sender.set_shuffle(workload.shuffle);
+        player.sender.set_keep_links(workload.keeps_links);
+        player.sender.set_streaming(workload.streams);
+        player.sender.set_key_timing(workload.timing);
         let Some(Slot { schedule, offset }) = workload.slot else {
-            let request = request(&workload, receivers);
-            let report = if workload.prepared {
-                prepare_and_send(&sender, request).await?
-            } else {
-                sender.anycast(request).await?
-            };
-            events.send(Event::Sent(account(workload.number, &report)));
+            events.send(Event::Sent(player.play(&workload, receivers, None).await?));
             return Ok(());
         };
         self.schedule.take_if(|(latest, _)| *latest != schedule);
@@ -94,7 +122,7 @@ impl Rounds {
         );
         tokio::spawn(async move {
             events.send(
-                match run_at(due, &sender, &workload, receivers, &open).await {
+                match player.play_at(due, &workload, receivers, &open).await {
                     Ok(sent) => Event::Sent(sent),
                     Err(error) => Event::Failed(format!("{error:#}")),
                 },
@@ -104,93 +132,119 @@ impl Rounds {
     }
 }
 
-/// The round counts from `due`, however late it starts.
-async fn run_at(
-    due: Instant,
-    sender: &Sender,
-    workload: &Workload,
-    receivers: Vec<Peer>,
-    open: &Semaphore,
-) -> anyhow::Result<Sent> {
-    sleep_until(due.checked_sub(GETTING_READY).unwrap_or(due)).await;
-    let Ok(_place) = tokio::time::timeout_at((due + workload.timeout).into(), open.acquire()).await
-    else {
-        let detail = format!(
-            "it could not start within T of its time, since {MOST_OPEN} earlier rounds were still running"
-        );
-        let aborted = Aborted {
-            cause: "overload".into(),
-            detail,
-            receivers: Vec::new(),
-            evidence: Vec::new(),
-            elapsed: Some(due.elapsed()),
-        };
-        return Ok(Sent {
-            number: workload.number,
-            anycast: String::new(),
-            outcome: Err(aborted),
-        });
-    };
-    let request = request(workload, receivers);
-    sleep_until(due).await;
-    let scheduled = clock::now().saturating_sub(due.elapsed());
-    let mut report = sender.anycast(request).await?;
-    report.started = scheduled;
-    Ok(account(workload.number, &report))
-}
+/// The address behind the proxy of every receiver that is offline. That proxy dials nothing.
+const NOWHERE: &str = "";
 
-fn request(workload: &Workload, receivers: Vec<Peer>) -> Request {
-    Request {
-        message: workload.message().into(),
-        receivers,
-        actual: workload.actual,
-        timeout: workload.timeout,
-        carrier: workload.channel,
+impl Player {
+    async fn play_at(
+        &self,
+        due: Instant,
+        workload: &Workload,
+        receivers: Vec<Peer>,
+        open: &Semaphore,
+    ) -> anyhow::Result<Sent> {
+        sleep_until(due.checked_sub(GETTING_READY).unwrap_or(due)).await;
+        match tokio::time::timeout_at((due + workload.timeout).into(), open.acquire()).await {
+            Ok(_place) => self.play(workload, receivers, Some(due)).await,
+            Err(_) => Ok(Sent {
+                number: workload.number,
+                anycast: String::new(),
+                outcome: Err(Aborted::overload(due.elapsed())),
+                stamps: None,
+            }),
+        }
+    }
+
+    /// A round that is `due` counts from then, however late it starts.
+    async fn play(
+        &self,
+        workload: &Workload,
+        receivers: Vec<Peer>,
+        due: Option<Instant>,
+    ) -> anyhow::Result<Sent> {
+        let message = workload.message();
+        sleep_until(due.unwrap_or_else(Instant::now)).await;
+        let scheduled = due.map(|due| clock::now().saturating_sub(due.elapsed()));
+        if workload.baseline.is_some() {
+            let baselines = self
+                .baselines
+                .as_ref()
+                .context("it was started without baselines")?;
+            return Ok(baselines
+                .send(
+                    workload,
+                    &message,
+                    &receivers,
+                    scheduled.unwrap_or_else(clock::now),
+                )
+                .await);
+        }
+        let request = Request {
+            message: message.into(),
+            receivers: receivers.clone(),
+            actual: workload.actual,
+            timeout: workload.timeout,
+            carrier: workload.channel,
+        };
+        let (mut report, ring_sent) = self.anycast(request, workload.prepared).await?;
+        report.started = scheduled.unwrap_or(report.started);
+        let stamps = SenderStamps {
+            started: report.started,
+            ring_sent,
+            verified: report.keys_verified,
+            ..self.stopwatch.of_sender(report.id, &receivers)
+        };
+        Ok(account(workload.number, &report, stamps))
+    }
+
+    /// With prepared keys, the report is the distribution's, unless the keys could not be had. Also
+    /// returns when the ring was sent.
+    async fn anycast(
+        &self,
+        request: Request,
+        prepares: bool,
+    ) -> anyhow::Result<(Report, Option<Duration>)> {
+        if !prepares {
+            let report = self.sender.anycast(request).await?;
+            let ring_sent = report.ring_sent;
+            return Ok((report, ring_sent));
+        }
+        let preparation = self
+            .sender
+            .prepare(request.receivers, request.timeout, request.carrier)
+            .await?;
+        let ring_sent = preparation.report.ring_sent;
+        let report = match preparation.prepared {
+            Some(prepared) => {
+                self.sender
+                    .distribute(prepared, request.message, request.actual)
+                    .await?
+            }
+            None => preparation.report,
+        };
+        Ok((report, ring_sent))
     }
 }
 
-/// The report is the distribution's, unless the keys could not be had.
-async fn prepare_and_send(sender: &Sender, request: Request) -> anyhow::Result<Report> {
-    let preparation = sender
-        .prepare(request.receivers, request.timeout, request.carrier)
-        .await?;
-    Ok(match preparation.prepared {
-        Some(prepared) => {
-            sender
-                .distribute(prepared, request.message, request.actual)
-                .await?
-        }
-        None => preparation.report,
-    })
-}
-
-fn account(number: u64, report: &Report) -> Sent {
-    let stamps = [
+fn account(number: u64, report: &Report, stamps: SenderStamps) -> Sent {
+    let milestones = [
         Some(report.started),
         report.ring_sent,
         report.keys_arrived,
         report.keys_verified,
     ];
-    let outcome = report
-        .outcome
-        .clone()
-        .map(|()| stamps.map(Option::unwrap_or_default))
-        .map_err(|abort| {
-            tracing::warn!("an anycast was aborted: {abort}");
-            Aborted {
-                cause: abort.cause().into(),
-                detail: abort.to_string(),
-                receivers: abort.receivers().to_vec(),
-                evidence: match abort {
-                    Abort::Cheated { evidence, .. } => evidence.into_iter().map(Blob).collect(),
-                    _ => Vec::new(),
-                },
-                elapsed: Some(clock::now().saturating_sub(report.started)),
-            }
-        });
+    let aborted = |abort: Abort| {
+        tracing::warn!("an anycast was aborted: {abort}");
+        Aborted::of(abort, clock::now().saturating_sub(report.started))
+    };
     Sent {
         number,
         anycast: digest(report.id.to_string()),
-        outcome,
+        outcome: report
+            .outcome
+            .clone()
+            .map(|()| milestones.map(Option::unwrap_or_default))
+            .map_err(aborted),
+        stamps: Some(Box::new(stamps)),
     }
 }

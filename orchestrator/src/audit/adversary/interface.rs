@@ -20,6 +20,14 @@ pub(crate) trait Adversary {
 
     /// Tells it the right answer to its latest guesses.
     fn learn(&mut self, _answer: usize) {}
+
+    /// Its belief in each receiver at its latest guesses, if it has one that is worth measuring.
+    fn posterior(&self) -> Option<&[f64]> {
+        None
+    }
+
+    /// Tells it whose key each was in the round that has been marked, as if it had run that one itself.
+    fn study(&mut self, _lesson: panini_anonymity::Lesson) {}
 }
 
 /// The adversary's choices for one round.
@@ -38,6 +46,8 @@ pub(crate) struct Move {
     pub delay: Option<Duration>,
     pub probing: Duration,
     pub keeps_bytes: bool,
+    /// It looks into the submissions, so a simulation must really sign them.
+    pub reads_signatures: bool,
     /// It only wants to learn from this round.
     pub is_rehearsal: bool,
     /// The sender cheats so, and plays all receivers that are not in `order` itself.

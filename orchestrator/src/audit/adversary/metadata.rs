@@ -73,6 +73,7 @@ impl Adversary for Linker {
     fn make_move(&mut self, _: usize, rng: &mut ChaCha8Rng) -> Move {
         let next = Move {
             corrupts_sender: true,
+            reads_signatures: true,
             ..Move::plain(self.known.len(), rng)
         };
         match self.known.iter().position(|known| known.len() < REHEARSALS) {

@@ -4,9 +4,11 @@
 mod cheating_sender;
 mod confidentiality;
 mod fairness;
+mod guest;
 mod interface;
 mod metadata;
 mod order;
+mod posterior;
 mod presence;
 mod reaction;
 mod view;
@@ -15,25 +17,33 @@ pub(crate) use self::interface::{Adversary, Move, best};
 use panini_protocol::testbed::Attack;
 use std::time::Duration;
 
-use self::cheating_sender::CheatingSender;
-pub(crate) use self::view::View;
+use self::{cheating_sender::CheatingSender, posterior::WithPosterior};
+pub(crate) use self::{guest::Guest, view::View};
 use super::{names::Name, rules::Rules};
 use crate::injection::HoldTimes;
 
 impl Name {
     pub(super) fn enter(self, rules: &Rules) -> Box<dyn Adversary> {
         let receivers = rules.receivers;
-        let delayer = |hold: fn(Duration) -> HoldTimes| order::Delayer {
-            receivers,
-            delays: rules.delays.clone(),
-            hold,
-            orders: order::Orders::new(receivers),
+        let delayer = |hold: fn(Duration) -> HoldTimes| {
+            WithPosterior::new(
+                order::Delayer {
+                    receivers,
+                    delays: rules.delays.clone(),
+                    hold,
+                    orders: order::Orders::new(receivers),
+                },
+                rules.observer,
+            )
         };
         match self {
-            Self::Timing => Box::new(order::Watcher {
-                receivers,
-                orders: order::Orders::new(receivers),
-            }),
+            Self::Timing => Box::new(WithPosterior::new(
+                order::Watcher {
+                    receivers,
+                    orders: order::Orders::new(receivers),
+                },
+                rules.observer,
+            )),
             Self::DelayRing => Box::new(delayer(|ring| HoldTimes {
                 ring,
                 ..HoldTimes::default()

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use panini_protocol::testbed::{self, Ciphertext, Message, ShuffleMessage, Transcript};
 
+use crate::audit::guest::Trial;
 use crate::injection::{Blob, Departure, Link, ReceiverState, SenderState, Submission};
 
 #[derive(Default)]
@@ -20,6 +21,8 @@ pub(crate) struct View {
     pub suspects: Vec<usize>,
     /// In a round that waits: the author of each reply, in the order of arrival.
     pub replies: Vec<usize>,
+    /// The times of the keys, if the sender is corrupt and lists the receivers in their own order.
+    pub times: Option<Trial>,
 }
 
 /// What the corrupt receivers have when they pool their state.
@@ -32,7 +35,7 @@ pub(crate) struct Pooled {
 
 impl View {
     /// The submission whose key a corrupt sender drew, with its place in the order of arrival.
-    pub(super) fn drawn(&self) -> Option<(usize, &Submission)> {
+    pub(crate) fn drawn(&self) -> Option<(usize, &Submission)> {
         let submissions = self.sender.as_ref()?.submissions.iter();
         submissions
             .enumerate()

@@ -2,9 +2,10 @@
 
 mod faults;
 mod round;
-mod round_reports;
+
 mod runner;
 mod schedule;
+mod stamps;
 
 use std::time::Duration;
 
@@ -21,7 +22,7 @@ use crate::{
     cluster::Cluster,
     cluster::compat as revision,
     control::{AttackOrder, Command, Linked, Workload},
-    injection::Script,
+    injection::{HoldTimes, Script},
     settings::RunSettings,
 };
 
@@ -29,6 +30,7 @@ pub struct Nodes<'a> {
     runner: RoundRunner<'a>,
     /// The rounds at a fixed rate that are under way.
     schedule: Option<Schedule>,
+    seed: u64,
 }
 
 impl<'a> Nodes<'a> {
@@ -41,6 +43,7 @@ impl<'a> Nodes<'a> {
         Ok(Self {
             runner: RoundRunner::start(cluster, requirements, seed).await?,
             schedule: None,
+            seed,
         })
     }
 }
@@ -61,9 +64,16 @@ impl Backend for Nodes<'_> {
             order,
             sender,
             receivers,
+            ..
         }) = scripts
         {
             runner.introduce(order);
+            let holds = |(place, own): (usize, &Script)| HoldTimes {
+                ring: sender.holds_at(place).ring,
+                ..own.holds_at(0)
+            };
+            // An onion is held on its link, after the receiver has stamped it, and so is a key.
+            runner.recorder.holds = receivers.iter().enumerate().map(holds).collect();
             runner.load_scripts(sender, receivers).await?;
         }
         workload.shuffle.is_plain |= runner.faults.iter().any(|kind| kind.needs_a_ring());
@@ -129,7 +139,11 @@ impl Backend for Nodes<'_> {
             // Starting nodes or clients again is no part of any round.
             runner.cpu_spent().await;
         }
-        Ok(())
+        // While a schedule is under way, nothing changes, and a question would pass over its reports.
+        match self.schedule {
+            Some(_) => Ok(()),
+            None => runner.record_as(settings, self.seed).await,
+        }
     }
 
     fn streams(&self) -> bool {
@@ -153,6 +167,7 @@ impl Backend for Nodes<'_> {
             peak_rss_mib: self.runner.peak_rss_mib().await,
             placement: self.runner.cluster.placement().await,
             gateways: self.runner.cluster.gateways.clone(),
+            simulation: None,
         }
     }
 }

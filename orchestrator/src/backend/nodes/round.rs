@@ -2,15 +2,13 @@
 
 use std::time::Duration;
 
-use jiff::Timestamp;
-use panini_results::{Round, record::Outcome};
+use panini_results::record::Phases;
 use tokio::time::Instant;
 
-use super::round_reports::{RoundReports, failure};
 use crate::{
+    backend::round_reports::RoundReports,
     cluster::Cluster,
     control::{self, Aborted, Workload},
-    injection::Blob,
     text::list,
 };
 
@@ -20,13 +18,11 @@ const GRACE: Duration = Duration::from_secs(1);
 
 /// A round that has ended.
 pub(super) struct Ended {
-    pub round: Round,
+    pub verdict: Result<Phases, Aborted>,
+    /// From its start until its end was known here.
+    pub waited: Duration,
     /// The nodes that were found frozen, if any.
     pub frozen: Option<String>,
-    /// The places in the sender's list of the receivers that it named when it gave up.
-    pub named: Vec<usize>,
-    /// What it handed in against them.
-    pub evidence: Vec<Blob>,
 }
 
 /// The round is due to start at `start`. `reports` has what has been heard of it so far.
@@ -35,7 +31,7 @@ pub(super) async fn await_end(
     reports: &mut RoundReports,
     workload: &Workload,
     involved: &[String],
-    (start, started_at): (Instant, Timestamp),
+    start: Instant,
 ) -> Ended {
     let expected = control::digest(workload.message());
     reports.turn_to(workload.number);
@@ -58,7 +54,7 @@ pub(super) async fn await_end(
         } else {
             frozen = find_frozen(cluster, involved).await;
             if frozen.is_some() || extensions == 0 {
-                verdict = Some(Err(failure(
+                verdict = Some(Err(Aborted::new(
                     "timeout",
                     "not every node reported in time".into(),
                 )));
@@ -74,61 +70,23 @@ pub(super) async fn await_end(
         verdict = Some(Err(wrong));
     }
 
-    let mut round = Round::begun(started_at);
-    round.actual = reports.actual();
-    // The sender knows when it gave up. Here that may be heard much later.
-    let elapsed = verdict
-        .as_ref()
-        .and_then(|verdict| verdict.as_ref().err()?.elapsed)
-        .unwrap_or(waited);
-    let (named, evidence) = match &verdict {
-        Some(Err(aborted)) => (aborted.receivers.clone(), aborted.evidence.clone()),
-        _ => Default::default(),
-    };
-    let (cause, detail) = match (verdict, cluster.losses()) {
-        (Some(Ok(phases)), _) => {
-            let sum: f64 = phases.named().iter().map(|phase| phase.1).sum();
-            (round.outcome, round.latency_ms, round.phases_ms) = (
-                Outcome::Delivered,
-                Some((sum * 1e3).round() / 1e3),
-                Some(phases),
-            );
-            return Ended {
-                round,
-                frozen: None,
-                named,
-                evidence,
-            };
+    let verdict = match (verdict, cluster.losses()) {
+        (Some(Ok(phases)), _) => Ok(phases),
+        (Some(Err(aborted)), losses) if losses.is_none() || aborted.cause == "wrong-delivery" => {
+            Err(aborted)
         }
-        (
-            Some(Err(Aborted {
-                cause,
-                mut detail,
-                receivers,
-                ..
-            })),
-            None,
-        ) => {
-            if !receivers.is_empty() {
-                detail += &format!(" ({})", list(receivers.into_iter().map(control::receiver)));
-            }
-            detail.extend(
-                frozen
-                    .iter()
-                    .map(|nodes| format!("; no response from {nodes}")),
-            );
-            (cause, detail)
+        (verdict, losses) => {
+            let lost = Aborted::new("node-lost", losses.unwrap_or_default());
+            Err(Aborted {
+                elapsed: verdict.and_then(|verdict| verdict.err()?.elapsed),
+                ..lost
+            })
         }
-        (Some(Err(wrong)), _) if wrong.cause == "wrong-delivery" => (wrong.cause, wrong.detail),
-        (_, losses) => ("node-lost".into(), losses.unwrap_or_default()),
     };
-    (round.cause, round.detail) = (Some(cause), Some(detail));
-    round.elapsed_ms = Some(elapsed.as_micros() as f64 / 1e3);
     Ended {
-        round,
-        frozen,
-        named,
-        evidence,
+        frozen: frozen.filter(|_| verdict.is_err()),
+        verdict,
+        waited,
     }
 }
 

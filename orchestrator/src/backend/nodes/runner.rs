@@ -5,21 +5,22 @@ use std::{collections::BTreeMap, ops::Range, time::Duration};
 use anyhow::{Context, anyhow, bail};
 use jiff::Timestamp;
 use panini_mixnet::Outage;
-use panini_protocol::evidence;
+
 use panini_results::record::Host;
 use tokio::time::Instant;
 
-use super::{round, round_reports::RoundReports};
+use super::{round, stamps::Recorder};
 use crate::{
     backend::{
         interface::{NotStarted, Played},
         requirements::Requirements,
+        round_reports::RoundReports,
     },
     cluster::{Cluster, STARTUP_TIMEOUT},
     control::Party,
     control::{self, AttackOrder, Command, Contact, Event, HUB, Linked, Routed, SENDER, Workload},
     host::CpuTime,
-    injection::{Blob, Capture, Request, Response, Script},
+    injection::{Capture, Request, Response, Script},
     settings::{self, FaultKind},
 };
 
@@ -44,6 +45,7 @@ pub struct RoundRunner<'a> {
     /// The receiver that a fault has killed or frozen.
     pub(super) absent: Option<String>,
     pub(super) rounds: u64,
+    pub(super) recorder: Recorder,
     cpu: Option<CpuTime>,
     /// The latest reading of all nodes' processor time together.
     own_cpu: Option<Duration>,
@@ -90,11 +92,14 @@ impl<'a> RoundRunner<'a> {
                 yields,
                 injection: requirements.injection,
                 gateways: requirements.gateway_use(),
+                has_custom_channel: requirements.has_custom_channel,
+                has_baselines: requirements.has_baselines,
             },
             contacts: vec![Contact::default(); requirements.receivers],
             faults: Vec::new(),
             absent: None,
             rounds: 0,
+            recorder: Recorder::default(),
             cpu: None,
             own_cpu: None,
             frozen_rounds: 0,
@@ -153,7 +158,11 @@ impl<'a> RoundRunner<'a> {
     }
 
     /// Has the sender list these receivers from now on, in this order.
-    pub fn introduce(&self, order: &[usize]) {
+    pub fn introduce(&mut self, order: &[usize]) {
+        self.recorder.is_reordered = order
+            .iter()
+            .enumerate()
+            .any(|(place, receiver)| place != *receiver);
         let contacts = order.iter().map(|index| self.contacts[*index].clone());
         self.cluster.send(SENDER, Command::Meet(contacts.collect()));
     }
@@ -296,36 +305,36 @@ impl<'a> RoundRunner<'a> {
         involved.push(HUB.into());
         involved.extend_from_slice(self.cluster.mixnet());
         let round::Ended {
-            mut round,
+            verdict,
+            waited,
             frozen,
-            named,
-            evidence,
-        } = round::await_end(self.cluster, reports, workload, &involved, start).await;
+        } = round::await_end(self.cluster, reports, workload, &involved, start.0).await;
+        let receiver_of = |key: &str| {
+            self.contacts
+                .iter()
+                .position(|contact| contact.identity == key)
+        };
+        let mut played = reports.round(verdict, (start.1, waited), receiver_of);
+        played.round.faults = self.faults.iter().map(ToString::to_string).collect();
+        // Asking would pass over the reports of other rounds that are under way.
+        let may_ask =
+            frozen.is_none() && self.cluster.losses().is_none() && workload.slot.is_none();
+        self.add_timeline(&mut played, (reports, workload), may_ask)
+            .await;
         match frozen {
             Some(nodes) => {
+                played
+                    .round
+                    .detail
+                    .iter_mut()
+                    .for_each(|detail| *detail += &format!("; no response from {nodes}"));
                 (self.frozen_rounds, self.frozen_among, self.frozen) =
                     (self.frozen_rounds + 1, receivers, nodes)
             }
             None if receivers >= self.frozen_among => self.frozen_rounds = 0,
             None => {}
         }
-        round.faults = self.faults.iter().map(ToString::to_string).collect();
-        round.culprits = self.convicted_by(&evidence);
-        Played {
-            named,
-            ..round.into()
-        }
-    }
-
-    /// The orchestrator does not take the sender's word: it checks the evidence as a stranger would.
-    fn convicted_by(&self, evidence: &[Blob]) -> Vec<usize> {
-        let culprit = |evidence: &Blob| {
-            let key = evidence::check(evidence).ok()?.culprit.to_string();
-            self.contacts
-                .iter()
-                .position(|contact| contact.identity == key)
-        };
-        evidence.iter().filter_map(culprit).collect()
+        played
     }
 
     /// The hub reads the counters, because the nodes' host may not be this one.

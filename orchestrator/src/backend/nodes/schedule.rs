@@ -9,9 +9,9 @@ use jiff::Timestamp;
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{round_reports::RoundReports, runner::RoundRunner};
+use super::runner::RoundRunner;
 use crate::{
-    backend::interface::Played,
+    backend::{interface::Played, round_reports::RoundReports},
     control::{Command, SENDER, Slot, Workload},
 };
 
@@ -40,13 +40,11 @@ impl Rounds {
     fn nth(&self, index: usize) -> (Duration, Workload) {
         let offset = Duration::from_secs_f64(index as f64 / self.rate);
         let workload = Workload {
-            number: self.first.number + index as u64,
-            seed: self.first.seed.wrapping_add(index as u64),
             slot: Some(Slot {
                 schedule: self.first.number,
                 offset,
             }),
-            ..self.first.clone()
+            ..self.first.later(index)
         };
         (offset, workload)
     }

@@ -32,6 +32,9 @@ pub struct CheckFlags {
     /// Exit with 1 if more rounds than this fail
     #[arg(long, value_name = "K", default_value = "0", value_parser = |text: &str| values::count(text, 0..=values::MAX_ROUNDS))]
     max_failed: usize,
+    /// Exit with 1 if an observer of the links is left with less entropy than this about who was picked
+    #[arg(long, value_name = "BITS", value_parser = values::bits)]
+    min_entropy: Option<f64>,
     /// Write the thresholds' outcomes here, as JUnit XML; - is standard output
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
@@ -144,6 +147,7 @@ impl CheckFlags {
             max_p50: self.max_p50,
             max_p95: self.max_p95,
             max_failed: self.max_failed,
+            min_entropy: self.min_entropy,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use panini_dashboards::{
     Audit,
-    format::percent,
+    format::{bits, percent},
     record::{Conclusion, Game},
 };
 
@@ -44,6 +44,31 @@ pub fn audit(audit: &Audit) -> String {
             percent(audit.false_alarm_rate)
         ),
     ];
+    let estimates = audit.estimates.iter().filter_map(|(place, estimate)| {
+        let (game, doubt) = (
+            audit.games.get(*place)?,
+            if estimate.is_calibrated {
+                ""
+            } else {
+                "; its wins do not bear that out"
+            },
+        );
+        Some(format!(
+            "  {} on {}: {}, and expects to win {}{doubt}",
+            game.adversary,
+            game.channel,
+            bits(estimate.entropy_bits),
+            percent(estimate.best_guess)
+        ))
+    });
+    if let Some(first) = audit.estimates.values().next() {
+        lines.push(format!(
+            "\nEntropy of the {} observer, of {}",
+            first.observer.name(),
+            bits((spec.receivers as f64).log2())
+        ));
+        lines.extend(estimates);
+    }
     lines.extend(
         audit
             .games

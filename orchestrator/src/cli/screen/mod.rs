@@ -1,5 +1,6 @@
 //! Results as one screen of text.
 
+mod anonymity;
 mod audit;
 mod fit;
 mod latency;
@@ -39,7 +40,10 @@ pub(super) fn title(spec: &Spec) -> String {
 fn network(result: &Run) -> String {
     let network = &result.spec.network;
     match result.spec.channel {
+        Channel::Nym if result.simulation.is_some() => format!("{} (simulated)", network.name),
         Channel::Nym => format!("{} ({})", network.name, network.kind.describe()),
+        Channel::Custom => "none (keys take the program's own channel)".into(),
+        Channel::None => "none (a baseline runs over the nodes' own links)".into(),
         _ => "none (the shuffle runs over the nodes' own links)".into(),
     }
 }

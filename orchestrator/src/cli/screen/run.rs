@@ -2,12 +2,13 @@
 
 use panini_dashboards::{
     Run,
-    format::{counted, millis, short_identity},
+    format::{count, counted, mean_bytes, millis, short_identity, span},
     record::Gateways,
     spec::{Channel, Scope},
 };
 
 use super::{
+    anonymity,
     latency::{histogram, latency},
     network, placement, title,
 };
@@ -18,7 +19,12 @@ const MOST_GATEWAYS: usize = 4;
 pub fn run(result: &Run) -> String {
     let spec = &result.spec;
     let mut lines = vec![
-        title(spec),
+        title(spec)
+            + if result.simulation.is_some() {
+                " (simulated)"
+            } else {
+                ""
+            },
         format!("  network   {}", network(result)),
         format!(
             "  settings  runtime {}, channel {}, cover {}, copies {}, timeout {}, seed {}",
@@ -50,6 +56,17 @@ pub fn run(result: &Run) -> String {
             millis(result.setup_ms)
         ),
     ];
+    if let Some(simulation) = &result.simulation {
+        let (packets, [simulated, taken]) = (
+            count(simulation.packets as usize),
+            [simulation.virtual_seconds, simulation.cpu_seconds].map(|seconds| span(seconds * 1e3)),
+        );
+        // No node ran on the host.
+        lines.pop();
+        lines.push(format!(
+            "  extent    {simulated} and {packets} packets, simulated in {taken} of processor time"
+        ));
+    }
     lines.extend((spec.channel == Channel::Shuffle).then(|| {
         let kind = match (spec.plain_shuffle, spec.open_group) {
             (true, _) => "plain",
@@ -94,6 +111,16 @@ pub fn run(result: &Run) -> String {
             "  {rate:.1} were delivered a second; latency counts from each one's scheduled start"
         )
     }));
+    let retried = result
+        .rounds
+        .iter()
+        .filter(|round| round.retries > 0)
+        .count();
+    lines.extend(
+        (retried > 0).then(|| {
+            format!("  {retried} of them took more than one try, and count from the first")
+        }),
+    );
     let failed_warmups = result
         .warmup_rounds
         .iter()
@@ -137,6 +164,32 @@ pub fn run(result: &Run) -> String {
             phases.join(", ")
         ));
     }
+    let slowest = result.waterfalls.last().and_then(|slowest| {
+        Some((
+            slowest.round,
+            result
+                .rounds
+                .get(slowest.round.checked_sub(1)?)?
+                .straggler
+                .as_ref()?,
+        ))
+    });
+    lines.extend(
+        slowest
+            .map(|(round, straggler)| format!("Slowest, round {round}: {}", straggler.describe())),
+    );
+    let costs = [
+        result
+            .traffic
+            .as_ref()
+            .map(|traffic| format!("{} sent", mean_bytes(traffic.bytes_per_round))),
+        result
+            .cpu_ms_per_round
+            .map(|ms| format!("{} of processor time", millis(ms))),
+    ];
+    let costs = Vec::from_iter(costs.into_iter().flatten()).join(", ");
+    lines.extend((!costs.is_empty()).then(|| format!("For each round: {costs}")));
+    lines.extend(anonymity::of_run(result).map(|text| format!("\n{text}")));
     lines.extend(
         result
             .warnings

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use panini_dashboards::{
     Run, Sweep,
-    format::bytes,
-    spec::{SETTINGS, Setting},
+    format::{bits, bytes, mean_bytes, millis},
+    spec::{Observer, SETTINGS, Setting},
 };
 
 use super::{
@@ -37,8 +37,48 @@ pub fn sweep(sweep: &Sweep) -> String {
         "95% interval",
         "p95",
     ]);
+    let entropy =
+        |run: &Run, observer: Observer| Some(run.anonymity.as_ref()?.of(observer)?.entropy_bits);
+    let observers = Vec::from_iter(Observer::ALL.into_iter().filter(|observer| {
+        sweep
+            .runs
+            .iter()
+            .any(|run| entropy(run, *observer).is_some())
+    }));
+    let frontiers = Vec::from_iter(observers.iter().map(|observer| sweep.frontier(*observer)));
+    let compares_protocols = varied.iter().any(|setting| setting.name == "protocol");
+    let costs = ["sent", "processor time"]
+        .into_iter()
+        .filter(|_| compares_protocols);
+    let heads = heads
+        .chain(costs)
+        .chain(observers.iter().map(|observer| observer.name()));
     let mut rows: Vec<Vec<String>> = vec![heads.map(String::from).collect()];
-    rows.extend(sweep.runs.iter().map(|run| {
+    rows.extend(sweep.runs.iter().enumerate().map(|(place, run)| {
+        let costs = [
+            run.traffic
+                .as_ref()
+                .map(|traffic| mean_bytes(traffic.bytes_per_round)),
+            run.cpu_ms_per_round.map(millis),
+        ];
+        let entropies = observers
+            .iter()
+            .zip(&frontiers)
+            .map(|(observer, frontier)| {
+                Some(
+                    bits(entropy(run, *observer)?)
+                        + if frontier.contains(&place) {
+                            " <"
+                        } else {
+                            "  "
+                        },
+                )
+            });
+        let more = costs
+            .into_iter()
+            .filter(|_| compares_protocols)
+            .chain(entropies)
+            .map(|cell| cell.unwrap_or("-".into()));
         let latency = run.censored_latency();
         let figures = [
             run.delivered.to_string(),
@@ -51,12 +91,18 @@ pub fn sweep(sweep: &Sweep) -> String {
             .iter()
             .map(|setting| setting.words(&run.spec))
             .chain(figures)
+            .chain(more)
             .collect()
     }));
     let mut lines = vec![
         format!(
-            "Sweep: {}{}",
+            "Sweep: {}{}{}",
             sweep.name,
+            if sweep.runs.iter().any(|run| run.simulation.is_some()) {
+                " (simulated)"
+            } else {
+                ""
+            },
             if sweep.partial { " (partial)" } else { "" }
         ),
         table(&rows),
@@ -67,6 +113,7 @@ pub fn sweep(sweep: &Sweep) -> String {
             .any(|cell| cell.ends_with("s*"))
             .then(|| STAR_NOTE.into()),
     );
+    lines.extend((!observers.is_empty()).then(|| "  The last columns give each observer's entropy. < marks the frontier: no faster cell leaves it as much.".into()));
     lines.extend(distinct(
         sweep
             .runs

@@ -4,7 +4,7 @@ use panini_results::{
     Run,
     format::millis,
     record::{NetworkKind, Placement},
-    spec::Channel,
+    spec::{Channel, Runtime},
 };
 
 use crate::{
@@ -24,7 +24,7 @@ pub(super) fn of_run(run: &Run, settings: &RunSettings) -> Vec<String> {
     let is_ringless = settings.channel == Channel::Shuffle && !settings.plain_shuffle;
     let plain = [
         (
-            settings.has_fault(FaultKind::needs_injection),
+            settings.has_fault(FaultKind::needs_injection) && !settings.is_simulated(),
             "For these faults the testbed relays every link, which adds a little to the latency of all rounds.",
         ),
         (
@@ -40,7 +40,13 @@ pub(super) fn of_run(run: &Run, settings: &RunSettings) -> Vec<String> {
             "These nodes sent the ciphertext in one frame. `panini` streams it, which takes a round trip more.",
         ),
         (
-            cfg!(debug_assertions),
+            run.rounds
+                .iter()
+                .any(|round| round.actual.len() > settings.actual && round.retries > 0),
+            "Some tries failed after the draw, so their rounds reached more receivers than --actual.",
+        ),
+        (
+            cfg!(debug_assertions) && !settings.is_simulated(),
             "This is an unoptimised build, whose cryptography is many times slower. Build with --release.",
         ),
     ];
@@ -100,6 +106,11 @@ fn limit(run: &Run) -> Option<String> {
         ));
     }
     let Some(busy) = run.resources.cpu_busy.filter(|busy| *busy > SATURATED) else {
+        if spec.runtime == Runtime::Simulated {
+            return Some(format!(
+                "The rounds could not keep to this rate: one sender runs {MOST_OPEN} at once, on one thread. Use a lower --rate."
+            ));
+        }
         return has_waited.then(|| format!("Rounds waited for their start, although the host had idle cores: one sender runs {MOST_OPEN} at once, on one thread. Use a lower --rate."));
     };
     let own = run.cpu_ms_per_round.map(|each| {

@@ -5,7 +5,7 @@ use std::{
     time::Instant,
 };
 
-use panini_results::spec::{Scope, Setting};
+use panini_results::spec::{Channel, Scope, Setting};
 
 use super::journal::Journal;
 use crate::{
@@ -30,6 +30,12 @@ pub(super) async fn measure(
     separate: bool,
     journal: &mut Journal,
 ) -> Result<BTreeMap<usize, String>, Failure> {
+    if all[0].settings.is_simulated() {
+        let broken = experiment
+            .simulate(all, &mut |cell, entry| journal.append(cell, entry))
+            .await?;
+        return Ok(broken.into_iter().collect());
+    }
     let mut errors = BTreeMap::new();
     let mut groups = share_clusters(all, separate);
     while let Some(cells) = groups.pop_front() {
@@ -46,7 +52,10 @@ fn share_clusters(all: &[Measurements], separate: bool) -> VecDeque<Vec<usize>> 
         matches!(
             setting.scope,
             Scope::Nym | Scope::OwnNetwork | Scope::ExistingNetwork
-        ) && !matches!(setting.name, "network" | "fresh-clients")
+        ) && !matches!(
+            setting.name,
+            "network" | "fresh-clients" | "hold" | "align" | "corrupt-mixes"
+        )
     };
     let clients =
         |cell: &RunSettings| Some(cell.network.as_ref()?.identity() + &cell.flags(is_for_life));
@@ -63,7 +72,8 @@ fn share_clusters(all: &[Measurements], separate: bool) -> VecDeque<Vec<usize>> 
     let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();
     for (index, cell) in cells().enumerate() {
         // A fault outlasts its round, and would fall on the next cell's.
-        let alone = (!cell.faults.is_empty()).then_some(index);
+        // A program's own channel takes Nym's place in the nodes.
+        let alone = (!cell.faults.is_empty() || cell.channel == Channel::Custom).then_some(index);
         let size = (cell.has_cover() || separate).then_some(cell.receivers);
         let key = (
             clients(cell).or_else(|| clients(quiet?)),

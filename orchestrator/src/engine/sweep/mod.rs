@@ -13,7 +13,7 @@ use crate::{
     exit::Failure,
     interrupt::Interrupt,
     progress,
-    results::Folder,
+    results::{Details, Folder},
     runtime::Platform,
     settings::compat,
     settings::{Plan, RunSettings},
@@ -24,8 +24,8 @@ use crate::{
 pub struct Swept {
     pub sweep: Sweep,
     pub folder: Folder,
-    /// For each of its runs, the cell's place in the plan, from 1.
-    pub numbers: Vec<usize>,
+    /// For each of its runs, the cell's place in the plan, from 1, and what its result leaves out.
+    pub cells: Vec<(usize, Details)>,
 }
 
 /// It goes on with an unfinished sweep of the same cells, if it `may_resume`.
@@ -72,6 +72,7 @@ pub async fn run(
         log_folder: folder.logs(),
         interrupt,
         build: journal::build(),
+        is_quiet: false,
     };
     let errors = clusters::measure(&experiment, &mut all, plan.separate, &mut journal).await?;
     let numbers: Vec<usize> = (1..=all.len())
@@ -99,10 +100,14 @@ pub async fn run(
         .into_iter()
         .map(|(cell, error)| FailedCell::new(all[cell].spec(&experiment), error))
         .collect();
+    let cells = numbers
+        .into_iter()
+        .map(|number| (number, std::mem::take(&mut all[number - 1].details)))
+        .collect();
     Ok(Swept {
         sweep,
         folder,
-        numbers,
+        cells,
     })
 }
 

@@ -60,7 +60,7 @@ pub(super) fn resume(
         .any(|cell| cell.starts_again() && cell.done() > 0)
     {
         progress::note(
-            "A cell with a rate was cut short. It starts again, since its queue is gone.",
+            "A simulated cell, or one with a rate, was cut short. It starts again, since its queues are gone.",
         );
     }
     Ok((Folder::reopen(path), journal, past.header))
@@ -87,12 +87,16 @@ pub(super) fn fingerprint(all: &[Measurements], separate: bool) -> String {
             cell.copies,
         ]
         .map(|number| number.to_string());
+        // A file may have changed under its name.
+        let stored = cell.stored();
+        let texts = [stored.sites.text, stored.sites.matrix, stored.costs.text];
         format!(
-            "{} {} {} {network}{}\n",
+            "{} {} {} {network}{}{}\n",
             numbers.join(" "),
             cell.timeout_ms,
             cell.has_cover(),
-            cell.flags(is_listed)
+            cell.flags(is_listed),
+            String::from_iter(texts.into_iter().flatten().map(digest))
         )
     };
     let seed = first.seed.map_or("random".into(), |seed| seed.to_string());

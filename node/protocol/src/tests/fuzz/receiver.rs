@@ -38,10 +38,17 @@ pub fn run(input: &[u8]) -> bool {
                 }
                 frame
             }
-            Ok(Step::Respond(Response::Submit {
-                address,
-                submission,
-            })) => {
+            Ok(
+                Step::Respond(Response::Submit {
+                    address,
+                    submission,
+                })
+                | Step::SubmitLater {
+                    address,
+                    submission,
+                    ..
+                },
+            ) => {
                 assert!(address.len() <= MAX_ADDRESS && submission.len() <= MAX_SUBMISSION);
                 continue;
             }

@@ -2,14 +2,28 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use panini_results::record::Phases;
+use jiff::Timestamp;
+use panini_protocol::evidence;
+use panini_results::{
+    Round,
+    record::{Outcome, Phases},
+};
 
-use crate::control::{Aborted, Event, Routed, Sent, Workload};
+use super::{
+    interface::Played,
+    timeline::{Stamps, millis},
+};
+use crate::{
+    control::{self, Aborted, Event, ReceiverStamps, Routed, Sent, Workload},
+    injection::Blob,
+    text::list,
+};
 
 struct Opened {
     anycast: String,
     at: Duration,
     digest: Option<String>,
+    stamps: Option<Box<ReceiverStamps>>,
 }
 
 #[derive(Default)]
@@ -39,6 +53,7 @@ impl RoundReports {
                 anycast,
                 at,
                 digest,
+                stamps,
             } => {
                 let receiver = node.rsplit('-').next().and_then(|index| index.parse().ok());
                 self.opened.extend(receiver.map(|receiver| {
@@ -48,6 +63,7 @@ impl RoundReports {
                             anycast,
                             at,
                             digest,
+                            stamps,
                         },
                     )
                 }));
@@ -64,9 +80,69 @@ impl RoundReports {
         })
     }
 
-    /// The receivers that got a plaintext, in order.
-    pub(super) fn actual(&self) -> Vec<usize> {
-        self.readers().map(|(receiver, _)| receiver).collect()
+    /// The digest of the round's id, once the sender has reported.
+    pub(super) fn anycast(&self) -> Option<&str> {
+        Some(&self.sent.as_ref()?.anycast)
+    }
+
+    /// Those that came with the reports.
+    pub(super) fn stamps(&self, receivers: usize) -> Option<Stamps> {
+        let mut stamps = Stamps {
+            sender: *self.sent.as_ref()?.stamps.clone()?,
+            receivers: vec![ReceiverStamps::default(); receivers],
+            opened: vec![None; receivers],
+        };
+        for (receiver, opened) in self
+            .of_this_round()
+            .filter(|(receiver, _)| *receiver < receivers)
+        {
+            stamps.opened[*receiver] = Some(opened.at);
+            stamps.receivers[*receiver] = opened.stamps.as_deref().cloned().unwrap_or_default();
+        }
+        Some(stamps)
+    }
+
+    /// The round that follows from a verdict. One that failed had run for `waited`, unless the sender
+    /// knows better. `receiver_of` finds the receiver who has a public key.
+    pub(super) fn round(
+        &self,
+        verdict: Result<Phases, Aborted>,
+        (started_at, waited): (Timestamp, Duration),
+        receiver_of: impl Fn(&str) -> Option<usize>,
+    ) -> Played {
+        let mut round = Round::begun(started_at);
+        round.actual = self.readers().map(|(receiver, _)| receiver).collect();
+        let Aborted {
+            cause,
+            detail,
+            receivers,
+            evidence,
+            elapsed,
+        } = match verdict {
+            Err(aborted) => aborted,
+            Ok(phases) => {
+                let sum: f64 = phases.named().iter().map(|phase| phase.1).sum();
+                (round.outcome, round.phases_ms) = (Outcome::Delivered, Some(phases));
+                round.latency_ms = Some((sum * 1e3).round() / 1e3);
+                return round.into();
+            }
+        };
+        round.detail = Some(match receivers.is_empty() {
+            true => detail,
+            false => format!(
+                "{detail} ({})",
+                list(receivers.iter().copied().map(control::receiver))
+            ),
+        });
+        (round.cause, round.elapsed_ms) = (Some(cause), Some(millis(elapsed.unwrap_or(waited))));
+        // The sender's word is not taken: the evidence is checked as a stranger would check it.
+        let culprit =
+            |evidence: &Blob| receiver_of(&evidence::check(evidence).ok()?.culprit.to_string());
+        round.culprits = evidence.iter().filter_map(culprit).collect();
+        Played {
+            named: receivers,
+            ..round.into()
+        }
     }
 
     fn readers(&self) -> impl Iterator<Item = (usize, &Opened)> {
@@ -96,7 +172,7 @@ impl RoundReports {
                 "{readers} receivers got a plaintext and {right} the right one, where {} should",
                 workload.actual
             );
-            failure("wrong-delivery", detail)
+            Aborted::new("wrong-delivery", detail)
         })
     }
 
@@ -111,8 +187,8 @@ impl RoundReports {
             Ok(stamps) => *stamps,
             Err(aborted) => return Some(Err(aborted.clone())),
         };
-        if self.opened.len() < workload.receivers
-            || self.of_this_round().count() < workload.receivers
+        if self.opened.len() < workload.reporters()
+            || self.of_this_round().count() < workload.reporters()
         {
             return None;
         }
@@ -133,7 +209,7 @@ impl RoundReports {
             },
         ];
         if !stamps.is_sorted() {
-            return Some(Err(failure(
+            return Some(Err(Aborted::new(
                 "clock",
                 "the nodes' time stamps are out of order, so they do not share a clock".into(),
             )));
@@ -147,16 +223,6 @@ impl RoundReports {
             verify,
             distribute,
         }))
-    }
-}
-
-pub(super) fn failure(cause: &str, detail: String) -> Aborted {
-    Aborted {
-        cause: cause.into(),
-        detail,
-        receivers: Vec::new(),
-        evidence: Vec::new(),
-        elapsed: None,
     }
 }
 
@@ -185,6 +251,10 @@ mod tests {
             keeps_links: false,
             streams: true,
             slot: None,
+            timing: Default::default(),
+            paths: Vec::new(),
+            online: Vec::new(),
+            baseline: None,
         };
         let mut reports = RoundReports::default();
         for (index, (anycast, at, digest)) in opened.iter().enumerate() {
@@ -192,6 +262,7 @@ mod tests {
                 anycast: anycast.to_string(),
                 at: Duration::from_millis(*at),
                 digest: digest.map(String::from),
+                stamps: None,
             };
             reports.take(
                 Routed {
@@ -205,6 +276,7 @@ mod tests {
             number: 2,
             anycast: "now".into(),
             outcome: Ok([100, 110, 150, 153].map(Duration::from_millis)),
+            stamps: None,
         };
         reports.take(
             Routed {
