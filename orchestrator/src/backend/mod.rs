@@ -8,6 +8,7 @@ mod round_reports;
 mod sight;
 mod simulated;
 mod span;
+mod stamps;
 mod timeline;
 
 pub use self::{

@@ -11,7 +11,7 @@ use panini_results::{
 
 use super::{
     interface::Played,
-    timeline::{Stamps, millis},
+    stamps::{Stamps, millis},
 };
 use crate::{
     control::{self, Aborted, Event, ReceiverStamps, Routed, Sent, Workload},

@@ -9,7 +9,7 @@ use panini_anonymity::{Departure, Lesson, Observation, posterior_of_traces};
 use panini_results::spec::{Channel, Observer};
 use serde::{Deserialize, Serialize};
 
-use super::timeline::{Carriage, Stamps, Watched, millis};
+use super::stamps::{Carriage, Stamps, Watched, millis};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Sight {

@@ -12,7 +12,7 @@ use panini_simulator::{Cost, Costs};
 use rand::rngs::OsRng;
 use tokio::net::TcpListener;
 
-use super::{RUNS, threads::Worker};
+use super::stopwatch::{RUNS, Worker};
 
 const SMALL: usize = 200;
 const LARGE: usize = 1 << 20;

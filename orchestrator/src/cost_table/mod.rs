@@ -5,22 +5,18 @@
 mod links;
 #[cfg(feature = "nym")]
 mod packets;
+mod stopwatch;
 mod threads;
 
-use std::{
-    thread::sleep,
-    time::{Duration, Instant},
-};
+use std::{thread::sleep, time::Instant};
 
 use anyhow::Context;
 use panini_protocol::testbed::{Machine, Operation, exercise};
-use panini_results::{spec::CostTable, stats::Sorted};
+use panini_results::spec::CostTable;
 use panini_simulator::{Cost, Costs};
 
+use self::stopwatch::{PAUSE, RUNS, median};
 use crate::settings;
-
-const RUNS: usize = 200;
-const PAUSE: Duration = Duration::from_millis(1);
 
 /// It takes some ten seconds. A build without Nym keeps the shipped costs of packets.
 pub async fn measure() -> anyhow::Result<Costs> {
@@ -63,11 +59,4 @@ fn of_the_protocol(costs: &mut Costs) -> anyhow::Result<()> {
         costs.set(cost, (nanos - others).max(0.0) / times.max(1) as f64);
     }
     Ok(())
-}
-
-/// In nanoseconds.
-fn median(times: impl Iterator<Item = Duration>) -> f64 {
-    Sorted::new(times.map(|time| time.as_nanos() as f64).collect())
-        .quantile(0.5)
-        .unwrap_or_default()
 }

@@ -10,7 +10,7 @@ use panini_node::{
 };
 use panini_simulator::{Cost, Costs};
 
-use super::{RUNS, threads::Worker};
+use super::stopwatch::{RUNS, Worker};
 
 const TIME_LIMIT: Duration = Duration::from_secs(30);
 const KEY: [u8; 1000] = [0; 1000];

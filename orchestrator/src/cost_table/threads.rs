@@ -3,52 +3,9 @@
 use std::time::{Duration, Instant};
 
 use panini_simulator::{Cost, Costs};
-use tokio::{
-    runtime::{Builder, Runtime},
-    sync::mpsc,
-};
+use tokio::sync::mpsc;
 
-use super::{PAUSE, RUNS, median};
-use crate::host::thread_cpu_time;
-
-/// A runtime with one thread, whose processor time can be read.
-pub(super) struct Worker(Runtime);
-
-impl Worker {
-    pub fn new() -> std::io::Result<Self> {
-        Builder::new_multi_thread()
-            .worker_threads(1)
-            .enable_all()
-            .build()
-            .map(Self)
-    }
-
-    pub fn spawn(&self, work: impl Future<Output: Send + 'static> + Send + 'static) {
-        self.0.spawn(work);
-    }
-
-    pub fn run<T: Send + 'static>(
-        &self,
-        work: impl Future<Output = T> + Send + 'static,
-    ) -> anyhow::Result<T> {
-        Ok(futures::executor::block_on(self.0.spawn(work))?)
-    }
-
-    /// Does `work`, and returns the nanoseconds of processor time that each worker took meanwhile.
-    pub fn spent<const N: usize>(
-        workers: [&Self; N],
-        work: impl FnOnce() -> anyhow::Result<()>,
-    ) -> anyhow::Result<[f64; N]> {
-        let read =
-            || workers.map(|worker| worker.run(async { thread_cpu_time() }).unwrap_or_default());
-        let before = read();
-        work()?;
-        let after = read();
-        Ok(std::array::from_fn(|worker| {
-            after[worker].saturating_sub(before[worker]).as_nanos() as f64
-        }))
-    }
-}
+use super::stopwatch::{PAUSE, RUNS, Worker, median};
 
 pub(super) fn measure(costs: &mut Costs) -> anyhow::Result<()> {
     let worker = Worker::new()?;

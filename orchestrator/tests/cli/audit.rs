@@ -227,7 +227,8 @@ fn settings_that_make_no_game_are_refused_by_name() {
         ("audit --receivers 4 --corrupt 4", "from 0 to 3"),
         ("audit --delays 1s", "up to 714 ms"),
         ("audit --network mainnet", "a network of its own"),
-        ("audit --simulated --network paper", "takes no --network"),
+        ("audit --retries 2", "cannot be audited"),
+        ("audit --users 10", "add --runtime simulated"),
         ("run --channel direct", "nym or shuffle"),
         (
             "run --channel shuffle --plain-shuffle --receivers 65",

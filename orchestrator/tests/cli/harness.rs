@@ -139,6 +139,15 @@ impl Scratch {
         serde_json::from_str(&self.read(name)).unwrap()
     }
 
+    /// The rows of a CSV file, each by its columns' names.
+    pub fn csv(&self, name: &str) -> Vec<std::collections::HashMap<String, String>> {
+        csv::Reader::from_path(self.path(name))
+            .unwrap()
+            .deserialize()
+            .map(Result::unwrap)
+            .collect()
+    }
+
     pub fn orchestrator(&self, arguments: &str) -> Command {
         let mut command = Command::new(ORCHESTRATOR);
         command.args(arguments.split(' '));
@@ -319,4 +328,14 @@ pub fn list(value: &Value) -> &Vec<Value> {
 
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
+}
+
+/// The result of a simulated run with a fixed seed, in which any number of rounds may fail.
+pub fn simulate(flags: &str) -> Value {
+    let command = format!("run --runtime simulated --seed 1 --max-failed 100000 --json {flags}");
+    Scratch::new().run(&command).exits(0).json()
+}
+
+pub fn median(result: &Value) -> f64 {
+    number(&result["latency_ms"]["p50"])
 }

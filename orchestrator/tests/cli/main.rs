@@ -1,6 +1,7 @@
 //! The orchestrator as its users run it: real processes, containers, Nym clients and Prometheus.
 #![allow(clippy::unwrap_used)]
 
+mod anonymity;
 mod audit;
 mod axes;
 mod backups;
@@ -12,6 +13,7 @@ mod containers;
 mod distance;
 mod engine_host;
 mod engines;
+mod examples;
 mod faults;
 mod fit;
 mod harness;
@@ -30,6 +32,8 @@ mod remote_engines;
 mod rerun;
 mod scale;
 mod signals;
+mod simulator;
+mod sites;
 mod smoke;
 mod soak;
 mod stored_formats;

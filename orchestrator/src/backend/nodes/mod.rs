@@ -3,9 +3,9 @@
 mod faults;
 mod round;
 
+mod recorder;
 mod runner;
 mod schedule;
-mod stamps;
 
 use std::time::Duration;
 
@@ -142,7 +142,13 @@ impl Backend for Nodes<'_> {
         // While a schedule is under way, nothing changes, and a question would pass over its reports.
         match self.schedule {
             Some(_) => Ok(()),
-            None => runner.record_as(settings, self.seed).await,
+            None => {
+                let parties = runner.parties();
+                runner
+                    .recorder
+                    .record_as((runner.cluster, &parties), settings, self.seed)
+                    .await
+            }
         }
     }
 

@@ -9,7 +9,7 @@ use panini_mixnet::Outage;
 use panini_results::record::Host;
 use tokio::time::Instant;
 
-use super::{round, stamps::Recorder};
+use super::{recorder::Recorder, round};
 use crate::{
     backend::{
         interface::{NotStarted, Played},
@@ -319,7 +319,13 @@ impl<'a> RoundRunner<'a> {
         // Asking would pass over the reports of other rounds that are under way.
         let may_ask =
             frozen.is_none() && self.cluster.losses().is_none() && workload.slot.is_none();
-        self.add_timeline(&mut played, (reports, workload), may_ask)
+        self.recorder
+            .add_timeline(
+                self.cluster,
+                &mut played,
+                (reports, workload),
+                may_ask.then_some(&involved),
+            )
             .await;
         match frozen {
             Some(nodes) => {

@@ -5,10 +5,8 @@ use std::{cell::RefCell, rc::Rc};
 use panini_results::spec::Protocol;
 
 use super::{
-    connection::Connection,
-    receiver,
-    sender::{self, Errand},
-    world::World,
+    receiver, sender,
+    world::{Connection, Errand, World},
 };
 use crate::control::{Aborted, BASELINE_HEADER, digest};
 

@@ -1,4 +1,4 @@
-//! One link from the sender in one round: dialling it or taking a kept one, and what an audit does to it.
+//! Using a link from the sender: dialling it or taking a kept one, and what an audit does to it.
 
 use std::{
     cell::{Cell, RefCell},
@@ -6,10 +6,9 @@ use std::{
     time::Duration,
 };
 
-use panini_protocol::{keys::HeldKey, testbed::Ciphertext};
 use panini_simulator::{Path, links::Link};
 
-use super::world::World;
+use super::world::{Connection, Then, World};
 use crate::{
     backend::faults::VICTIM,
     injection::{Flight, HoldTimes, RING_FLIGHT, lock},
@@ -18,24 +17,6 @@ use crate::{
 
 /// A long frame is written and read in pieces of this size, so that the two overlap.
 const PIECE: usize = 64 << 10;
-
-type Arrival = Box<dyn FnOnce(&mut World)>;
-
-pub(super) struct Connection {
-    pub round: u64,
-    /// The receiver's place in the sender's list, and its own number.
-    pub place: usize,
-    pub receiver: usize,
-    pub up_since: Cell<Duration>,
-    /// The receiver is taking this body, and will try this key.
-    pub body: RefCell<Option<(Ciphertext, HeldKey)>>,
-    pub is_closed: Cell<bool>,
-    link: RefCell<Option<Rc<Link<World>>>>,
-    /// What is to be written once the link is up.
-    queued: RefCell<Vec<(usize, Arrival)>>,
-    /// In each direction, until when an audit holds the link.
-    held_until: [Cell<Duration>; 2],
-}
 
 impl Connection {
     pub fn new(round: u64, place: usize, receiver: usize) -> Rc<Self> {
@@ -101,13 +82,7 @@ impl Connection {
         }
     }
 
-    fn write(
-        self: &Rc<Self>,
-        world: &mut World,
-        to_receiver: bool,
-        bytes: usize,
-        arrived: Arrival,
-    ) {
+    fn write(self: &Rc<Self>, world: &mut World, to_receiver: bool, bytes: usize, arrived: Then) {
         let Some(link) = self.link.borrow().clone().filter(|_| !self.is_closed.get()) else {
             return;
         };

@@ -29,16 +29,14 @@ use panini_simulator::{Cost, Scheduler, mixnet::Mixnet};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use self::{
-    sender::Errand,
-    world::{Notes, World},
-};
+use self::world::{Errand, News, Notes, World};
 use super::{
     faults::{self, VICTIM},
     interface::{Backend, Played, Scripts, Survey},
     round_reports::RoundReports,
     span::Span,
-    timeline::{Timeline, Watched},
+    stamps::Watched,
+    timeline::Timeline,
 };
 use crate::{
     control::{self, AttackOrder, Linked, Workload},
@@ -68,9 +66,25 @@ pub struct Simulation {
     stint: Instant,
 }
 
+fn hand_over(world: &mut World, news: News) {
+    match news {
+        News::ForReceiver(connection, frame) => receiver::on_frame(world, connection, frame),
+        News::Garbled(connection) => receiver::hang_up(world, connection),
+        News::ForSender(connection, frame) => sender::on_frame(world, &connection, &frame),
+        News::HungUp(connection) => {
+            sender::on_link_lost(world, &connection, "the other side closed it")
+        }
+        News::Submission(bytes, source) => sender::on_submission(world, &bytes, source),
+        News::RoundOver => schedule::make_room(world),
+    }
+}
+
 impl Simulation {
     pub fn new(settings: &RunSettings, seed: u64) -> Self {
-        let (began, mut world) = (host::thread_cpu_time(), World::new(settings, seed));
+        let (began, mut world) = (
+            host::thread_cpu_time(),
+            World::new(settings, seed, hand_over),
+        );
         let origin = match settings.network {
             Some(_) => Mixnet::start(&mut world, settings.crowd_rate()),
             None => Duration::ZERO,

@@ -14,11 +14,7 @@ use panini_results::spec::Channel;
 use panini_simulator::{Cost, mixnet::Mixnet};
 use rand_chacha::ChaCha8Rng;
 
-use super::{
-    connection::Connection,
-    sender,
-    world::{ReceiverSide, World},
-};
+use super::world::{Connection, News, ReceiverSide, World};
 use crate::{
     control::{self, Event, Routed, digest},
     injection::{Blob, Departure, cheat, lock},
@@ -155,13 +151,13 @@ fn reply(world: &mut World, connection: Rc<Connection>, frame: Bytes) {
     connection
         .clone()
         .send(world, false, frame.len(), move |world| {
-            sender::on_frame(world, &connection, &frame)
+            world.tell(News::ForSender(connection, frame))
         });
 }
 
 pub(super) fn hang_up(world: &mut World, connection: Rc<Connection>) {
     connection.clone().send(world, false, 0, move |world| {
-        sender::on_link_lost(world, &connection, "the other side closed it")
+        world.tell(News::HungUp(connection))
     });
 }
 
@@ -234,10 +230,10 @@ fn submit(
             }
             match is_direct {
                 true => world.scheduler.after(rtt / 2, move |world| {
-                    sender::on_submission(world, &submission, Some(receiver.to_string()))
+                    world.tell(News::Submission(submission, Some(receiver.to_string())))
                 }),
                 false => Mixnet::send(world, receiver + 1, limit, move |world| {
-                    sender::on_submission(world, &submission, None)
+                    world.tell(News::Submission(submission, None))
                 }),
             }
         }

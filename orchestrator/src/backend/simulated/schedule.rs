@@ -1,24 +1,16 @@
 //! Starts simulated rounds: one now, or many at a fixed rate.
 
-use std::{collections::VecDeque, rc::Rc, time::Duration};
+use std::{rc::Rc, time::Duration};
 
 use super::{
-    baseline,
-    sender::{self, Errand},
-    world::{Notes, World},
+    baseline, sender,
+    world::{Errand, Notes, World},
 };
 use crate::{
-    backend::timeline::Stamps,
+    backend::stamps::Stamps,
     control::{Aborted, LinkStamps, MOST_OPEN, ReceiverStamps, Workload},
     injection::{Flight, Link},
 };
-
-/// The rounds at a rate that are due, and how many the sender is running.
-#[derive(Default)]
-pub(super) struct Backlog {
-    waiting: VecDeque<Errand>,
-    running: usize,
-}
 
 /// An audit's round `is_captured`.
 pub(super) fn start(world: &mut World, errand: Errand, is_captured: bool) {

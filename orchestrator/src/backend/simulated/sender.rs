@@ -9,11 +9,10 @@ use panini_protocol::{
     sender::{Action, Anycast, Channel, Milestone, Order},
     testbed::Stage,
 };
-use panini_simulator::Path;
 
-use super::{connection::Connection, receiver, schedule, world::World};
+use super::world::{Connection, Errand, News, Open, World};
 use crate::{
-    control::{Aborted, Event, Routed, SENDER, Sent, Workload, digest, fingerprint_in},
+    control::{Aborted, Event, Routed, SENDER, Sent, digest, fingerprint_in},
     injection::{Cheat, cheat, lock},
 };
 
@@ -23,36 +22,6 @@ const REDIAL_PAUSE: Duration = Duration::from_millis(200);
 const ADDRESS: usize = 134;
 /// A ring is dated from this time, in seconds, so that its frame has its usual length.
 const EPOCH: u64 = 1_800_000_000;
-
-/// A round as the sender is told it.
-#[derive(Clone)]
-pub(super) struct Errand {
-    pub workload: Rc<Workload>,
-    /// The receivers that it lists.
-    pub order: Rc<[usize]>,
-    /// The round counts from then.
-    pub due: Duration,
-}
-
-pub(super) struct Open {
-    machine: Anycast,
-    errand: Errand,
-    paths: Vec<Path>,
-    connections: Vec<Rc<Connection>>,
-    /// Started, ring sent, keys arrived, keys verified.
-    milestones: [Duration; 4],
-    is_preparing: bool,
-    has_timer: bool,
-    /// The state machine has finished, although the actor may not have got that far.
-    is_over: bool,
-}
-
-impl Open {
-    /// The round trip to the receiver at this place, and for how long its key counts.
-    pub fn way_back(&self, place: usize) -> (Duration, Duration) {
-        (self.paths[place].rtt, self.errand.workload.timeout)
-    }
-}
 
 /// With `keys`, only the distribution is left.
 pub(super) fn start(world: &mut World, errand: Errand, keys: Option<(AnycastId, KeySet)>) {
@@ -331,8 +300,8 @@ fn send(world: &mut World, connection: &Rc<Connection>, frame: &Bytes) {
     note_frame(world, connection, &frame);
     let at_receiver = connection.clone();
     connection.send(world, true, frame.len(), move |world| match is_tampered {
-        true => receiver::hang_up(world, at_receiver),
-        false => receiver::on_frame(world, at_receiver, frame),
+        true => world.tell(News::Garbled(at_receiver)),
+        false => world.tell(News::ForReceiver(at_receiver, frame)),
     });
 }
 
@@ -383,5 +352,5 @@ pub(super) fn report(
         node: SENDER.into(),
         body,
     });
-    schedule::make_room(world);
+    world.tell(News::RoundOver);
 }

@@ -1,30 +1,33 @@
 //! All that a simulation's events can change: the parties, their links, and the mixnet.
 
 use std::{
-    collections::BTreeMap,
+    cell::{Cell, RefCell},
+    collections::{BTreeMap, VecDeque},
+    rc::Rc,
     sync::{Arc, Mutex},
     time::Duration,
 };
 
+use bytes::Bytes;
 use panini_mixnet::{Behaviour, Profile};
 use panini_protocol::{
     AnycastId, Identity,
     keys::HeldKey,
     receiver::Receiver,
-    testbed::{Machine, Secret, SecretTap, Stage},
+    sender::Anycast,
+    testbed::{Ciphertext, Machine, Secret, SecretTap, Stage},
 };
 use panini_simulator::{
-    Cost, Crowd, Scheduler, Thread, Topology, corrupt_mixes,
+    Cost, Crowd, Path, Scheduler, Thread, Topology, corrupt_mixes,
     links::{HasLinks, Link, Links},
     mixnet::{HasMixnet, Mixnet},
 };
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{schedule::Backlog, sender::Open};
 use crate::{
-    backend::timeline::{Carriage, Stamps},
-    control::{Event, Routed},
+    backend::stamps::{Carriage, Stamps},
+    control::{Event, Routed, Workload},
     injection::{self, RoundState, lock},
     settings::{FaultKind, RunSettings},
 };
@@ -45,12 +48,83 @@ pub(super) struct World {
     pub open: BTreeMap<u64, Open>,
     pub backlog: Backlog,
     /// By the other party: the sender's links that stay open between rounds.
-    pub kept_links: BTreeMap<usize, Vec<std::rc::Rc<Link<Self>>>>,
+    pub kept_links: BTreeMap<usize, Vec<Rc<Link<Self>>>>,
     /// Of the rounds that have started, and have not been judged.
     pub notes: BTreeMap<u64, Notes>,
     /// What real nodes would have told the orchestrator, since it last looked.
     pub reports: Vec<Routed<Event>>,
     pub rng: ChaCha8Rng,
+    /// Gives news to whoever it is for.
+    handler: fn(&mut Self, News),
+}
+
+/// What one side causes to happen at another.
+pub(super) enum News {
+    ForReceiver(Rc<Connection>, Bytes),
+    /// The receiver could not read what came.
+    Garbled(Rc<Connection>),
+    ForSender(Rc<Connection>, Bytes),
+    HungUp(Rc<Connection>),
+    /// With what the channel says of its author.
+    Submission(Vec<u8>, Option<String>),
+    /// The sender is done with a round.
+    RoundOver,
+}
+
+pub(super) type Then = Box<dyn FnOnce(&mut World)>;
+
+/// One link from the sender in one round.
+pub(super) struct Connection {
+    pub round: u64,
+    /// The receiver's place in the sender's list, and its own number.
+    pub place: usize,
+    pub receiver: usize,
+    pub up_since: Cell<Duration>,
+    /// The receiver is taking this body, and will try this key.
+    pub body: RefCell<Option<(Ciphertext, HeldKey)>>,
+    pub is_closed: Cell<bool>,
+    pub link: RefCell<Option<Rc<Link<World>>>>,
+    /// What is to be written once the link is up.
+    pub queued: RefCell<Vec<(usize, Then)>>,
+    /// In each direction, until when an audit holds the link.
+    pub held_until: [Cell<Duration>; 2],
+}
+
+/// A round as the sender is told it.
+#[derive(Clone)]
+pub(super) struct Errand {
+    pub workload: Rc<Workload>,
+    /// The receivers that it lists.
+    pub order: Rc<[usize]>,
+    /// The round counts from then.
+    pub due: Duration,
+}
+
+pub(super) struct Open {
+    pub machine: Anycast,
+    pub errand: Errand,
+    pub paths: Vec<Path>,
+    pub connections: Vec<Rc<Connection>>,
+    /// Started, ring sent, keys arrived, keys verified.
+    pub milestones: [Duration; 4],
+    pub is_preparing: bool,
+    pub has_timer: bool,
+    /// The state machine has finished, although the actor may not have got that far.
+    pub is_over: bool,
+}
+
+impl Open {
+    /// The round trip to the receiver at this place, and for how long its key counts.
+    pub fn way_back(&self, place: usize) -> (Duration, Duration) {
+        (self.paths[place].rtt, self.errand.workload.timeout)
+    }
+}
+
+/// The rounds at a rate that are due, and how many the sender is running.
+#[derive(Default)]
+pub(super) struct Backlog {
+    pub waiting: VecDeque<Errand>,
+    pub running: usize,
 }
 
 pub(super) struct Party {
@@ -97,7 +171,7 @@ impl Party {
 }
 
 impl World {
-    pub fn new(settings: &RunSettings, seed: u64) -> Self {
+    pub fn new(settings: &RunSettings, seed: u64, handler: fn(&mut Self, News)) -> Self {
         let (mut rng, carriage) = (ChaCha8Rng::seed_from_u64(seed), Carriage::of(settings));
         let (profile, behaviour) = match settings
             .network
@@ -146,6 +220,7 @@ impl World {
             notes: BTreeMap::new(),
             reports: Vec::new(),
             rng,
+            handler,
         };
         for _ in 0..settings.receivers {
             let party = Party::new(&mut world.rng);
@@ -162,6 +237,10 @@ impl World {
             (world.scheduler.steps, world.mixnet.log) = (Some(Vec::new()), Some(Vec::new()));
         }
         world
+    }
+
+    pub fn tell(&mut self, news: News) {
+        (self.handler)(self, news);
     }
 
     pub fn now(&self) -> Duration {

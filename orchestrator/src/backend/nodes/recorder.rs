@@ -6,14 +6,15 @@ use panini_mixnet::{Geography, Sighting};
 use panini_results::spec::Channel;
 use panini_simulator::{Crowd, Passage, Topology, Watch, corrupt_mixes};
 
-use super::runner::RoundRunner;
 use crate::{
     backend::{
         interface::Played,
         round_reports::RoundReports,
         span::Span,
-        timeline::{Carriage, Stamps, Timeline, Watched},
+        stamps::{Carriage, Stamps, Watched},
+        timeline::Timeline,
     },
+    cluster::Cluster,
     control::{self, Workload},
     injection::HoldTimes,
     settings::{NetworkProfile, RunSettings},
@@ -111,19 +112,20 @@ impl MixnetLog {
     }
 }
 
-impl RoundRunner<'_> {
+impl Recorder {
     /// Has the coming rounds recorded as these settings need, with the parties in their places.
     pub(super) async fn record_as(
         &mut self,
+        (cluster, parties): (&mut Cluster, &[String]),
         settings: &RunSettings,
         seed: u64,
     ) -> anyhow::Result<()> {
-        (self.recorder.carriage, self.recorder.traces) = (Carriage::of(settings), settings.trace);
+        (self.carriage, self.traces) = (Carriage::of(settings), settings.trace);
         let profile = settings
             .network
             .as_ref()
             .and_then(|network| network.profile());
-        let Some(profile) = profile.filter(|_| self.cluster.can_place()) else {
+        let Some(profile) = profile.filter(|_| cluster.can_place()) else {
             return Ok(());
         };
         let geography = settings
@@ -131,30 +133,25 @@ impl RoundRunner<'_> {
             .as_ref()
             .map(|sites| sites.geography.clone())
             .unwrap_or_default();
-        let wanted = (geography, self.cluster.nym_addresses(&self.parties()));
-        if wanted != self.recorder.placed {
-            self.cluster.place(&wanted.0, &wanted.1).await?;
-            self.recorder.placed = wanted;
+        let wanted = (geography, cluster.nym_addresses(parties));
+        if wanted != self.placed {
+            cluster.place(&wanted.0, &wanted.1).await?;
+            self.placed = wanted;
         }
         // The keys of rounds that overlap cannot be told apart on a link.
-        if settings.rate.is_some() || !self.cluster.can_watch() {
-            self.recorder.log = None;
-        } else if self.recorder.log.is_none() {
+        if settings.rate.is_some() || !cluster.can_watch() {
+            self.log = None;
+        } else if self.log.is_none() {
             // A log that has overflowed starts again with this call, and the next one gives its time.
-            let start = match self.cluster.take_sightings(TIME_LIMIT).await {
-                None => self.cluster.take_sightings(TIME_LIMIT).await,
+            let start = match cluster.take_sightings(TIME_LIMIT).await {
+                None => cluster.take_sightings(TIME_LIMIT).await,
                 taken => taken,
             };
-            self.recorder.log = start.map(|(start, _)| {
-                MixnetLog::new(
-                    profile,
-                    self.recorder.carriage.mix_delay,
-                    self.receivers(),
-                    start,
-                )
+            self.log = start.map(|(start, _)| {
+                MixnetLog::new(profile, self.carriage.mix_delay, parties.len() - 1, start)
             });
         }
-        if let Some(log) = &mut self.recorder.log {
+        if let Some(log) = &mut self.log {
             log.is_corrupt = corrupt_mixes(
                 &profile.mixnet,
                 &profile.behaviour,
@@ -165,22 +162,24 @@ impl RoundRunner<'_> {
         Ok(())
     }
 
-    /// Adds its timeline to a round that has just ended. `may_ask` says that every receiver will answer.
+    /// Adds its timeline to a round that has just ended. The nodes that are `present` will answer
+    /// if they are asked for their stamps.
     pub(super) async fn add_timeline(
         &mut self,
+        cluster: &mut Cluster,
         played: &mut Played,
         (reports, workload): (&RoundReports, &Workload),
-        may_ask: bool,
+        present: Option<&[String]>,
     ) {
         let Some(mut stamps) = reports
             .stamps(workload.receivers)
-            .filter(|_| !self.recorder.is_reordered)
+            .filter(|_| !self.is_reordered)
         else {
             return;
         };
         if played.round.cause.is_some() && workload.baseline.is_none() {
             // Without their stamps, the wrong receiver could be named.
-            let Some(anycast) = reports.anycast().filter(|_| may_ask) else {
+            let Some((anycast, present)) = reports.anycast().zip(present) else {
                 return;
             };
             let silent =
@@ -188,9 +187,9 @@ impl RoundRunner<'_> {
             let nodes = Vec::from_iter(
                 silent
                     .map(control::receiver)
-                    .filter(|node| self.absent.as_ref() != Some(node)),
+                    .filter(|node| present.contains(node)),
             );
-            let mut answers = self.cluster.read_stamps(&nodes, anycast, TIME_LIMIT).await;
+            let mut answers = cluster.read_stamps(&nodes, anycast, TIME_LIMIT).await;
             for (receiver, own) in stamps.receivers.iter_mut().enumerate() {
                 answers
                     .remove(&control::receiver(receiver))
@@ -198,15 +197,15 @@ impl RoundRunner<'_> {
                     .for_each(|answer| *own = answer);
             }
         }
-        for (own, holds) in stamps.receivers.iter_mut().zip(&self.recorder.holds) {
+        for (own, holds) in stamps.receivers.iter_mut().zip(&self.holds) {
             own.wait += holds.ring + holds.uplink;
             [&mut own.ready, &mut own.sent]
                 .into_iter()
                 .flatten()
                 .for_each(|at| *at += holds.uplink);
         }
-        let origin = *self.recorder.origin.get_or_insert(stamps.sender.started);
-        let (watched, spans) = self.watch(&stamps).await.unzip();
+        let origin = *self.origin.get_or_insert(stamps.sender.started);
+        let (watched, spans) = self.watch(cluster, &stamps).await.unzip();
         played.spans.extend(
             spans
                 .into_iter()
@@ -216,21 +215,25 @@ impl RoundRunner<'_> {
         played.timeline = Some(Timeline::of(
             &stamps,
             (workload, &played.round.actual),
-            (&self.recorder.carriage, watched),
+            (&self.carriage, watched),
             origin,
         ));
     }
 
-    async fn watch(&mut self, stamps: &Stamps) -> Option<(Watched, Vec<Span>)> {
+    async fn watch(
+        &mut self,
+        cluster: &mut Cluster,
+        stamps: &Stamps,
+    ) -> Option<(Watched, Vec<Span>)> {
         let Recorder {
             carriage,
             log: kept,
             traces,
             ..
-        } = &mut self.recorder;
+        } = self;
         // If the network does not answer, or has dropped some sightings, the next round starts afresh.
         let mut log = kept.take_if(|_| carriage.channel == Channel::Nym)?;
-        let (until, sightings) = self.cluster.take_sightings(TIME_LIMIT).await?;
+        let (until, sightings) = cluster.take_sightings(TIME_LIMIT).await?;
         for (receiver, own) in stamps.receivers.iter().enumerate() {
             carriage
                 .suspicion(own)
