@@ -223,17 +223,22 @@ fn drive(
     if !open.is_over && !std::mem::replace(&mut open.has_timer, true) {
         let is_preparing = open.is_preparing;
         world.scheduler.at(open.machine.deadline(), move |world| {
-            if let Some(open) = world
-                .open
-                .get_mut(&round)
-                .filter(|open| open.is_preparing == is_preparing)
-            {
-                open.has_timer = false;
-                drive(world, round, "check the time", |_, _| ());
-            }
+            on_timer(world, round, is_preparing)
         });
     }
     world.open.insert(round, open);
+}
+
+/// The timer of a preparation means nothing to the distribution that follows it.
+fn on_timer(world: &mut World, round: u64, is_preparing: bool) {
+    if let Some(open) = world
+        .open
+        .get_mut(&round)
+        .filter(|open| open.is_preparing == is_preparing)
+    {
+        open.has_timer = false;
+        drive(world, round, "check the time", |_, _| ());
+    }
 }
 
 fn carry_out(world: &mut World, round: u64, actions: Vec<Action>) {

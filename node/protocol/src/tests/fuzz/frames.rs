@@ -152,12 +152,13 @@ fn somebody() -> crate::PublicIdentity {
     crate::Identity::generate(&mut crate::tests::simulation::rng(1)).public()
 }
 
-/// Each file holds the signer's key, and then frames as a release signed them: one of each kind, and
-/// the requests and answers of the second revision.
+/// Each file holds the signer's key, and then frames in the released format: one of each kind, the
+/// requests and answers of the second revision, and a timed ring.
 #[test]
 fn stored_frames_of_version_1_verify_and_mean_the_same() {
     check_stored(include_str!("../frames-1.txt"), 1..=10);
     check_stored(include_str!("../frames-1-revised.txt"), 9..=10);
+    check_stored(include_str!("../frames-1-timed.txt"), 21..=21);
 }
 
 fn check_stored(file: &str, expected: std::ops::RangeInclusive<u8>) {
