@@ -1,7 +1,7 @@
 //! How long a key takes from its departure to the sender, learnt from examples.
 //!
-//! All receivers share one shape, of which nothing is assumed. Each has its own offset, for its
-//! distance, and its own share of keys that come very late, for the loss on its link.
+//! All receivers share one shape, of which nothing is assumed. Each has its own offset and spread,
+//! for its distance, and its own share of keys that come very late, for the loss on its link.
 
 /// A transit that lies so many interquartile ranges above the upper quartile counts as very late.
 const FENCE: f64 = 5.0;
@@ -11,6 +11,8 @@ const GRID: usize = 512;
 
 pub(crate) struct Delays {
     offsets_ms: Vec<f64>,
+    /// For each receiver, how much wider its transits spread than those of all.
+    scales: Vec<f64>,
     /// For each receiver, how much likelier than for all a timely key is, and a late one.
     lateness: Vec<[f64; 2]>,
     fence_ms: f64,
@@ -25,19 +27,28 @@ impl Delays {
                 .iter()
                 .map(|own| quantile(&sorted(own.iter().copied()), 0.5)),
         );
-        let offsets_ms = offsets(
-            transits_ms,
-            &medians,
-            fence(&residuals(transits_ms, &medians)),
-        );
-        let all = residuals(transits_ms, &offsets_ms);
+        let usual_ms = fence(&residuals(transits_ms, &medians));
+        let timely = |(own, median): (&Vec<f64>, &f64)| {
+            Vec::from_iter(own.iter().copied().filter(|ms| ms - median <= usual_ms))
+        };
+        let timely = Vec::from_iter(transits_ms.iter().zip(&medians).map(timely));
+        let (offsets_ms, scales) = (shrunk_means(&timely), scales(&timely, &medians));
+        let standard = |receiver: usize| {
+            Vec::from_iter(
+                transits_ms[receiver]
+                    .iter()
+                    .map(|ms| (ms - offsets_ms[receiver]) / scales[receiver]),
+            )
+        };
+        let standard = Vec::from_iter((0..transits_ms.len()).map(standard));
+        let all = sorted(standard.iter().flatten().copied());
         if all.len() < 2 {
             return None;
         }
         let fence_ms = fence(&all);
         let late = all.iter().filter(|ms| **ms > fence_ms).count() as f64 / all.len() as f64;
-        let lateness = transits_ms.iter().zip(&offsets_ms).map(|(own, offset)| {
-            let count = own.iter().filter(|ms| *ms - offset > fence_ms).count() as f64;
+        let lateness = standard.iter().map(|own| {
+            let count = own.iter().filter(|ms| **ms > fence_ms).count() as f64;
             let share = (count + PRIOR_KEYS * late) / (own.len() as f64 + PRIOR_KEYS);
             [
                 (1.0 - share) / (1.0 - late),
@@ -47,6 +58,7 @@ impl Delays {
         Some(Self {
             lateness: lateness.collect(),
             offsets_ms,
+            scales,
             fence_ms,
             density: Density::of(&all),
         })
@@ -58,8 +70,9 @@ impl Delays {
 
     /// The density of this receiver's transits at `ms`.
     pub(crate) fn density(&self, receiver: usize, ms: f64) -> f64 {
-        let residual = ms - self.offsets_ms[receiver];
-        self.density.at(residual) * self.lateness[receiver][usize::from(residual > self.fence_ms)]
+        let residual = (ms - self.offsets_ms[receiver]) / self.scales[receiver];
+        self.density.at(residual) / self.scales[receiver]
+            * self.lateness[receiver][usize::from(residual > self.fence_ms)]
     }
 }
 
@@ -98,14 +111,29 @@ fn mean_of(values: &[f64]) -> Option<(f64, f64)> {
     (count > 0.0).then_some((mean, squares / (count - 1.0).max(1.0) / count))
 }
 
-/// Each receiver's mean without its late keys, drawn towards the mean of all by as much as chance would
-/// explain (James and Stein). Receivers in one place would otherwise seem to differ.
-fn offsets(transits_ms: &[Vec<f64>], medians: &[f64], fence_ms: f64) -> Vec<f64> {
-    let means = Vec::from_iter(transits_ms.iter().zip(medians).map(|(own, median)| {
-        mean_of(&Vec::from_iter(
-            own.iter().copied().filter(|ms| ms - median <= fence_ms),
-        ))
-    }));
+/// Each receiver's mean distance from its median, as a multiple of everyone's.
+fn scales(timely_ms: &[Vec<f64>], medians: &[f64]) -> Vec<f64> {
+    let distances =
+        |(own, median): (&Vec<f64>, &f64)| Vec::from_iter(own.iter().map(|ms| (ms - median).abs()));
+    let own = shrunk_means(&Vec::from_iter(
+        timely_ms.iter().zip(medians).map(distances),
+    ));
+    let common = mean_of(&own).unwrap_or_default().0;
+    own.iter()
+        .map(|own| {
+            if common > 0.0 {
+                (own / common).max(0.05)
+            } else {
+                1.0
+            }
+        })
+        .collect()
+}
+
+/// Each receiver's mean, drawn towards the mean of all by as much as chance would explain (James and
+/// Stein). Receivers in one place would otherwise seem to differ.
+fn shrunk_means(values: &[Vec<f64>]) -> Vec<f64> {
+    let means = Vec::from_iter(values.iter().map(|own| mean_of(own)));
     let (known, errors): (Vec<f64>, Vec<f64>) = means.iter().flatten().copied().unzip();
     let (common, spread) = mean_of(&known).unwrap_or_default();
     let (spread, by_chance) = (
@@ -113,7 +141,7 @@ fn offsets(transits_ms: &[Vec<f64>], medians: &[f64], fence_ms: f64) -> Vec<f64>
         mean_of(&errors).unwrap_or_default().0,
     );
     // One example each shows nothing of how much they vary.
-    let has_repeats = transits_ms.iter().any(|own| own.len() > 1);
+    let has_repeats = values.iter().any(|own| own.len() > 1);
     let trust = if has_repeats && spread > by_chance {
         1.0 - by_chance / spread
     } else {

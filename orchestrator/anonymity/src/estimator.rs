@@ -2,7 +2,7 @@
 
 use crate::{
     delays::Delays,
-    matching::{self, posterior_of_likelihoods},
+    matching::posterior_of_likelihoods,
     observation::{Lesson, Observation},
     order::Order,
 };
@@ -10,7 +10,9 @@ use crate::{
 /// More examples than these change nothing that matters.
 const MOST_KEYS: usize = 20_000;
 /// The lessons on which the times are compared with the order, where both tell something.
-const COMPARED_ROUNDS: usize = 16;
+const COMPARED_ROUNDS: usize = 64;
+/// The order must predict them better by this much, in nats, which is more than chance explains.
+const LEAST_LEAD: f64 = 0.3;
 /// Two hosts' clocks may disagree by this much. Any earlier, a key cannot arrive before it left.
 const CLOCK_SLACK_MS: f64 = 1.0;
 
@@ -61,9 +63,9 @@ impl Estimator {
             let order = estimator
                 .order
                 .take()
-                .filter(|order| order.gain > (receivers as f64).ln() / 2.0);
+                .filter(|order| order.gain > LEAST_LEAD);
             estimator.order =
-                order.filter(|order| order.gain > estimator.gain_by_times(&lessons) + 0.3);
+                order.filter(|order| order.gain > estimator.gain_by_times(&lessons) + LEAST_LEAD);
         }
         estimator
     }
@@ -121,10 +123,11 @@ impl Estimator {
                 .and_then(|author| posterior.get(*author));
             (truth.map_or(0.0, |truth| *truth).max(1e-3) * receivers as f64).ln()
         };
-        let rounds = if lessons[0].authors.len() > matching::MOST_EXACT {
-            2
-        } else {
-            COMPARED_ROUNDS
+        // A posterior takes longer with more receivers, and also varies less.
+        let rounds = match lessons[0].authors.len() {
+            ..=12 => COMPARED_ROUNDS,
+            13..=64 => COMPARED_ROUNDS / 4,
+            _ => 2,
         };
         let gains = Vec::from_iter(lessons.iter().take(rounds).map(gain));
         gains.iter().sum::<f64>() / gains.len() as f64

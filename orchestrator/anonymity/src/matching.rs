@@ -15,7 +15,7 @@ const MOST_STEPS: usize = 100_000_000;
 pub fn posterior_of_likelihoods(likelihoods: Vec<Vec<f64>>, drawn: usize) -> Vec<f64> {
     match scaled(likelihoods, drawn) {
         Ok(fits) if fits.len() <= MOST_EXACT => exact(&fits, drawn),
-        Ok(fits) => approximate(&fits, drawn),
+        Ok(fits) => approximate(&fits, drawn, for_likelihoods),
         Err(uniform) => uniform,
     }
 }
@@ -25,7 +25,8 @@ pub fn posterior_of_likelihoods(likelihoods: Vec<Vec<f64>>, drawn: usize) -> Vec
 ///
 /// These already allow for the keys that shared a mix. To sum them over all matchings would count that
 /// twice, so each is first weakened by the factor that the sum will put back. Where the keys are the
-/// only packets, the trace is the posterior, and comes out unchanged.
+/// only packets and are sent once, the trace is the posterior, and comes out unchanged. Copies are
+/// taken for independent, which leaves somewhat too much entropy.
 pub fn posterior_of_traces(traces: &[Vec<Vec<f32>>], drawn: usize) -> Vec<f64> {
     let fit = |copies: &Vec<Vec<f32>>, receiver: usize| {
         let shares = copies
@@ -41,7 +42,10 @@ pub fn posterior_of_traces(traces: &[Vec<Vec<f32>>], drawn: usize) -> Vec<f64> {
             .map(|receiver| fit(copies, receiver))
             .collect()
     });
-    scaled(fits.collect(), drawn).map_or_else(|uniform| uniform, |fits| approximate(&fits, drawn))
+    scaled(fits.collect(), drawn).map_or_else(
+        |uniform| uniform,
+        |fits| approximate(&fits, drawn, weakening),
+    )
 }
 
 /// Gives each key's best fit the value 1. Input that is no square gives the posterior of no knowledge.
@@ -93,10 +97,24 @@ fn weakening(share: f64) -> f64 {
     (1.0 - share).sqrt() / (1.0 + share * (1.0 - share) / 2.0)
 }
 
+/// Bethe's would leave too little entropy, and [`weakening`] too much.
+pub(crate) fn for_likelihoods(share: f64) -> f64 {
+    const POWER: f64 = 0.85;
+    if share < 0.01 {
+        1.0 - POWER * share
+    } else {
+        (1.0 - share).powf(POWER)
+    }
+}
+
 /// A kind of fractional belief propagation (Chertkov and Yedidia, 2013). It finds the shares p whose rows
-/// and columns add up to 1, and for which p times its [`weakening`] is the fit, times a factor for the
+/// and columns add up to 1, and for which p times its `weakening` is the fit, times a factor for the
 /// key and one for the receiver.
-pub(crate) fn approximate(fits: &[Vec<f64>], drawn: usize) -> Vec<f64> {
+pub(crate) fn approximate(
+    fits: &[Vec<f64>],
+    drawn: usize,
+    weakening: impl Fn(f64) -> f64,
+) -> Vec<f64> {
     let size = fits.len();
     let (mut shares, mut factors) = (vec![vec![0.0; size]; size], vec![1.0; size]);
     for _ in 0..(MOST_STEPS / (size * size)).clamp(20, 400) {

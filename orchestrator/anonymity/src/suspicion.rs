@@ -5,6 +5,8 @@
 const OPEN_TO_A_KEY: f64 = 50.0 / 55.0;
 /// It sends a packet again no sooner than this.
 const LEAST_RESEND_MS: f64 = 1500.0;
+/// Without cover, a packet too many is the key only if the one before it was an earlier round's.
+const UNEXPECTED: f64 = 0.5;
 
 /// When a key becomes ready to leave: at a time that is spread evenly over a window.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -52,7 +54,8 @@ impl Suspicion {
                 *first_ms = at_ms;
             }
             *count += 1;
-            return f64::from(*count <= self.waiting.len() || at_ms - *first_ms >= LEAST_RESEND_MS);
+            let is_expected = *count <= self.waiting.len() || at_ms - *first_ms >= LEAST_RESEND_MS;
+            return if is_expected { 1.0 } else { UNEXPECTED };
         }
         let ready = if lasts_ms > 0.0 {
             ((at_ms - opens_ms) / lasts_ms).min(1.0)

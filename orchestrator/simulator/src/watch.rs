@@ -45,6 +45,7 @@ pub enum Passage {
 #[derive(Clone, Debug)]
 pub struct KeyPacket {
     pub sent: Duration,
+    pub delivered: Duration,
     pub is_path_corrupt: bool,
     /// For each receiver, the observer's probability that this is its key.
     pub trace: Vec<f32>,
@@ -265,7 +266,7 @@ impl Watch {
                 self.play_mix(mix, end, topology);
             }
         }
-        for (_, packet, passage) in passages {
+        for (at, packet, passage) in passages {
             match *passage {
                 Passage::Mixed { .. } => self
                     .flights
@@ -276,7 +277,7 @@ impl Watch {
                     let mark = self.flights.remove(packet).and_then(|flight| flight.mark);
                     self.lose(mark);
                 }
-                Passage::Delivered { client } => self.deliver(*packet, client),
+                Passage::Delivered { client } => self.deliver(*packet, client, *at),
                 Passage::Sent { .. } => {}
             }
         }
@@ -393,7 +394,7 @@ impl Watch {
             .for_each(|mark| self.entropy.count_loss(self.tracer.end(mark)));
     }
 
-    fn deliver(&mut self, packet: u64, client: usize) {
+    fn deliver(&mut self, packet: u64, client: usize, delivered: Duration) {
         let Some(Flight {
             from,
             sent,
@@ -417,6 +418,7 @@ impl Watch {
                 .into();
             self.traced[receiver].push(KeyPacket {
                 sent,
+                delivered,
                 is_path_corrupt: honest_mixes == 0,
                 trace,
             });

@@ -110,6 +110,22 @@ impl Watched {
 }
 
 impl Stamps {
+    /// Leaves, of each receiver's packets, those that the sender found a key of this round in.
+    pub fn keep_keys(&self, traced: &mut Traced) {
+        for (receiver, packets) in traced.iter_mut().enumerate() {
+            let mut others = std::mem::take(packets);
+            for arrived in self.arrivals(receiver) {
+                packets.extend(
+                    others
+                        .iter()
+                        .rposition(|packet| packet.delivered <= arrived)
+                        .map(|latest| others.remove(latest)),
+                );
+            }
+            packets.sort_by_key(|packet| packet.delivered);
+        }
+    }
+
     /// A time on the parties' clock, as milliseconds from the round's start.
     pub fn since_start(&self, at: Duration) -> f64 {
         (at.as_micros() as i64 - self.sender.started.as_micros() as i64) as f64 / 1e3

@@ -41,9 +41,12 @@ impl Timeline {
     pub(super) fn of(
         stamps: &Stamps,
         (workload, picked): (&Workload, &[usize]),
-        (carriage, watched): (&Carriage, Option<Watched>),
+        (carriage, mut watched): (&Carriage, Option<Watched>),
         origin: Duration,
     ) -> Self {
+        watched
+            .iter_mut()
+            .for_each(|watched| stamps.keep_keys(&mut watched.traced));
         let receivers = if workload.baseline.is_some() {
             0
         } else {

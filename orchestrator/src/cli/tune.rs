@@ -146,7 +146,7 @@ pub async fn execute(
     let most = (receivers as f64).log2();
     if min_entropy > most {
         answer.reason = Some(format!(
-            "{receivers} receivers give {} at most. Ask for less, or name more receivers.",
+            "{receivers} receivers give {} bits at most. Ask for less, or name more receivers.",
             bits(most)
         ));
     } else {
@@ -201,7 +201,7 @@ fn screen(answer: &Answer) -> String {
             _ => format!("{title}\n{}\n\n", terminal::table(&rows)),
         }
     };
-    let target = bits(answer.min_entropy_bits);
+    let target = format!("{} bits", bits(answer.min_entropy_bits));
     let verdict = match &answer.command {
         Some(words) => format!(
             "The fastest that leaves an observer of the links {target}:\n  orchestrator run{}",

@@ -33,10 +33,10 @@ pub(super) fn measure(costs: &mut Costs) -> anyhow::Result<()> {
     };
     other.spawn(async move {
         while let Ok((stream, _)) = socket.accept().await {
-            echo(&acceptor, stream).await.ok();
+            acknowledge(&acceptor, stream).await.ok();
         }
     });
-    // The time that each side takes for so many links, with so many frames of this size each way on each.
+    // The time that each side takes for so many links, with so many frames of this size on each.
     let spent = |links: usize, frames: usize, size: usize| {
         let (identity, peer, frame) = (identity.clone(), peer.clone(), Bytes::from(vec![0; size]));
         let talk = async move {
@@ -55,9 +55,10 @@ pub(super) fn measure(costs: &mut Costs) -> anyhow::Result<()> {
     };
     let frame = for_each_frame(20 * RUNS, SMALL)?;
     costs.set(Cost::Frame, frame);
+    // Only every second frame has the bytes.
     costs.set(
         Cost::LinkByte,
-        (for_each_frame(RUNS / 4, LARGE)? - frame).max(0.0) / LARGE as f64,
+        (for_each_frame(RUNS / 4, LARGE)? - frame).max(0.0) * 2.0 / LARGE as f64,
     );
     for (cost, nanos) in [Cost::Dial, Cost::Accept]
         .into_iter()
@@ -68,10 +69,10 @@ pub(super) fn measure(costs: &mut Costs) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn echo(acceptor: &RawAcceptor, stream: tokio::net::TcpStream) -> io::Result<()> {
+async fn acknowledge(acceptor: &RawAcceptor, stream: tokio::net::TcpStream) -> io::Result<()> {
     let mut link = acceptor.accept(stream).await?;
     loop {
-        let frame = link.receive().await?;
-        link.send(frame).await?;
+        link.receive().await?;
+        link.send(Bytes::new()).await?;
     }
 }

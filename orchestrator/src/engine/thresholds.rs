@@ -96,7 +96,7 @@ fn entropy(result: &Run, least: f64) -> Check {
         name: "entropy",
         is_met: links.is_some_and(|links| links.is_calibrated && links.entropy_bits >= least),
         sentence: match links {
-            Some(links) if links.is_calibrated => format!("the links observer has an entropy of {}, and --min-entropy is {limit}.", bits(links.entropy_bits)),
+            Some(links) if links.is_calibrated => format!("the links observer has {} bits of entropy, and --min-entropy is {limit} bits.", bits(links.entropy_bits)),
             Some(_) => "the links observer did not win as often as it expected to, so its entropy cannot be trusted, and --min-entropy is not met.".into(),
             None => format!(
                 "the links observer could not be computed, so --min-entropy is not met. It takes {} delivered anycasts, and with cover traffic the private network and no --rate.",

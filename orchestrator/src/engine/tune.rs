@@ -173,8 +173,9 @@ impl Search<'_> {
             return Err(Failure::interrupted());
         }
         let run = all[0].result(&self.experiment, self.experiment.id.clone());
-        let entropy =
-            links(&run).map_or("no entropy known".into(), |links| bits(links.entropy_bits));
+        let entropy = links(&run).map_or("no entropy known".into(), |links| {
+            bits(links.entropy_bits) + " bits"
+        });
         let tried = all[0]
             .settings
             .flags(|setting| matches!(setting.name, "mix-delay" | "hold" | "align" | "seed"));

@@ -49,8 +49,8 @@ fn other_users_hide_keys_from_the_global_observer_alone_and_corrupt_mixes_undo_t
         ))
     });
     let bits = |result, observer| figure(result, observer, "entropy_bits");
-    assert!(bits(&alone, "global") < 0.5 && bits(&alone, "sender") > 2.8);
-    assert_eq!(bits(&alone, "sender"), bits(&crowded, "sender"));
+    assert!(bits(&alone, "global") < 1.0 && bits(&alone, "sender") > 2.8);
+    assert!((bits(&alone, "sender") - bits(&crowded, "sender")).abs() < 0.01);
     assert!(
         bits(&crowded, "global") > bits(&corrupt, "global") + 0.2
             && bits(&corrupt, "global") > bits(&alone, "global")

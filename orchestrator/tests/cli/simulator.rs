@@ -148,7 +148,7 @@ fn distance_kept_links_and_prepared_keys_take_their_round_trips() {
 
 #[test]
 fn a_rate_is_kept_until_the_sender_is_overloaded() {
-    let carried = simulate("--rate 50 --rounds 400");
+    let carried = simulate("--rate 50 --rounds 400 --cover off");
     assert!(
         carried["failed"] == 0 && (number(&carried["delivered_per_second"]) - 50.0).abs() < 2.0
     );
@@ -203,7 +203,7 @@ fn other_users_send_their_packets_and_cost_no_latency() {
         (packets / seconds / 5000.0 - 1.0).abs() < 0.03,
         "{packets} in {seconds}"
     );
-    assert_eq!(alone["latency_ms"], crowded["latency_ms"]);
+    assert_eq!(median(&alone), median(&crowded));
 }
 
 #[test]

@@ -70,7 +70,7 @@ pub fn of_run(run: &Run) -> Figure {
                     p { (MEANING) " Blind guessing has " (bits(anonymity.max_bits)) " bits, and wins " (percent(anonymity.chance)) "." }
                     p { "ε is the mean natural logarithm of how much likelier the picked receiver seemed than another. \
                         δ is the share of those others who were ruled out, and who are not in ε. For both, 0 is best." }
-                    p.note { "An observer that could not be computed is left out. A cleverer one could know more." }
+                    p.note { "An observer that could not be computed is left out. A cleverer one could know more: none here uses Nym's acknowledgements, which tell a watcher much where cover traffic is off." }
                 }
             }
         }

@@ -13,8 +13,9 @@ const MOST_BINS: usize = 6;
 const LEAST_IN_A_BIN: usize = 50;
 /// The chance that a right model is called wrong.
 const FALSE_ALARM_RATE: f64 = 0.001;
-/// No model is exact, and with rounds enough that would always show. It is wrong if it is off by more than this.
-const TOLERANCE: f64 = 0.03;
+/// No model is exact, and with rounds enough that would always show. It is wrong if it is off by more
+/// than this, or by more than this share of what it expects.
+const TOLERANCE: [f64; 2] = [0.03, 0.12];
 
 /// One posterior, marked against the truth.
 #[derive(Clone, Copy, Debug, Default)]
@@ -71,7 +72,8 @@ impl Guess {
         let bins = || by_rating.chunks(size);
         let tail = FALSE_ALARM_RATE / 2.0 / (bins().count() + 1) as f64;
         let fits = |bin: CalibrationBin| {
-            (bin.interval[0] - TOLERANCE..=bin.interval[1] + TOLERANCE).contains(&bin.best_guess)
+            let slack = TOLERANCE[0].min(TOLERANCE[1] * bin.best_guess);
+            (bin.interval[0] - slack..=bin.interval[1] + slack).contains(&bin.best_guess)
         };
         let is_calibrated = bins().chain([guesses]).all(|some| fits(bin(some, tail)));
 
@@ -178,6 +180,7 @@ mod tests {
         );
         assert!(right.is_calibrated && right.entropy_bits == 2.0 && right.epsilon == Some(0.0));
         assert!(!blind.is_calibrated && blind.entropy_bits == 0.0);
+        assert!(!figures([0.25; 4], 160).is_calibrated);
         assert!(!boastful.is_calibrated && boastful.entropy_bits < 1.4);
     }
 

@@ -4,7 +4,7 @@ use panini_results::{
     Run,
     format::{bits, counted, percent, span},
     record::Anonymity,
-    spec::Observer,
+    spec::{Channel, Observer},
 };
 
 use crate::cli::terminal::table;
@@ -31,7 +31,7 @@ pub(super) fn of_run(run: &Run) -> Option<String> {
     let mut rows = vec![
         [
             "observer",
-            &format!("entropy, of {}", bits(anonymity.max_bits)),
+            &format!("entropy, of {} bits", bits(anonymity.max_bits)),
             "expects to win",
             "wins",
             "95% interval",
@@ -58,6 +58,10 @@ pub(super) fn of_run(run: &Run) -> Option<String> {
             Anonymity::ENOUGH_ROUNDS
         )
     }));
+    let shows_acknowledgements = run.spec.channel == Channel::Nym
+        && run.spec.cover != Some(true)
+        && strongest != Observer::Sender;
+    lines.extend(shows_acknowledgements.then(|| "  Without cover traffic, Nym's acknowledgements would tell a watcher more than this counts.".into()));
     lines.extend(
         anonymity
             .corrupt_paths

@@ -54,7 +54,7 @@ pub fn audit(audit: &Audit) -> String {
             },
         );
         Some(format!(
-            "  {} on {}: {}, and expects to win {}{doubt}",
+            "  {} on {}: {} bits, and expects to win {}{doubt}",
             game.adversary,
             game.channel,
             bits(estimate.entropy_bits),
@@ -63,7 +63,7 @@ pub fn audit(audit: &Audit) -> String {
     });
     if let Some(first) = audit.estimates.values().next() {
         lines.push(format!(
-            "\nEntropy of the {} observer, of {}",
+            "\nEntropy of the {} observer, of {} bits",
             first.observer.name(),
             bits((spec.receivers as f64).log2())
         ));

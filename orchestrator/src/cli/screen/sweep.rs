@@ -113,7 +113,7 @@ pub fn sweep(sweep: &Sweep) -> String {
             .any(|cell| cell.ends_with("s*"))
             .then(|| STAR_NOTE.into()),
     );
-    lines.extend((!observers.is_empty()).then(|| "  The last columns give each observer's entropy. < marks the frontier: no faster cell leaves it as much.".into()));
+    lines.extend((!observers.is_empty()).then(|| "  The last columns give each observer's entropy in bits. < marks the frontier: no faster cell leaves it as much.".into()));
     lines.extend(distinct(
         sweep
             .runs
