@@ -2,7 +2,7 @@
 
 use std::{path::Path, process::Command};
 
-use crate::harness::{ORCHESTRATOR, Scratch, list};
+use crate::harness::{ORCHESTRATOR, Scratch, list, number};
 
 /// It fails by chance once in a thousand runs at most: that is the audit's false alarm rate.
 #[test]
@@ -19,23 +19,19 @@ fn the_tutorial_leads_to_its_plot_and_its_verdicts() {
             .end()
             .exits(0)
     };
-    let [first, _, _, verdict, audit] = blocks.map(run).collect::<Vec<_>>().try_into().unwrap();
-
-    first.says("10 delivered, 0 failed");
-    assert_eq!(list(&scratch.json("channels/sweep.json")["runs"]).len(), 6);
+    let [first, world, _, tuned, audit] = blocks.map(run).collect::<Vec<_>>().try_into().unwrap();
+    first
+        .says("10 delivered, 0 failed")
+        .says("too few for firm figures");
+    world.says("chance is 12.5%");
+    let sender = &scratch.json("world/result.json")["anonymity"]["sender"];
     assert!(
-        scratch
-            .read("channels/report.html")
-            .contains("against receivers")
+        (0.25..0.45).contains(&number(&sender["win_rate"])),
+        "{sender}"
     );
-    for (cell, channel) in [(3, "nym"), (6, "shuffle")] {
-        let config = &scratch.json(&format!("channels/cells/{cell}/result.json"))["config"];
-        assert!(
-            config["receivers"] == 8 && config["channel"] == channel,
-            "{config}"
-        );
-    }
-    verdict.says("the noise");
+    assert_eq!(list(&scratch.json("remedies/sweep.json")["runs"]).len(), 6);
+    assert!(scratch.read("remedies/report.html").contains("frontier"));
+    tuned.says("orchestrator run --");
     audit
         .says("status 1")
         .says("Leak: delay-uplink on nym")
