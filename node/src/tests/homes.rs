@@ -58,7 +58,7 @@ impl Node {
         self.home.outbox(settings).unwrap()
     }
 
-    fn inbox(&self) -> PathBuf {
+    pub(super) fn inbox(&self) -> PathBuf {
         self.folder.path().join("inbox")
     }
 
@@ -70,7 +70,7 @@ impl Node {
             .ok()
     }
 
-    async fn wait_for(&self, count: usize) -> Vec<Vec<u8>> {
+    pub(super) async fn wait_for(&self, count: usize) -> Vec<Vec<u8>> {
         for _ in 0..6000 {
             let files: Vec<_> = fs::read_dir(self.inbox())
                 .unwrap()

@@ -2,15 +2,16 @@
 
 use std::{
     fs,
-    os::unix::fs::chown,
+    os::unix::fs::{PermissionsExt, chown},
     path::{Path, PathBuf},
+    process::Command,
     thread,
 };
 
 use crate::{
     mishaps::{AS_OWNER, CHECK_IN, DISARM, armed, can_mount, flip_a_bit},
     skip::skip,
-    test_homes::{TestHomes, files_ending, files_under, noise},
+    test_homes::{PANINI, Ran, TestHomes, files_ending, files_under, noise},
 };
 
 #[test]
@@ -134,6 +135,23 @@ fn a_damaged_record_of_a_switch_is_got_back_from_its_keeper() {
 }
 
 #[test]
+fn a_receiver_that_got_the_trigger_early_still_tells_of_damage() {
+    let mut homes = TestHomes::asleep(&["a"]);
+    homes.protect("a");
+    homes.listen("a", "--sealed");
+    let arm = homes.with_keeper();
+    homes.run_with(&format!("{arm} -"), b"secret").ok();
+    // A keeper that has forgotten its release is one that lies about it.
+    homes.back_up("k");
+    homes.release("k");
+    homes.restore("k");
+    homes.listen("k", "");
+    assert_eq!(homes.switch()["receivers"][0]["holds_body"], true);
+    flip_a_bit(&files_ending(&homes.path("a/receiver"), "body")[0]);
+    assert_eq!(homes.switch()["receivers"][0]["holds_body"], false);
+}
+
+#[test]
 fn root_is_refused_in_the_home_of_a_user() {
     let homes = TestHomes::asleep(&[]);
     let ran = match ["s", "s/identity.json"]
@@ -147,7 +165,19 @@ fn root_is_refused_in_the_home_of_a_user() {
         }
         Err(_) => return skip("root, or unshare"),
     };
-    ran.fails(2, "run this as that user");
+    let said = ran.fails(2, "run this as that user").err;
+
+    // `setpriv` does what the advised `sudo -u` would, and takes no set-up.
+    let user = said.split(['#', '\'']).nth(2).unwrap();
+    if user == "12345" {
+        fs::set_permissions(homes.path(""), fs::Permissions::from_mode(0o755)).unwrap();
+        fs::copy(PANINI, homes.path("panini")).unwrap();
+        let mut as_user = Command::new("setpriv");
+        as_user
+            .args(["--reuid", user, "./panini", "tidy", "--home", "s"])
+            .current_dir(homes.path(""));
+        Ran::from(as_user.output().unwrap()).ok();
+    }
 }
 
 #[test]

@@ -2,11 +2,13 @@
 
 use std::fs;
 
+use panini_node::home::Home;
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{
     advice::broken_off,
-    mishaps::{AS_OWNER, CHECK_IN, DISARM, armed},
+    mishaps::{AS_OWNER, CHECK_IN, DISARM, armed, can_mount, flip_a_bit},
+    skip::skip,
     stored_formats::fixture,
     test_homes::{TestHomes, copy_folder, files_ending, files_under, wait_until},
 };
@@ -216,4 +218,94 @@ fn an_open_group_is_taken_once_the_cards_are_added_as_advised() {
     homes.listen("a", "--group group --min-group 3");
     send(&homes, "two").fails(1, "add receivers");
     send(&homes, "group").ok();
+}
+
+#[test]
+fn an_arming_whose_share_or_trigger_is_damaged_is_disarmed_and_made_again() {
+    let mut homes = TestHomes::listening(&["a"]);
+    let arm =
+        format!("{} -- senders", homes.with_three_keepers()).replace("7d", "7d --timeout 100s");
+    homes.kill("k3");
+    let waiting = homes.spawn(&arm.replace("7d", "7d --wait 1h"), "s");
+    wait_until("a keeper has its share", || {
+        !files_ending(&homes.path("k1/switches"), "json").is_empty()
+    });
+    drop(waiting);
+    flip_a_bit(&files_ending(&homes.path("k1"), "trigger")[0]);
+    homes.listen("k3", "");
+    let said = homes
+        .run("resume --home s")
+        .fails(1, "cannot keep its share");
+    homes.follow(&said.err, "switch disarm", AS_OWNER).ok();
+    homes.run(&arm).ok();
+    homes.run(CHECK_IN).says("withstands 1 liar");
+
+    let own = "switch arm --home s --to group --after 7d m";
+    let (homes, _relay, _) = broken_off(own);
+    // As after a crash between storing the trigger and clearing the arming away.
+    homes.back_up("s");
+    homes.run("resume --home s").ok();
+    copy_folder(&homes.path("s-backup/sender"), &homes.path("s/sender"));
+    flip_a_bit(&files_ending(&homes.path("s/switches"), "trigger")[0]);
+    let said = homes
+        .run("resume --home s")
+        .fails(1, "is damaged in this home");
+    homes.follow(&said.err, "switch disarm", "--home s").ok();
+    homes.run(own).ok();
+    homes.let_the_deadline_pass("s");
+    homes.run("switch run --home s").ok();
+    assert_eq!(homes.received().len(), 1);
+}
+
+#[test]
+fn an_inbox_whose_drive_is_gone_for_good_is_forgotten_as_advised() {
+    if !can_mount() {
+        return skip("unshare, with the right to mount");
+    }
+    let mut homes = TestHomes::asleep(&["a"]);
+    homes
+        .run_mounting(
+            r#"mkdir drive; mount -t tmpfs none drive
+            "$0" listen --home a --trust senders --inbox drive/in 2> first.log &
+            until grep -qs "listening at" first.log; do kill -0 $!; sleep 0.05; done; kill -9 $!; wait $! || true"#,
+        )
+        .ok();
+    let listen = "listen --home a --trust senders --inbox drive/in";
+    let send = "send --home s --to group senders";
+    homes.listen_by("a", homes.command(listen));
+    assert_eq!(homes.run(send).status, 1);
+    let log = homes.log("a");
+    let advice = log.split_once("gone for good, delete ").unwrap().1;
+    for file in advice.split_once(", or").unwrap().0.split(" and ") {
+        fs::remove_file(homes.path(file)).unwrap();
+    }
+    homes.listen_by("a", homes.command(listen));
+    homes.run(send).ok();
+    wait_until("it is read", || {
+        !files_under(&homes.path("drive/in")).is_empty()
+    });
+}
+
+#[test]
+fn an_open_group_that_is_too_large_works_with_fewer_cards() {
+    let homes = TestHomes::listening(&["a", "b"]);
+    let card = |number| {
+        let folder = homes.path(&format!("many/{number}"));
+        let home = Home::create(
+            &folder,
+            &format!("{number}"),
+            Some(&format!("{}:1", homes.host)),
+        );
+        format!("{}\n", home.unwrap().card())
+    };
+    homes.write("many.cards", String::from_iter((0..257).map(card)));
+    let send = "send --home s senders --to";
+    homes
+        .run(&format!("{send} many.cards --open-group"))
+        .fails(2, "name fewer, or leave --open-group out");
+    // Nobody listens for those, so it gets as far as finding that out.
+    homes
+        .run(&format!("{send} many.cards"))
+        .fails(1, "nothing was sent");
+    homes.run(&format!("{send} group --open-group")).ok();
 }

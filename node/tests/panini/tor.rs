@@ -219,3 +219,24 @@ fn another_program_at_the_control_port_is_not_handed_the_onion_key() {
     std::fs::remove_file(homes.path("o/tor.json")).unwrap();
     homes.run(&listen).fails(3, "refused ADD_ONION");
 }
+
+#[test]
+fn a_damaged_onion_key_is_restored_and_a_damaged_note_of_tor_is_deleted_as_advised() {
+    let homes = TestHomes::asleep(&[]);
+    copy_folder(&fixture("state-2/o"), &homes.path("o"));
+    let (address, _) = control_port(&homes);
+    let listen = format!("listen --home o --trust senders --inbox in --tor-control {address}");
+    homes.write("o/onion.key", "not a key");
+    homes.write("o/tor.json", "{");
+    homes.run(&listen).fails(
+        1,
+        "onion.key is damaged, or from a later release; restore it",
+    );
+    std::fs::copy(fixture("state-2/o/onion.key"), homes.path("o/onion.key")).unwrap();
+    homes.run(&listen).fails(
+        3,
+        "tor.json is damaged; see that `tor` is running, and then delete",
+    );
+    std::fs::remove_file(homes.path("o/tor.json")).unwrap();
+    homes.run(&listen).fails(3, "refused ADD_ONION");
+}

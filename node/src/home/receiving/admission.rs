@@ -116,6 +116,15 @@ impl Admission {
                     false => Answer::Refused(Refusal::NoKey),
                 }));
             }
+            // One lying keeper can have brought the trigger, while the others still show it as armed.
+            Stage::Ready if receipt.deposit.is_some() => {
+                disk::sync_folder(&slot.folder)?;
+                drop(lock);
+                return Ok(Err(match slot.is_spoilt_unopened(&receipt)? {
+                    false => Answer::Done,
+                    true => Answer::Refused(Refusal::NoKey),
+                }));
+            }
             _ => return disk::sync_folder(&slot.folder).map(|()| Err(Answer::Done)),
         }
         // A crash may have come between the receipt and its key.

@@ -46,9 +46,13 @@ impl Inbox {
         if let Some(known) = known.filter(|known| known.folder == folder)
             && let Err(error) = known.require_drive()
         {
+            // Either file is enough to remember the drive by.
+            let mut files = path.display().to_string();
+            if current().files().read_link(&link).is_ok() {
+                files += &format!(" and {}", link.display());
+            }
             tracing::warn!(
-                "{error}. If it is gone for good, delete {}, or give another --inbox",
-                path.display()
+                "{error}. If it is gone for good, delete {files}, or give another --inbox"
             );
             return Ok(known);
         }

@@ -28,6 +28,15 @@ impl Slot {
             })
     }
 
+    /// Whether a body that has its trigger was damaged before its key could be tried.
+    pub(super) fn is_spoilt_unopened(&self, receipt: &Receipt) -> io::Result<bool> {
+        let is_unopened = |receipt: &Receipt| receipt.stage == Stage::Ready && !receipt.was_opened;
+        // Opening drops the ciphertext, and may do so while this reads it.
+        Ok(is_unopened(receipt)
+            && disk::if_present(self.is_sound(receipt))? != Some(true)
+            && self.read()?.as_ref().is_some_and(is_unopened))
+    }
+
     pub(super) fn matches_checksum(&self, receipt: &Receipt) -> io::Result<bool> {
         let path = self.file("body");
         let (file, mut checksum) = (disk::open_to_read(&path)?, Checksum::default());

@@ -73,7 +73,7 @@ pub async fn history(world: &Arc<World>) {
                     story.status(id)
                 ))
             }
-            _ => story.check_in(id).await,
+            _ => drop(story.check_in(id).await),
         }
         story.check();
     }
@@ -283,7 +283,8 @@ impl Story {
         });
     }
 
-    async fn check_in(&self, id: AnycastId) {
+    /// Returns whether it got as far as asking the keepers.
+    async fn check_in(&self, id: AnycastId) -> bool {
         let (world, began) = (self.world(), self.world().now());
         let check_in = async |home: Home| {
             self.find(&home, id).await?;
@@ -292,7 +293,7 @@ impl Story {
                 .await
         };
         let Ok(switch) = self.group.sender.command("check-in", check_in).await else {
-            return;
+            return false;
         };
         world.note(format_args!(
             "it shows {:?}, {:?} and {:?}",
@@ -314,6 +315,7 @@ impl Story {
                 "promise 3: it fired after a check-in that succeeded",
             );
         }
+        true
     }
 
     async fn disarm(&self, id: AnycastId, passphrase: &str) -> Option<Switch> {
@@ -410,8 +412,12 @@ impl Story {
 
     /// She goes on checking in, whatever the command says. That holds every honest keeper back.
     async fn end_with_check_ins(&self, id: AnycastId) {
-        self.check_in(id).await;
+        let was_made = self.check_in(id).await;
         let knows_it = self.status(id).await.is_some_and(|switch| switch.is_live());
+        // Her home may have learnt the switch only just now, and the guide has her try again at once.
+        if !was_made {
+            self.check_in(id).await;
+        }
         let can_be_held =
             self.loose_shares() < self.threshold && knows_it && !self.has_mistyped.get();
         self.let_liars_release().await;
