@@ -29,4 +29,5 @@ pub(crate) const OWNER_NOTE: &str = "panini/1/owner-note";
 pub(crate) const VOUCHER: &str = "panini/1/voucher";
 pub(crate) const DRAW: &str = "panini/1/draw";
 pub(crate) const VISIT_RANDOMNESS: &str = "panini/1/visit-randomness";
+pub(crate) const RECOVERY_SHEET: &str = "panini/1/recovery-sheet";
 pub(crate) const RATCHET: &str = "panini/1/ratchet";

@@ -86,7 +86,8 @@ pub use abort::{Abort, Refusal, Rejection};
 pub use collection::Carrier;
 #[doc(hidden)]
 pub use crypto::{
-    disarming, file_name, keys, owner_key, passphrase, ratchet, sealing, secret_sharing, stream,
+    disarming, file_name, keys, owner_key, passphrase, ratchet, recovery, rehearsal, sealing,
+    secret_sharing, stream,
 };
 pub use crypto::{
     distribution::Sealed,

@@ -1,7 +1,7 @@
 //! Contact cards: `panini-card-2 <public key> <address or -> <name> <checksum>`, on one line.
 //! Version 1 is the same without the checksum.
 
-use std::{fmt, net::Ipv6Addr, str::FromStr};
+use std::{collections::BTreeMap, fmt, net::Ipv6Addr, str::FromStr};
 
 use panini_protocol::PublicIdentity;
 use sha2::{Digest, Sha256};
@@ -109,6 +109,60 @@ impl FromStr for Card {
 
     fn from_str(line: &str) -> Result<Self> {
         let line = visible(line);
+        let bare = unwrapped(&line);
+        // The checksum shows whether a chat program has curled the quotes in a name.
+        Self::parse(bare).or_else(|error| {
+            let straight = bare.replace(['‘', '’'], "'").replace(['“', '”', '„'], "\"");
+            let undashed = straight.replacen(" – ", " - ", 1).replacen(" — ", " - ", 1);
+            Self::parse(&straight)
+                .or_else(|_| Self::parse(&undashed))
+                .map_err(|_| error)
+        })
+    }
+}
+
+/// A card without what a chat puts around it, such as a time and a name before it, or quotes.
+fn unwrapped(line: &str) -> &str {
+    const QUOTES: [char; 12] = ['"', '\'', '`', '‘', '’', '‚', '“', '”', '„', '«', '»', '*'];
+    let Some(start) = line.to_ascii_lowercase().find("panini-card-") else {
+        return line;
+    };
+    let (before, card) = line.split_at(start);
+    // Then it is the rest of another card, which must not be dropped unseen.
+    if before
+        .split(|c: char| !c.is_ascii_hexdigit())
+        .any(|run| run.len() >= 32)
+    {
+        return line;
+    }
+    match card.to_ascii_lowercase().starts_with(CHECKED) {
+        true => card.trim_end_matches(|c: char| !c.is_alphanumeric()),
+        // Without a checksum, the end is the name's own unless it closes a quote.
+        false if before.trim_end().ends_with(QUOTES) => {
+            card.trim_end().strip_suffix(QUOTES).unwrap_or(card)
+        }
+        false => card,
+    }
+}
+
+impl Card {
+    /// Warns of each name that is on cards with different keys, since one of them may be an impostor's.
+    #[doc(hidden)]
+    pub fn warn_of_namesakes(cards: &[Self]) {
+        let mut first_keys = BTreeMap::new();
+        for card in cards {
+            let name = card.name.nfkc().filter(|c| !is_shaping(*c));
+            let name = String::from_iter(name.flat_map(char::to_lowercase));
+            if *first_keys.entry(name).or_insert(card.identity) != card.identity {
+                tracing::warn!(
+                    "two cards have the same name, {}, and different keys. If they are not two people, one is old or an impostor's; compare `panini card --fingerprint FILE` with its owner by telephone",
+                    card.name
+                );
+            }
+        }
+    }
+
+    fn parse(line: &str) -> Result<Self> {
         let words: Vec<&str> = line.split_whitespace().collect();
         let damaged = |what| {
             Error::input(format!(
@@ -161,7 +215,7 @@ fn is_shaping(c: char) -> bool {
     matches!(c, '\u{200c}' | '\u{200d}' | '\u{fe00}'..='\u{fe0f}')
 }
 
-fn checked_name(text: &str) -> Result<String> {
+pub(crate) fn checked_name(text: &str) -> Result<String> {
     let name = visible(text)
         .split_whitespace()
         .collect::<Vec<_>>()

@@ -14,6 +14,14 @@ impl Card {
         Ok(read(path)?.into_iter().map(|(_, card)| card).collect())
     }
 
+    /// Like [`Self::read_file`], and the file may have none.
+    pub(crate) fn read_any(path: &Path) -> Result<Vec<Self>> {
+        Ok(read_lines(path)?
+            .into_iter()
+            .map(|(_, card)| card)
+            .collect())
+    }
+
     /// Reads a file of possible receivers: each has an address, and is listed once.
     pub fn read_receivers(path: &Path) -> Result<Vec<Self>> {
         let (cards, mut seen) = (read(path)?, BTreeMap::new());
@@ -32,6 +40,18 @@ impl Card {
 }
 
 fn read(path: &Path) -> Result<Vec<(usize, Card)>> {
+    let cards = read_lines(path)?;
+    if cards.is_empty() {
+        return Err(Error::input(format!(
+            "{} holds no card; add the lines that `panini card` prints",
+            path.display()
+        )));
+    }
+    Ok(cards)
+}
+
+/// The lines of a text file, however it was saved.
+pub(super) fn lines_of(path: &Path) -> Result<Vec<String>> {
     let (file, mut bytes) = (path.display(), Vec::new());
     File::open(path)
         .and_then(|file| file.take(MAX_FILE + 1).read_to_end(&mut bytes))
@@ -45,8 +65,15 @@ fn read(path: &Path) -> Result<Vec<(usize, Card)>> {
     let text = card::visible(&decode(&bytes))
         .replace("\r\r\n", "\n")
         .replace("\r\n", "\n");
+    Ok(text
+        .split(['\n', '\r', '\u{2028}', '\u{2029}'])
+        .map(String::from)
+        .collect())
+}
+
+fn read_lines(path: &Path) -> Result<Vec<(usize, Card)>> {
     let mut cards = Vec::new();
-    for (number, line) in (1..).zip(text.split(['\n', '\r', '\u{2028}', '\u{2029}'])) {
+    for (number, line) in (1..).zip(lines_of(path)?) {
         // A reply quotes with ">", and DOS ends a file with Ctrl-Z.
         let line = line
             .trim_start_matches(|c: char| c.is_whitespace() || c == '>')
@@ -59,11 +86,6 @@ fn read(path: &Path) -> Result<Vec<(usize, Card)>> {
             let card = line.parse().map_err(|error| at_line(path, number, error))?;
             cards.push((number, card));
         }
-    }
-    if cards.is_empty() {
-        return Err(Error::input(format!(
-            "{file} holds no card; add the lines that `panini card` prints"
-        )));
     }
     Ok(cards)
 }

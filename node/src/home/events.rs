@@ -18,6 +18,8 @@ pub struct Event {
     pub id: AnycastId,
     /// The anycast's sender, or the switch's owner.
     pub sender: PublicIdentity,
+    /// The switch is only a rehearsal.
+    pub is_rehearsal: bool,
 }
 
 /// What can happen.
@@ -46,6 +48,10 @@ pub enum EventKind {
         /// The receivers that no longer had the body.
         missed: usize,
     },
+    /// A sender that waits for its receivers has taken one step with this one.
+    Visited,
+    /// A sender has handed this home a switch to keep.
+    Entrusted,
 }
 
 pub(crate) fn ignore() -> EventHandler {

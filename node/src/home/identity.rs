@@ -50,6 +50,16 @@ impl Home {
         let identity = Identity::generate(&mut Random);
         let address = address.map(card::typed_address).transpose()?;
         let card = Card::new(identity.public(), name, address.as_deref(), true)?;
+        Self::create_as(folder, identity, card, false, first)
+    }
+
+    pub(super) fn create_as(
+        folder: &Path,
+        identity: Identity,
+        card: Card,
+        is_tor_only: bool,
+        first: impl FnOnce() -> io::Result<()>,
+    ) -> Result<Self> {
         let path = folder.join(IDENTITY_FILE);
         let unwritable = |error| Error::input(format!("cannot write {error}; give another --home"));
         require_owner(folder)?;
@@ -64,7 +74,7 @@ impl Home {
             card,
             key: SecretKey::Clear(Arc::new(identity)),
             lock: None,
-            is_tor_only: false,
+            is_tor_only,
         };
         first()
             .and_then(|()| file.write(folder))
@@ -99,6 +109,11 @@ impl Home {
             card,
             secrets,
         })
+    }
+
+    /// Where it lies.
+    pub fn folder(&self) -> &Path {
+        &self.folder
     }
 
     /// This node's own card.

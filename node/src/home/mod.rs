@@ -25,9 +25,12 @@ mod events;
 mod guesses;
 mod identity;
 mod identity_file;
+mod lookup;
+mod names;
 mod onion_address;
 mod passphrase;
 mod receiving;
+mod recovery;
 mod sending;
 mod storage;
 mod stored_lock;
@@ -47,6 +50,7 @@ pub use self::{
     events::{Event, EventHandler, EventKind},
     identity::Home,
     receiving::{Holding, InboxOpening, ListenSettings, Listening, Received, ReceivedState},
+    recovery::RecoverySheet,
     sending::{Message, Outbox, Progress, SendSettings, Sent, SentState, Spool},
     switch::{
         ARM_ANEW, BodyCheck, Discovery, Keeper, KeeperStanding, Switch, SwitchSettings, Switches,

@@ -38,7 +38,9 @@ impl Home {
         let envelope =
             Envelope::parse(&lock.unsealing_key.0).ok_or_else(|| disk::damaged(&path))?;
         let key = outer.unseal(&envelope).ok_or_else(|| {
-            Error::input("that is not this home's passphrase; nothing was changed")
+            Error::input(
+                "wrong passphrase: that is not this home's passphrase; nothing was changed",
+            )
         })?;
         // Whoever swapped the public half would be able to open all that was sealed since.
         let key = UnsealingKey::from_bytes(&key).filter(|key| key.public().0 == lock.sealing_key.0);

@@ -8,7 +8,12 @@ use super::storage::record::Hex;
 /// What a keeper or a receiver logs of a switch that comes without a lock.
 pub(crate) const WITHOUT_TOKEN: &str = "comes from an earlier release of `panini`, so its disarming cannot be proved, and a keeper that is restored from a backup could still fire it";
 
-#[derive(Clone, Serialize, Deserialize)]
+/// How many keepers must tell a receiver of a new passphrase.
+pub(crate) fn enough_to_relock(keepers: usize, threshold: usize) -> usize {
+    threshold.max((keepers + 1).saturating_sub(threshold))
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct StoredLock {
     digest: Hex<32>,
     voucher: Hex<32>,
@@ -28,11 +33,15 @@ impl From<TokenLock> for StoredLock {
 }
 
 impl StoredLock {
-    pub(crate) fn is_opened_by(&self, token: &Token) -> bool {
-        token.opens(&TokenLock {
+    pub(crate) fn lock(&self) -> TokenLock {
+        TokenLock {
             digest: self.digest.0,
             voucher: self.voucher.0,
-        })
+        }
+    }
+
+    pub(crate) fn is_opened_by(&self, token: &Token) -> bool {
+        token.opens(&self.lock())
     }
 
     /// Keeps the token if it is the right one, and says whether it is.

@@ -251,7 +251,8 @@ fn explain(error: io::Error) -> io::Error {
             return io::Error::new(ErrorKind::PermissionDenied, text);
         }
         (Some(TlsError::InvalidCertificate(_)), _) => {
-            "whoever listens there has another key than the card"
+            let text = "whoever listens there has another key than the card";
+            return io::Error::new(ErrorKind::InvalidData, text);
         }
         (_, ErrorKind::TimedOut) => "it did not answer in time",
         (_, ErrorKind::ConnectionRefused) => "nothing listens there",

@@ -320,7 +320,7 @@ fn someone_who_has_moved_is_reached_as_advised() {
     homes.run(&format!("{CHECK_IN} --keeper keeper")).ok();
 
     homes.move_house("a", 8002);
-    let said = homes.run(CHECK_IN).says("could be lost");
+    let said = homes.run(CHECK_IN).says("If one has moved");
     fs::copy(homes.path("a.card"), homes.path("group")).unwrap();
     homes.follow(&said, "switch check-in", AS_OWNER).ok();
     assert_eq!(homes.switch()["at_risk"], false);

@@ -89,7 +89,7 @@ fn a_disk_fills_alike_picked_or_not() {
             .map(|line| line[27..].to_owned())
             .collect::<Vec<_>>()
     };
-    assert_eq!((log("a").len(), log("a")), (1, log("b")));
+    assert_eq!((log("a").len(), log("a")), (3, log("b")));
     homes
         .run_with("send --home s --to group -", b"a small one still fits")
         .ok();

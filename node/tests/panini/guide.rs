@@ -1,8 +1,9 @@
-//! The guide's commands as they stand in the docs, on a private Tor network.
+//! The guide's commands as they stand in the docs. Those that need Tor run on a private network.
 
 use std::{
     fs,
     path::Path,
+    process::Command,
     thread,
     time::{Duration, Instant},
 };
@@ -10,7 +11,7 @@ use std::{
 use crate::{
     actual_tor::{beside_tor, can_run_tor},
     skip::skip,
-    test_homes::{TestHomes, files_under},
+    test_homes::{PANINI, Ran, TestHomes, files_under},
 };
 
 /// After the guide: a group with both kinds of card, and an onion service on another `tor`.
@@ -25,10 +26,9 @@ panini --home owner send --to mixed.cards --actual 2 --wait 1h --passphrase-file
 until [ "$(cat plain-inbox/* onion-inbox/* | grep -c noon)" = 2 ]; do sleep 1; done
 "#;
 
-fn commands() -> String {
-    let page =
-        fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/panini/guide.md"))
-            .unwrap();
+fn commands(page: &str) -> String {
+    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/panini");
+    let page = fs::read_to_string(docs.join(page)).unwrap();
     page.split("```")
         .skip(1)
         .step_by(2)
@@ -44,7 +44,7 @@ fn two_of_three_keepers_fire_over_tor_to_sealed_receivers_who_are_never_online_t
     let homes = TestHomes::asleep(&[]);
     let folder = homes.path("guide");
     // A private network is faster than the public one, and a busy machine may miss a deadline.
-    let script = commands()
+    let script = commands("guide.md")
         .replace("timeout 2m", "timeout 8")
         .replace("--after 10m", "--after 7d")
         .replace("sleep 10", "sleep 1")
@@ -92,4 +92,28 @@ fn two_of_three_keepers_fire_over_tor_to_sealed_receivers_who_are_never_online_t
         (2, 2),
         "{events}"
     );
+}
+
+#[test]
+fn a_year_with_a_switch_ends_with_the_final_draft_at_one_friend() {
+    let homes = TestHomes::asleep(&[]);
+    let script = commands("year.md").replace("127.0.0.1", &homes.host.to_string());
+    let script = format!("trap 'kill $(cat ./*.pid) || true' EXIT\n{script}");
+    let programs = Path::new(PANINI).parent().unwrap().display();
+    let mut shell = Command::new("timeout");
+    shell
+        .args(["300", "sh", "-eux", "-c", &script])
+        .env(
+            "PATH",
+            format!("{programs}:{}", std::env::var("PATH").unwrap()),
+        )
+        .current_dir(homes.path(""));
+    let printed = Ran::from(shell.output().unwrap()).ok();
+    assert!(printed.ends_with("The final draft."), "{printed}");
+    assert!(
+        printed.contains("Ann: reached") && printed.contains("fires in 30 days"),
+        "{printed}"
+    );
+    let opened = ["ann", "ben"].map(|friend| files_under(&homes.path(&format!("{friend}-opened"))));
+    assert_eq!(opened.concat().len(), 2, "{opened:?}");
 }

@@ -35,6 +35,7 @@ fn every_command_has_an_example_that_parses() {
         match command.as_str() {
             "init" | "completions" => assert!(!ran.ok().is_empty()),
             "check-evidence" => drop(ran.fails(2, "cannot read friends.cards")),
+            "recover" => drop(ran.fails(2, "cannot read sheet.txt")),
             _ => drop(ran.fails(2, "run `panini init`")),
         }
     }

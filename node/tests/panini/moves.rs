@@ -44,7 +44,7 @@ fn a_switch_fires_at_the_addresses_that_its_owner_or_its_keeper_last_gave() {
         .ok();
     start_impostor(&mut homes);
     homes.move_house("a", 8001);
-    assert_eq!(homes.switch()["at_risk"], true);
+    assert_eq!(homes.switch()["receivers"][0]["away"], true);
     homes
         .run(&format!("{CHECK_IN} --to impostor.card"))
         .fails(2, "was not taken");

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::{
     released_interface::{assert_has_fields_of, assert_has_flags_of, released},
-    test_homes::{PANINI, TestHomes, wait_until},
+    test_homes::{PANINI, TestHomes, files_ending, wait_until},
 };
 
 #[test]
@@ -179,4 +179,26 @@ fn the_newer_side_says_which_protection_is_missing() {
     homes
         .run(check_in)
         .says("its disarming cannot be proved to a restored keeper");
+}
+
+#[test]
+#[ignore = "needs the released build; run .ci/compat"]
+fn what_takes_a_newer_keeper_says_so_and_works_once_that_is_upgraded() {
+    let mut homes = mixed(&["k", "a"]);
+    let arm = homes.with_keeper();
+    homes.run(&format!("{arm} --actual 2 senders")).ok();
+    homes.write("new", "quite different words");
+    let trip = "switch check-in --home s --passphrase-file passphrase --for 30d";
+    let change = "switch passphrase --home s --passphrase-file passphrase --new-passphrase-file new --wait 2min";
+    for line in [trip, change] {
+        homes.run(line).fails(1, "have its owner upgrade");
+    }
+    homes.programs.remove("k");
+    homes.listen("k", "");
+    homes.run(trip).ok();
+    homes.run(change).ok();
+    homes
+        .run("switch disarm --home s --passphrase-file new --wait 2min")
+        .ok();
+    assert!(files_ending(&homes.path(""), "body").is_empty());
 }

@@ -69,7 +69,7 @@ fn a_bad_order_is_refused_before_anyone_is_dialled() {
         ("--channel nym group", "needs --network"),
         ("--timeout 2h group", "--timeout"),
         ("absent", "cannot read absent"),
-        ("a", "is a folder"),
+        ("s", "a folder of its own"),
         ("huge", "64 GiB"),
     ] {
         homes
@@ -93,8 +93,11 @@ fn everyone_who_cannot_take_part_is_named_and_nothing_is_sent() {
     homes.run("prepare --home s --to group").ok();
     homes.kill("b");
     homes.listen("d", "--quota 10");
-    homes.write("senders", homes.run("card --home a").ok());
-    homes.listen("c", "");
+    homes.write("others", homes.run("card --home a").ok());
+    homes.listen_by(
+        "c",
+        homes.command("listen --home c --trust others --inbox c-inbox"),
+    );
     let ran = homes
         .run("send --home s --to group group")
         .fails(1, "nothing was sent");

@@ -262,3 +262,37 @@ fn a_home_of_format_3_still_dials_only_through_its_own_tor() {
         .run("listen --home o --trust senders --inbox in")
         .fails(3, "does not answer at 127.77.0.1:7009");
 }
+
+/// With the keeper `k`, `s` has a rehearsal, and a switch with a label and a longer period. Its
+/// passphrase was changed while `a` was away. `r` was recovered from her sheet while `k` was away.
+#[test]
+fn homes_with_a_label_a_longer_period_and_a_new_passphrase_go_on_where_they_stopped() {
+    let (_turn, mut homes) = asleep("state-3-year");
+    assert!(
+        homes
+            .run("inbox --home a")
+            .ok()
+            .contains("from Owner (a rehearsal)")
+    );
+    homes.listen("a", "");
+    homes.listen("k", "");
+    homes.write("old", "a public test passphrase");
+    homes.write("new", "a later public test passphrase");
+    let status = homes.run("switch status --home s").ok();
+    assert!(
+        status.contains("“diary”  armed, fires in 30 days")
+            && status.contains("“trial”  REHEARSAL"),
+        "{status}"
+    );
+    let changed = homes.json("switch passphrase diary --home s --passphrase-file old --new-passphrase-file new --wait 2min");
+    assert_eq!(changed["unheard"], serde_json::json!([]));
+    let id = changed["id"].as_str().unwrap();
+    homes
+        .run(&format!(
+            "switch check-in {id} --home r --passphrase-file new --for 1s"
+        ))
+        .ok();
+    let inbox = || files_under(&homes.path("a-inbox"));
+    wait_until("the switch has fired", || !inbox().is_empty());
+    assert_eq!(fs::read(&inbox()[0]).unwrap(), b"kept switch");
+}

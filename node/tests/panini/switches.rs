@@ -392,7 +392,7 @@ fn check_in_and_status_say_who_has_lost_the_body() {
     assert_eq!(holders(&homes), json!([true, [false, false, null, true]]));
     let checked = homes.run("switch check-in --home s --passphrase-file passphrase");
     assert!(
-        checked.err.contains("could be lost: 3 of its 4"),
+        checked.err.contains("could be lost: 2 of its 4"),
         "{}",
         checked.err
     );

@@ -13,6 +13,8 @@ pub(crate) mod onion;
 pub mod owner_key;
 pub mod passphrase;
 pub mod ratchet;
+pub mod recovery;
+pub mod rehearsal;
 pub(crate) mod ring;
 pub mod sealing;
 pub mod secret_sharing;

@@ -75,6 +75,13 @@ impl Encryptor {
         }
     }
 
+    /// Like [`Self::new`], with an id that tells everyone that this is a rehearsal.
+    pub fn for_rehearsal(rng: &mut impl SecureRng) -> Self {
+        let mut encryptor = Self::new(rng);
+        super::rehearsal::mark(&mut encryptor.message);
+        encryptor
+    }
+
     /// Encrypts the next chunk in place. One of fewer than [`CHUNK`] bytes ends the body.
     pub fn seal(&mut self, chunk: &mut Vec<u8>) {
         let position = (self.size / CHUNK as u64) as u32;

@@ -110,12 +110,19 @@ pub enum RequestKind {
         /// Who made the deposit.
         owner: PublicIdentity,
     },
+    /// A keeper says that the switch has a new passphrase. It counts once enough keepers agree.
+    NewLock {
+        /// Who made the deposit.
+        owner: PublicIdentity,
+        /// What recognises the new token.
+        lock: TokenLock,
+    },
 }
 
 impl RequestKind {
     /// Whether only a peer that has named the second revision of the requests knows it.
     pub fn is_revised(&self) -> bool {
-        use SwitchRequest::{EntrustLocked, List, Note, ShowToken};
+        use SwitchRequest::{CheckInFor, EntrustLocked, LeaveNote, List, Note, Relock, ShowToken};
         matches!(
             self,
             Self::RatchetedDeliver { .. }
@@ -123,6 +130,8 @@ impl RequestKind {
                 | Self::ShowToken { .. }
                 | Self::AskForToken { .. }
                 | Self::Switch(EntrustLocked(..) | ShowToken(_) | List | Note)
+                | Self::NewLock { .. }
+                | Self::Switch(CheckInFor(..) | Relock { .. } | LeaveNote(..))
         )
     }
 }
@@ -154,6 +163,19 @@ pub enum SwitchRequest {
     List,
     /// What is the note that I left with this one?
     Note,
+    /// Like `CheckIn`, for one period of this length.
+    CheckInFor(Proof, Duration),
+    /// Take a new passphrase, and tell the receivers. The answer lists those who have yet to hear.
+    Relock {
+        /// The proof that has counted so far.
+        old: Proof,
+        /// The one that counts from now on.
+        new: Proof,
+        /// What recognises the new token.
+        lock: TokenLock,
+    },
+    /// Keep this note in place of the one that you have.
+    LeaveNote(Proof, Bytes),
 }
 
 /// Receivers' keys, each with its address, which is printable ASCII.

@@ -146,6 +146,26 @@ impl RequestKind {
             }
             Self::Switch(SwitchRequest::List) => out.push(24),
             Self::Switch(SwitchRequest::Note) => out.push(25),
+            Self::Switch(SwitchRequest::CheckInFor(proof, period)) => {
+                put_number(out, 26, milliseconds(*period));
+                out.extend_from_slice(&*proof.0);
+            }
+            Self::Switch(SwitchRequest::Relock { old, new, lock }) => {
+                out.push(27);
+                out.extend_from_slice(&*old.0);
+                out.extend_from_slice(&*new.0);
+                put_lock(out, lock);
+            }
+            Self::NewLock { owner, lock } => {
+                out.push(28);
+                owner.write(out);
+                put_lock(out, lock);
+            }
+            Self::Switch(SwitchRequest::LeaveNote(proof, note)) => {
+                out.push(29);
+                out.extend_from_slice(&*proof.0);
+                put_bytes(out, note);
+            }
         }
     }
 
@@ -175,11 +195,11 @@ impl RequestKind {
             8 => Self::Switch(SwitchRequest::Ask),
             9 => Self::Switch(SwitchRequest::Entrust(read_trigger(reader)?)),
             10 => Self::Switch(SwitchRequest::Status),
-            11 => Self::Switch(SwitchRequest::CheckIn(Proof(reader.array()?.into()))),
-            12 => Self::Switch(SwitchRequest::Disarm(Proof(reader.array()?.into()))),
+            11 => Self::Switch(SwitchRequest::CheckIn(read_proof(reader)?)),
+            12 => Self::Switch(SwitchRequest::Disarm(read_proof(reader)?)),
             13 => Self::Switch(SwitchRequest::Receivers),
             14 => Self::Switch(SwitchRequest::Readdress(
-                Proof(reader.array()?.into()),
+                read_proof(reader)?,
                 read_addresses(reader)?,
             )),
             15 => Self::Visit {
@@ -227,6 +247,23 @@ impl RequestKind {
             23 => Self::Switch(SwitchRequest::ShowToken(read_token(reader)?)),
             24 => Self::Switch(SwitchRequest::List),
             25 => Self::Switch(SwitchRequest::Note),
+            26 => {
+                let period = read_delay(reader)?;
+                Self::Switch(SwitchRequest::CheckInFor(read_proof(reader)?, period))
+            }
+            27 => Self::Switch(SwitchRequest::Relock {
+                old: read_proof(reader)?,
+                new: read_proof(reader)?,
+                lock: read_lock(reader)?,
+            }),
+            28 => Self::NewLock {
+                owner: PublicIdentity::read(reader)?,
+                lock: read_lock(reader)?,
+            },
+            29 => Self::Switch(SwitchRequest::LeaveNote(
+                read_proof(reader)?,
+                read_note(reader)?,
+            )),
             _ => return Err(Rejection::Malformed),
         })
     }
@@ -361,6 +398,10 @@ fn read_note(reader: &mut Reader<'_>) -> Result<Bytes, Rejection> {
 
 fn read_ratchet_step(reader: &mut Reader<'_>) -> Result<u32, Rejection> {
     Ok(reader.count(MAX_RATCHET_STEP as usize)? as u32)
+}
+
+fn read_proof(reader: &mut Reader<'_>) -> Result<Proof, Rejection> {
+    Ok(Proof(reader.array()?.into()))
 }
 
 fn read_token(reader: &mut Reader<'_>) -> Result<Token, Rejection> {

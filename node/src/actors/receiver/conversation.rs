@@ -40,6 +40,14 @@ pub(super) struct Service {
     pub(super) store: Arc<dyn Store>,
 }
 
+impl Service {
+    pub(super) fn trusts(&self, peer: &PublicIdentity) -> bool {
+        self.store
+            .trusts(peer)
+            .unwrap_or(self.trusted.contains(peer))
+    }
+}
+
 pub(super) struct Conversation {
     pub(super) service: Arc<Service>,
     pub(super) link: Link,
@@ -121,7 +129,7 @@ impl Conversation {
     async fn accept(&self, frame: Bytes) -> io::Result<Result<Step, Rejection>> {
         let (service, sender) = (&self.service, self.peer);
         let frame = service.instruments.inbound(&sender, frame);
-        if service.trusted.contains(&sender) {
+        if service.trusts(&sender) {
             return service
                 .actor
                 .send(Frame { sender, frame })
@@ -133,6 +141,7 @@ impl Conversation {
                 RequestKind::Release { .. }
                 | RequestKind::Withdraw { .. }
                 | RequestKind::ShowToken { .. }
+                | RequestKind::NewLock { .. }
                 | RequestKind::AskForToken { .. } => Ok(Step::Carry(Job {
                     request,
                     key: None,

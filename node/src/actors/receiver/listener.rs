@@ -59,7 +59,7 @@ pub(super) async fn run(socket: Box<dyn Acceptor>, acceptor: TlsServer, service:
                     tokens.retain(|_, token| Arc::strong_count(token) > 1);
                     let token = tokens.entry(peer).or_default().clone();
                     let others = Arc::strong_count(&token) - 2;
-                    if !service.trusted.contains(&peer) {
+                    if !service.trusts(&peer) {
                         if others < MAX_LINKS_EACH_GUEST {
                             make_room(&mut oldest_visit_first, MAX_GUEST_LINKS);
                             // A trigger is smaller than a piece of a body.

@@ -77,8 +77,9 @@ impl Receiver {
         let (trusted, host) = (settings.trusted.clone(), store.clone());
         let mut credentials = Credentials::new(&settings.identity)?;
         (credentials.keeps_links, credentials.is_revised) = (!store.is_disk(), store.is_disk());
-        let acceptor =
-            credentials.acceptor(move |key| trusted.contains(key) || host.expects(key))?;
+        let acceptor = credentials.acceptor(move |key| {
+            host.trusts(key).unwrap_or(trusted.contains(key)) || host.expects(key)
+        })?;
         let mut machine = match store.is_disk() {
             true => Machine::with_disk(settings.identity.clone()),
             false => Machine::new(settings.identity.clone()),

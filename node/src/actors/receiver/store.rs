@@ -19,6 +19,11 @@ pub(crate) trait Store: Send + Sync {
     /// If so, it gets every request and every distribution before they are acknowledged.
     fn is_disk(&self) -> bool;
 
+    /// Whether this is a trusted sender, where that can change while the receiver runs.
+    fn trusts(&self, _peer: &PublicIdentity) -> Option<bool> {
+        None
+    }
+
     /// Whether someone who is not a trusted sender may connect, to fire or withdraw a switch.
     fn expects(&self, _guest: &PublicIdentity) -> bool {
         false

@@ -6,7 +6,7 @@ use std::{path::PathBuf, time::Duration};
 use clap::{Args, Parser, Subcommand, value_parser};
 use panini_node::tor::Endpoint;
 use panini_protocol::{
-    AnycastId, Carrier,
+    Carrier,
     limits::{LEAST_MIXERS, MAX_KEEPERS, MAX_MIXERS, MAX_SWITCH_DELAY, MAX_TIMEOUT, MAX_WAIT},
 };
 
@@ -71,6 +71,29 @@ pub enum Command {
         /// Store this home's onion address as your address, and make one if it has none
         #[arg(long, conflicts_with = "address")]
         tor: bool,
+        /// Print words to compare by telephone: your own, or those of this card or file of cards
+        #[arg(long, value_name = "CARD", num_args = 0..=1, conflicts_with_all = ["address", "tor", "checksum"])]
+        fingerprint: Option<Option<PathBuf>>,
+    },
+    /// Print your identity and your keepers' cards under a passphrase, to be kept on paper
+    #[command(after_help = "Example: panini recovery-sheet > sheet.txt")]
+    RecoverySheet {
+        /// Read this home's passphrase from this file, and give the sheet the one in --passphrase-file [default: the sheet gets this home's]
+        #[arg(long, value_name = "FILE")]
+        home_passphrase_file: Option<PathBuf>,
+    },
+    /// Make a home from a recovery sheet, and learn your switches from their keepers
+    #[command(
+        override_usage = "panini recover [OPTIONS] <SHEET>",
+        after_help = "Example: panini recover sheet.txt --keeper keeper.card"
+    )]
+    Recover {
+        /// A file with the sheet's numbered lines; - reads standard input
+        #[arg(required_unless_present = "keeper")]
+        sheet: Option<PathBuf>,
+        /// Keepers that are not on the sheet, or have moved: their cards, or files with their cards
+        #[arg(long, value_name = "CARD", num_args = 1..)]
+        keeper: Vec<PathBuf>,
     },
     /// Protect this home's secrets against a search
     #[command(subcommand)]
@@ -112,8 +135,7 @@ pub enum Command {
     #[command(after_help = "Example: panini resume --retry-for 10m")]
     Resume {
         /// [default: all of them]
-        #[arg(value_parser = id)]
-        id: Option<AnycastId>,
+        id: Option<String>,
         #[command(flatten)]
         timeouts: Timeouts,
     },
@@ -123,8 +145,8 @@ pub enum Command {
     /// Erase an anycast's keys for good, or cancel one that waits. A sender has its receivers erase theirs too
     #[command(after_help = "Example: panini erase 5f1c09d2b7a34e6688c0a1d94b72e3f0")]
     Erase {
-        #[arg(required = true, value_name = "ID", value_parser = id)]
-        ids: Vec<AnycastId>,
+        #[arg(required = true, value_name = "ID")]
+        ids: Vec<String>,
         /// Tell no receiver. This also gives up an armed switch whose keeper does not answer, and destroys a share that you keep
         #[arg(long)]
         local: bool,
@@ -174,14 +196,14 @@ pub enum InboxCommand {
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
         /// Only these anycasts [default: all of them]
-        #[arg(value_name = "ID", value_parser = id)]
-        ids: Vec<AnycastId>,
+        #[arg(value_name = "ID")]
+        ids: Vec<String>,
     },
 }
 
 #[derive(Args)]
 pub struct Listen {
-    /// The cards of the senders to accept
+    /// The cards of the senders to accept. A change to the file needs no restart
     #[arg(long, value_name = "FILE")]
     pub trust: PathBuf,
     /// Each message that reaches you becomes a file here
@@ -199,6 +221,8 @@ pub struct Listen {
     /// Run this shell command for each event, with the event as JSON on its standard input
     #[arg(long, value_name = "COMMAND")]
     pub on_event: Option<String>,
+    #[command(flatten)]
+    pub desktop: Desktop,
     /// Listen here instead of at the card's address, as behind a forwarded port
     #[arg(long, value_name = "HOST:PORT", value_parser = socket)]
     pub bind: Option<String>,
@@ -222,6 +246,16 @@ pub struct Listen {
     pub max_switches: u8,
 }
 
+#[derive(Args, Clone, Copy)]
+pub struct Desktop {
+    /// Raise a desktop notification for each event, through `notify-send`. None depends on the pick
+    #[arg(long)]
+    pub notify: bool,
+    /// Install this command as your systemd service, which starts now and whenever you log in
+    #[arg(long)]
+    pub install: bool,
+}
+
 #[derive(Args)]
 pub struct Send {
     /// The cards of the possible receivers. With --follow-up: new cards of those who have moved
@@ -231,8 +265,8 @@ pub struct Send {
     #[arg(long, value_name = "N", default_value = "1")]
     pub actual: usize,
     /// Reach the same unknown receivers as this anycast did
-    #[arg(long, value_name = "ID", value_parser = id, conflicts_with_all = ["actual", "once", "redraw"])]
-    pub follow_up: Option<AnycastId>,
+    #[arg(long, value_name = "ID", conflicts_with_all = ["actual", "once", "redraw"])]
+    pub follow_up: Option<String>,
     /// Keep no key, so that nobody can follow up, not even with this machine
     #[arg(long)]
     pub once: bool,
@@ -246,7 +280,7 @@ pub struct Send {
     /// What the actual receivers are told that the file is called; "" tells them nothing [default: its own name]
     #[arg(long, value_name = "NAME")]
     pub file_name: Option<String>,
-    /// Up to 64 GiB; - reads standard input
+    /// A file of up to 64 GiB, or a folder, which is sent as one tar archive; - reads standard input
     pub message_file: PathBuf,
 }
 
@@ -307,6 +341,26 @@ pub enum SwitchCommand {
         /// New cards of receivers who have moved
         #[arg(long, value_name = "FILE")]
         to: Option<PathBuf>,
+        /// One period of this length, as for a trip. The next check-in goes back to the usual one
+        #[arg(long = "for", value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1)..=MAX_SWITCH_DELAY))]
+        period: Option<Duration>,
+        /// Keep at it for this long, up to 60d, until every keeper has been reached
+        #[arg(long, value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1)..=MAX_WAIT))]
+        wait: Option<Duration>,
+    },
+    /// Change a switch's passphrase. All its keepers must be online
+    #[command(
+        after_help = "Example: panini switch passphrase letters --passphrase-file old.txt --new-passphrase-file new.txt"
+    )]
+    Passphrase {
+        #[command(flatten)]
+        tend: Tend,
+        /// Read the new passphrase from this file [default: ask, or read standard input]
+        #[arg(long, value_name = "FILE")]
+        new_passphrase_file: Option<PathBuf>,
+        /// Wait for this long, up to 60d, until the keepers have told every receiver
+        #[arg(long, value_name = "D", default_value = "10s", value_parser = |text: &str| duration(text, Duration::ZERO..=MAX_WAIT))]
+        wait: Duration,
     },
     /// Show every switch, its deadline, and which receivers still hold its body
     #[command(after_help = "Example: panini switch status --json")]
@@ -329,25 +383,39 @@ pub enum SwitchCommand {
         /// Run this shell command for each reminder and firing, with the event as JSON on its standard input
         #[arg(long, value_name = "COMMAND")]
         on_event: Option<String>,
+        #[command(flatten)]
+        desktop: Desktop,
     },
 }
 
 #[derive(Args)]
 pub struct Arm {
     /// The cards of the possible receivers
-    #[arg(long, value_name = "FILE")]
-    pub to: PathBuf,
-    /// How long it waits for each check-in, from 1s to 10 years, such as 7d
-    #[arg(long, value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1)..=MAX_SWITCH_DELAY))]
-    pub after: Duration,
-    /// How many of them get the message
-    #[arg(long, value_name = "N", default_value = "1")]
-    pub actual: usize,
+    #[arg(long, value_name = "FILE", required_unless_present = "replace")]
+    pub to: Option<PathBuf>,
+    /// How long it waits for each check-in, from 1s to 10 years, such as 7d. A rehearsal waits a minute without it
+    #[arg(long, value_name = "D", required_unless_present_any = ["replace", "rehearsal"], value_parser = |text: &str| duration(text, Duration::from_secs(1)..=MAX_SWITCH_DELAY))]
+    pub after: Option<Duration>,
+    /// How many of them get the message [default: 1]
+    #[arg(long, value_name = "N")]
+    pub actual: Option<usize>,
+    /// A name for the switch, which stays on this machine. It will do wherever an id is asked for
+    #[arg(long, value_name = "TEXT")]
+    pub label: Option<String>,
+    /// Disarm this switch once the new one stands. What you leave out, except the file, is taken from it
+    #[arg(long, value_name = "ID")]
+    pub replace: Option<String>,
+    /// With --replace: read the new switch's passphrase from this file, where --passphrase-file has the old one's [default: ask, or keep the old one]
+    #[arg(long, value_name = "FILE", requires = "replace")]
+    pub new_passphrase_file: Option<PathBuf>,
+    /// Go through every step with a harmless message and a draw of its own. Everyone is told that it is a rehearsal
+    #[arg(long, conflicts_with_all = ["replace", "message_file", "file_name"])]
+    pub rehearsal: bool,
     /// The machines that hold the trigger, up to 16: their cards, or files with their cards
     #[arg(long, value_name = "CARD", num_args = 1..)]
     pub keeper: Vec<PathBuf>,
     /// With several keepers: how many it takes to fire the switch
-    #[arg(long, value_name = "K", requires = "keeper", value_parser = value_parser!(u8).range(1..=MAX_KEEPERS as i64))]
+    #[arg(long, value_name = "K", value_parser = value_parser!(u8).range(1..=MAX_KEEPERS as i64))]
     pub threshold: Option<u8>,
     /// Have the keepers and `panini switch run` raise an event this long before each deadline
     #[arg(long, value_name = "D", value_parser = |text: &str| duration(text, Duration::from_secs(1)..=MAX_SWITCH_DELAY))]
@@ -362,27 +430,22 @@ pub struct Arm {
     pub collection: Collection,
     #[command(flatten)]
     pub timeouts: Timeouts,
-    /// Up to 64 GiB; - reads standard input
+    /// A file of up to 64 GiB, or a folder, which is sent as one tar archive; - reads standard input
     // `--keeper` takes every value that follows it, and this may be the last of those.
-    #[arg(required_unless_present = "keeper")]
+    #[arg(required_unless_present_any = ["keeper", "rehearsal"])]
     pub message_file: Option<PathBuf>,
 }
 
 #[derive(Args)]
 pub struct Tend {
-    /// The switch. Without it, check-in takes all, and disarm the only one
-    #[arg(value_parser = id)]
-    pub id: Option<AnycastId>,
+    /// The switch's label, its id or the start of that. Without it, check-in takes all, and the others the only one
+    pub id: Option<String>,
     /// The card of a keeper that has moved, or that this home does not know, or a file with such cards
     #[arg(long, value_name = "CARD")]
     pub keeper: Vec<PathBuf>,
     /// Read this home's passphrase from this file, where --passphrase-file has the switch's
     #[arg(long, value_name = "FILE")]
     pub home_passphrase_file: Option<PathBuf>,
-}
-
-fn id(text: &str) -> Result<AnycastId, panini_protocol::InvalidId> {
-    text.trim().parse()
 }
 
 fn socket(text: &str) -> Result<String, &'static str> {

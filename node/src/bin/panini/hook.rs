@@ -63,16 +63,10 @@ pub fn start(
 ) -> (EventHandler, JoinHandle<()>) {
     let (queue, events) = mpsc::channel::<Job>(QUEUE);
     let task = tokio::spawn(serve(command, home.clone(), events));
+    let home = home.clone();
     let handler = move |event: Event| {
-        if let EventKind::Reminder { left } = event.kind {
-            tracing::info!(
-                "switch {} fires in {} unless its owner checks in",
-                event.id,
-                crate::terminal::span(left)
-            );
-        }
         let job = Job {
-            json: as_json(&event, &cards),
+            json: as_json(&event, name_of(&event, &home, &cards)),
             event,
             due: Instant::now(),
             tries: 0,
@@ -146,7 +140,15 @@ async fn run(command: &str, event: &Value) -> io::Result<()> {
     }
 }
 
-fn as_json(event: &Event, cards: &[Card]) -> Value {
+/// The home has the names from the latest trust file, unless its disk was full.
+pub fn name_of(event: &Event, home: &Home, cards: &[Card]) -> Option<String> {
+    let card = cards.iter().find(|card| card.identity() == event.sender);
+    home.names()
+        .remove(&event.sender)
+        .or(card.map(|card| card.name().into()))
+}
+
+fn as_json(event: &Event, sender_name: Option<String>) -> Value {
     let mut json = match event.kind {
         EventKind::Arrived { size } => json!({ "event": "arrived", "size": size }),
         EventKind::Deposited { size } => json!({ "event": "deposited", "size": size }),
@@ -159,11 +161,8 @@ fn as_json(event: &Event, cards: &[Card]) -> Value {
     };
     json["id"] = event.id.to_string().into();
     json["sender"] = event.sender.to_string().into();
-    json["sender_name"] = cards
-        .iter()
-        .find(|card| card.identity() == event.sender)
-        .map(Card::name)
-        .into();
+    json["sender_name"] = sender_name.into();
+    json["rehearsal"] = event.is_rehearsal.into();
     json["at"] = Timestamp::now()
         .round(Unit::Second)
         .unwrap_or_default()

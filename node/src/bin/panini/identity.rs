@@ -7,6 +7,7 @@ use panini_node::{
     tor::{self, Endpoint},
 };
 use serde_json::json;
+use sha2::{Digest, Sha256};
 
 use crate::{
     failure::{Failure, Outcome},
@@ -72,6 +73,32 @@ pub async fn card(
         true => show(&home.card().clone().with_checksum(), output),
         false => show(home.card(), output),
     }
+}
+
+/// Words for each card's key. They stay the same when its owner moves.
+pub fn fingerprint(cards: &[Card], output: Output) -> Outcome {
+    // 132 bits, so that nobody can search for a key with the same words.
+    const WORDS: usize = 12;
+    let words = |card: &Card| {
+        let digest = Sha256::digest(format!("panini-fingerprint-1 {}", card.identity()));
+        let list = bip39::Language::English.word_list();
+        let word = |pair: &[u8; 2]| list[usize::from(u16::from_be_bytes(*pair)) % list.len()];
+        Vec::from_iter(digest.as_chunks().0.iter().take(WORDS).map(word)).join(" ")
+    };
+    Card::warn_of_namesakes(cards);
+    note(
+        "the card is genuine if its owner reads you the same words from `panini card --fingerprint`",
+    );
+    let lines = Vec::from_iter(
+        cards
+            .iter()
+            .map(|card| format!("{}: {}", card.name(), words(card))),
+    );
+    let json = |card: &Card| json!({ "name": card.name(), "key": card.identity().to_string(), "fingerprint": words(card) });
+    Ok(output.result(
+        &lines.join("\n"),
+        json!({ "cards": Vec::from_iter(cards.iter().map(json)) }),
+    )?)
 }
 
 fn show(card: &Card, output: Output) -> Outcome {

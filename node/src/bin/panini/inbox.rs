@@ -13,12 +13,12 @@ use std::{
 use bytesize::ByteSize;
 use jiff::{Timestamp, Unit};
 use panini_node::home::{Home, Received, ReceivedState};
-use panini_protocol::AnycastId;
 use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
 use crate::{
     failure::{Failure, Outcome},
+    inputs,
     terminal::{Meter, Output, note, warn},
     unlocking,
 };
@@ -55,14 +55,20 @@ pub fn list(home: &Home, output: Output) -> Outcome {
     if all.is_empty() {
         note("nothing is stored here; a listener without --sealed writes straight to its --inbox");
     }
+    let names = home.names();
     let line = |one: &Received| {
         format!(
-            "{}  {}  {:9}  {:>10}  from {}",
+            "{}  {}  {:9}  {:>10}  from {}{}",
             one.id,
             arrival(one),
             state(one),
             ByteSize(one.size).to_string(),
-            one.sender
+            names.get(&one.sender).unwrap_or(&one.sender.to_string()),
+            if one.is_rehearsal {
+                " (a rehearsal)"
+            } else {
+                ""
+            }
         )
     };
     let lines: Vec<String> = all.iter().map(line).collect();
@@ -75,11 +81,11 @@ pub fn list(home: &Home, output: Output) -> Outcome {
 pub async fn open(
     mut home: Home,
     folder: &Path,
-    ids: &[AnycastId],
+    ids: &[String],
     passphrase_file: Option<&Path>,
     output: Output,
 ) -> Outcome {
-    let mut chosen = home.inbox()?;
+    let (ids, mut chosen) = (inputs::ids(&home, ids)?, home.inbox()?);
     warn_of_damage(&home)?;
     if let Some(id) = ids
         .iter()
@@ -94,6 +100,7 @@ pub async fn open(
     });
     unlocking::unlock(&mut home, passphrase_file, &[]).await?;
     let (tried, is_stopped) = (chosen.len(), Arc::<AtomicBool>::default());
+    let rehearsals = chosen.iter().filter(|one| one.is_rehearsal).count();
     let mut opening = (tried > 0).then(|| home.open_into(folder)).transpose()?;
     let (stop, (done, outcomes)) = (is_stopped.clone(), oneshot::channel());
     // On a thread of its own, so that a signal is heard during a long file.
@@ -146,7 +153,16 @@ pub async fn open(
             "{tried} messages have arrived, and you were picked to read {read}"
         )),
     }
-    if !opened.is_empty() {
+    match rehearsals {
+        0 => {}
+        _ if tried == 1 => {
+            note("it was only a rehearsal, and says nothing about who would read the real one")
+        }
+        _ => note(format_args!(
+            "rehearsals among them: {rehearsals}. Those say nothing about who would read a real one"
+        )),
+    }
+    if opened.iter().any(|json| json["rehearsal"] == false) {
         note(WAIT_BEFORE_ACTING);
     }
     output.result(
@@ -178,5 +194,6 @@ fn as_json(one: &Received) -> Value {
         "size": one.size,
         "at": arrival(one).to_string(),
         "state": state(one),
+        "rehearsal": one.is_rehearsal,
     })
 }

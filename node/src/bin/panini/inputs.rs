@@ -8,7 +8,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use panini_node::home::{Card, Message};
+use panini_node::home::{Card, Home, Message};
+use panini_protocol::AnycastId;
 
 use crate::failure::{Failure, Outcome};
 
@@ -55,6 +56,48 @@ fn facts_of(path: &Path) -> io::Result<Metadata> {
     }
 }
 
+/// The id that a label or the start of an id stands for.
+pub fn id(home: &Home, text: &str) -> Outcome<AnycastId> {
+    home.look_up(text)?.ok_or_else(|| {
+        Failure::bad_input(format!(
+            "nothing here is called {text:?}; give a label, an id of 32 hexadecimal digits, or its first 4 or more. `panini switch status` and `panini list` show them"
+        ))
+    })
+}
+
+pub fn ids(home: &Home, texts: &[String]) -> Outcome<Vec<AnycastId>> {
+    texts.iter().map(|text| id(home, text)).collect()
+}
+
+/// Refuses a folder as the message if the home or a passphrase's file is in it.
+pub fn require_no_secrets_within(
+    message: &Path,
+    home: &Home,
+    passphrases: &[Option<&Path>],
+) -> Outcome {
+    let Some(folder) = message.canonicalize().ok().filter(|path| path.is_dir()) else {
+        return Ok(());
+    };
+    let is_within = |path: &&Path| {
+        path.canonicalize()
+            .is_ok_and(|path| path.starts_with(&folder))
+    };
+    match passphrases
+        .iter()
+        .flatten()
+        .copied()
+        .chain([home.folder()])
+        .find(is_within)
+    {
+        Some(secret) => Err(Failure::bad_input(format!(
+            "{} would be sent with the folder {}, and give your keys or passphrase away; put what you want to send in a folder of its own",
+            secret.display(),
+            message.display()
+        ))),
+        None => Ok(()),
+    }
+}
+
 pub fn message(path: &Path, file_name: Option<&str>) -> Outcome<Message> {
     let message = match path == STANDARD_INPUT {
         true => Message::from_file(standard_input()?, "standard input")?,
@@ -68,12 +111,7 @@ pub fn message(path: &Path, file_name: Option<&str>) -> Outcome<Message> {
 
 /// Cards that each have an address.
 pub fn cards(path: &Path) -> Outcome<Vec<Card>> {
-    let is_standard = path == STANDARD_INPUT && !path.exists();
-    Ok(Card::read_receivers(if is_standard {
-        "/dev/stdin".as_ref()
-    } else {
-        path
-    })?)
+    Ok(Card::read_receivers(or_standard_input(path))?)
 }
 
 /// Keepers' cards, each given as such or in a file.
@@ -91,6 +129,22 @@ pub fn keeper_cards(given: &[PathBuf]) -> Outcome<Vec<Card>> {
         .map(read)
         .collect::<Outcome<Vec<Vec<Card>>>>()?
         .concat())
+}
+
+/// A card, or a file of cards, with or without addresses.
+pub fn any_cards(given: &Path) -> Outcome<Vec<Card>> {
+    Ok(match as_card(given) {
+        Some(line) => vec![line.parse()?],
+        None => Card::read_file(or_standard_input(given))?,
+    })
+}
+
+/// The path that opens standard input, if that is what is meant.
+pub fn or_standard_input(path: &Path) -> &Path {
+    match path == STANDARD_INPUT && !path.exists() {
+        true => "/dev/stdin".as_ref(),
+        false => path,
+    }
 }
 
 /// Whether this is a card, or a regular file of cards.

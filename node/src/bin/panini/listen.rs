@@ -14,12 +14,12 @@ use panini_node::{
 use tokio::net::TcpListener;
 
 use crate::{
+    announcements::Announcer,
     arguments::{Gateways, Listen},
     failure::{Failure, Outcome},
-    hook,
     inbox::WAIT_BEFORE_ACTING,
-    mixnet,
-    terminal::note,
+    mixnet, service,
+    terminal::{Output, note},
     unlocking,
 };
 
@@ -31,7 +31,11 @@ pub async fn listen(
     arguments: Listen,
     passphrase_file: Option<&Path>,
     control: Option<&Endpoint>,
+    output: Output,
 ) -> Outcome {
+    if arguments.desktop.install {
+        require_fit_for_a_service(&home, &arguments, passphrase_file)?;
+    }
     if !arguments.sealed {
         let others = [
             ("--trust", Some(&*arguments.trust)),
@@ -49,9 +53,17 @@ pub async fn listen(
         note(WAIT_BEFORE_ACTING);
     }
     let (home, trusted) = (&home, Card::read_file(&arguments.trust)?);
+    Card::warn_of_namesakes(&trusted);
     let mut settings = ListenSettings::new(&trusted, &arguments.inbox.unwrap_or_default());
+    settings.trust_file = Some(arguments.trust);
     (settings.sealed, settings.keep_names) = (arguments.sealed, arguments.keep_names);
-    settings.on_event = hook::start(arguments.on_event, home, trusted).0;
+    let announcer = Announcer {
+        home: home.clone(),
+        cards: trusted.clone(),
+        is_sealed: arguments.sealed,
+        notifies: arguments.desktop.notify,
+    };
+    settings.on_event = announcer.start(arguments.on_event).0;
     settings.quota = arguments.quota;
     settings.max_switches = arguments.max_switches.into();
     settings.group = arguments
@@ -77,6 +89,9 @@ pub async fn listen(
             "nothing can be bound at an onion address; give --bind the local port that your torrc leads it to, or have `panini card --tor` make an address",
         ));
     }
+    if arguments.desktop.install {
+        return service::install(&service::LISTEN, home, &[], output);
+    }
     if let Some(network) = arguments.network {
         let Gateways { gateway, tls_only } = arguments.gateways;
         settings.channel = Some(mixnet::join(network, gateway, tls_only).await?);
@@ -87,6 +102,7 @@ pub async fn listen(
         ))
     })?;
     let listening = home.listen(socket, settings).map_err(Failure::at_start)?;
+    home.remember_names(&trusted);
     if !is_onion_service {
         tracing::info!("listening at {}", listening.address());
         return std::future::pending().await;
@@ -101,6 +117,23 @@ pub async fn listen(
         false => tracing::info!("waiting for `tor`; {address} is published once it has a network"),
     }
     std::future::pending().await
+}
+
+/// Nobody is there to type a passphrase, and a service that fails is easily overlooked.
+fn require_fit_for_a_service(
+    home: &Home,
+    arguments: &Listen,
+    passphrase_file: Option<&Path>,
+) -> Outcome {
+    match (arguments.sealed, home.is_locked()) {
+        (true, false) => Err(Failure::bad_input(
+            "a sealed listener seals for this home's passphrase, and it has none; run `panini passphrase set` first",
+        )),
+        (false, true) if passphrase_file.is_none() => Err(Failure::bad_input(
+            "a service cannot ask for this home's passphrase; add --sealed",
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// An address at which this machine reaches what is bound at `address`.

@@ -1,8 +1,10 @@
 //! `panini`: one node, outside the testbed. It reports to no one.
 
+mod announcements;
 mod arguments;
 mod evidence;
 mod failure;
+mod hints;
 mod hook;
 mod identity;
 mod inbox;
@@ -12,15 +14,18 @@ mod listen;
 mod mixnet;
 mod outbox;
 mod passphrase;
+mod recovery;
 mod send;
+mod service;
 mod stores;
+mod strength;
 mod switch;
 mod terminal;
 mod unlocking;
 
 use std::{io, path::PathBuf, process::ExitCode, time::Duration};
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, Parser, error::ContextKind};
 use panini_cli::{exit::Status, signals::Interrupt};
 use panini_node::{home::Home, tor};
 use rustix::process::{Resource, Rlimit, Signal, setrlimit};
@@ -34,13 +39,20 @@ use crate::{
     failure::{Failure, Outcome},
     identity::Address,
     terminal::Output,
+    unlocking::PassphraseFiles,
 };
 
 /// For an interrupted command to clear up.
 const GRACE: Duration = Duration::from_secs(5);
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(error) => match hint(&error) {
+            Some(hint) => return ExitCode::from(Failure::bad_input(hint).0.report() as u8),
+            None => error.exit(),
+        },
+    };
     set_up_process();
     let outcome = tokio::runtime::Runtime::new()
         .map_err(Failure::could_not_start)
@@ -52,6 +64,14 @@ fn main() -> ExitCode {
         });
     let status = outcome.map_or_else(|failure| failure.0.report(), |()| Status::Success);
     ExitCode::from(status as u8)
+}
+
+fn hint(error: &clap::Error) -> Option<String> {
+    let words = Vec::from_iter(std::env::args_os().map(|word| word.to_string_lossy().into_owned()));
+    match error.get(ContextKind::InvalidSubcommand) {
+        Some(unknown) => hints::for_command(&unknown.to_string()),
+        None => hints::for_duration(&words).filter(|_| error.use_stderr()),
+    }
 }
 
 fn set_up_process() {
@@ -150,9 +170,29 @@ async fn execute(
             .await
         }
         Command::Card {
+            fingerprint: Some(given),
+            ..
+        } => match given {
+            Some(given) => identity::fingerprint(&inputs::any_cards(&given)?, output),
+            None => identity::fingerprint(std::slice::from_ref(home()?.card()), output),
+        },
+        Command::RecoverySheet {
+            home_passphrase_file,
+        } => {
+            let files = PassphraseFiles {
+                general: passphrase_file,
+                home: home_passphrase_file.as_deref(),
+            };
+            recovery::sheet(home()?, files, output).await
+        }
+        Command::Recover { sheet, keeper } => {
+            recovery::recover(&folder()?, sheet, keeper, passphrase_file, output).await
+        }
+        Command::Card {
             checksum,
             address,
             tor,
+            fingerprint: None,
         } => {
             identity::card(
                 home()?,
@@ -176,7 +216,7 @@ async fn execute(
         }
         Command::UpdateCards { file } => stores::update_cards(&home()?, &file, output),
         Command::Listen(arguments) => {
-            listen::listen(home()?, arguments, passphrase_file, control).await
+            listen::listen(home()?, arguments, passphrase_file, control, output).await
         }
         Command::Inbox { command: None } => inbox::list(&home()?, output),
         Command::Inbox {
@@ -194,7 +234,7 @@ async fn execute(
             send::prepare(&home, &to, count, collection, &timeouts, output).await
         }
         Command::Resume { id, timeouts } => {
-            send::resume(home()?, id, &timeouts, passphrase_file, output).await
+            send::resume(home()?, id.as_deref(), &timeouts, passphrase_file, output).await
         }
         Command::List => stores::list(&home()?, output),
         Command::Erase { ids, local } => {

@@ -19,6 +19,7 @@ use crate::{
 /// Reads the possible receivers, and says what is wrong with the order before any network is joined.
 pub fn group(file: &Path, actual: Option<usize>, collection: &Collection) -> Outcome<Vec<Card>> {
     let group = inputs::cards(file)?;
+    Card::warn_of_namesakes(&group);
     let (file, count) = (file.display(), group.len());
     if collection.open_group && count > MAX_MIXERS {
         return Err(Failure::bad_input(format!(

@@ -12,6 +12,7 @@ use zeroize::Zeroizing;
 use crate::{
     failure::{Failure, Outcome},
     inputs::{STANDARD_INPUT, standard_input},
+    strength::is_very_weak,
     terminal::warn,
 };
 
@@ -24,6 +25,17 @@ pub enum Kind {
     NewForHome,
     Switch,
     NewForSwitch,
+    Sheet,
+    NewForSheet,
+}
+
+impl Kind {
+    fn is_new(self) -> bool {
+        matches!(
+            self,
+            Self::NewForHome | Self::NewForSwitch | Self::NewForSheet
+        )
+    }
 }
 
 /// Where a passphrase is read from.
@@ -48,7 +60,13 @@ pub async fn read(file: Option<&Path>, kind: Kind) -> Outcome<Zeroizing<String>>
         file.metadata()
             .is_ok_and(|facts| facts.is_file() && facts.len() > 2 * passphrase.len() as u64 + 16)
     };
-    if let (Kind::NewForHome | Kind::NewForSwitch, Some(file)) = (kind, file.filter(has_more)) {
+    // One that is too short is refused where it is set, with that limit.
+    if kind.is_new() && passphrase.trim().chars().count() >= 8 && is_very_weak(&passphrase) {
+        return Err(Failure::bad_input(
+            "that passphrase is too weak: it would be among an enemy's first guesses. Choose four or more unrelated words",
+        ));
+    }
+    if let Some(file) = file.filter(has_more).filter(|_| kind.is_new()) {
         warn(format_args!(
             "only the first line of {} is the passphrase",
             file.display()
@@ -79,6 +97,9 @@ async fn read_from(path: PathBuf, is_typed: bool, kind: Kind) -> Outcome<Zeroizi
         let (what, flag) = match kind {
             Kind::Home => ("this home takes its passphrase", "--passphrase-file"),
             Kind::NewForHome => ("the new passphrase is missing", "--new-passphrase-file"),
+            Kind::Sheet | Kind::NewForSheet => {
+                ("a recovery sheet takes a passphrase", "--passphrase-file")
+            }
             Kind::Switch | Kind::NewForSwitch => (
                 "a switch with a keeper takes a passphrase",
                 "--passphrase-file",
@@ -105,7 +126,9 @@ fn ask(kind: Kind) -> Outcome<Zeroizing<String>> {
         Kind::Home => ("This home's passphrase: ", None),
         Kind::NewForHome => ("This home's new passphrase: ", Some("changed")),
         Kind::Switch => ("The switch's passphrase: ", None),
-        Kind::NewForSwitch => ("The switch's passphrase: ", Some("armed")),
+        Kind::NewForSwitch => ("The switch's new passphrase: ", Some("armed or changed")),
+        Kind::Sheet => ("The sheet's passphrase: ", None),
+        Kind::NewForSheet => ("A passphrase for the sheet: ", Some("printed")),
     };
     let passphrase = prompt(question)?;
     if let Some(undone) = undone

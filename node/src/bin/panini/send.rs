@@ -44,6 +44,8 @@ pub async fn send(
     ];
     inputs::require_distinct(&others)?;
     inputs::require_no_stray_cards(&message_file, to.as_deref().as_slice())?;
+    inputs::require_no_secrets_within(&message_file, &home, &[passphrase_file])?;
+    let follow_up = follow_up.map(|text| inputs::id(&home, &text)).transpose()?;
     let spool = home.begin_send();
     unlock(&mut home, passphrase_file, &others).await?;
     let home = &home;
@@ -111,12 +113,12 @@ pub async fn prepare(
 
 pub async fn resume(
     mut home: Home,
-    id: Option<AnycastId>,
+    id: Option<&str>,
     timeouts: &Timeouts,
     passphrase_file: Option<&Path>,
     output: Output,
 ) -> Outcome {
-    let ids = id.map_or_else(|| unfinished(&home), |id| Ok(vec![id]))?;
+    let ids = id.map_or_else(|| unfinished(&home), |id| Ok(vec![inputs::id(&home, id)?]))?;
     let (mut finished, mut failures) = (Vec::new(), Vec::new());
     if ids.is_empty() {
         note("nothing is unfinished");
@@ -154,7 +156,9 @@ pub async fn resume(
         }
     }
     output.result(&finished.join("\n"), json!({ "finished": finished }))?;
-    switch::warn_if_unattended(&home, &home.switches().known().unwrap_or_default());
+    let known = home.switches().known().unwrap_or_default();
+    switch::warn_if_unattended(&home, &known);
+    switch::warn_if_both_stand(&known);
     Failure::join(failures)
 }
 

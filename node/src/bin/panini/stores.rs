@@ -60,10 +60,12 @@ _ => {}
             "wait_seconds_left": wait_left.map(|left| left.as_secs()),
         }));
     }
+    let names = home.names();
     for holding in home.holdings()? {
         let sender = holding.sender.to_string();
         lines.push(format!(
-            "from {sender}, with {} of its quota used",
+            "from {}, with {} of its quota used",
+            names.get(&holding.sender).unwrap_or(&sender),
             ByteSize(holding.charged)
         ));
         let [keys, deposits] = [&holding.keys, &holding.deposits]
@@ -85,11 +87,12 @@ _ => {}
 
 pub async fn erase(
     mut home: Home,
-    ids: &[AnycastId],
+    ids: &[String],
     local: bool,
     passphrase_file: Option<&Path>,
     output: Output,
 ) -> Outcome {
+    let ids = &inputs::ids(&home, ids)?;
     if !local && home.is_locked() && home.sent()?.iter().any(|sent| ids.contains(&sent.id)) {
         unlock(&mut home, passphrase_file, &[]).await?;
     }

@@ -4,11 +4,12 @@
 use std::{
     io::{self, IsTerminal},
     sync::{Mutex, PoisonError},
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
 use bytesize::ByteSize;
 use indicatif::{ProgressBar, ProgressStyle};
+use jiff::{Timestamp, tz::TimeZone};
 pub use panini_cli::terminal::note;
 use panini_cli::terminal::{show_bar, to_stdout};
 use panini_node::home::{Card, Progress};
@@ -66,6 +67,29 @@ pub fn span(duration: Duration) -> String {
     } else {
         words.join(" ")
     }
+}
+
+/// How long ago that was, in its largest unit.
+pub fn ago(time: SystemTime) -> String {
+    match time.elapsed().unwrap_or_default() {
+        age if age < Duration::from_secs(60) => "just now".into(),
+        age => format!(
+            "{} ago",
+            Vec::from_iter(span(age).split(' ').take(2)).join(" ")
+        ),
+    }
+}
+
+/// When that much time will have passed, by this machine's time zone.
+pub fn local_time(left: Duration) -> String {
+    let at = Timestamp::now().checked_add(left).unwrap_or(Timestamp::MAX);
+    let format = match left < Duration::from_secs(3600) {
+        true => "%H:%M:%S %Z on %a %Y-%m-%d",
+        false => "%H:%M %Z on %a %Y-%m-%d",
+    };
+    at.to_zoned_datetime(TimeZone::system())
+        .strftime(format)
+        .to_string()
 }
 
 /// The exact number, and for a large one also a round figure.

@@ -107,9 +107,14 @@ pub async fn set(
     let ids = Vec::from_iter(switches.iter().map(|switch| switch.id.to_string()));
     if !ids.is_empty() {
         warn(format_args!(
-            "these switches keep the passphrase that they were armed with, even if that was this home's: {}. Give it as --passphrase-file when you check in, and the new one as --home-passphrase-file. If the old one may be known, arm each anew with your own copy of its file, and only then disarm it",
+            "these switches keep the passphrase that they were armed with, even if that was this home's: {}. Give it as --passphrase-file when you check in, and the new one as --home-passphrase-file. If the old one may be known, change it with `panini switch passphrase ID`",
             ids.join(", ")
         ));
+    }
+    if !ids.is_empty() {
+        note(
+            "a recovery sheet keeps the passphrase that it was made with; `panini recovery-sheet` prints a new one",
+        );
     }
     let text = if is_change {
         "the passphrase is changed"

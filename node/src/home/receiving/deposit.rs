@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::home::{
     guesses::Guesses,
     storage::record::{Hex, Text},
-    stored_lock::StoredLock,
+    stored_lock::{StoredLock, enough_to_relock},
 };
 
 #[derive(Serialize, Deserialize)]
@@ -39,6 +39,9 @@ struct Shareholder {
     /// A keeper acts once. What it says later changes nothing.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     act: Option<Act>,
+    /// The lock of the new passphrase that it has last told of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    new_lock: Option<StoredLock>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -58,6 +61,7 @@ impl Deposit {
             keeper: Text(*keeper),
             commitment: Hex(*commitment),
             act: None,
+            new_lock: None,
         });
         Some(Self {
             first: all.next()?,
@@ -126,6 +130,24 @@ impl Deposit {
         left.count() < threshold.into()
     }
 
+    /// Notes that a keeper tells of a new passphrase. It counts once so many agree that they could
+    /// both fire the switch and stop it, since with a lock of their own they could disarm it.
+    pub(crate) fn propose_lock(&mut self, keeper: PublicIdentity, lock: TokenLock) {
+        let (lock, threshold) = (Some(lock.into()), self.threshold.map_or(1, usize::from));
+        iter::once(&mut self.first)
+            .chain(&mut self.others)
+            .filter(|holder| holder.keeper.0 == keeper)
+            .for_each(|holder| holder.new_lock.clone_from(&lock));
+        let agreeing = self.all().filter(|holder| holder.new_lock == lock).count();
+        let is_disarmed = self
+            .lock
+            .as_ref()
+            .is_some_and(|lock| lock.token().is_some());
+        if agreeing >= enough_to_relock(self.all().count(), threshold) && !is_disarmed {
+            self.lock = lock;
+        }
+    }
+
     fn note(&mut self, keeper: PublicIdentity, act: Act) {
         let mut all = iter::once(&mut self.first).chain(&mut self.others);
         if let Some(holder) = all.find(|holder| holder.keeper.0 == keeper) {
@@ -135,5 +157,36 @@ impl Deposit {
 
     fn all(&self) -> impl Iterator<Item = &Shareholder> {
         iter::once(&self.first).chain(&self.others)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use panini_protocol::Identity;
+
+    use super::*;
+    use crate::system::Random;
+
+    #[test]
+    fn a_new_lock_takes_as_many_keepers_as_could_both_fire_the_switch_and_stop_it() {
+        let keepers = [(); 3].map(|()| (Identity::generate(&mut Random).public(), [0; 32]));
+        let lock = |byte| TokenLock {
+            digest: [byte; 32],
+            voucher: [0; 32],
+        };
+        for (threshold, needed) in [(1, 3), (2, 2), (3, 3)] {
+            let mut deposit = Deposit::new(&keepers, threshold, Some(lock(0))).unwrap();
+            deposit.propose_lock(keepers[2].0, lock(9));
+            for (agreeing, (keeper, _)) in (1..).zip(keepers) {
+                deposit.propose_lock(keeper, lock(1));
+                deposit.propose_lock(keeper, lock(1));
+                let held = deposit.lock.as_ref().unwrap().lock();
+                assert_eq!(
+                    held,
+                    lock(u8::from(agreeing >= needed)),
+                    "{threshold}, {agreeing}"
+                );
+            }
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::{io, time::Duration};
 
 use panini_protocol::{
     PublicIdentity, Refusal,
-    request::{Answer, Token, WrappedKey},
+    request::{Answer, Token, TokenLock, WrappedKey},
 };
 
 use super::{
@@ -112,6 +112,21 @@ impl ReceiverStore {
                 }
             }
             Ok(receipt.proof_of_disarming().unwrap_or(Answer::Done))
+        })
+    }
+
+    /// A keeper tells of the switch's new passphrase.
+    pub(crate) fn take_new_lock(
+        &self,
+        slot: &Slot,
+        keeper: PublicIdentity,
+        lock: TokenLock,
+    ) -> io::Result<Answer> {
+        self.as_named(slot, keeper, |receipt| {
+            if let Some(deposit) = &mut receipt.deposit {
+                deposit.propose_lock(keeper, lock);
+            }
+            record::write(&slot.file("json"), receipt).map(|()| Answer::Done)
         })
     }
 

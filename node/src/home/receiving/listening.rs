@@ -18,6 +18,7 @@ use super::{
     opening::OpeningQueue,
     requests::{Aftermath, Disk},
     store::ReceiverStore,
+    trust::Trust,
 };
 use crate::{
     AnonymousChannel, Receiver, ReceiverSettings,
@@ -54,6 +55,8 @@ pub struct ListenSettings {
     pub keep_names: bool,
     /// Is told of what arrives, and of the switches that are kept here.
     pub on_event: EventHandler,
+    /// A file of cards. Whenever it has changed, they take the place of `trusted`.
+    pub trust_file: Option<PathBuf>,
 }
 
 impl ListenSettings {
@@ -69,6 +72,7 @@ impl ListenSettings {
             sealed: false,
             keep_names: false,
             on_event: events::ignore(),
+            trust_file: None,
         }
     }
 }
@@ -150,7 +154,7 @@ impl Home {
             },
             kept: kept.clone(),
             max_switches: settings.max_switches,
-            trusted: settings.trusted.clone(),
+            trust: Trust::new(self, settings.trusted.clone(), settings.trust_file),
             guests: RwLock::default(),
             _only_listener: only_listener,
         };

@@ -21,6 +21,7 @@ mod scrubbing;
 mod sealed_inbox;
 mod store;
 mod stored_key;
+mod trust;
 mod visits;
 
 pub use self::{

@@ -8,9 +8,10 @@ use std::{
 };
 
 use panini_protocol::{
-    AnycastId, GroupPolicy, Identity, PublicIdentity, Refusal,
+    GroupPolicy, Identity, PublicIdentity, Refusal,
     keys::HeldKey,
-    request::{Answer, PeerRequest, RequestKind},
+    rehearsal::is_rehearsal,
+    request::{Answer, PeerRequest, RequestKind, Standing, SwitchRequest},
     waiting::Host,
 };
 
@@ -18,6 +19,7 @@ use super::{
     admission::{Admission, Arrival},
     opening::OpeningQueue,
     receipt::Slot,
+    trust::Trust,
 };
 use crate::{
     actors::receiver::{Afterwards, Begun, Intake, Store},
@@ -36,7 +38,7 @@ pub(super) struct Disk {
     pub(super) kept: KeptSwitches,
     pub(super) max_switches: usize,
     pub(super) step_timeout: Duration,
-    pub(super) trusted: BTreeSet<PublicIdentity>,
+    pub(super) trust: Trust,
     /// For each sender, the keepers that its stored deposits name.
     pub(super) guests: RwLock<BTreeMap<PublicIdentity, BTreeSet<PublicIdentity>>>,
     pub(super) _only_listener: File,
@@ -51,14 +53,17 @@ pub(super) struct Aftermath {
 
 impl Aftermath {
     /// The event comes first, so that not even its time depends on the pick.
-    fn of(&self, slot: Slot, id: AnycastId, kind: Option<EventKind>) -> Option<Afterwards> {
-        let (on_event, sender, open) = (self.on_event.clone(), slot.sender, self.queue.later(slot));
+    fn of(&self, slot: Slot, event: Option<Event>) -> Option<Afterwards> {
+        let (on_event, open) = (self.on_event.clone(), self.queue.later(slot));
         Some(Box::new(move |is_first: bool| {
-            if let Some(kind) = kind {
-                on_event(Event { kind, id, sender });
-            }
+            event.into_iter().for_each(&*on_event);
             open(is_first);
         }))
+    }
+
+    fn telling(&self, event: Event) -> Option<Afterwards> {
+        let on_event = self.on_event.clone();
+        Some(Box::new(move |_| on_event(event)))
     }
 }
 
@@ -72,6 +77,11 @@ impl Disk {
         })
     }
 
+    fn is_trusted(&self, peer: &PublicIdentity) -> bool {
+        self.trust
+            .includes(peer, |added| self.note_guests_of(added))
+    }
+
     fn carry_out(
         &self,
         peer: PublicIdentity,
@@ -80,11 +90,18 @@ impl Disk {
     ) -> io::Result<Begun> {
         let (store, id) = (&self.admission.store, request.anycast);
         let mut afterwards = None;
+        let event = |kind: EventKind, sender: PublicIdentity| Event {
+            kind,
+            id,
+            sender,
+            is_rehearsal: is_rehearsal(&request.message),
+        };
         let answer = match &request.kind {
             RequestKind::Keep => store.keep(peer, id, key)?,
             RequestKind::Check { size } => self.admission.check(peer, id, *size)?,
             RequestKind::Visit { key, step } => {
                 let policy = self.admission.policy.as_ref();
+                afterwards = self.aftermath.telling(event(EventKind::Visited, peer));
                 store.visit(
                     &Host {
                         identity: &self.identity,
@@ -122,16 +139,15 @@ impl Disk {
                         return Ok(Begun::Wants(Box::new(Spooling {
                             arrival,
                             aftermath,
-                            id,
-                            kind,
+                            event: event(kind, peer),
                             last_line,
                         })));
                     }
                     // A repeat. The first may have failed between storing and queueing it.
                     Err(answer) => {
-                        afterwards =
-                            self.aftermath
-                                .of(store.slot(peer, id, request.message), id, None);
+                        afterwards = self
+                            .aftermath
+                            .of(store.slot(peer, id, request.message), None);
                         answer
                     }
                 }
@@ -139,8 +155,9 @@ impl Disk {
             RequestKind::Release { owner, .. }
             | RequestKind::Withdraw { owner }
             | RequestKind::ShowToken { owner, .. }
+            | RequestKind::NewLock { owner, .. }
             | RequestKind::AskForToken { owner }
-                if !self.trusted.contains(owner) =>
+                if !self.is_trusted(owner) =>
             {
                 Answer::Refused(Refusal::NotAllowed)
             }
@@ -154,7 +171,9 @@ impl Disk {
                         kind = Some(EventKind::Arrived { size })
                     })
                     .unwrap_or_else(unwritable);
-                afterwards = self.aftermath.of(slot, id, kind);
+                afterwards = self
+                    .aftermath
+                    .of(slot, kind.map(|kind| event(kind, *owner)));
                 answer
             }
             RequestKind::Withdraw { owner } => {
@@ -166,8 +185,21 @@ impl Disk {
             RequestKind::AskForToken { owner } => {
                 store.give_token(&store.slot(*owner, id, request.message), peer)?
             }
+            RequestKind::NewLock { owner, lock } => {
+                store.take_new_lock(&store.slot(*owner, id, request.message), peer, *lock)?
+            }
             RequestKind::Erase => store.erase_for(peer, id)?,
-            RequestKind::Switch(task) => self.kept.serve(peer, request, task, self.max_switches)?,
+            RequestKind::Switch(task) => {
+                let answer = self.kept.serve(peer, request, task, self.max_switches)?;
+                if let (
+                    SwitchRequest::Entrust(_) | SwitchRequest::EntrustLocked(..),
+                    Answer::Standing(Standing::Armed { .. }),
+                ) = (task, &answer)
+                {
+                    afterwards = self.aftermath.telling(event(EventKind::Entrusted, peer));
+                }
+                answer
+            }
         };
         Ok(Begun::Answered(answer, afterwards))
     }
@@ -186,6 +218,10 @@ impl Store for Disk {
         self.admission.policy.clone()
     }
 
+    fn trusts(&self, peer: &PublicIdentity) -> Option<bool> {
+        Some(self.is_trusted(peer))
+    }
+
     fn expects(&self, guest: &PublicIdentity) -> bool {
         self.guests
             .read()
@@ -201,9 +237,8 @@ impl Store for Disk {
 struct Spooling {
     arrival: Arrival,
     aftermath: Aftermath,
-    id: AnycastId,
-    /// The event, once it has come whole.
-    kind: EventKind,
+    /// For when it has come whole.
+    event: Event,
     last_line: Duration,
 }
 
@@ -217,7 +252,7 @@ impl Intake for Spooling {
             self.last_line = clock::now();
             let [done, total] = [self.missing().start, self.missing().end]
                 .map(|bytes| bytes as f64 / f64::from(1 << 20));
-            tracing::info!("receiving {}: {done:.1} of {total:.1} MiB", self.id);
+            tracing::info!("receiving {}: {done:.1} of {total:.1} MiB", self.event.id);
         }
         self.arrival.write(piece).map_err(unwritable)
     }
@@ -225,8 +260,8 @@ impl Intake for Spooling {
     fn finish(self: Box<Self>) -> (Answer, Option<Afterwards>) {
         let slot = self.arrival.slot().clone();
         let answer = self.arrival.finish().unwrap_or_else(unwritable);
-        let kind = (answer == Answer::Done).then_some(self.kind);
-        (answer, self.aftermath.of(slot, self.id, kind))
+        let event = (answer == Answer::Done).then_some(self.event);
+        (answer, self.aftermath.of(slot, event))
     }
 }
 

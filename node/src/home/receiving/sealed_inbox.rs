@@ -7,10 +7,10 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     io,
     path::{Path, PathBuf},
-    time::{Duration, SystemTime},
+    time::SystemTime,
 };
 
-use panini_protocol::{AnycastId, PublicIdentity, request::MessageId};
+use panini_protocol::{AnycastId, PublicIdentity, rehearsal::is_rehearsal, request::MessageId};
 
 use super::{
     decryption::Decryption,
@@ -44,6 +44,8 @@ pub struct Received {
     pub at: SystemTime,
     /// Whether it can be opened.
     pub state: ReceivedState,
+    /// It belongs to a switch that is only a rehearsal.
+    pub is_rehearsal: bool,
     message: MessageId,
 }
 
@@ -225,9 +227,9 @@ fn describe(sender: PublicIdentity, receipt: &Receipt) -> Option<Received> {
         sender,
         ordinal: receipt.ordinal,
         size: receipt.size,
-        at: SystemTime::UNIX_EPOCH + Duration::from_millis(receipt.since.0),
+        at: receipt.since.to_time(),
         state,
-
+        is_rehearsal: is_rehearsal(&receipt.message.0),
         message: receipt.message.0,
     })
 }

@@ -13,6 +13,7 @@ use panini_protocol::{
     stream::{CHUNK, Encrypted, Encryptor, TAG},
 };
 
+use super::archive::Archive;
 use crate::{
     home::{
         Error, Result,
@@ -20,6 +21,12 @@ use crate::{
     },
     system::{File, Random},
 };
+
+const REHEARSAL: &str = "This is only a rehearsal, and you were picked to read it.
+
+Had this been the real switch, you would now be holding its secret. The real one has a draw of its
+own, so this says nothing about who will read that. There is nothing more to do.
+";
 
 /// The bytes to send, up to 64 GiB. They are read once, and only their ciphertext is stored.
 pub struct Message {
@@ -30,6 +37,7 @@ pub struct Message {
     /// What its readers are told that it is called. It may be empty.
     pub(super) file_name: SecretBytes,
     pub(super) spool: Option<Spool>,
+    is_rehearsal: bool,
 }
 
 /// The file for a ciphertext that belongs to no anycast yet. It also shows other commands that this
@@ -62,9 +70,12 @@ pub(super) fn notes_for(spool: &Path) -> io::Result<Vec<PathBuf>> {
 }
 
 impl Message {
-    /// The contents of a file, with its name, or of a named pipe.
+    /// The contents of a file, with its name, or of a named pipe. A folder becomes one tar archive.
     pub fn open(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
+        if path.is_dir() {
+            return Self::of_folder(path).map_err(|error| unreadable(&name, error));
+        }
         let file = fs::File::open(path).map_err(|error| unreadable(&name, error))?;
         let mut message = Self::from_file(file, name)?;
         // `/dev/stdin` and `/dev/fd/63` are not what any file is called.
@@ -78,6 +89,31 @@ impl Message {
             .filter(|name| is_named && name.len() <= MAX_FILE_NAME);
         message.file_name = file_name.unwrap_or_default().to_vec().into();
         Ok(message)
+    }
+
+    fn of_folder(path: &Path) -> io::Result<Self> {
+        let real = path.canonicalize()?;
+        let name = path
+            .file_name()
+            .or(real.file_name())
+            .unwrap_or("folder".as_ref());
+        let file_name = Some([name.as_bytes(), b".tar"].concat());
+        let file_name = file_name.filter(|name| name.len() <= MAX_FILE_NAME);
+        Ok(Self {
+            name: path.display().to_string(),
+            file_name: file_name.unwrap_or(b"folder.tar".into()).into(),
+            ..Self::from_reader(Archive::of(path, name.as_ref())?)
+        })
+    }
+
+    /// A harmless text. A switch that is armed with it is a rehearsal, and its keepers and all its
+    /// receivers are told so.
+    pub fn rehearsal() -> Self {
+        Self {
+            file_name: b"rehearsal.txt".to_vec().into(),
+            is_rehearsal: true,
+            ..Self::from_reader(REHEARSAL.as_bytes())
+        }
     }
 
     /// Gives it another file name, of up to 255 bytes, or none if that is empty. Only the actual
@@ -98,7 +134,7 @@ impl Message {
         let facts = file.metadata().map_err(|error| unreadable(&name, error))?;
         if facts.is_dir() {
             return Err(Error::input(format!(
-                "{name} is a folder; pack it into one file first"
+                "{name} is a folder; give it by its name"
             )));
         }
         if facts.is_file() && facts.len() > MAX_STREAM {
@@ -109,6 +145,7 @@ impl Message {
             source: Box::new(file),
             file_name: SecretBytes::default(),
             spool: None,
+            is_rehearsal: false,
             name,
         })
     }
@@ -120,6 +157,7 @@ impl Message {
             file_name: SecretBytes::default(),
             spool: None,
             name: "the message".into(),
+            is_rehearsal: false,
             file: None,
         }
     }
@@ -155,7 +193,10 @@ impl Message {
         path: &Path,
         progress: impl Fn(u64),
     ) -> Result<Encrypted> {
-        let mut encryptor = Encryptor::new(&mut Random);
+        let mut encryptor = match self.is_rehearsal {
+            true => Encryptor::for_rehearsal(&mut Random),
+            false => Encryptor::new(&mut Random),
+        };
         // A buffer that grew would leave pieces of the message behind.
         let mut chunk = SecretBytes::new(Vec::with_capacity(CHUNK + TAG));
         let (mut read, mut written) = (0, 0);

@@ -7,6 +7,7 @@
 //! Where receivers are not online together, the message is stored undrawn, and a `waiting_round`
 //! gets the keys.
 
+mod archive;
 mod collection;
 mod distribution;
 mod draft;
@@ -25,7 +26,7 @@ pub(crate) use self::{
     collection::{peers, problems},
     distribution::warn_if_left,
     draft::{Locks, Share},
-    pending::{Dispatch, Pending, Plan, Purpose, one_keeper},
+    pending::{Dispatch, Intent, Pending, Plan, Purpose, Replacement, one_keeper},
     retries::{QUIET, RetryLimit},
     store::SenderStore,
 };

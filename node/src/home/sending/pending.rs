@@ -94,6 +94,20 @@ pub(crate) struct Plan {
     /// Its disarming makes a token. That is false where an earlier release began the arming.
     #[serde(default)]
     pub(crate) has_token: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) label: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) replaces: Option<Replacement>,
+}
+
+/// The switch that a new one takes the place of.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Replacement {
+    pub(crate) id: Text<AnycastId>,
+    /// A keyed digest of the new message and terms, by which the same command is recognised. It would
+    /// confirm a guess of the message, so it goes once the old switch has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) digest: Option<Hex<32>>,
 }
 
 /// The threshold of a record that names none.
@@ -122,6 +136,7 @@ impl Purpose {
                 keys(&plan.keepers()),
                 plan.threshold,
                 plan.remind,
+                plan.replaces.map(|old| old.id.0),
             )
         };
         match (self, other) {
@@ -191,7 +206,7 @@ impl Pending {
         }
         let (what, way) = match self.purpose {
             Purpose::Switch(_) => (
-                "deadline, keeper, passphrase, threshold, reminder or number of actual receivers",
+                "deadline, keeper, passphrase, threshold, reminder, switch to replace or number of actual receivers",
                 format!("`panini erase {id}`"),
             ),
             _ => ("number of actual receivers", "add --redraw".into()),

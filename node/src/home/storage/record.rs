@@ -5,7 +5,7 @@ use std::{
     io,
     path::{Path, PathBuf},
     str::FromStr,
-    time::Duration,
+    time::{Duration, SystemTime},
 };
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::DeserializeOwned, de::Error};
@@ -131,6 +131,10 @@ impl Moment {
         Self(self.0.saturating_add(delay.as_millis() as u64))
     }
 
+    pub(crate) fn before(self, span: Duration) -> Self {
+        Self(self.0.saturating_sub(span.as_millis() as u64))
+    }
+
     pub(crate) fn age(self) -> Duration {
         Duration::from_millis(Self::now().0.saturating_sub(self.0))
     }
@@ -138,6 +142,10 @@ impl Moment {
     /// A moment in the future is not recent: the clock has been set back since.
     pub(crate) fn is_within_the_last(self, span: Duration) -> bool {
         self <= Self::now() && self.age() < span
+    }
+
+    pub(crate) fn to_time(self) -> SystemTime {
+        SystemTime::UNIX_EPOCH + Duration::from_millis(self.0)
     }
 
     pub(crate) fn time_left(self) -> Duration {

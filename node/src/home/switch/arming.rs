@@ -10,13 +10,14 @@ use panini_protocol::{
 use rand::Rng;
 
 use super::{
+    arming_checks::checked_label,
     passphrase::prove,
     settings::{Keeper, SwitchSettings},
 };
 use crate::{
     home::{
         Card, Error, Result,
-        sending::{Dispatch, Locks, Message, Outbox, Plan, Purpose, Share, warn_if_left},
+        sending::{Dispatch, Locks, Message, Outbox, Plan, Progress, Purpose, Share, warn_if_left},
         storage::record::{Hex, Text},
     },
     system::{Random, blocking},
@@ -56,10 +57,10 @@ impl Outbox {
         self.check_order(group, actual)?;
         self.check_terms(group, &switch)?;
         let message = self.begin(message).await?;
-        self.check_keepers(&switch.keepers).await?;
+        self.check_keepers(&switch).await?;
         let spooled = self.encrypt_for(group, message).await?;
         let mut keepers = switch.keepers.iter().cloned().map(Text);
-        let plan = Plan {
+        let mut plan = Plan {
             actual,
             after: switch.after,
             keeper: keepers.next(),
@@ -68,8 +69,14 @@ impl Outbox {
             threshold: switch.threshold as u8,
             remind: switch.remind,
             has_token: true,
+            label: switch.label.as_deref().map(checked_label).transpose()?,
+            replaces: None,
         };
-        let intent = self.intent(&spooled, Purpose::Switch(plan.clone().into()), group);
+        let mut intent = self.intent(&spooled, Purpose::Switch(plan.clone().into()), group);
+        if let Some(old) = switch.replaces {
+            plan.replaces = Some(self.home.switches().replacement(old, &intent, &plan)?);
+            intent.purpose = Purpose::Switch(plan.clone().into());
+        }
         let dispatch = match self.take_up_duplicate(&intent).await? {
             Some(earlier) => {
                 drop(spooled);
@@ -85,6 +92,13 @@ impl Outbox {
                 self.resuming(earlier)
             }
             None => {
+                if let Some(armed) = self.home.switches().earlier_replacement(&plan)? {
+                    let (id, size) = (armed.id, armed.size.unwrap_or_default());
+                    self.report(Progress::Resuming(id));
+                    self.report(Progress::Succeeded { id, size });
+                    return Ok(id);
+                }
+                self.require_free_label(&plan)?;
                 self.draw(
                     intent,
                     spooled,

@@ -8,11 +8,14 @@ use panini_protocol::{
     request::{Answer, PeerRequest, RequestKind, SwitchRequest},
 };
 
-use super::{kept::KeptSwitches, settings::SwitchSettings, switches::MAX_OWN_SWITCHES};
+use super::{
+    kept::KeptSwitches, report::Switch, settings::SwitchSettings, switches::MAX_OWN_SWITCHES,
+};
 use crate::{
     home::{
         Card, Error, Result,
-        sending::{Outbox, problems},
+        card::checked_name,
+        sending::{Outbox, Plan, problems},
         stretching::check_new,
     },
     system::{Random, blocking},
@@ -33,6 +36,7 @@ impl Outbox {
                 "a reminder comes at least 1 s before the deadline, and after the check-in; give a --remind that is shorter than --after",
             ));
         }
+        switch.label.as_deref().map(checked_label).transpose()?;
         let count = switch.keepers.len();
         if count > MAX_KEEPERS {
             return Err(Error::input(format!(
@@ -74,9 +78,25 @@ impl Outbox {
         }
     }
 
+    /// A label must lead to one switch. A replacement may take that of the switch that it replaces.
+    pub(super) fn require_free_label(&self, plan: &Plan) -> Result<()> {
+        let (Some(label), old) = (&plan.label, plan.replaces.map(|old| old.id.0)) else {
+            return Ok(());
+        };
+        let has_it =
+            |switch: &Switch| switch.is_live() && Some(switch.id) != old && switch.has_label(label);
+        match self.home.switches().known()?.into_iter().find(has_it) {
+            Some(Switch { id, .. }) => Err(Error::input(format!(
+                "switch {id} has that label already; give another --label, or add --replace {id}"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// Whoever will hold the trigger must have room for it. A sender that waits goes by the keepers
     /// who are online.
-    pub(super) async fn check_keepers(&self, keepers: &[Card]) -> Result<()> {
+    pub(super) async fn check_keepers(&self, switch: &SwitchSettings) -> Result<()> {
+        let keepers = &switch.keepers[..];
         if keepers.is_empty() {
             let (kept, own) = (KeptSwitches::of(&self.home), self.home.card.identity());
             let has_room = blocking(move || kept.has_room(own, MAX_OWN_SWITCHES)).await?;
@@ -89,7 +109,12 @@ impl Outbox {
             RequestKind::Switch(SwitchRequest::Ask),
         );
         // A keeper that is full may be full of this very switch, whose arming is now run again.
-        let may_resume = self.unfinished().await?.iter().any(|sent| sent.is_switch);
+        let may_resume = self.unfinished().await?.iter().any(|sent| sent.is_switch)
+            || self
+                .home
+                .switches()
+                .successor_of(switch.replaces)?
+                .is_some();
         let harmless = [Refusal::TooManySwitches];
         let mut answers = self.ask_all(keepers, question).await?;
         if self.settings.wait.is_some() {
@@ -110,6 +135,13 @@ impl Outbox {
             ))),
         }
     }
+}
+
+pub(super) fn checked_label(text: &str) -> Result<String> {
+    checked_name(text)
+        .ok()
+        .filter(|label| label.parse::<AnycastId>().is_err())
+        .ok_or_else(|| Error::input("a label has 1 to 64 printable characters, and is not an id"))
 }
 
 pub(super) fn too_many() -> String {

@@ -69,6 +69,7 @@ impl Switches {
         {
             tracing::warn!("cannot clear away the arming of switch {id}: {error}");
         }
+        self.drop_spent_digests();
         Ok(report)
     }
 
@@ -88,7 +89,7 @@ impl Switches {
 
     async fn disarm_entrusted(
         &self,
-        switch: EntrustedSwitch,
+        mut switch: EntrustedSwitch,
         passphrase: Option<&str>,
         refused_by: &[PublicIdentity],
     ) -> Result<Switch> {
@@ -101,7 +102,12 @@ impl Switches {
                 Aim::Disarming,
             ));
         }
+        self.recall_salt(client, &mut switch).await;
         let mut proofs = self.proofs_for(&switch, passphrase).await?;
+        let owner = self.home.owner_key(switch.anycast.0)?;
+        if switch.has_salt() && switch.token(&owner) != proofs.token {
+            switch.set_token_aside();
+        }
         proofs.refused_by = refused_by.into();
         if switch.has_token && !switch.knows_token() {
             self.remember(switch.anycast.0, |stored| stored.has_sent_token = true);
@@ -260,7 +266,16 @@ impl Switches {
             }
             if let Some(showing) = showing {
                 let answer = client.send(&peer, showing, None).await;
+                // It has missed a new passphrase, and drops the body as the keepers withdraw.
+                let has_old_lock = switch.knows_token()
+                    && matches!(
+                        answer,
+                        Ok(Answer::Refused(
+                            Refusal::WrongPassphrase | Refusal::TooManyGuesses
+                        ))
+                    );
                 if !is_outdated(&answer)
+                    && !has_old_lock
                     && !matches!(answer, Ok(Answer::Refused(Refusal::NotAllowed)))
                 {
                     return Some((contact.clone(), answer.ok()?));

@@ -8,7 +8,10 @@ use panini_protocol::{
     request::{Answer, SwitchRequest},
 };
 
-use super::{entrusted_switch::EntrustedSwitch, keeper_calls::send, switches::Switches};
+use super::{
+    entrusted_switch::EntrustedSwitch, keeper_calls::send, switches::Switches,
+    unasked::UnaskedKeepers,
+};
 use crate::{
     home::{Card, Result, sending::SenderStore, storage::disk},
     system::Random,
@@ -53,7 +56,12 @@ impl Switches {
             .damaged()?
             .into_iter()
             .flat_map(|(_, cards)| cards);
-        for card in salvaged.chain(SenderStore::of(&self.home).keepers_of_armings()?) {
+        let unasked = UnaskedKeepers::of(&self.home);
+        let never_asked = unasked.cards()?;
+        for card in salvaged
+            .chain(never_asked.clone())
+            .chain(SenderStore::of(&self.home).keepers_of_armings()?)
+        {
             add(&card, Persistence::Brief);
         }
         for switch in &known {
@@ -114,6 +122,14 @@ impl Switches {
         discovery
             .untendable
             .retain(|(_, id)| !discovery.learnt.contains(id));
+        if !never_asked.is_empty() {
+            let untendable = discovery.untendable.iter().map(|(card, _)| card);
+            let owing = Vec::from_iter(untendable.chain(&discovery.silent).map(Card::identity));
+            // If this fails, they are only asked once more.
+            unasked
+                .change(|cards| cards.retain(|card| owing.contains(&card.identity())))
+                .ok();
+        }
         Ok(discovery)
     }
 
@@ -149,10 +165,7 @@ impl Switches {
         cards: &[Card],
     ) -> Result<Found> {
         let was_tended = self.readable(id)?.as_ref().is_some_and(is_tended);
-        let noted = match send(client, id, keeper, SwitchRequest::Note).await {
-            Ok(Answer::Note(note)) => EntrustedSwitch::from_note(&note, &self.home.owner_key(id)?),
-            _ => None,
-        };
+        let noted = self.fetch_note(client, keeper, id).await;
         match (self.readable(id)?, noted) {
             (None, None) => return Ok(Found::Untendable),
             (None, Some(noted)) => drop(self.entrusted.add(noted, cards)?),

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     contact::{Contact, card_for},
+    details::Details,
     keeping::{Claim, Keeping},
     passphrase::Proofs,
     threshold,
@@ -29,7 +30,7 @@ use crate::{
 const NOTE: &str = "note";
 const TOKEN: &str = "token";
 const PROOF: &str = "proof";
-/// The first byte of a note. The record follows, as it was at the arming.
+/// The first byte of a note. The record follows, without what the keepers have said.
 const NOTE_FORMAT: u8 = 1;
 
 /// Earlier addresses that are remembered for each receiver.
@@ -72,6 +73,14 @@ pub(crate) struct EntrustedSwitch {
     /// A token has gone out, and a receiver may have taken it without this home hearing so.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) has_sent_token: bool,
+    /// The length of the present period, where her last check-in asked for another than `period`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) granted: Option<Duration>,
+    /// Some keepers may have the old passphrase, and others the new one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_changing_passphrase: bool,
+    #[serde(default)]
+    pub(crate) details: Details,
     /// It was read from a copy of the file that it was written to.
     #[serde(skip)]
     pub(crate) is_copy: bool,
@@ -103,6 +112,14 @@ impl Record for EntrustedSwitch {
 
     fn note_copy(&mut self) {
         self.is_copy = true;
+        // A later check-in may have ended a longer period.
+        let extra = self
+            .granted
+            .zip(self.period)
+            .map(|(granted, usual)| granted.saturating_sub(usual));
+        for keeping in self.keepings_mut().filter(|keeping| keeping.is_live()) {
+            keeping.deadline = keeping.deadline.before(extra.unwrap_or_default());
+        }
     }
 }
 
@@ -132,18 +149,60 @@ impl EntrustedSwitch {
             checked_in: Some(Moment::now()),
             disarming: None,
             has_sent_token: false,
+            granted: None,
+            is_changing_passphrase: false,
+            details: Details::new(pending, plan),
             is_copy: false,
         })
     }
 
     /// What the keepers hold for any copy of this home. They can neither read nor alter it.
     pub(crate) fn to_note(&self, owner: &OwnerKey) -> serde_json::Result<Vec<u8>> {
-        let record = [vec![NOTE_FORMAT], serde_json::to_vec(self)?].concat();
+        let mut noted = Self {
+            details: self.details.for_note(),
+            is_given_up: false,
+            is_changing_passphrase: false,
+            ..self.clone()
+        };
+        let period = self.shortest_period().unwrap_or_default();
+        for keeping in noted.keepings_mut() {
+            *keeping = Keeping::unconfirmed(&keeping.keeper.0, period);
+        }
+        let record = [vec![NOTE_FORMAT], serde_json::to_vec(&noted)?].concat();
         Ok(owner.encrypt(NOTE, &record, &mut Random))
     }
 
     pub(crate) fn from_note(note: &[u8], owner: &OwnerKey) -> Option<Self> {
         serde_json::from_slice(owner.decrypt(NOTE, note)?.strip_prefix(&[NOTE_FORMAT])?).ok()
+    }
+
+    /// Whether a copy of this home would learn from that note all that it needs of this record.
+    pub(crate) fn is_told_by(&self, noted: &Self) -> bool {
+        noted.granted == self.granted
+            && noted.keepers().eq(self.keepers())
+            && noted.newest_contacts().eq(self.newest_contacts())
+    }
+
+    /// No keeper is believed to hold it back for longer.
+    pub(crate) fn longest_period(&self) -> Option<Duration> {
+        self.period.max(self.granted)
+    }
+
+    fn shortest_period(&self) -> Option<Duration> {
+        self.period.into_iter().chain(self.granted).min()
+    }
+
+    /// A check-in can bring a deadline forward, also at a keeper whose answer is then lost. Returns
+    /// whether it would.
+    pub(crate) fn expect_deadlines_within(&mut self, period: Duration) -> bool {
+        let (latest, mut is_sooner) = (Moment::now().after(period), false);
+        for keeping in self
+            .keepings_mut()
+            .filter(|keeping| keeping.deadline > latest)
+        {
+            (keeping.deadline, is_sooner) = (latest, true);
+        }
+        is_sooner
     }
 
     /// In the order of their shares.
@@ -211,7 +270,10 @@ impl EntrustedSwitch {
 
     /// For reminders. No keeper's claim can put the deadline past a period from her last check-in.
     pub(crate) fn own_standing(&self) -> Standing {
-        match (self.standing(), self.checked_in.zip(self.period)) {
+        match (
+            self.standing(),
+            self.checked_in.zip(self.granted.or(self.period)),
+        ) {
             (Standing::Armed { left }, Some((at, period))) => Standing::Armed {
                 left: left.min(at.after(period).time_left()),
             },
@@ -243,9 +305,11 @@ impl EntrustedSwitch {
                 .try_into()
                 .ok()?))
         };
+        let typed = typed.filter(|typed| typed.token.as_ref() == Some(token));
         let disarming = self.begin_disarming();
-        disarming.token = disarming.token.or_else(|| seal(TOKEN, &token.0));
-        if let Some(typed) = typed.filter(|typed| typed.token.as_ref() == Some(token)) {
+        let earlier = disarming.token.filter(|_| typed.is_none());
+        disarming.token = earlier.or_else(|| seal(TOKEN, &token.0));
+        if let Some(typed) = typed {
             for (keeping, proof) in self.keepings_mut().zip(&typed.keepers) {
                 keeping.proof = seal(PROOF, &proof.0);
             }
@@ -259,6 +323,18 @@ impl EntrustedSwitch {
         if self.knows_token() && !self.keepings().any(needs_salt) {
             self.salt = Hex([0; 16]);
         }
+    }
+
+    pub(crate) fn has_salt(&self) -> bool {
+        self.salt != Hex([0; 16])
+    }
+
+    /// For a try with another passphrase than the one that made the stored token.
+    pub(crate) fn set_token_aside(&mut self) {
+        self.disarming
+            .iter_mut()
+            .for_each(|disarming| disarming.token = None);
+        self.keepings_mut().for_each(|keeping| keeping.proof = None);
     }
 
     pub(crate) fn knows_token(&self) -> bool {
@@ -300,7 +376,9 @@ impl EntrustedSwitch {
 
     fn drop_the_needless(&mut self) {
         self.drop_the_salt();
+        // Its owner wants to see whom a rehearsal has reached.
         if !self.is_live()
+            && !self.details.is_rehearsal
             && self
                 .disarming
                 .as_ref()
@@ -373,6 +451,7 @@ impl EntrustedSwitch {
 
     pub(crate) fn forget_receivers(&mut self) {
         (self.message, self.contacts, self.moved) = (None, Vec::new(), Vec::new());
+        self.details.sightings.clear();
         self.disarming
             .iter_mut()
             .for_each(|disarming| disarming.unheard.clear());

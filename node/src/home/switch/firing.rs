@@ -13,6 +13,7 @@ use std::{
 use futures::{StreamExt, future::join_all, stream::FuturesUnordered};
 use panini_protocol::{
     AnycastId, PublicIdentity, Refusal,
+    rehearsal::is_rehearsal,
     request::{Answer, PeerRequest, RequestKind, Standing},
 };
 
@@ -30,7 +31,9 @@ use crate::{
         stored_lock::StoredLock,
     },
     system::blocking,
-    transport::{Persistence, RequestClient, reason, tor::is_onion, was_reached},
+    transport::{
+        Persistence, RequestClient, SignedRequest, is_outdated, reason, tor::is_onion, was_reached,
+    },
 };
 
 /// How often countdowns are read. A sleep until the deadline would miss check-ins and suspensions.
@@ -132,6 +135,7 @@ impl Firing {
                         switch.anycast.0,
                         switch.standing(),
                         switch.remind,
+                        is_rehearsal(&switch.message.0),
                     );
                 }
                 for job in switch.map_err(&mut complain).iter().flat_map(jobs) {
@@ -187,6 +191,7 @@ impl Firing {
         };
         let peer = peers(&switch).find(|peer| Some(peer.identity) == job.receiver);
         match peer {
+            Some(peer) if switch.stage == Stage::Armed => self.pass_lock_on(&switch, &peer).await,
             Some(peer) => self.tell(switch, &peer).await,
             None => self.fire(&switch, has_failed).await,
         }
@@ -220,11 +225,7 @@ impl Firing {
             .await?
         {
             tracing::info!("switch {id} is due, and fires");
-            (self.on_event)(Event {
-                kind: EventKind::Firing,
-                id,
-                sender: owner,
-            });
+            (self.on_event)(event(switch, EventKind::Firing));
         }
         Ok(())
     }
@@ -255,6 +256,56 @@ impl Firing {
         Ok(was_reached(&answer))
     }
 
+    /// Tells a receiver of the switch's new passphrase.
+    async fn pass_lock_on(&self, switch: &KeptSwitch, peer: &Peer) -> io::Result<()> {
+        let (owner, id, receiver) = (switch.owner.0, switch.anycast.0, peer.identity);
+        let told = switch.token_lock.as_ref().map(StoredLock::lock);
+        if let Some(lock) = told {
+            let request = PeerRequest {
+                anycast: id,
+                message: switch.message.0,
+                kind: RequestKind::NewLock { owner, lock },
+            };
+            match self.client.ask(peer, request).await {
+                Ok(Answer::Done | Answer::Refused(Refusal::NoKey)) => {}
+                // It takes no token, so no passphrase counts there.
+                answer if is_outdated(&answer) => {}
+                failure => return Err(unreached(peer, &failure)),
+            }
+        }
+        let note = move |switch: &mut KeptSwitch| {
+            if switch.token_lock.as_ref().map(StoredLock::lock) == told {
+                switch.with_old_lock.retain(|key| key.0 != receiver);
+            }
+        };
+        self.in_store(move |kept| kept.change(owner, id, note))
+            .await
+            .map(drop)
+    }
+
+    /// A receiver that refuses the token has missed a new passphrase. Until enough keepers have told
+    /// it of that, this keeper can only withdraw its own share.
+    async fn show_token_anew(
+        &self,
+        switch: &KeptSwitch,
+        peer: &Peer,
+        showing: &SignedRequest,
+    ) -> io::Result<Answer> {
+        self.pass_lock_on(switch, peer).await?;
+        match self.client.send(peer, showing, None).await? {
+            Answer::Refused(Refusal::WrongPassphrase) => {
+                let withdrawal = PeerRequest {
+                    kind: RequestKind::Withdraw {
+                        owner: switch.owner.0,
+                    },
+                    ..showing.request
+                };
+                self.client.ask(peer, withdrawal).await
+            }
+            answer => Ok(answer),
+        }
+    }
+
     async fn tell(&self, switch: KeptSwitch, peer: &Peer) -> io::Result<()> {
         let (owner, id, receiver) = (switch.owner.0, switch.anycast.0, peer.identity);
         let stored = switch.clone();
@@ -283,20 +334,20 @@ impl Firing {
             },
             earlier,
         );
-        let had_the_body = match self.client.send(peer, &request, None).await {
+        let answer = match self.client.send(peer, &request, None).await {
+            Ok(Answer::Refused(Refusal::WrongPassphrase)) if !switch.is_live() => {
+                self.show_token_anew(&switch, peer, &request).await
+            }
+            answer => answer,
+        };
+        let had_the_body = match answer {
             Ok(Answer::Refused(Refusal::NoKey)) if switch.is_live() => {
                 self.ask_for_token(&switch, peer).await?;
                 false
             }
             Ok(Answer::Done | Answer::Token { .. }) => true,
             Ok(Answer::Refused(Refusal::NoKey)) => false,
-            failure => {
-                return Err(io::Error::other(format!(
-                    "{}: {}",
-                    peer.address,
-                    reason(&failure)
-                )));
-            }
+            failure => return Err(unreached(peer, &failure)),
         };
         let was_release = switch.is_live();
         let note = move |switch: &mut KeptSwitch| {
@@ -317,11 +368,7 @@ impl Firing {
                     "switch {id} has fired, but {missed} of its receivers had erased the body"
                 ),
             }
-            (self.on_event)(Event {
-                kind: EventKind::Fired { missed },
-                id,
-                sender: owner,
-            });
+            (self.on_event)(event(&switch, EventKind::Fired { missed }));
         }
         Ok(())
     }
@@ -335,6 +382,19 @@ impl Firing {
     }
 }
 
+fn event(switch: &KeptSwitch, kind: EventKind) -> Event {
+    Event {
+        kind,
+        id: switch.anycast.0,
+        sender: switch.owner.0,
+        is_rehearsal: is_rehearsal(&switch.message.0),
+    }
+}
+
+fn unreached(peer: &Peer, failure: &io::Result<Answer>) -> io::Error {
+    io::Error::other(format!("{}: {}", peer.address, reason(failure)))
+}
+
 /// What a switch needs done now.
 fn jobs(switch: &KeptSwitch) -> Vec<Job> {
     let job = |receiver: Option<PublicIdentity>| Job {
@@ -343,7 +403,13 @@ fn jobs(switch: &KeptSwitch) -> Vec<Job> {
         receiver,
     };
     match switch.stage {
-        Stage::Armed => switch.is_due().then(|| job(None)).into_iter().collect(),
+        Stage::Armed => {
+            let untold = switch
+                .untold_of_lock()
+                .into_iter()
+                .map(|(key, _)| job(Some(key)));
+            untold.chain(switch.is_due().then(|| job(None))).collect()
+        }
         _ if !switch.is_live() && switch.deadline.age() >= WITHDRAWAL => Vec::new(),
         _ => peers(switch).map(|peer| job(Some(peer.identity))).collect(),
     }

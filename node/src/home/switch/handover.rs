@@ -13,9 +13,9 @@ use panini_protocol::{
 use tokio::time::timeout;
 
 use super::{
-    arming_checks::too_many, entrusted::EntrustedSwitches, entrusted_switch::EntrustedSwitch,
-    heard::Heard, keeper_requests::Extras, keeping::Claim, kept::KeptSwitches,
-    switches::MAX_OWN_SWITCHES,
+    arming_checks::too_many, details::Details, entrusted::EntrustedSwitches,
+    entrusted_switch::EntrustedSwitch, heard::Heard, keeper_requests::Extras, keeping::Claim,
+    kept::KeptSwitches, switches::MAX_OWN_SWITCHES,
 };
 use crate::{
     home::{
@@ -55,10 +55,7 @@ impl Outbox {
         };
         let mut triggers: Vec<Trigger> = shares.into_iter().map(trigger).collect();
         match triggers.pop_if(|_| keepers.is_empty()) {
-            Some(trigger) => {
-                self.keep_here(dispatch, group, trigger, lock, plan.remind)
-                    .await
-            }
+            Some(trigger) => self.keep_here(dispatch, group, trigger, lock, plan).await,
             None => {
                 let new = EntrustedSwitch::new(&dispatch.pending, plan, keepers, group);
                 let new = new.ok_or_else(|| unfinished(id, "its record names no keeper"))?;
@@ -209,8 +206,9 @@ impl Outbox {
         group: &[Card],
         trigger: Trigger,
         lock: Option<TokenLock>,
-        remind: Option<Duration>,
+        plan: &Plan,
     ) -> Result<Standing> {
+        let (remind, details) = (plan.remind, Details::new(&dispatch.pending, plan));
         let (id, own) = (dispatch.pending.anycast.0, self.home.card.identity());
         let (switches, kept) = (self.home.switches(), KeptSwitches::of(&self.home));
         let (pending, group, request) = (
@@ -225,6 +223,7 @@ impl Outbox {
                 lock,
                 note: None,
                 cards: &group,
+                details: Some(details),
             };
             let answer = kept.entrust(own, &request, &trigger, extras, MAX_OWN_SWITCHES)?;
             remind

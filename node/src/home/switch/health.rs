@@ -3,7 +3,7 @@
 //! The question is a repeat of the deposit, which every release answers, and which changes nothing.
 //! No receiver has a wrapped key before the switch fires, so no answer can depend on the pick.
 
-use std::io;
+use std::{io, time::SystemTime};
 
 use futures::future::join_all;
 use panini_protocol::{
@@ -11,11 +11,11 @@ use panini_protocol::{
     request::{Answer, Body, MessageId, PeerRequest, RequestKind},
 };
 
-use super::{contact::Contact, switches::Switches};
+use super::{contact::Contact, details::Details, switches::Switches};
 use crate::{
     Peer,
-    home::{Error, Result},
-    transport::{Persistence, reason},
+    home::{Error, Result, storage::record::Moment},
+    transport::{Persistence, reason, was_reached},
 };
 
 /// What one receiver says of a switch's body.
@@ -34,11 +34,16 @@ pub struct BodyCheck {
     pub problem: Option<String>,
     /// It has an earlier release, which checks only the body's length, and takes no token.
     pub is_outdated: bool,
+    /// It is only offline, and nothing is known to be wrong. The keepers try it until it is back.
+    pub is_away: bool,
+    /// When it last had the body, as far as this home knows.
+    pub last_confirmed: Option<SystemTime>,
 }
 
 impl Switches {
     /// Asks each receiver of one of this home's armed switches whether it still holds the body. If the
-    /// pick falls on one that does not, that copy of the message is lost.
+    /// pick falls on one that does not, that copy of the message is lost. A loss is remembered until
+    /// that receiver shows the body again.
     pub async fn health(&self, id: AnycastId) -> Result<Vec<BodyCheck>> {
         let kept = self.kept.read(self.own(), id)?;
         let is_own = kept.is_some();
@@ -61,10 +66,12 @@ impl Switches {
                 identity: key.0,
                 address,
             };
-            let (holds_body, problem) = match name.is_some() || is_own {
-                true => judge(client.send(&peer, question, None).await),
-                false => (None, Some(UNASKED.into())),
+            let answer = match name.is_some() || is_own {
+                true => Some(client.send(&peer, question, None).await),
+                false => None,
             };
+            let is_away = answer.as_ref().is_some_and(is_absence);
+            let (holds_body, problem) = answer.map_or((None, Some(UNASKED.into())), judge);
             BodyCheck {
                 receiver: key.0,
                 name,
@@ -72,9 +79,30 @@ impl Switches {
                 holds_body,
                 problem,
                 is_outdated: client.has_found_outdated(key.0),
+                is_away,
+                last_confirmed: None,
             }
         };
-        Ok(join_all(contacts.into_iter().map(check)).await)
+        let mut checks = join_all(contacts.into_iter().map(check)).await;
+        let note = |details: &mut Details| {
+            for check in &checks {
+                check
+                    .holds_body
+                    .inspect(|holds| details.note_body(check.receiver, *holds));
+            }
+        };
+        let mut details = self.details(id)?;
+        note(&mut details);
+        self.change_details(id, note);
+        for check in &mut checks {
+            let sighting = details.sighting(check.receiver);
+            check.last_confirmed = sighting.confirmed.map(Moment::to_time);
+            if sighting.has_lost_body {
+                (check.holds_body, check.is_away) = (Some(false), false);
+                check.problem = Some(LOST.into());
+            }
+        }
+        Ok(checks)
     }
 
     pub(super) fn question_for_body(&self, anycast: AnycastId, message: MessageId) -> PeerRequest {
@@ -97,13 +125,22 @@ impl Switches {
 
 const UNASKED: &str = "not asked, since only the keeper has given this address; give its card to `panini switch check-in --to FILE`";
 
+const LOST: &str = "it has lost or erased the body, or its copy is damaged";
+
+/// A receiver that turns its owner away, or a stranger at its address, would also miss the trigger.
+fn is_absence(answer: &io::Result<Answer>) -> bool {
+    answer
+        .as_ref()
+        .is_err_and(|error| error.kind() != io::ErrorKind::InvalidData)
+        && !was_reached(answer)
+}
+
 fn judge(answer: io::Result<Answer>) -> (Option<bool>, Option<String>) {
     match answer {
         Ok(Answer::Done) => (Some(true), None),
-        Ok(Answer::Refused(Refusal::NoKey | Refusal::Damaged) | Answer::SendFrom(_)) => (
-            Some(false),
-            Some("it has lost or erased the body, or its copy is damaged".into()),
-        ),
+        Ok(Answer::Refused(Refusal::NoKey | Refusal::Damaged) | Answer::SendFrom(_)) => {
+            (Some(false), Some(LOST.into()))
+        }
         failure => (None, Some(reason(&failure))),
     }
 }

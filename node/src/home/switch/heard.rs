@@ -18,7 +18,7 @@ pub(super) struct Heard {
     pub(super) claim: Claim,
     /// It has shown this, and it is the switch's own.
     token: Option<Token>,
-    is_outdated: bool,
+    pub(super) is_outdated: bool,
 }
 
 impl Heard {
@@ -49,7 +49,9 @@ impl Heard {
                 Claim::Lost(Loss::EndedUnasked)
             }
             Answer::Standing(Standing::Armed { left }) => Claim::Stands(Standing::Armed {
-                left: switch.period.map_or(*left, |period| period.min(*left)),
+                left: switch
+                    .longest_period()
+                    .map_or(*left, |period| period.min(*left)),
             }),
             Answer::Standing(standing) => Claim::Stands(*standing),
             // Without a record that it can read, it releases nothing.

@@ -178,7 +178,20 @@ async fn send_with_token(
             return Ok(answer);
         }
     }
-    client.ask(&peer, PeerRequest::about(id, plain)).await
+    // A usual period is better than none.
+    let earlier = match &plain {
+        RequestKind::Switch(SwitchRequest::CheckInFor(proof, _)) => {
+            Some(RequestKind::Switch(SwitchRequest::CheckIn(proof.clone())))
+        }
+        _ => None,
+    };
+    client
+        .send(
+            &peer,
+            &client.sign_or(PeerRequest::about(id, plain), earlier),
+            None,
+        )
+        .await
 }
 
 /// Why an answer does not count, if it does not.
@@ -192,11 +205,17 @@ fn failure(
         (SwitchRequest::CheckIn(_), Some(Claim::Stands(Standing::Armed { left }))) if Some(left + SLACK) < period => {
             "it did not move its deadline by a whole period".into()
         }
+        (SwitchRequest::CheckInFor(..), Some(Claim::Stands(Standing::Armed { .. }))) if heard.is_some_and(|heard| heard.is_outdated) => {
+            "it has an earlier release of `panini`, and has moved its deadline by the usual period; have its owner upgrade, and check in again".into()
+        }
+        (SwitchRequest::CheckInFor(_, period), Some(Claim::Stands(Standing::Armed { left }))) if left + SLACK < *period => {
+            "it did not move its deadline that far".into()
+        }
         (SwitchRequest::Disarm(_), Some(Claim::Stands(Standing::Armed { .. } | Standing::Firing { .. }))) => {
             "it did not disarm the switch".into()
         }
         (_, Some(_)) => return None,
-        (SwitchRequest::Readdress(..), None) if has_hung_up(answer) => {
+        (SwitchRequest::Readdress(..) | SwitchRequest::CheckInFor(..), None) if has_hung_up(answer) => {
             "it hung up, so its `panini` may need upgrading; have its owner upgrade, and check in again".into()
         }
         (_, None) if answer.is_ok() || reason(answer).contains("your own `tor`") => reason(answer),

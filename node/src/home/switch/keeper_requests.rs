@@ -6,10 +6,10 @@ use bytes::Bytes;
 use panini_protocol::{
     PublicIdentity, Refusal,
     passphrase::Proof,
-    request::{Answer, PeerRequest, SwitchRequest, TokenLock, Trigger},
+    request::{Answer, PeerRequest, Standing, SwitchRequest, TokenLock, Trigger},
 };
 
-use super::{kept::KeptSwitches, kept_switch::KeptSwitch};
+use super::{details::Details, kept::KeptSwitches, kept_switch::KeptSwitch};
 use crate::home::{Card, storage::disk, stored_lock::WITHOUT_TOKEN};
 
 /// What may come with a trigger.
@@ -19,6 +19,7 @@ pub(crate) struct Extras<'a> {
     pub(super) note: Option<&'a [u8]>,
     /// They name the receivers of a switch that is this home's own.
     pub(super) cards: &'a [Card],
+    pub(super) details: Option<Details>,
 }
 
 impl KeptSwitches {
@@ -56,7 +57,7 @@ impl KeptSwitches {
                 let extras = Extras {
                     lock: Some(*lock),
                     note: Some(note),
-                    cards: &[],
+                    ..Extras::default()
                 };
                 Some(self.entrust(owner, request, trigger, extras, limit)?)
             }
@@ -89,8 +90,28 @@ impl KeptSwitches {
                 Answer::Standing(switch.standing())
             })?,
             SwitchRequest::CheckIn(proof) => {
-                guarded(&|switch| switch.unlock(proof).map(|()| switch.check_in()))?
+                guarded(&|switch| switch.unlock(proof).map(|()| switch.check_in(None)))?
             }
+            SwitchRequest::CheckInFor(proof, period) => guarded(&|switch| {
+                switch
+                    .unlock(proof)
+                    .map(|()| switch.check_in(Some(*period)))
+            })?,
+            SwitchRequest::Relock { old, new, lock } => {
+                match guarded(&|switch| switch.relock(old, new, *lock))? {
+                    Some(Answer::Standing(Standing::Armed { .. })) => self
+                        .read(owner, id)?
+                        .map(|switch| Answer::Receivers(switch.message.0, switch.untold_of_lock())),
+                    other => other,
+                }
+            }
+            SwitchRequest::LeaveNote(proof, note) => match guarded(&|switch| switch.unlock(proof))?
+            {
+                Some(Answer::Standing(Standing::Armed { .. })) => {
+                    Some(self.replace_note(owner, id, note)?)
+                }
+                other => other,
+            },
             SwitchRequest::Readdress(proof, addresses) => guarded(&|switch| {
                 switch
                     .unlock(proof)
@@ -133,6 +154,7 @@ impl KeptSwitches {
         }
         let mut switch = KeptSwitch::armed(owner, request, trigger, extras.cards);
         switch.token_lock = extras.lock.map(Into::into);
+        switch.details = extras.details;
         let bytes = size_of_val(&trigger.wrapped_keys[..])
             + extras.note.map_or(0, <[u8]>::len)
             + serde_json::to_vec_pretty(&switch)?.len();

@@ -32,6 +32,9 @@ pub(crate) struct Keeping {
     /// owner's key.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) proof: Option<Hex<60>>,
+    /// When it last said that it holds its share.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) confirmed: Option<Moment>,
 }
 
 /// Why a keeper says that it cannot release its share.
@@ -63,6 +66,7 @@ impl Keeping {
             loss: None,
             is_outdated: false,
             proof: None,
+            confirmed: None,
         }
     }
 
@@ -102,6 +106,7 @@ impl Keeping {
         if stage == Stage::Armed || stage != self.stage {
             self.deadline = deadline;
         }
+        self.confirmed = (stage == Stage::Armed).then_some(now).or(self.confirmed);
         (self.stage, self.receivers) = (stage, receivers);
         (self.is_unconfirmed, self.loss) = (false, None);
     }

@@ -10,7 +10,10 @@ use std::{
     time::Duration,
 };
 
-use panini_protocol::{AnycastId, PublicIdentity, SecretBytes, request::WrappedKey};
+use panini_protocol::{
+    AnycastId, PublicIdentity, Refusal, SecretBytes,
+    request::{Answer, WrappedKey},
+};
 
 use super::{
     countdown::Countdown,
@@ -109,6 +112,22 @@ impl KeptSwitches {
         id: AnycastId,
     ) -> io::Result<Option<SecretBytes>> {
         secret_file::read(&self.file(owner, id, NOTE))
+    }
+
+    pub(super) fn replace_note(
+        &self,
+        owner: PublicIdentity,
+        id: AnycastId,
+        note: &[u8],
+    ) -> io::Result<Answer> {
+        let _lock = self.folder.lock()?;
+        if !self.read(owner, id)?.is_some_and(|switch| switch.is_live()) {
+            return Ok(Answer::Refused(Refusal::NoKey));
+        }
+        if !disk::can_spare(&self.folder, note.len())? {
+            return Ok(Answer::Refused(Refusal::Storage));
+        }
+        secret_file::write(&self.file(owner, id, NOTE), note).map(|()| Answer::Done)
     }
 
     /// Removes a switch whole, whoever owns it. Returns whether it was here.
@@ -218,7 +237,7 @@ impl KeptSwitches {
                     .0
                     .and_then(|saved| saved.age(now))
                     .filter(|_| is_steady && !switch.is_copy);
-                if age.is_none_or(|age| age >= SAVE_EVERY.min(switch.after / 16))
+                if age.is_none_or(|age| age >= SAVE_EVERY.min(switch.period() / 16))
                     && self.write(&switch).is_ok()
                 {
                     saved = (Some(countdown), false);
@@ -252,7 +271,7 @@ impl KeptSwitches {
     pub(super) fn grant_grace(&self, switch: &KeptSwitch) {
         let path = self.file(switch.owner.0, switch.anycast.0, "json");
         if let Some((_, countdown)) = self.watch().countdowns.get_mut(&path) {
-            *countdown = countdown.with_grace(switch.after);
+            *countdown = countdown.with_grace(switch.period());
         }
     }
 
@@ -325,7 +344,7 @@ impl KeptSwitches {
         {
             switch.countdown = Some(*later);
         } else if switch.is_copy {
-            switch.countdown = Some(Countdown::start(switch.after, now));
+            switch.countdown = Some(Countdown::start(switch.after.max(switch.period()), now));
         }
         // A process that only looks cannot tell an outage. It shows the least time that can be left.
         switch.left = switch

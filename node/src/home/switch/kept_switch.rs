@@ -5,13 +5,14 @@ use std::time::Duration;
 use panini_protocol::{
     AnycastId, PublicIdentity, Refusal,
     passphrase::Proof,
-    request::{Addresses, Answer, PeerRequest, Standing, Token, Trigger},
+    request::{Addresses, Answer, PeerRequest, Standing, Token, TokenLock, Trigger},
 };
 use serde::{Deserialize, Serialize};
 
 use super::{
     contact::Contact,
     countdown::{Countdown, grace},
+    details::Details,
 };
 use crate::{
     home::{
@@ -48,13 +49,22 @@ pub(crate) struct KeptSwitch {
     missed: usize,
     /// The receivers' names, if the switch is this home's own.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    names: Vec<(Text<PublicIdentity>, String)>,
+    pub(crate) names: Vec<(Text<PublicIdentity>, String)>,
     /// How long before each deadline its owner wants a reminder.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) remind: Option<Duration>,
     /// Absent where either side had an earlier release at the arming.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) token_lock: Option<StoredLock>,
+    /// The length of the present period, where the latest check-in has asked for another than `after`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    granted: Option<Duration>,
+    /// The receivers that have yet to hear of a new passphrase.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) with_old_lock: Vec<Text<PublicIdentity>>,
+    /// Present if the switch is this home's own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) details: Option<Details>,
     /// It was read from a copy of the file that it was written to, and may have missed a check-in.
     #[serde(skip)]
     pub(crate) is_copy: bool,
@@ -123,6 +133,9 @@ impl KeptSwitch {
             guesses: Guesses::default(),
             token_lock: None,
             is_copy: false,
+            granted: None,
+            with_old_lock: Vec::new(),
+            details: None,
             waiting: trigger
                 .receivers
                 .iter()
@@ -173,10 +186,41 @@ impl KeptSwitch {
     }
 
     /// It is in time for as long as the switch has not begun to fire.
-    pub(crate) fn check_in(&mut self) {
+    pub(crate) fn check_in(&mut self, period: Option<Duration>) {
         if self.stage == Stage::Armed {
-            self.set_countdown(Countdown::start(self.after, system::current().uptime()));
+            self.granted = period;
+            self.set_countdown(Countdown::start(self.period(), system::current().uptime()));
         }
+    }
+
+    pub(crate) fn period(&self) -> Duration {
+        self.granted.unwrap_or(self.after)
+    }
+
+    /// Takes a new passphrase. Its proof will do in place of the old one, so that this can be repeated.
+    pub(crate) fn relock(
+        &mut self,
+        old: &Proof,
+        new: &Proof,
+        lock: TokenLock,
+    ) -> Result<(), Refusal> {
+        let is_repeat = new.opens(&self.lock.0);
+        self.unlock(if is_repeat { new } else { old })?;
+        if self.stage == Stage::Armed && !is_repeat {
+            (self.lock, self.token_lock) = (Hex(new.lock()), Some(lock.into()));
+            self.with_old_lock = self.waiting.iter().map(|(key, _)| *key).collect();
+        }
+        Ok(())
+    }
+
+    pub(crate) fn untold_of_lock(&self) -> Addresses {
+        let untold = self
+            .waiting
+            .iter()
+            .filter(|(key, _)| self.with_old_lock.contains(key));
+        untold
+            .map(|(key, address)| (key.0, address.clone()))
+            .collect()
     }
 
     /// Only the first request counts, since it takes no passphrase.
@@ -187,7 +231,7 @@ impl KeptSwitch {
     /// The countdown as it stands `now`, given whether the keeper has been watching.
     pub(crate) fn countdown_at(&self, now: Uptime, was_watched: bool) -> Countdown {
         match self.countdown {
-            Some(countdown) => countdown.advance(now, self.after, was_watched),
+            Some(countdown) => countdown.advance(now, self.period(), was_watched),
             // Only the wall clock can be asked here, and it may be wrong either way.
             None => Countdown::start(
                 self.deadline

@@ -11,6 +11,7 @@ mod arming;
 mod arming_checks;
 mod contact;
 mod countdown;
+mod details;
 mod disarming;
 mod discovery;
 mod entrusted;
@@ -25,14 +26,19 @@ mod keeper_requests;
 mod keeping;
 mod kept;
 mod kept_switch;
+mod notes;
 mod owner_requests;
 mod passphrase;
+mod reach;
+mod relocking;
 mod reminders;
+mod replacing;
 mod report;
 mod running;
 mod settings;
 mod switches;
 mod threshold;
+mod unasked;
 mod verdict;
 
 pub use self::{
@@ -42,4 +48,6 @@ pub use self::{
     settings::{Keeper, SwitchSettings},
     switches::Switches,
 };
-pub(crate) use self::{firing::Firing, kept::KeptSwitches};
+pub(crate) use self::{
+    firing::Firing, kept::KeptSwitches, report::is_same_label, unasked::UnaskedKeepers,
+};

@@ -1,8 +1,11 @@
 //! What an owner asks of a switch, whether its trigger is here or with keepers.
 
+use std::time::Duration;
+
 use futures::future::join_all;
 use panini_protocol::{
     AnycastId, PublicIdentity,
+    limits::MAX_SWITCH_DELAY,
     request::{Addresses, Answer, Standing, SwitchRequest},
 };
 
@@ -16,7 +19,7 @@ use super::{
     verdict::Aim,
 };
 use crate::{
-    home::{Card, Result, sending::SenderStore, storage::record::Moment},
+    home::{Card, Error, Result, sending::SenderStore, storage::record::Moment},
     transport::{Persistence, RequestClient},
 };
 
@@ -84,10 +87,32 @@ impl Switches {
         id: AnycastId,
         passphrase: Option<&str>,
     ) -> Result<Switch> {
-        if let Some(switch) = self.change_own(id, KeptSwitch::check_in).await? {
+        self.check_in_for(id, passphrase, None).await
+    }
+
+    /// Like [`Self::check_in_and_report`], for one `period` of another length, from 1 s to 10 years.
+    /// The next check-in goes back to the usual one, also if that brings the deadline forward.
+    pub async fn check_in_for(
+        &self,
+        id: AnycastId,
+        passphrase: Option<&str>,
+        period: Option<Duration>,
+    ) -> Result<Switch> {
+        if period
+            .is_some_and(|period| !(Duration::from_secs(1)..=MAX_SWITCH_DELAY).contains(&period))
+        {
+            return Err(Error::input(
+                "a check-in is for a time from 1 s to 10 years",
+            ));
+        }
+        self.drop_spent_digests();
+        if let Some(switch) = self
+            .change_own(id, move |switch| switch.check_in(period))
+            .await?
+        {
             return self.describe_kept(&switch);
         }
-        let (switch, client) = (self.entrusted_switch(id)?, &self.client(Persistence::Full)?);
+        let (mut switch, client) = (self.entrusted_switch(id)?, &self.client(Persistence::Full)?);
         if !switch.is_live() && passphrase.is_none() {
             return Ok(self.report(
                 &self
@@ -97,7 +122,16 @@ impl Switches {
             ));
         }
         let (proofs, began) = (self.proofs_for(&switch, passphrase).await?, Moment::now());
-        let check_in = |place: usize| SwitchRequest::CheckIn(proofs.keepers[place].clone());
+        if let Some(soonest) = switch.period.into_iter().chain(period).min()
+            && switch.expect_deadlines_within(soonest)
+        {
+            self.remember(id, |stored| _ = stored.expect_deadlines_within(soonest));
+        }
+        switch.granted = period;
+        let check_in = |place: usize| match (proofs.keepers[place].clone(), period) {
+            (proof, Some(period)) => SwitchRequest::CheckInFor(proof, period),
+            (proof, None) => SwitchRequest::CheckIn(proof),
+        };
         let mut asked = self.consult(client, &switch, check_in).await?;
         // A passphrase that no keeper took would count as a second wrong guess.
         if asked.failures.iter().any(Option::is_none) && asked.switch.is_live() {
@@ -109,7 +143,11 @@ impl Switches {
         let has_earlier_deadline =
             report.doubt.is_some() && report.left_if_one_lies.is_some_and(|left| !left.is_zero());
         if report.liars_withstood.is_some() && !has_earlier_deadline {
-            self.remember(id, |stored| stored.checked_in = Some(began));
+            self.remember(id, |stored| {
+                (stored.checked_in, stored.granted) = (Some(began), period)
+            });
+            asked.switch.checked_in = Some(began);
+            self.renew_notes(client, &asked, &proofs).await;
         }
         Ok(report)
     }

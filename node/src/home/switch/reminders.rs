@@ -32,6 +32,7 @@ impl Reminders {
         id: AnycastId,
         standing: Standing,
         remind: Option<Duration>,
+        is_rehearsal: bool,
     ) {
         let Some(remind) = remind else { return };
         let name = (owner, id.to_string());
@@ -42,6 +43,7 @@ impl Reminders {
                         kind: EventKind::Reminder { left },
                         id,
                         sender: owner,
+                        is_rehearsal,
                     });
                 }
             }
@@ -66,7 +68,13 @@ impl Reminders {
                 .filter(|switch| !switch.is_given_up)
             {
                 let standing = switch.own_standing();
-                self.look_at(owner, switch.anycast.0, standing, switch.remind);
+                self.look_at(
+                    owner,
+                    switch.anycast.0,
+                    standing,
+                    switch.remind,
+                    switch.details.is_rehearsal,
+                );
                 is_any_to_come |= switch.remind.is_some()
                     && matches!(standing, Standing::Armed { left } if !left.is_zero());
             }

@@ -1,8 +1,9 @@
 //! Where a switch stands, as its owner or its keeper is told.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use panini_protocol::{AnycastId, PublicIdentity, request::Standing};
+use panini_protocol::{AnycastId, PublicIdentity, rehearsal::is_rehearsal, request::Standing};
+use unicode_normalization::UnicodeNormalization;
 
 use super::{
     entrusted_switch::EntrustedSwitch,
@@ -10,11 +11,11 @@ use super::{
     kept_switch::KeptSwitch,
     threshold::{self, enough_to_hold},
 };
-use crate::home::Card;
+use crate::home::{Card, storage::record::Moment};
 
 /// How a switch is mended. The other order could destroy the last copy of its secret.
 #[doc(hidden)]
-pub const ARM_ANEW: &str = "arm a new switch with your own copy of the file (and a new passphrase, if it takes one), and only then disarm this one";
+pub const ARM_ANEW: &str = "arm a new switch with your own copy of the file (`switch arm --replace` takes the terms of this one), and only then disarm this one";
 
 /// One dead man's switch.
 #[derive(Clone, Debug)]
@@ -61,6 +62,24 @@ pub struct Switch {
     /// Who has refused the passphrase, while nobody has shown it to be right.
     #[doc(hidden)]
     pub refused_by: Vec<PublicIdentity>,
+    /// Its owner's name for it.
+    pub label: Option<String>,
+    /// The size of its message in bytes. Only its owner knows that, unless an earlier release armed it.
+    pub size: Option<u64>,
+    /// How many receivers are picked. The same holds.
+    pub actual: Option<usize>,
+    /// When it was armed. The same holds.
+    pub armed: Option<SystemTime>,
+    /// How long it usually waits for a check-in.
+    pub period: Option<Duration>,
+    /// How long before each deadline there is a reminder.
+    pub remind: Option<Duration>,
+    /// It is only a rehearsal.
+    pub is_rehearsal: bool,
+    /// The switch that it was armed to replace.
+    pub replaces: Option<AnycastId>,
+    /// A change of its passphrase broke off, so its keepers may ask for different ones.
+    pub is_changing_passphrase: bool,
 }
 
 /// Where a switch stands at one of its keepers.
@@ -77,6 +96,8 @@ pub struct KeeperStanding {
     pub has_lost_share: bool,
     /// It has an earlier release, which notices neither a restored home nor a damaged share.
     pub is_outdated: bool,
+    /// When it last said that it holds its share.
+    pub last_confirmed: Option<SystemTime>,
 }
 
 impl Switch {
@@ -91,10 +112,18 @@ impl Switch {
         threshold::is_live(&self.standing)
     }
 
+    #[doc(hidden)]
+    pub fn has_label(&self, text: &str) -> bool {
+        self.label
+            .as_deref()
+            .is_some_and(|label| is_same_label(label, text))
+    }
+
     /// `has_share` is whether its trigger is still whole.
     pub(super) fn kept_here(switch: &KeptSwitch, own: PublicIdentity, has_share: bool) -> Self {
         let is_disarming = matches!(switch.standing(), Standing::Disarmed | Standing::Stopped);
         let unheard = switch.contacts().into_iter().filter(|_| is_disarming);
+        let details = switch.details.clone().unwrap_or_default();
         let remedy = match switch.owner.0 == own {
             true => ARM_ANEW,
             false => "its owner is told at the next check-in",
@@ -119,6 +148,15 @@ impl Switch {
             have_all_heard: is_disarming && switch.contacts().is_empty(),
             was_too_late: switch.standing() == Standing::Stopped,
             refused_by: Vec::new(),
+            label: details.label,
+            size: details.size,
+            actual: details.actual,
+            armed: details.armed.map(Moment::to_time),
+            period: Some(switch.after),
+            remind: switch.remind,
+            is_rehearsal: is_rehearsal(&switch.message.0),
+            replaces: details.replaces.map(|old| old.id.0),
+            is_changing_passphrase: false,
         }
     }
 
@@ -135,6 +173,7 @@ impl Switch {
                 .map(String::from),
             has_lost_share: keeping.loss.is_some(),
             is_outdated: keeping.is_outdated,
+            last_confirmed: keeping.confirmed.map(Moment::to_time),
         };
         let keepers: Vec<KeeperStanding> = switch.keepings().map(standing).collect();
         let unconfirmed = switch
@@ -181,6 +220,15 @@ impl Switch {
                 .as_ref()
                 .is_some_and(|disarming| disarming.was_late),
             refused_by: Vec::new(),
+            label: switch.details.label.clone(),
+            size: switch.details.size,
+            actual: switch.details.actual,
+            armed: switch.details.armed.map(Moment::to_time),
+            period: switch.period,
+            remind: switch.remind,
+            is_rehearsal: switch.details.is_rehearsal,
+            replaces: switch.details.replaces.map(|old| old.id.0),
+            is_changing_passphrase: switch.is_changing_passphrase,
         }
     }
 }
@@ -210,4 +258,13 @@ fn cannot_fire(switch: &EntrustedSwitch) -> Option<String> {
     Some(format!(
         "too few keepers say that they have their share. Keep checking in, since they may be lying. {unfinished} {ARM_ANEW} with `panini switch disarm {id}`{lines}"
     ))
+}
+
+/// In any letter case, and however a keyboard composes its letters.
+pub(crate) fn is_same_label(one: &str, other: &str) -> bool {
+    let plain = |text: &str| {
+        let words = Vec::from_iter(text.split_whitespace()).join(" ");
+        String::from_iter(words.nfkc().flat_map(char::to_lowercase))
+    };
+    plain(one) == plain(other)
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use panini_protocol::AnycastId;
 use zeroize::Zeroizing;
 
 use crate::home::Card;
@@ -27,6 +28,11 @@ pub struct SwitchSettings {
     pub passphrase: Zeroizing<String>,
     /// The keepers and this home raise an event this long before each deadline.
     pub remind: Option<Duration>,
+    /// A name for it, of up to 64 characters, which stays on this machine.
+    pub label: Option<String>,
+    /// The switch that it is to take the place of. See
+    /// [`Switches::confirm_replacement`](crate::home::Switches::confirm_replacement).
+    pub replaces: Option<AnycastId>,
 }
 
 impl SwitchSettings {
@@ -38,6 +44,8 @@ impl SwitchSettings {
             threshold: 1,
             passphrase: Zeroizing::default(),
             remind: None,
+            label: None,
+            replaces: None,
         }
     }
 }

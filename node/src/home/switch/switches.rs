@@ -1,19 +1,22 @@
 //! A home's switches, as their owner sees them.
 
-use std::{io, time::Duration};
+use std::{collections::BTreeSet, io, time::Duration};
 
 use panini_protocol::{
     AnycastId, PublicIdentity,
+    limits::MAX_KEEPERS,
     request::{Addresses, Standing},
 };
 
 use super::{
+    details::Details,
     entrusted::EntrustedSwitches,
     entrusted_switch::EntrustedSwitch,
     kept::KeptSwitches,
     kept_switch::KeptSwitch,
     passphrase::{Proofs, prove},
     report::{ARM_ANEW, Switch},
+    unasked::UnaskedKeepers,
 };
 use crate::{
     home::{Card, Error, Home, Result, storage::disk, stretching::warn_if_known},
@@ -63,6 +66,23 @@ impl Switches {
             Some(switch) => self.describe_kept(&switch),
             None => Ok(Switch::entrusted(&self.entrusted_switch(id)?, self.own())),
         }
+    }
+
+    /// The keepers that a home with this identity should ask for its switches, the likeliest first.
+    pub(crate) fn keepers(&self) -> Result<Vec<Card>> {
+        let (mut all, mut cards) = (self.entrusted.all()?, Vec::new());
+        all.sort_by_key(|switch| (!switch.is_live(), switch.details.is_rehearsal));
+        // The first keeper of each switch comes before the second of any.
+        for is_live in [true, false] {
+            for place in 0..MAX_KEEPERS {
+                let alike = all.iter().filter(|switch| switch.is_live() == is_live);
+                cards.extend(alike.filter_map(|switch| switch.keepers().nth(place).cloned()));
+            }
+        }
+        cards.extend(UnaskedKeepers::of(&self.home).cards()?);
+        let mut seen = BTreeSet::new();
+        cards.retain(|card| seen.insert(card.identity()));
+        Ok(cards)
     }
 
     /// Takes newer cards in every switch here. Returns the keys that it found.
@@ -129,6 +149,21 @@ impl Switches {
                 "this home has armed no switch {id}; see `panini switch status`. A receiver drops a switch's body with `panini erase {id}`"
             ),
         }))
+    }
+
+    pub(super) fn details(&self, id: AnycastId) -> Result<Details> {
+        Ok(match self.kept.read(self.own(), id)? {
+            Some(switch) => switch.details.unwrap_or_default(),
+            None => self.entrusted_switch(id)?.details,
+        })
+    }
+
+    /// A home that cannot be written still shows where its switches stand.
+    pub(super) fn change_details(&self, id: AnycastId, change: impl Fn(&mut Details)) {
+        let own = |switch: &mut KeptSwitch| change(switch.details.get_or_insert_default());
+        if let Ok(None) = self.kept.change(self.own(), id, own) {
+            self.remember(id, |switch| change(&mut switch.details));
+        }
     }
 
     pub(super) fn describe_kept(&self, switch: &KeptSwitch) -> Result<Switch> {

@@ -63,10 +63,11 @@ impl Holder {
     }
 
     /// Whether it counts as lying, for what it said at `since`. A keeper that notices a restore still
-    /// honours a check-in, and only a disarming is lost on it.
-    pub fn counts_as_lying(&self, since: Duration, is_disarming: bool) -> bool {
-        let breaks_word =
-            |(at, is_unnoticed): &(Duration, bool)| *at >= since && (*is_unnoticed || is_disarming);
+    /// honours a usual check-in, and only what outlasts that is lost on it.
+    pub fn counts_as_lying(&self, since: Duration, outlasts_period: bool) -> bool {
+        let breaks_word = |(at, is_unnoticed): &(Duration, bool)| {
+            *at >= since && (*is_unnoticed || outlasts_period)
+        };
         self.liar.is_some()
             || self.has_forgotten_release.get()
             || self.restores.borrow().iter().any(breaks_word)
@@ -82,14 +83,17 @@ pub struct Assurance {
 }
 
 impl Assurance {
-    pub fn check(&self, world: &World, holders: &[Holder]) {
-        let is_disarming = self.until == Duration::MAX;
+    pub fn check(&self, world: &World, holders: &[Holder], period: Duration) {
+        let Some(fired) = lock(&world.openings).first().map(|opening| opening.0) else {
+            return;
+        };
+        let outlasts_period = self.until == Duration::MAX || fired >= self.since + period;
         let lying = holders
             .iter()
-            .filter(|holder| holder.counts_as_lying(self.since, is_disarming));
-        let has_fired = lock(&world.openings)
-            .first()
-            .is_some_and(|opening| opening.0 < self.until);
-        world.require(!has_fired || lying.count() > self.liars, self.promise);
+            .filter(|holder| holder.counts_as_lying(self.since, outlasts_period));
+        world.require(
+            fired >= self.until || lying.count() > self.liars,
+            self.promise,
+        );
     }
 }

@@ -17,34 +17,38 @@ use super::{
     faults::{calm, stir},
     group::Group,
     liar::Liar,
-    machine::{NEW_PASSPHRASE, PASSPHRASE},
+    machine::{LATER_PASSPHRASE, NEW_PASSPHRASE, PASSPHRASE},
     party::{Party, Service},
     world::{World, lock},
 };
-use crate::home::{Card, Home, Outbox, Result, Standing, Switch, SwitchSettings};
+use crate::home::{Card, Home, Outbox, RecoverySheet, Result, Standing, Switch, SwitchSettings};
 
 /// How far a time that is shown may be from the true one: a tick, a pause and a few dials.
 const TOLERANCE: Duration = Duration::from_secs(2);
 
-struct Story {
-    group: Group,
-    holders: Vec<Holder>,
-    has_keepers: bool,
+pub(super) struct Story {
+    pub(super) group: Group,
+    pub(super) holders: Vec<Holder>,
+    pub(super) has_keepers: bool,
     parties: Vec<Rc<Party>>,
     threshold: usize,
     period: Duration,
     assurances: RefCell<Vec<Assurance>>,
     /// When the owner first tried to disarm it with the right passphrase.
-    disarmed_at: Cell<Option<Duration>>,
+    pub(super) disarmed_at: Cell<Option<Duration>>,
     /// She has tried it with a wrong one, which a keeper without its share takes.
-    has_mistyped: Cell<bool>,
+    pub(super) has_mistyped: Cell<bool>,
     /// When every receiver was said to have dropped the body.
     dropped_at: Cell<Option<Duration>>,
     receiver_restored_at: Cell<Option<Duration>>,
     /// Some home has been restored or damaged.
-    is_harmed: Cell<bool>,
+    pub(super) is_harmed: Cell<bool>,
     /// A receiver's has been, when it may have held a share.
     may_have_lost_share: Cell<bool>,
+    /// She has begun to change the passphrase.
+    pub(super) has_changed_passphrase: Cell<bool>,
+    /// She made it before the arming.
+    pub(super) sheet: RecoverySheet,
 }
 
 pub async fn history(world: &Arc<World>) {
@@ -58,12 +62,18 @@ pub async fn history(world: &Arc<World>) {
             story.harm(id).await;
         }
         sleep(world.up_to(story.period.as_secs() * 2 / 3)).await;
-        match world.pick(0..12) {
-            0 => drop(story.disarm(id, PASSPHRASE).await),
+        match world.pick(0..19) {
+            12 | 13 => story.change_passphrase(id).await,
+            14 | 15 => story.lose_the_machine(id).await,
+            16..19 => {
+                let period = [story.period / 2, story.period * 2][usize::from(!world.one_in(3))];
+                story.check_in_for(id, Some(period)).await;
+            }
+            0 => drop(story.disarm_with_each(id).await),
             1 => drop(story.disarm(id, NEW_PASSPHRASE).await),
             2 => drop(futures::join!(
                 story.check_in(id),
-                story.disarm(id, PASSPHRASE)
+                story.disarm_with_each(id)
             )),
             3 | 4 => {
                 world.note("[commands that overlap]");
@@ -117,6 +127,10 @@ impl Story {
         parties
             .iter()
             .for_each(|party| party.machine.keep_backups(12));
+        let sheet = group.sender.command("recovery-sheet", async |home| {
+            home.recovery_sheet(NEW_PASSPHRASE)
+        });
+        let sheet = sheet.await.unwrap().0;
         Self {
             threshold: world.pick(1..=holders.len()),
             period: Duration::from_secs(world.pick(11..20)),
@@ -131,10 +145,12 @@ impl Story {
             receiver_restored_at: None.into(),
             is_harmed: false.into(),
             may_have_lost_share: false.into(),
+            has_changed_passphrase: false.into(),
+            sheet,
         }
     }
 
-    fn world(&self) -> &Arc<World> {
+    pub(super) fn world(&self) -> &Arc<World> {
         &self.group.world
     }
 
@@ -144,7 +160,7 @@ impl Story {
             .filter_map(|holder| holder.liar.as_ref())
     }
 
-    fn keepers(&self) -> Vec<Card> {
+    pub(super) fn keepers(&self) -> Vec<Card> {
         self.holders
             .iter()
             .filter(|_| self.has_keepers)
@@ -247,7 +263,7 @@ impl Story {
     }
 
     /// As the commands do, it learns the switch from the keepers if need be, and takes new cards.
-    async fn find(&self, home: &Home, id: AnycastId) -> Result<Switch> {
+    pub(super) async fn find(&self, home: &Home, id: AnycastId) -> Result<Switch> {
         let switches = home.switches();
         if !switches.find(id).is_ok_and(|switch| switch.is_live()) {
             for _ in switches.discover(&self.keepers()).await?.learnt {
@@ -283,18 +299,49 @@ impl Story {
         });
     }
 
-    /// Returns whether it got as far as asking the keepers.
     async fn check_in(&self, id: AnycastId) -> bool {
-        let (world, began) = (self.world(), self.world().now());
+        self.check_in_for(id, None).await
+    }
+
+    /// Returns whether it got as far as asking the keepers. After a change of passphrase she also
+    /// tries the old one, if a keeper refuses the new.
+    async fn check_in_for(&self, id: AnycastId, period: Option<Duration>) -> bool {
+        if self.has_changed_passphrase.get() {
+            match self.check_in_with(id, LATER_PASSPHRASE, period).await {
+                Some(switch) if !switch.refused_by.is_empty() => {}
+                made => return made.is_some(),
+            }
+        }
+        self.check_in_with(id, PASSPHRASE, period).await.is_some()
+    }
+
+    async fn check_in_with(
+        &self,
+        id: AnycastId,
+        passphrase: &str,
+        period: Option<Duration>,
+    ) -> Option<Switch> {
+        let (world, began, length) = (
+            self.world(),
+            self.world().now(),
+            period.unwrap_or(self.period),
+        );
+        // Even one that fails may have brought a deadline forward.
+        for earlier in self
+            .assurances
+            .borrow_mut()
+            .iter_mut()
+            .filter(|earlier| earlier.until != Duration::MAX)
+        {
+            earlier.until = earlier.until.min(began + length);
+        }
         let check_in = async |home: Home| {
             self.find(&home, id).await?;
             home.switches()
-                .check_in_and_report(id, Some(PASSPHRASE))
+                .check_in_for(id, Some(passphrase), period)
                 .await
         };
-        let Ok(switch) = self.group.sender.command("check-in", check_in).await else {
-            return false;
-        };
+        let switch = self.group.sender.command("check-in", check_in).await.ok()?;
         world.note(format_args!(
             "it shows {:?}, {:?} and {:?}",
             switch.standing,
@@ -303,24 +350,39 @@ impl Story {
         ));
         self.require_still_tended(&switch);
         if switch.doubt.is_none() && matches!(switch.standing, Standing::Armed { .. }) {
-            world.note("[checked in]");
+            world.note(
+                ["[checked in]", "[checked in for another period]"][usize::from(period.is_some())],
+            );
             let liars = switch
                 .liars_withstood
                 .unwrap_or(0)
                 .max(usize::from(self.threshold > 1));
             self.assure(
                 began,
-                began + self.period,
+                began + length,
                 liars,
                 "promise 3: it fired after a check-in that succeeded",
             );
         }
-        true
+        Some(switch)
+    }
+
+    /// After a change of passphrase she may try the old one first, out of habit.
+    async fn disarm_with_each(&self, id: AnycastId) -> Option<Switch> {
+        if !self.has_changed_passphrase.get() {
+            return self.disarm(id, PASSPHRASE).await;
+        }
+        let mut both = [PASSPHRASE, LATER_PASSPHRASE];
+        both.rotate_left(self.world().pick(0..2));
+        match self.disarm(id, both[0]).await {
+            Some(switch) if !switch.is_live() => Some(switch),
+            _ => self.disarm(id, both[1]).await,
+        }
     }
 
     async fn disarm(&self, id: AnycastId, passphrase: &str) -> Option<Switch> {
         let (world, began) = (self.world(), self.world().now());
-        match passphrase == PASSPHRASE || !self.has_keepers {
+        match passphrase != NEW_PASSPHRASE || !self.has_keepers {
             true => self.disarmed_at.set(self.disarmed_at.get().or(Some(began))),
             false => self.has_mistyped.set(true),
         }
@@ -387,7 +449,7 @@ impl Story {
     fn check(&self) {
         self.group.readers();
         for assurance in &*self.assurances.borrow() {
-            assurance.check(self.world(), &self.holders);
+            assurance.check(self.world(), &self.holders, self.period);
         }
         if let Some(dropped) = self
             .dropped_at
@@ -439,11 +501,14 @@ impl Story {
     async fn end_with_restored_keepers(&self, id: AnycastId) {
         let (world, away) = (self.world(), &self.group.receivers[0]);
         away.stop();
-        let switch = self.disarm(id, PASSPHRASE).await;
+        let switch = self.disarm_with_each(id).await;
         let has_witness = switch
             .is_some_and(|switch| switch.is_disarming && switch.unheard.len() == 1)
             && self.receiver_restored_at.get().is_none();
-        let can_be_stopped = has_witness && self.loose_shares() < self.threshold;
+        // A keeper from before a change of passphrase does not know the token, and counts as a liar.
+        let can_be_stopped = has_witness
+            && !self.has_changed_passphrase.get()
+            && self.loose_shares() < self.threshold;
         for holder in self.holders.iter().filter(|holder| holder.liar.is_none()) {
             self.restore(&holder.party, Some(holder), |backup| {
                 backup.has_record("/switches/kept/")
@@ -532,7 +597,7 @@ impl Story {
             self.let_liars_release().await;
         }
         if is_due && self.disarmed_at.get().is_none() && !self.has_mistyped.get() {
-            let limit = self.period * 2 + Duration::from_secs(60);
+            let limit = self.period * 3 + Duration::from_secs(60);
             group
                 .expect_delivery(
                     limit,

@@ -96,7 +96,14 @@ impl Liar {
             return Ok(());
         };
         let (owner, wrapped_keys) = (self.owner, trigger.wrapped_keys);
-        let kind = match self.world.pick(0..5) {
+        let kind = match self.world.pick(0..6) {
+            5 if !only_releases => RequestKind::NewLock {
+                owner,
+                lock: TokenLock {
+                    digest: token.digest(),
+                    voucher: [0; 32],
+                },
+            },
             3 if !only_releases => RequestKind::Withdraw { owner },
             4 if !only_releases => RequestKind::ShowToken { owner, token },
             _ => RequestKind::Release {
@@ -134,6 +141,7 @@ impl Liar {
                 })
             }
             (SwitchRequest::ShowToken(token), Some(held)) => held.token = token.clone(),
+            (SwitchRequest::Relock { lock, .. }, Some(held)) => held.lock = *lock,
             (SwitchRequest::CheckIn(proof), Some(held)) if !held.token.opens(&held.lock) => {
                 held.token = Token::from_passphrase(proof)
             }
@@ -154,6 +162,10 @@ impl Liar {
                 SwitchRequest::ShowToken(_) => proof(false),
                 SwitchRequest::Disarm(_) => Answer::Standing(Standing::Disarmed),
                 SwitchRequest::List => Answer::Switches(vec![held.id]),
+                SwitchRequest::CheckInFor(_, left) => {
+                    Answer::Standing(Standing::Armed { left: *left })
+                }
+                SwitchRequest::Relock { .. } => Answer::Receivers(held.message, Vec::new()),
                 SwitchRequest::Note => Answer::Note(held.note.clone()),
                 SwitchRequest::Receivers => Answer::Receivers(
                     held.message,

@@ -27,6 +27,8 @@ use crate::{
 pub const PASSPHRASE: &str = "a simulated passphrase";
 
 pub const NEW_PASSPHRASE: &str = "another simulated passphrase";
+/// What a switch's passphrase is changed to.
+pub const LATER_PASSPHRASE: &str = "a later simulated passphrase";
 
 /// What happens at a chosen write to the disk, in its place.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -135,6 +137,19 @@ impl Machine {
             false => self.kill_all(),
         }
         backup.put_back(&mut lock(&self.disk), &self.world, is_snapshot);
+        lock(&self.state).foreign_files.clear();
+    }
+
+    /// Its owner starts again on another machine, which has nothing of her home.
+    pub fn lose(&self) {
+        self.world
+            .note(format_args!("{}: [a lost machine]", self.name));
+        self.kill_all();
+        let mut disk = lock(&self.disk);
+        disk.commit(backups::HOME);
+        for name in Vec::from_iter(disk.under(backups::HOME).map(|(name, _)| name.clone())) {
+            disk.set(name, None);
+        }
         lock(&self.state).foreign_files.clear();
     }
 
@@ -285,8 +300,8 @@ impl System for Process {
 
     /// Argon2 would take most of a history's time, so it is run once for all of them.
     fn stretch(&self, passphrase: &[u8], _: &Salt, _: Guard) -> Option<Proof> {
-        static PROOFS: LazyLock<[(&str, Option<Proof>); 2]> = LazyLock::new(|| {
-            [PASSPHRASE, NEW_PASSPHRASE]
+        static PROOFS: LazyLock<[(&str, Option<Proof>); 3]> = LazyLock::new(|| {
+            [PASSPHRASE, NEW_PASSPHRASE, LATER_PASSPHRASE]
                 .map(|known| (known, Proof::derive(known.as_bytes(), &[0; 16])))
         });
         PROOFS

@@ -8,6 +8,7 @@
 
 mod assumptions;
 mod backups;
+mod changes;
 mod disk;
 mod faults;
 mod files;
@@ -19,6 +20,7 @@ mod machine;
 mod network;
 mod party;
 mod passphrases;
+mod replacements;
 mod sends;
 mod switches;
 mod thresholds;
@@ -48,6 +50,7 @@ fn run(seed: u64) -> Result<Vec<String>, Vec<String>> {
         (0, 4) => passphrases::history(world).await,
         (0, 0 | 6) => sends::history(world).await,
         (0, _) => switches::history(world).await,
+        (7, 0..4) => replacements::history(world).await,
         (1 | 2, _) => hostile_sends::history(world).await,
         _ => hostile_switches::history(world).await,
     })

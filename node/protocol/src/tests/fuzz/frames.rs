@@ -72,7 +72,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
 }
 
 /// One of each kind.
-pub fn tasks() -> [RequestKind; 22] {
+pub fn tasks() -> [RequestKind; 26] {
     let (owner, keys) = (SENDER.public, || vec![[3; 48]; 2]);
     let proof = || Proof([7; 32].into());
     let (token, lock) = (
@@ -145,6 +145,17 @@ pub fn tasks() -> [RequestKind; 22] {
         RequestKind::Switch(SwitchRequest::ShowToken(token())),
         RequestKind::Switch(SwitchRequest::List),
         RequestKind::Switch(SwitchRequest::Note),
+        RequestKind::Switch(SwitchRequest::CheckInFor(
+            proof(),
+            std::time::Duration::from_secs(9),
+        )),
+        RequestKind::Switch(SwitchRequest::Relock {
+            old: proof(),
+            new: proof(),
+            lock,
+        }),
+        RequestKind::NewLock { owner, lock },
+        RequestKind::Switch(SwitchRequest::LeaveNote(proof(), "a note".into())),
     ]
 }
 
@@ -158,6 +169,7 @@ fn somebody() -> crate::PublicIdentity {
 fn stored_frames_of_version_1_verify_and_mean_the_same() {
     check_stored(include_str!("../frames-1.txt"), 1..=10);
     check_stored(include_str!("../frames-1-revised.txt"), 9..=10);
+    check_stored(include_str!("../frames-1-changes.txt"), 9..=9);
 }
 
 fn check_stored(file: &str, expected: std::ops::RangeInclusive<u8>) {

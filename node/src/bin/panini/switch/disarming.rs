@@ -9,17 +9,15 @@ use tokio::time::Instant;
 use super::{
     listing::show,
     strays,
-    tending::{Tending, tell_if_enough, too_late},
+    tending::{
+        Tending, is_mistyped, is_refused, pause, tell_if_enough, too_late, wrong_passphrase,
+    },
 };
 use crate::{
     arguments::Tend,
     failure::{Failure, Outcome},
     terminal::{Output, note, span, warn},
 };
-
-/// The pause between tries is a tenth of the time so far, within these.
-const SHORT_PAUSE: Duration = Duration::from_secs(2);
-const LONGEST_PAUSE: Duration = Duration::from_secs(120);
 
 pub(super) async fn disarm(
     home: Home,
@@ -40,15 +38,7 @@ pub(super) async fn disarm(
     if let Some(discovery) = &early {
         Failure::join(tending.strangers(discovery)?)?;
     }
-    let switch = match &tending.chosen()?[..] {
-        [] => return Err(tending.nothing_chosen()),
-        [switch] => switch.clone(),
-        _ => {
-            return Err(Failure::bad_input(
-                "several switches are armed; give the id of one from `panini switch status`",
-            ));
-        }
-    };
+    let switch = tending.the_only_one()?;
     if takes_passphrase(&switch) {
         tending.require_passphrase().await?;
     }
@@ -60,9 +50,18 @@ pub(super) async fn disarm(
         }
     };
     let (outcome, discovery) = futures::join!(
-        keep_at_it(&tending, id, wait.unwrap_or_default()),
+        keep_at_it(
+            home,
+            id,
+            tending.passphrase(),
+            wait.unwrap_or_default(),
+            |_| false
+        ),
         discovery
     );
+    if let Some(switch) = outcome.as_ref().ok().filter(|switch| is_mistyped(switch)) {
+        return Err(wrong_passphrase(switch, "was NOT disarmed"));
+    }
     let shown = Vec::from_iter(
         outcome
             .iter()
@@ -75,6 +74,10 @@ pub(super) async fn disarm(
     for stray in strays::report(home, &discovery.unwrap_or_default(), &shown)? {
         warn(stray.0.message);
     }
+    require_disarmed(id, outcome)
+}
+
+pub(super) fn require_disarmed(id: AnycastId, outcome: Outcome<Switch>) -> Outcome {
     let failure = match outcome {
         Ok(switch) if switch.standing == Standing::Disarmed => return Ok(()),
         Ok(switch) => match &switch.doubt {
@@ -98,21 +101,19 @@ fn takes_passphrase(switch: &Switch) -> bool {
     lacks_token || switch.keepers.iter().any(is_untold)
 }
 
-/// One refusal may be a lie, unless it is that of the only keeper.
-fn is_mistyped(switch: &Switch) -> bool {
-    match (&switch.refused_by[..], &switch.keepers[..]) {
-        ([one], [only]) => *one == only.card.identity(),
-        (refused_by, _) => refused_by.len() > 1,
-    }
-}
-
-async fn keep_at_it(tending: &Tending<'_>, id: AnycastId, wait: Duration) -> Outcome<Switch> {
+/// Tries until everyone has heard, or until `is_enough`.
+pub(super) async fn keep_at_it(
+    home: &Home,
+    id: AnycastId,
+    passphrase: Option<&str>,
+    wait: Duration,
+    is_enough: fn(&Switch) -> bool,
+) -> Outcome<Switch> {
     let (began, mut told, mut refused_by) = (Instant::now(), String::new(), Vec::new());
     loop {
-        let switch = tending
-            .home
+        let switch = home
             .switches()
-            .disarm_again(id, tending.passphrase(), &refused_by)
+            .disarm_again(id, passphrase, &refused_by)
             .await?;
         let keepers = switch
             .keepers
@@ -122,7 +123,7 @@ async fn keep_at_it(tending: &Tending<'_>, id: AnycastId, wait: Duration) -> Out
         let awaited =
             Vec::from_iter(keepers.chain(switch.unheard.iter().map(String::as_str))).join(", ");
         let left = wait.saturating_sub(began.elapsed());
-        if awaited.is_empty() || left.is_zero() || is_mistyped(&switch) {
+        if awaited.is_empty() || left.is_zero() || is_refused(&switch) || is_enough(&switch) {
             return Ok(switch);
         }
         if switch.refused_by.len() > refused_by.len() {
@@ -138,12 +139,7 @@ async fn keep_at_it(tending: &Tending<'_>, id: AnycastId, wait: Duration) -> Out
             ));
             told = awaited;
         }
-        tokio::time::sleep(
-            (began.elapsed() / 10)
-                .clamp(SHORT_PAUSE, LONGEST_PAUSE)
-                .min(left),
-        )
-        .await;
+        pause(began, left).await;
     }
 }
 

@@ -1,6 +1,6 @@
 //! A switch as JSON.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use jiff::{Timestamp, Unit};
 use panini_node::home::{BodyCheck, Card, KeeperStanding, Standing, Switch};
@@ -26,6 +26,7 @@ fn keeper_as_json(keeper: &KeeperStanding) -> Value {
     json["problem"] = keeper.doubt.as_deref().into();
     json["lost_share"] = keeper.has_lost_share.into();
     json["outdated"] = keeper.is_outdated.into();
+    json["last_confirmed"] = keeper.last_confirmed.and_then(time).into();
     json
 }
 
@@ -41,6 +42,12 @@ pub(super) fn as_json(switch: &Switch) -> Value {
     json["liars_withstood"] = switch.liars_withstood.into();
     json["seconds_left_if_one_lies"] = switch.left_if_one_lies.map(|left| left.as_secs()).into();
     json["unheard"] = switch.unheard.clone().into();
+    json["label"] = switch.label.clone().into();
+    json["size"] = switch.size.into();
+    json["armed_at"] = switch.armed.and_then(time).into();
+    json["period_seconds"] = switch.period.map(|period| period.as_secs()).into();
+    json["rehearsal"] = switch.is_rehearsal.into();
+    json["replaces"] = switch.replaces.map(|old| old.to_string()).into();
     json
 }
 
@@ -52,10 +59,22 @@ pub(super) fn check_as_json(check: &BodyCheck) -> Value {
         "holds_body": check.holds_body,
         "problem": check.problem,
         "outdated": check.is_outdated,
+        "away": check.is_away,
+        "last_confirmed": check.last_confirmed.and_then(time),
     })
 }
 
-pub(super) fn deadline(left: Duration) -> String {
+fn time(time: SystemTime) -> Option<String> {
+    Some(
+        Timestamp::try_from(time)
+            .ok()?
+            .round(Unit::Second)
+            .ok()?
+            .to_string(),
+    )
+}
+
+fn deadline(left: Duration) -> String {
     let at = Timestamp::now()
         .checked_add(left)
         .and_then(|at| at.round(Unit::Second));

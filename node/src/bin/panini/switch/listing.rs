@@ -1,17 +1,19 @@
 //! Where switches stand, in words.
 
+use std::time::SystemTime;
+
 use futures::future::join_all;
 use panini_node::home::{BodyCheck, Home, KeeperStanding, Standing, Switch};
 use panini_protocol::AnycastId;
 use serde_json::json;
 
 use super::{
-    json::{as_json, check_as_json, deadline},
-    warnings::{self, name_of},
+    json::{as_json, check_as_json},
+    warnings::{self, is_alarming, name_of},
 };
 use crate::{
     failure::{Failure, Outcome},
-    terminal::{Output, note, span, warn},
+    terminal::{Output, ago, bytes, local_time, note, span, warn},
 };
 
 /// Prints the switches. The receivers of each armed one of this home's own are asked first.
@@ -23,6 +25,7 @@ pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Ou
         }
         _ => None,
     };
+    let (names, mut is_any_away) = (home.names(), false);
     let (mut lines, mut documents, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
     for (switch, health) in switches
         .iter()
@@ -37,7 +40,12 @@ pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Ou
             ),
             Some(keeper) => format!("kept by {}", keeper.name()),
             None if switch.owner == own => "no keeper".into(),
-            None => format!("kept here for {}", switch.owner),
+            None => format!(
+                "kept here for {}",
+                names
+                    .get(&switch.owner)
+                    .unwrap_or(&switch.owner.to_string())
+            ),
         };
         let state = match &switch.cannot_fire {
             Some(_) => "CANNOT fire".into(),
@@ -47,14 +55,47 @@ pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Ou
             ),
             None => describe(switch.standing),
         };
-        lines.push(format!("{id}  {state} ({place})"));
-        if switch.keepers.len() > 1 {
+        let label = switch
+            .label
+            .as_ref()
+            .map(|label| format!("  “{label}”"))
+            .unwrap_or_default();
+        let kind = if switch.is_rehearsal {
+            "  REHEARSAL"
+        } else {
+            ""
+        };
+        lines.push(format!("{id}{label}{kind}  {state} ({place})"));
+        lines.extend(facts_in_words(switch));
+        if switch.keepers.len() > 1 || switch.is_live() {
             lines.extend(switch.keepers.iter().map(keeper_in_words));
+        }
+        if switch.owner == own
+            && matches!(
+                switch.standing,
+                Standing::Firing { .. } | Standing::Fired { .. }
+            )
+        {
+            let reached = tended.reached(id).await.unwrap_or_default();
+            let line = |(name, is_reached): &(String, bool)| {
+                format!(
+                    "    {name}: {}",
+                    if *is_reached {
+                        "reached"
+                    } else {
+                        "NOT reached"
+                    }
+                )
+            };
+            lines.extend(reached.iter().map(line));
+            let entry = |(name, is_reached)| json!({ "name": name, "reached": is_reached });
+            json["delivery"] = reached.into_iter().map(entry).collect();
         }
         warnings.extend(warnings::of_switch(switch, switch.owner == own));
         let is_impaired = switch.cannot_fire.is_some()
             || switch.is_disarming && switch.is_live()
             || switch.untold_addresses > 0
+            || switch.is_changing_passphrase
             || switch.keepers.iter().any(|keeper| keeper.has_lost_share);
         if is_impaired {
             json["at_risk"] = true.into();
@@ -64,7 +105,8 @@ pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Ou
                 lines.extend(checks.iter().map(check_in_words));
                 json["receivers"] = checks.iter().map(check_as_json).collect();
                 json["at_risk"] =
-                    (is_impaired || checks.iter().any(|check| check.problem.is_some())).into();
+                    (is_impaired || checks.iter().any(|check| is_alarming(switch, check))).into();
+                is_any_away |= checks.iter().any(|check| check.is_away);
                 warnings.extend(warnings::of_receivers(switch, &checks));
             }
             Some(Err(error)) => warnings.push(format!(
@@ -75,6 +117,11 @@ pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Ou
         documents.push(json);
     }
     output.result(&lines.join("\n"), json!({ "switches": documents }))?;
+    if is_any_away {
+        note(
+            "the keepers wait for a receiver that is offline. If one has moved, give its new card to `panini switch check-in --to FILE`",
+        );
+    }
     warnings.iter().for_each(warn);
     Ok(())
 }
@@ -113,19 +160,62 @@ fn keeper_in_words(keeper: &KeeperStanding) -> String {
         (None, Standing::Fired { .. }) => "has released its share".into(),
         (None, ended) => describe(ended),
     };
-    format!("    keeper {}: {state}", keeper.card.name())
+    format!(
+        "    keeper {}: {state}{}",
+        keeper.card.name(),
+        confirmed(keeper.last_confirmed)
+    )
 }
 
 fn check_in_words(check: &BodyCheck) -> String {
-    let state = check.problem.as_deref().unwrap_or("holds the body");
-    format!("    {}: {state}", name_of(check))
+    let state = match &check.problem {
+        Some(problem) if check.is_away => &format!("offline ({problem})"),
+        Some(problem) => problem,
+        None => "holds the body",
+    };
+    format!(
+        "    {}: {state}{}",
+        name_of(check),
+        confirmed(check.last_confirmed)
+    )
+}
+
+fn confirmed(time: Option<SystemTime>) -> String {
+    time.map(|time| format!("; last confirmed {}", ago(time)))
+        .unwrap_or_default()
+}
+
+fn facts_in_words(switch: &Switch) -> Option<String> {
+    let facts = [
+        switch.size.map(bytes),
+        switch.armed.map(|armed| format!("set up {}", ago(armed))),
+        switch
+            .period
+            .filter(|_| switch.is_live())
+            .map(|period| format!("needs a check-in every {}", span(period))),
+    ];
+    let facts = Vec::from_iter(facts.into_iter().flatten());
+    (!facts.is_empty()).then(|| format!("    {}", facts.join(", ")))
+}
+
+/// A replacement broke off between arming the new switch and disarming the old one.
+pub fn warn_if_both_stand(switches: &[Switch]) {
+    let live = || switches.iter().filter(|switch| switch.is_live());
+    for new in live().filter(|new| new.doubt.is_none() && new.cannot_fire.is_none()) {
+        if let Some(old) = live().find(|old| Some(old.id) == new.replaces) {
+            warn(format_args!(
+                "switch {} was armed to replace {1}, which is still armed. If both fire, each has readers of its own; `panini switch disarm {1}` finishes the replacement",
+                new.id, old.id
+            ));
+        }
+    }
 }
 
 pub(crate) fn describe(standing: Standing) -> String {
     match standing {
         Standing::Armed { left } if left.is_zero() => "armed, and its deadline has passed".into(),
         Standing::Armed { left } => {
-            format!("armed, fires in {}, at {}", span(left), deadline(left))
+            format!("armed, fires in {}, at {}", span(left), local_time(left))
         }
         Standing::Firing { waiting } => format!("firing; receivers yet to acknowledge: {waiting}"),
         Standing::Fired { missed: 0 } => "fired, and every receiver has acknowledged".into(),

@@ -5,23 +5,27 @@ mod check_in;
 mod disarming;
 mod json;
 mod listing;
+mod passphrase_change;
+mod replacing;
 mod strays;
 mod tending;
 mod warnings;
 
 use std::path::Path;
 
-use panini_node::home::{Home, Standing, Switch};
+use panini_node::home::{Card, EventHandler, Home, Standing, Switch};
+use tokio::task::JoinHandle;
 
-pub use self::listing::{announce, keeper_names, warn_if_unattended};
+pub use self::listing::{announce, keeper_names, warn_if_both_stand, warn_if_unattended};
 use self::{
     arming::arm,
     listing::{cannot_fire, show},
 };
 use crate::{
+    announcements::Announcer,
     arguments::SwitchCommand,
     failure::{Failure, Outcome},
-    hook, passphrase,
+    passphrase, service,
     terminal::{Output, note, warn},
     unlocking::unlock_identity,
 };
@@ -38,8 +42,25 @@ pub async fn execute(
     };
     match command {
         SwitchCommand::Arm(arguments) => arm(home, *arguments, passphrase_file, output).await,
-        SwitchCommand::CheckIn { tend, to } => {
-            check_in::check_in(home, tend, to.as_deref(), passphrase_file, output).await
+        SwitchCommand::CheckIn {
+            tend,
+            to,
+            period,
+            wait,
+        } => {
+            let terms = check_in::Terms {
+                period,
+                wait: wait.unwrap_or_default(),
+            };
+            check_in::check_in(home, tend, to.as_deref(), terms, passphrase_file, output).await
+        }
+        SwitchCommand::Passphrase {
+            tend,
+            new_passphrase_file,
+            wait,
+        } => {
+            let new_file = new_passphrase_file.as_deref();
+            passphrase_change::change(home, tend, passphrase_file, new_file, wait, output).await
         }
         SwitchCommand::Disarm { tend, wait } => {
             disarming::disarm(home, tend, wait, passphrase_file, output).await
@@ -50,15 +71,60 @@ pub async fn execute(
             }
             status(&home, output).await
         }
-        SwitchCommand::Run { forever, on_event } => {
+        SwitchCommand::Run {
+            forever,
+            on_event,
+            desktop,
+        } => {
             let mut live = live(&home);
             live.retain(|switch| switch.keeper.is_none());
+            if desktop.install
+                && !live.is_empty()
+                && home.is_identity_locked()
+                && passphrase_file.is_none()
+            {
+                return Err(Failure::bad_input(
+                    "a service cannot ask for this home's passphrase, which it takes to fire a switch without a keeper; give --passphrase-file, or replace that switch with one that has a keeper",
+                ));
+            }
             if !live.is_empty() || passphrase_file.is_some() {
                 unlock_identity(&mut home, passphrase_file).await?;
             }
-            run(&home, &live, forever, on_event, output).await
+            if desktop.install {
+                return service::install(&service::SWITCH, &home, &["--forever"], output);
+            }
+            let announcer = Announcer {
+                home: home.clone(),
+                cards: vec![home.card().clone()],
+                is_sealed: false,
+                notifies: desktop.notify,
+            };
+            run(&home, &live, forever, announcer.start(on_event), output).await
         }
     }
+}
+
+/// Learns a recovered home's switches. Each may name further keepers, who may hold further switches.
+pub async fn recover(home: &Home, keepers: &[Card], output: Output) -> Outcome {
+    let tended = home.switches();
+    let mut discovery = tended.discover(keepers).await?;
+    while !discovery.learnt.is_empty() {
+        discovery = tended.discover(&[]).await?;
+    }
+    let switches = tended.status_of_known().await?;
+    show(home, &switches, output).await?;
+    warn_if_both_stand(&switches);
+    let mut failures = strays::report(home, &discovery, &switches)?;
+    match (switches.iter().any(Switch::is_live), &discovery.silent[..]) {
+        (true, _) => note("the deadlines have NOT moved: run `panini switch check-in` now"),
+        (false, []) => warn(
+            "no keeper that was asked has an armed switch of yours. If another has, give its card to `panini switch check-in --keeper CARD`",
+        ),
+        (false, _) => failures.push(Failure::failed(
+            "no switch was found yet, and one may be counting down at a keeper that did not answer. `panini switch check-in` asks again, and takes the card of one that has moved with --keeper",
+        )),
+    }
+    Failure::join(failures)
 }
 
 async fn status(home: &Home, output: Output) -> Outcome {
@@ -85,6 +151,7 @@ async fn status(home: &Home, output: Output) -> Outcome {
     }
     show(home, &switches, output).await?;
     warn_if_unattended(home, &switches);
+    warn_if_both_stand(&switches);
     for id in home
         .sent()?
         .iter()
@@ -122,7 +189,7 @@ async fn run(
     home: &Home,
     watched: &[Switch],
     forever: bool,
-    on_event: Option<String>,
+    (on_event, hook): (EventHandler, JoinHandle<()>),
     output: Output,
 ) -> Outcome {
     let switches = home.switches();
@@ -137,7 +204,6 @@ async fn run(
             tracing::info!("watching the deadlines of this machine's switches, {count} for now")
         }
     }
-    let (on_event, hook) = hook::start(on_event, home, vec![home.card().clone()]);
     let outcome = switches.run_and_tell(forever, on_event).await;
     hook.await.map_err(Failure::failed)?;
     outcome?;

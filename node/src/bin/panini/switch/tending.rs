@@ -1,9 +1,10 @@
 //! What `panini switch check-in` and `disarm` share: their inputs, and finding the switches that are
 //! meant, also those that only the keepers know.
 
-use std::path::Path;
+use std::{path::Path, time::Duration};
 
-use panini_node::home::{Card, Discovery, Home, Switch};
+use panini_node::home::{Card, Discovery, Home, KeeperStanding, Switch};
+use tokio::time::Instant;
 use zeroize::Zeroizing;
 
 use super::listing::describe;
@@ -85,14 +86,31 @@ impl<'a> Tending<'a> {
     /// The switch that is named, or else all live ones of this home's own, as far as it knows them.
     pub(super) fn chosen(&self) -> Outcome<Vec<Switch>> {
         let (switches, own) = (self.home.switches(), self.home.card().identity());
-        Ok(match self.arguments.id {
-            Some(id) => switches.find(id).into_iter().collect(),
-            None => switches
-                .known()?
-                .into_iter()
-                .filter(|switch| switch.owner == own && switch.is_live())
-                .collect(),
-        })
+        let mut live = switches.known()?;
+        live.retain(|switch| switch.owner == own && switch.is_live());
+        let Some(text) = &self.arguments.id else {
+            return Ok(live);
+        };
+        // While a switch is being replaced, the old one and the new one both have its label.
+        live.retain(|switch| switch.has_label(text));
+        if live.is_empty() {
+            live.extend(
+                self.home
+                    .look_up(text)?
+                    .and_then(|id| switches.find(id).ok()),
+            );
+        }
+        Ok(live)
+    }
+
+    pub(super) fn the_only_one(&self) -> Outcome<Switch> {
+        match &self.chosen()?[..] {
+            [] => Err(self.nothing_chosen()),
+            [switch] => Ok(switch.clone()),
+            _ => Err(Failure::bad_input(
+                "several switches are armed; give the id of one, or its label, from `panini switch status`",
+            )),
+        }
     }
 
     pub(super) async fn discover(&self) -> Outcome<Discovery> {
@@ -122,8 +140,9 @@ impl<'a> Tending<'a> {
 
     /// Why nothing is [chosen](Self::chosen).
     pub(super) fn nothing_chosen(&self) -> Failure {
-        match self.arguments.id.map(|id| self.home.switches().find(id)) {
-            Some(Err(error)) => error.into(),
+        let find = |text: &String| Ok(self.home.switches().find(inputs::id(&self.home, text)?)?);
+        match self.arguments.id.as_ref().map(find) {
+            Some(Outcome::Err(failure)) => failure,
             _ => Failure::failed(
                 "no switch is armed; `panini switch status` shows those that have ended. If this home was restored from a backup, give a keeper's card with --keeper",
             ),
@@ -182,6 +201,37 @@ pub(super) fn tell_if_enough(switch: &Switch) {
         ),
     };
     note(format_args!("switch {id}: {verdict}"));
+}
+
+/// One refusal may be a lie, unless it is that of the only keeper.
+pub(super) fn is_refused(switch: &Switch) -> bool {
+    match (&switch.refused_by[..], &switch.keepers[..]) {
+        ([one], [only]) => *one == only.card.identity(),
+        (refused_by, _) => refused_by.len() > 1,
+    }
+}
+
+/// Keepers have refused the passphrase, and none has taken it.
+pub(super) fn is_mistyped(switch: &Switch) -> bool {
+    let has_refused = |keeper: &KeeperStanding| switch.refused_by.contains(&keeper.card.identity());
+    is_refused(switch)
+        && switch.keepers.iter().any(has_refused)
+        && switch.keepers.iter().all(|keeper| keeper.doubt.is_some())
+}
+
+/// All that is said of a passphrase that [`is_mistyped`].
+pub(super) fn wrong_passphrase(switch: &Switch, undone: &str) -> Failure {
+    Failure::failed(format!(
+        "the passphrase is wrong, so switch {} {undone}; as last known it is {}",
+        switch.id,
+        describe(switch.standing)
+    ))
+}
+
+/// The pause before the next try is a tenth of the time so far, from 2 seconds to 2 minutes.
+pub(super) async fn pause(began: Instant, left: Duration) {
+    let pause = (began.elapsed() / 10).clamp(Duration::from_secs(2), Duration::from_secs(120));
+    tokio::time::sleep(pause.min(left)).await;
 }
 
 pub(super) fn too_late(switch: &Switch) -> Failure {

@@ -9,6 +9,18 @@ use crate::terminal::span;
 /// Deadlines that differ by less come from one check-in.
 const SAME_CHECK_IN: Duration = Duration::from_secs(300);
 
+/// A receiver that stays away for this long, or for two periods if that is longer, may be gone.
+const LONG_ABSENCE: Duration = Duration::from_secs(60 * 24 * 3600);
+
+/// Friends are offline most of the time, and the keepers wait for them.
+pub(super) fn is_alarming(switch: &Switch, check: &BodyCheck) -> bool {
+    let limit = LONG_ABSENCE.max(switch.period.unwrap_or_default() * 2);
+    let is_long_gone = check
+        .last_confirmed
+        .is_some_and(|time| time.elapsed().is_ok_and(|age| age > limit));
+    check.problem.is_some() && (!check.is_away || is_long_gone)
+}
+
 pub(super) fn of_switch(switch: &Switch, is_own: bool) -> Vec<String> {
     let id = switch.id;
     let mut warnings = Vec::from_iter(
@@ -26,6 +38,14 @@ pub(super) fn of_switch(switch: &Switch, is_own: bool) -> Vec<String> {
             format!("in {}", span(least))
         };
         warnings.push(format!("if one keeper lies, switch {id} can fire {when}"));
+    }
+    if switch.is_changing_passphrase && switch.is_live() {
+        warnings.push(format!(
+            "a change of the passphrase of switch {id} broke off, so its keepers may ask for different ones; run `panini switch passphrase {id}` again with the same two"
+        ));
+    }
+    if switch.is_rehearsal && switch.keepers.iter().any(|keeper| keeper.is_outdated) {
+        warnings.push(format!("a keeper with an earlier release of `panini` cannot tell that {id} is a rehearsal; tell its owner"));
     }
     if switch.untold_addresses > 0 {
         warnings.push(format!("the keeper of switch {id} has not been told a receiver's new address; `panini switch check-in` tells it"));
@@ -89,12 +109,12 @@ pub(super) fn name_of(check: &BodyCheck) -> String {
 
 pub(super) fn of_receivers(switch: &Switch, checks: &[BodyCheck]) -> Vec<String> {
     let (id, mut warnings) = (switch.id, Vec::new());
-    let names = |is_meant: fn(&&BodyCheck) -> bool| {
+    let names = |is_meant: &dyn Fn(&&BodyCheck) -> bool| {
         Vec::from_iter(checks.iter().filter(is_meant).map(name_of))
     };
     let (failing, outdated) = (
-        names(|check| check.problem.is_some()),
-        names(|check| check.is_outdated),
+        names(&|check| is_alarming(switch, check)),
+        names(&|check| check.is_outdated),
     );
     if !failing.is_empty() {
         warnings.push(format!(
@@ -106,7 +126,7 @@ pub(super) fn of_receivers(switch: &Switch, checks: &[BodyCheck]) -> Vec<String>
     }
     if !outdated.is_empty() {
         warnings.push(format!(
-            "these receivers of switch {id} have an earlier release of `panini`, which checks only the body's length: {}; have their owners upgrade",
+            "these receivers of switch {id} have an earlier release of `panini`, which checks only the body's length, and cannot tell a rehearsal: {}; have their owners upgrade",
             outdated.join(", ")
         ));
     }

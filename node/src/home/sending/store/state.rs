@@ -13,6 +13,7 @@ use panini_protocol::AnycastId;
 use super::layout::{
     DRAWN, GROUP, PENDING, PREPARED, ROUND, ROUND_SECRET, SenderStore, WENT_OUT, is_secret,
 };
+use crate::home::sending::pending::Purpose;
 use crate::home::{
     Card,
     sending::pending::Pending,
@@ -84,6 +85,19 @@ impl SenderStore {
         let mut active = self.settle_active()?;
         active.retain(|sent| matches!(sent.state, SentState::Unfinished | SentState::Waiting));
         Ok(active)
+    }
+
+    /// The label of every switch whose arming is unfinished.
+    pub(crate) fn labels_of_armings(&self) -> io::Result<Vec<(AnycastId, String)>> {
+        let mut labels = Vec::new();
+        for id in self.ids()? {
+            for pending in self.pending(id)? {
+                if let Purpose::Switch(plan) = pending.purpose {
+                    labels.extend(plan.label.map(|label| (id, label)));
+                }
+            }
+        }
+        Ok(labels)
     }
 
     /// The keepers of every switch whose arming is unfinished.
