@@ -3,7 +3,7 @@
 use std::{fs, os::unix::fs::PermissionsExt, process::Command};
 
 use crate::{
-    skip::skip,
+    systemd::require_sound_units,
     test_homes::{Ran, TestHomes, wait_until},
 };
 
@@ -140,18 +140,7 @@ fn one_command_installs_a_service_that_systemd_takes() {
             .contains("\"--forever\"")
     );
 
-    let verify = Command::new("systemd-analyze")
-        .args(["--user", "verify", "--man=no", &path, &reminding])
-        .env("XDG_RUNTIME_DIR", homes.path(""))
-        .output();
-    let Ok(output) = verify else {
-        return skip("systemd-analyze");
-    };
-    let complaints = String::from_utf8_lossy(&output.stderr);
-    assert!(
-        output.status.success() && !complaints.contains("panini"),
-        "{complaints}"
-    );
+    require_sound_units(&homes, [path, reminding].map(Into::into).into());
 }
 
 #[test]

@@ -48,10 +48,13 @@ fn command(homes: &TestHomes, unit: &str, home: &str) -> Command {
 
 #[test]
 fn systemd_finds_no_fault_in_the_units() {
-    let homes = installed(&[]);
+    require_sound_units(&installed(&[]), files_under(&units()));
+}
+
+pub fn require_sound_units(homes: &TestHomes, units: Vec<PathBuf>) {
     let verify = Command::new("systemd-analyze")
         .args(["--user", "verify", "--man=no"])
-        .args(files_under(&units()))
+        .args(units)
         .env("HOME", homes.path(""))
         .env("XDG_RUNTIME_DIR", homes.path(""))
         .output();

@@ -96,6 +96,9 @@ pub(super) async fn arm(
         true => Some(Kind::Switch),
         false => (has_keeper && new_file.is_none()).then_some(Kind::NewForSwitch),
     };
+    if old_has_keeper && passphrase::is_typed(passphrase_file) {
+        note("you are asked for the old switch's passphrase, and then for one for the new switch");
+    }
     let given = unlocking::for_switch(&mut home, files, must_unlock, kind, &others).await?;
     let is_new_apart =
         new_file.is_some() || old_has_keeper && passphrase::is_typed(passphrase_file);

@@ -66,7 +66,7 @@ pub(super) async fn show(home: &Home, switches: &[Switch], output: Output) -> Ou
             ""
         };
         lines.push(format!("{id}{label}{kind}  {state} ({place})"));
-        lines.extend(facts_in_words(switch));
+        lines.extend(facts_in_words(switch, switches));
         if switch.keepers.len() > 1 || switch.is_live() {
             lines.extend(switch.keepers.iter().map(keeper_in_words));
         }
@@ -160,10 +160,11 @@ fn keeper_in_words(keeper: &KeeperStanding) -> String {
         (None, Standing::Fired { .. }) => "has released its share".into(),
         (None, ended) => describe(ended),
     };
+    let is_armed = matches!(keeper.standing, Standing::Armed { .. });
     format!(
         "    keeper {}: {state}{}",
         keeper.card.name(),
-        confirmed(keeper.last_confirmed)
+        confirmed(keeper.last_confirmed.filter(|_| is_armed))
     )
 }
 
@@ -185,7 +186,10 @@ fn confirmed(time: Option<SystemTime>) -> String {
         .unwrap_or_default()
 }
 
-fn facts_in_words(switch: &Switch) -> Option<String> {
+fn facts_in_words(switch: &Switch, all: &[Switch]) -> Option<String> {
+    let successor = all
+        .iter()
+        .find(|new| new.replaces == Some(switch.id) && !switch.is_live());
     let facts = [
         switch.size.map(bytes),
         switch.armed.map(|armed| format!("set up {}", ago(armed))),
@@ -193,6 +197,7 @@ fn facts_in_words(switch: &Switch) -> Option<String> {
             .period
             .filter(|_| switch.is_live())
             .map(|period| format!("needs a check-in every {}", span(period))),
+        successor.map(|new| format!("replaced by {}", new.id)),
     ];
     let facts = Vec::from_iter(facts.into_iter().flatten());
     (!facts.is_empty()).then(|| format!("    {}", facts.join(", ")))

@@ -116,7 +116,7 @@ pub async fn recover(home: &Home, keepers: &[Card], output: Output) -> Outcome {
     warn_if_both_stand(&switches);
     let mut failures = strays::report(home, &discovery, &switches)?;
     match (switches.iter().any(Switch::is_live), &discovery.silent[..]) {
-        (true, _) => note("the deadlines have NOT moved: run `panini switch check-in` now"),
+        (true, _) => note("labels stayed on the lost machine, so call a switch by the start of its id. The deadlines have NOT moved: run `panini switch check-in` now"),
         (false, []) => warn(
             "no keeper that was asked has an armed switch of yours. If another has, give its card to `panini switch check-in --keeper CARD`",
         ),

@@ -66,7 +66,7 @@ pub(super) async fn hold_back(home: &Home, old: &Switch, passphrase: Option<&str
         ));
     }
     note(format_args!(
-        "until the new switch stands, keep checking in on the old one, {}, which is {}",
+        "until the new switch stands, keep checking in on the old one. That is {}: {}",
         old.id,
         describe(old.standing)
     ));
