@@ -124,9 +124,14 @@ pub(super) fn of_receivers(switch: &Switch, checks: &[BodyCheck]) -> Vec<String>
             failing.join(", ")
         ));
     }
-    if !outdated.is_empty() {
+    if !outdated.is_empty() && switch.is_rehearsal {
         warnings.push(format!(
-            "these receivers of switch {id} have an earlier release of `panini`, which checks only the body's length, and cannot tell a rehearsal: {}; have their owners upgrade",
+            "an earlier release of `panini` cannot tell that {id} is a rehearsal; tell the owners of {}",
+            outdated.join(", ")
+        ));
+    } else if !outdated.is_empty() {
+        warnings.push(format!(
+            "these receivers of switch {id} have an earlier release of `panini`, which checks only the body's length: {}; have their owners upgrade",
             outdated.join(", ")
         ));
     }
