@@ -26,8 +26,8 @@ impl Switches {
     /// Like [`Self::run`], and tells of reminders and firings. It also reminds of this home's
     /// switches that are with keepers, and does not return while such a reminder is to come.
     ///
-    /// With a [locked identity](Home::is_identity_locked) it can fire nothing. It then only reminds,
-    /// and fails if a switch here would have to be fired.
+    /// With a [locked identity](crate::home::Home::is_identity_locked) it can fire nothing.
+    /// It then only reminds, and fails if a switch here would have to be fired.
     pub async fn run_and_tell(&self, forever: bool, on_event: EventHandler) -> Result<()> {
         let reminding = async {
             Reminders::new(on_event.clone())
