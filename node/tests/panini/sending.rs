@@ -47,13 +47,19 @@ fn two_of_three_listeners_get_the_file_by_the_shuffle_and_over_nym() {
                 .exists()
         );
     }
+    let defended = format!("send --home s --to group {network} --align --hold 300ms");
+    homes
+        .run(&format!("{defended} --timeout 500ms group"))
+        .fails(2, "half of --timeout");
+    homes.run_with(&format!("{defended} -"), b"held").ok();
+    assert_eq!(homes.readers_of(b"held").len(), 1);
     homes.listen("c", "");
     homes
         .run(&format!(
             "send --home s --to group --channel NYM {network} group"
         ))
         .fails(1, "your --network\n    friend-c");
-    assert_eq!(homes.received().len(), 4);
+    assert_eq!(homes.received().len(), 5);
 }
 
 #[test]

@@ -300,6 +300,12 @@ pub struct Collection {
     /// How many receivers of a large closed group take a turn in the shuffle, from 64 to 256 [default: 64]
     #[arg(long, value_name = "N", conflicts_with = "network", value_parser = value_parser!(u16).range(LEAST_MIXERS as i64..=MAX_MIXERS as i64))]
     pub mixers: Option<u16>,
+    /// Over Nym, have each receiver hold its key for a random time of up to this, at most half of T
+    #[arg(long, value_name = "D", requires = "network", value_parser = |text: &str| duration(text, Duration::ZERO..=MAX_TIMEOUT))]
+    pub hold: Option<Duration>,
+    /// Over Nym, have near receivers wait for the far ones, so that all keys leave together
+    #[arg(long, requires = "network")]
+    pub align: bool,
 }
 
 #[derive(Args, Default)]

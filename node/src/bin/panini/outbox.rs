@@ -63,6 +63,13 @@ pub async fn settings(
     settings.shuffle.mixers = collection
         .mixers
         .map_or(settings.shuffle.mixers, usize::from);
+    settings.key_timing.hold = collection.hold.unwrap_or_default();
+    settings.key_timing.align = collection.align;
+    if settings.key_timing.hold > settings.timeout / 2 {
+        return Err(Failure::bad_input(
+            "--hold may be up to half of --timeout; lower it, or raise that",
+        ));
+    }
     settings.channel = match (collection.channel, collection.network) {
         (None | Some(Carrier::Shuffle), None) => None,
         (Some(Carrier::Shuffle), Some(_)) => {
@@ -84,6 +91,11 @@ pub async fn settings(
             warn(
                 "Nym does not hide delays: whoever can hold one receiver's traffic back, and sees when keys reach you, learns which key is theirs. The shuffle has no such leak",
             );
+            if settings.key_timing != Default::default() {
+                note(
+                    "--hold and --align work only against someone who merely watches. A listener of an earlier release knows neither, and hangs up",
+                );
+            }
             let Gateways { gateway, tls_only } = collection.gateways;
             Some(mixnet::join(network, gateway, tls_only).await?)
         }

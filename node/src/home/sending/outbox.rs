@@ -58,6 +58,7 @@ impl Home {
         }
         let mut sender = Sender::start(self.identity()?, settings.channel.clone())?;
         sender.set_shuffle(settings.shuffle);
+        sender.set_key_timing(settings.key_timing);
         Ok(Outbox {
             home: self.clone(),
             sender,

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use panini_protocol::{AnycastId, ShuffleSettings};
+use panini_protocol::{AnycastId, KeyTiming, ShuffleSettings};
 
 use crate::{AnonymousChannel, home::Card};
 
@@ -21,6 +21,8 @@ pub struct SendSettings {
     pub channel: Option<Arc<dyn AnonymousChannel>>,
     /// Whether the shuffle's group is open, and how many mix.
     pub shuffle: ShuffleSettings,
+    /// When keys leave for the `channel`.
+    pub key_timing: KeyTiming,
     /// A send keeps no key, so nobody can follow it up: not you, and not whoever seizes this home.
     pub once: bool,
     /// A send draws afresh, even if an earlier draw of the same message went out. That may add
@@ -38,6 +40,7 @@ impl Default for SendSettings {
             wait: None,
             channel: None,
             shuffle: ShuffleSettings::default(),
+            key_timing: KeyTiming::default(),
             once: false,
             redraw: false,
             progress: Arc::new(|_| ()),
