@@ -218,6 +218,12 @@ impl TrialRunner for OnBackend<'_> {
             .filter(|_| next.corrupts_sender);
         let times = sight.as_ref().and_then(|sight| times_in(sight, next));
         let truth = Truth::new(picked, sent, sender.sender.as_ref()).with_sight(sight);
+        // Among cover traffic, nobody outside sees when a client is given a key.
+        if self.settings.has_cover() {
+            receivers
+                .iter_mut()
+                .for_each(|capture| capture.departures.clear());
+        }
         let view = View {
             departures: order
                 .iter()

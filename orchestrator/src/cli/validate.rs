@@ -6,7 +6,7 @@ use clap::Args;
 use panini_results::{
     Run, Spec,
     format::{change, millis},
-    spec::{Runtime, Setting},
+    spec::{Channel, Runtime, Setting},
     stats::Sorted,
 };
 use serde::Serialize;
@@ -25,7 +25,7 @@ use crate::{
 
 /// Each percentile, with the share by which the simulator may be off.
 const TOLERANCES: [(&str, f64, f64); 2] = [("p50", 0.5, 0.05), ("p95", 0.95, 0.10)];
-/// The simulator plays so many rounds for each real one, up to the second number, so that its own chance
+/// Over Nym, the simulator plays so many rounds for each real one, up to the second number, so that its own chance
 /// hardly counts.
 const MORE_ROUNDS: [usize; 2] = [20, 4000];
 
@@ -121,8 +121,11 @@ pub async fn execute(
         } else {
             run.host.cores
         };
-        // A queue or a fault in one round would not be the same with more rounds.
-        if spec.rate.is_none() && spec.faults.iter().all(|fault| !fault.contains('@')) {
+        // Only a mixnet varies much. A queue, or a fault in one round, would not be the same with more rounds.
+        if spec.channel == Channel::Nym
+            && spec.rate.is_none()
+            && spec.faults.iter().all(|fault| !fault.contains('@'))
+        {
             spec.rounds = (spec.rounds * MORE_ROUNDS[0])
                 .min(MORE_ROUNDS[1])
                 .max(spec.rounds);

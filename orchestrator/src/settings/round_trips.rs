@@ -25,6 +25,9 @@ fn spelt(name: &str) -> String {
     Vec::from_iter(words).join("-").to_lowercase()
 }
 
+/// What a spreadsheet calls a row below its table.
+const SUMMARIES: [&str; 4] = ["total", "sum", "average", "mean"];
+
 impl RoundTrips {
     /// The first row and the first column name the places.
     pub fn parse(name: &str, text: &str) -> Checked<Self> {
@@ -75,6 +78,15 @@ impl RoundTrips {
         }
         for (line, text) in lines {
             let (cells, refuse) = (cells(text), |problem: String| refuse(Some(line), problem));
+            if cells
+                .first()
+                .is_some_and(|head| SUMMARIES.contains(&head.to_lowercase().as_str()))
+            {
+                return Err(refuse(format!(
+                    "`{}` would be taken for a place; remove this row",
+                    cells[0]
+                )));
+            }
             let row = matrix
                 .add(cells.first().map_or("", String::as_str))
                 .map_err(refuse)?;

@@ -334,6 +334,11 @@ mod tests {
             ("m.csv", ",a,b\nb,1,2,3", ":2: `3` has no place"),
             ("m.csv", ",a,b,c\nb,1", "no round trip between c and a"),
             ("m.csv", ",a,A", "two columns"),
+            (
+                "m.csv",
+                ",a,b\nb,1\nTotal,1",
+                ":3: `Total` would be taken for a place",
+            ),
             ("m.csv", "", "it has no round trip"),
         ] {
             let error = read(&[(name, text.as_bytes())]).unwrap_err();

@@ -144,6 +144,12 @@ fn every_planted_leak_of_order_or_timing_lowers_the_entropy() {
 }
 
 #[test]
+fn among_cover_traffic_no_tactic_sees_a_secret_hold() {
+    let audit = "audit --simulated --seed 1 --cover on --align --hold 300ms --mix-delay 100ms --adversary timing --rounds 500";
+    Scratch::new().run(audit).exits(0).says("none found");
+}
+
+#[test]
 fn trials_keep_the_truth_under_a_key_of_its_own() {
     let scratch = Scratch::new();
     for out in ["a", "b"] {
