@@ -1,8 +1,8 @@
-//! A file in any encoding, read as a plan and as a profile.
+//! A file in any encoding, read as a plan, a profile, sites, their matrix and a table of costs.
 
 use panini_protocol::limits::{MAX_MESSAGE, MAX_RECEIVERS};
 
-use crate::settings::{Network, Plan, SettingsError, values::MAX_ROUNDS};
+use crate::settings::{Network, Plan, SettingsError, Sites, costs, values::MAX_ROUNDS};
 
 /// Room for a plan of the most cells.
 pub const MEMORY: u64 = 32 << 20;
@@ -41,12 +41,32 @@ pub fn run(input: &[u8]) -> bool {
             "{error}"
         );
     }
-    plan.is_ok() || profile.is_ok()
+    let has_sites = ["input.toml", "input.csv"].map(|name| {
+        let path = folder.path().join(name);
+        std::fs::write(&path, input).unwrap();
+        let name = path.to_str().unwrap();
+        let sites = Sites::of(&name.into(), name);
+        sites.is_ok_and(|sites| {
+            assert!((1..=MAX_RECEIVERS).contains(&sites.receivers.len()));
+            true
+        })
+    });
+    let has_costs = costs::read(&mut path.to_str().unwrap().into()).is_ok();
+    plan.is_ok() || profile.is_ok() || has_sites.contains(&true) || has_costs
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {
     let plan = include_str!("../../tests/fixtures/plan-1.toml");
     let profile = include_str!("../../tests/fixtures/profile-1.toml");
     let wide = plan.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    vec![plan.into(), profile.into(), wide]
+    let sites = include_str!("../../tests/fixtures/sites-1.toml");
+    let costs = include_str!("../../tests/fixtures/costs-1.toml");
+    vec![
+        plan.into(),
+        profile.into(),
+        wide,
+        sites.into(),
+        costs.into(),
+        ",a,b\nb,12.5".into(),
+    ]
 }
