@@ -1,6 +1,7 @@
 //! Why an anycast ends early, and why a message is refused.
 
-/// Why the sender gave up. Receivers are named by their position in the order.
+/// Why the sender gave up. Receivers are named by their position in the order, and dedicated mixers by
+/// the positions that follow.
 ///
 /// Every variant but [`Abort::Unacknowledged`] comes before the draw: nobody has the message.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -219,4 +220,9 @@ pub enum Refusal {
     /// The open group is smaller than it accepts.
     #[error("the group is smaller than its --min-group; add receivers")]
     SmallGroup,
+    /// The round's dedicated mixers include none that it trusts.
+    #[error(
+        "it trusts none of these mixers; add one from its --trust-mixer file to --mixed-by, or leave --mixed-by out"
+    )]
+    UnknownMixers,
 }

@@ -12,6 +12,8 @@ pub(crate) const SWITCH_LOCK: &str = "panini/1/switch-lock";
 pub(crate) const ACCOUNTABLE_ID: &str = "panini/1/accountable-id";
 pub(crate) const ACCOUNTABLE_LAYER: &[u8] = b"panini/1/accountable-layer";
 pub(crate) const VIEW: &str = "panini/1/view";
+pub(crate) const HYBRID_VIEW: &str = "panini/1/hybrid-view";
+pub(crate) const HYBRID_SIGNAL: &str = "panini/1/hybrid-signal";
 pub(crate) const ONION_DIGEST: &str = "panini/1/onion-digest";
 pub(crate) const LIST_DIGEST: &str = "panini/1/list-digest";
 pub(crate) const FROM_SEED: &str = "panini/1/from-seed";
@@ -21,6 +23,7 @@ pub(crate) const KEEPER_PROOF: &str = "panini/1/keeper-proof";
 pub(crate) const FILE_NAME: &[u8] = b"panini/1/file-name";
 pub(crate) const VISIT_KEY: &str = "panini/1/visit-key";
 pub(crate) const WAITING_LAYER: &str = "panini/1/waiting-layer";
+pub(crate) const WAITING_HYBRID_LAYER: &str = "panini/1/waiting-hybrid-layer";
 pub(crate) const STEP_DIGEST: &str = "panini/1/step-digest";
 
 pub(crate) const DISARMING_TOKEN: &str = "panini/1/disarming-token";

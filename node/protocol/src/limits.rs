@@ -14,8 +14,15 @@ pub const LEAST_MIXERS: usize = 64;
 /// The receivers who can take a turn. All in an open group do, so this is its limit too.
 pub const MAX_MIXERS: usize = 256;
 
+/// The dedicated mixers of one shuffle.
+pub const MAX_DEDICATED_MIXERS: usize = 16;
+
+/// Possible receivers in a closed group with dedicated mixers. A batch must also fit into one frame,
+/// which leaves fewer where there are over 10 mixers. At most [`MAX_RECEIVERS`] get the message.
+pub const MAX_MIXED_RECEIVERS: usize = 10_000;
+
 /// Bytes in the evidence against one cheat.
-pub const MAX_EVIDENCE: usize = 256 << 10;
+pub const MAX_EVIDENCE: usize = 1 << 20;
 
 /// Bytes in a message that is held in memory.
 pub const MAX_MESSAGE: usize = 16 << 20;

@@ -34,13 +34,19 @@ pub enum Operation {
     SealLayer,
     /// Removing an outer layer.
     OpenLayer,
-    /// Removing the innermost layer.
+    /// Removing an innermost layer that is X25519 alone.
     OpenInnermost,
+    /// Making the key pair for a hybrid innermost layer.
+    MakeHybridKey,
+    /// Adding such a layer.
+    SealHybrid,
+    /// Removing it.
+    OpenHybrid,
 }
 
 impl Operation {
     /// How many kinds there are.
-    pub const KINDS: usize = Self::OpenInnermost as usize + 1;
+    pub const KINDS: usize = Self::OpenHybrid as usize + 1;
 }
 
 /// How often each [`Operation`] was done, by its number.

@@ -78,6 +78,7 @@ impl Tap for Cheat {
             ShuffleMessage::Offer {
                 ring_key,
                 layer_key,
+                ..
             } if self.is_outdated => Some(Message::KeyOffer {
                 ring_key,
                 layer_key: Some(layer_key),

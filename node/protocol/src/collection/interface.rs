@@ -3,7 +3,7 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use crate::{
-    Abort, AnycastId, Rejection, SecretBytes, SecureRng, ShuffleSettings,
+    Abort, AnycastId, PublicIdentity, Rejection, SecretBytes, SecureRng, ShuffleSettings,
     crypto::{
         onion::{LayerKey, LayerSecret},
         submission::{Context, Submissions},
@@ -55,6 +55,14 @@ pub enum Channel {
     Shuffle,
     /// The same, with other settings than the default.
     ShuffleWith(ShuffleSettings),
+    /// The same, in which other parties mix, and the receivers do not. The pick then stays secret only if
+    /// one of these is honest.
+    MixedBy {
+        /// Of these, only the kind of group counts.
+        settings: ShuffleSettings,
+        /// Their pinned keys, in the order of their turns. Each runs a [`Receiver`](crate::receiver::Receiver).
+        mixers: Vec<PublicIdentity>,
+    },
 }
 
 impl Channel {
@@ -62,7 +70,7 @@ impl Channel {
     pub fn carrier(&self) -> Carrier {
         match self {
             Self::Address(_) => Carrier::NYM,
-            Self::Shuffle | Self::ShuffleWith(_) => Carrier::Shuffle,
+            Self::Shuffle | Self::ShuffleWith(_) | Self::MixedBy { .. } => Carrier::Shuffle,
         }
     }
 
@@ -70,7 +78,14 @@ impl Channel {
         match self {
             Self::Address(_) => None,
             Self::Shuffle => Some(ShuffleSettings::default()),
-            Self::ShuffleWith(settings) => Some(*settings),
+            Self::ShuffleWith(settings) | Self::MixedBy { settings, .. } => Some(*settings),
+        }
+    }
+
+    pub(crate) fn dedicated_mixers(&self) -> &[PublicIdentity] {
+        match self {
+            Self::MixedBy { mixers, .. } => mixers,
+            _ => &[],
         }
     }
 }

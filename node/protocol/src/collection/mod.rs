@@ -24,7 +24,7 @@ pub(crate) fn collector(
 ) -> Box<dyn Collector> {
     match channel {
         Channel::Address(address) => Box::new(external::Inbox::new(address, receivers)),
-        Channel::Shuffle | Channel::ShuffleWith(_) => {
+        Channel::Shuffle | Channel::ShuffleWith(_) | Channel::MixedBy { .. } => {
             Box::new(plain_shuffle::BatchCollector::new(receivers, rng))
         }
     }

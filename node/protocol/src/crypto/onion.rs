@@ -4,16 +4,15 @@
 //! X25519 is faster. It leaves a copy of what it opens unwiped, and takes no randomness from its
 //! caller, so the innermost layer and those made from a seed go through `hpke`.
 
-use hpke::{
-    Deserializable, Kem as _, OpModeR, OpModeS, Serializable, aead::AesGcm256, kdf::HkdfSha256,
-    kem::X25519HkdfSha256 as Kem,
-};
+use hpke::{Deserializable, Kem as _, Serializable, kem::X25519HkdfSha256 as Kem};
 use rand::seq::SliceRandom;
 use rustls::crypto::{
     aws_lc_rs::hpke::DH_KEM_X25519_HKDF_SHA256_AES_256 as OUTER,
     hpke::{EncapsulatedSecret, Hpke, HpkePrivateKey, HpkePublicKey},
 };
-use zeroize::{Zeroize, Zeroizing};
+
+use super::hpke_layer;
+pub(crate) use super::hpke_layer::Label;
 
 use crate::{
     AnycastId, Rejection, SecretBytes, SecureRng,
@@ -32,13 +31,6 @@ pub(crate) const LAYER_SIZE: usize = 32 + 16;
 
 pub(crate) const MAX_ONION: usize = MAX_SUBMISSION + (MAX_SHUFFLE_RECEIVERS + 1) * LAYER_SIZE;
 
-/// What ties a layer to its use: HPKE's info, and its associated data.
-#[derive(Clone, Copy)]
-pub(crate) struct Label<'a> {
-    pub(crate) info: &'a [u8],
-    pub(crate) round: &'a [u8],
-}
-
 fn plain(id: &AnycastId) -> Label<'_> {
     Label {
         info: domain::SHUFFLE_LAYER,
@@ -56,26 +48,33 @@ pub(crate) fn is_layer_key(key: &LayerKey) -> bool {
 /// One party's HPKE key pair for one anycast.
 pub(crate) struct LayerSecret {
     secret: Box<<Kem as hpke::Kem>::PrivateKey>,
+    /// `hpke` would write a stored secret back clamped, and what is derived from it would change.
+    bytes: SecretBytes,
     public: LayerKey,
 }
 
 impl LayerSecret {
-    pub(crate) fn generate(rng: &mut impl SecureRng) -> Self {
-        meter::count(Operation::MakeLayerKey, 1);
-        let (secret, public) = Kem::gen_keypair(rng);
+    fn of(
+        (secret, public): (
+            <Kem as hpke::Kem>::PrivateKey,
+            <Kem as hpke::Kem>::PublicKey,
+        ),
+    ) -> Self {
         Self {
+            bytes: hpke_layer::expose(&secret),
             secret: Box::new(secret),
             public: public.to_bytes().into(),
         }
     }
 
+    pub(crate) fn generate(rng: &mut impl SecureRng) -> Self {
+        meter::count(Operation::MakeLayerKey, 1);
+        Self::of(hpke_layer::generate::<Kem>(rng))
+    }
+
     /// RFC 9180's `DeriveKeyPair`.
     pub(crate) fn derive(material: &[u8; 32]) -> Self {
-        let (secret, public) = Kem::derive_keypair(material);
-        Self {
-            secret: Box::new(secret),
-            public: public.to_bytes().into(),
-        }
+        Self::of(Kem::derive_keypair(material))
     }
 
     pub(crate) fn from_exposed(bytes: &[u8]) -> Option<Self> {
@@ -83,14 +82,12 @@ impl LayerSecret {
         Some(Self {
             public: Kem::sk_to_pk(&secret).to_bytes().into(),
             secret: Box::new(secret),
+            bytes: bytes.to_vec().into(),
         })
     }
 
     pub(crate) fn expose(&self) -> SecretBytes {
-        let mut bytes = self.secret.to_bytes();
-        let exposed = bytes.to_vec().into();
-        bytes.zeroize();
-        exposed
+        self.bytes.clone()
     }
 
     pub(crate) fn public(&self) -> LayerKey {
@@ -102,19 +99,8 @@ impl LayerSecret {
     }
 
     pub(crate) fn open_innermost(&self, label: Label<'_>, onion: &[u8]) -> Option<SecretBytes> {
-        let (encapsulated, ciphertext) = onion.split_at_checked(32)?;
         meter::count(Operation::OpenInnermost, 1);
-        let encapsulated = Deserializable::from_bytes(encapsulated).ok()?;
-        hpke::single_shot_open::<AesGcm256, HkdfSha256, Kem>(
-            &OpModeR::Base,
-            &self.secret,
-            &encapsulated,
-            label.info,
-            ciphertext,
-            label.round,
-        )
-        .ok()
-        .map(Zeroizing::new)
+        hpke_layer::open::<Kem>(label, onion, &self.secret)
     }
 
     /// The sender's turn: the submissions in a batch, in order.
@@ -222,15 +208,5 @@ pub(crate) fn seal(
     rng: &mut impl SecureRng,
 ) -> Option<Vec<u8>> {
     meter::count(Operation::SealLayer, 1);
-    let key = Deserializable::from_bytes(key).ok()?;
-    let (encapsulated, ciphertext) = hpke::single_shot_seal::<AesGcm256, HkdfSha256, Kem, _>(
-        &OpModeS::Base,
-        &key,
-        label.info,
-        inside,
-        label.round,
-        rng,
-    )
-    .ok()?;
-    Some([&encapsulated.to_bytes()[..], &ciphertext].concat())
+    hpke_layer::seal::<Kem>(label, inside, &Deserializable::from_bytes(key).ok()?, rng)
 }

@@ -4,7 +4,8 @@ use rand::{CryptoRng, RngCore};
 use zeroize::Zeroizing;
 
 use super::{
-    onion::{self, LAYER_SIZE, Label, LayerKey},
+    innermost::InnermostKey,
+    onion::{self, Label, LayerKey},
     submission::Key,
 };
 use crate::domain;
@@ -12,10 +13,13 @@ use crate::domain;
 /// A BLAKE3 hash.
 pub(crate) type Digest = [u8; 32];
 
-/// The bytes in an onion that has the sender's layer, and so many more.
-pub(crate) const fn onion_size(mixers_left: usize) -> usize {
-    32 + (mixers_left + 1) * LAYER_SIZE
-}
+/// The purposes of a seed's secrets. Those of the mixers' layers follow [`INNERMOST`], from the inside.
+const KEY: u64 = 0;
+const INNERMOST: u64 = 1;
+const RUN: u64 = u64::MAX - 1;
+/// The X25519 half of a hybrid layer. It must not follow from the ML-KEM half, or the two would fall
+/// together.
+const SECOND_HALF: u64 = u64::MAX;
 
 pub(crate) fn digest(onion: &[u8]) -> Digest {
     blake3::derive_key(domain::ONION_DIGEST, onion)
@@ -53,35 +57,35 @@ pub(crate) struct Built {
 }
 
 impl Seed<'_> {
-    /// Purpose 0 is the key, and each layer has the next, from the innermost.
-    fn derive(&self, purpose: usize) -> Zeroizing<[u8; 32]> {
-        let numbers = [self.place as u64, purpose as u64].map(u64::to_be_bytes);
+    fn derive(&self, purpose: u64) -> Zeroizing<[u8; 32]> {
+        let numbers = [self.place as u64, purpose].map(u64::to_be_bytes);
         let material =
             Zeroizing::new([&self.secret[..], self.view, numbers.as_flattened()].concat());
         Zeroizing::new(blake3::derive_key(domain::FROM_SEED, &material))
     }
 
     pub(crate) fn key(&self) -> Key {
-        Key::copy_of(&self.derive(0))
+        Key::copy_of(&self.derive(KEY))
     }
 
-    /// `layers` has the mixers' keys in the order of their turns, and last the sender's. It fails
-    /// only for a key that nobody can seal for.
-    pub(crate) fn build(&self, layers: &[LayerKey]) -> Option<Built> {
-        let (key, mut onion, mut digests) =
-            (self.key(), Vec::new(), Vec::with_capacity(layers.len()));
-        for (purpose, layer) in (1..).zip(layers.iter().rev()) {
-            let inside = if purpose == 1 {
-                &key.expose()[..]
-            } else {
-                &onion
-            };
-            onion = onion::seal(
-                label(self.view),
-                inside,
-                layer,
-                &mut KeyMaterial(self.derive(purpose)),
-            )?;
+    /// A public tag, which tells this seed's statements from those of another under the same view.
+    pub(crate) fn run(&self) -> Digest {
+        *self.derive(RUN)
+    }
+
+    /// `mixers` has their keys in the order of their turns. It fails only for a key that nobody can
+    /// seal for.
+    pub(crate) fn build(&self, mixers: &[LayerKey], innermost: &InnermostKey) -> Option<Built> {
+        let mut material = KeyMaterial(
+            [INNERMOST, SECOND_HALF]
+                .map(|purpose| self.derive(purpose))
+                .into(),
+        );
+        let mut onion = innermost.seal(label(self.view), self.key().expose(), &mut material)?;
+        let mut digests = vec![digest(&onion)];
+        for (purpose, layer) in (INNERMOST + 1..).zip(mixers.iter().rev()) {
+            let mut material = KeyMaterial([self.derive(purpose)].into());
+            onion = onion::seal(label(self.view), &onion, layer, &mut material)?;
             digests.push(digest(&onion));
         }
         digests.reverse();
@@ -89,16 +93,18 @@ impl Seed<'_> {
     }
 }
 
-/// `hpke` takes 32 bytes from its generator, and makes its ephemeral key from them with RFC 9180's
-/// `DeriveKeyPair`. This hands it those bytes.
-struct KeyMaterial(Zeroizing<[u8; 32]>);
+/// `hpke` takes a layer's randomness from its generator: 32 bytes for RFC 9180's `DeriveKeyPair`, or 64
+/// for X-Wing. This hands it those bytes.
+struct KeyMaterial(Vec<Zeroizing<[u8; 32]>>);
 
 impl RngCore for KeyMaterial {
     fn fill_bytes(&mut self, out: &mut [u8]) {
         // Should it ever ask for more, no byte comes twice.
         for chunk in out.chunks_mut(32) {
-            chunk.copy_from_slice(&self.0[..chunk.len()]);
-            *self.0 = blake3::derive_key(domain::FROM_SEED, &*self.0);
+            let next = &mut self.0[0];
+            chunk.copy_from_slice(&next[..chunk.len()]);
+            **next = blake3::derive_key(domain::FROM_SEED, &**next);
+            self.0.rotate_left(1);
         }
     }
 
@@ -125,7 +131,10 @@ mod tests {
     use hpke::{Kem as _, Serializable, kem::X25519HkdfSha256 as Kem};
 
     use super::*;
-    use crate::{crypto::onion::LayerSecret, tests::simulation::rng};
+    use crate::{
+        crypto::{hybrid::HybridSecret, onion::LayerSecret},
+        tests::simulation::rng,
+    };
 
     #[test]
     fn a_layers_ephemeral_key_is_the_one_that_the_standard_derives() {
@@ -135,9 +144,8 @@ mod tests {
             view: &[2; 32],
             place: 3,
         };
-        let built = seed
-            .build(&layers.each_ref().map(LayerSecret::public))
-            .unwrap();
+        let innermost = InnermostKey::Classical(layers[1].public());
+        let built = seed.build(&[layers[0].public()], &innermost).unwrap();
         assert_eq!(
             built.onion[..32],
             Kem::derive_keypair(&*seed.derive(2)).1.to_bytes()[..]
@@ -153,7 +161,33 @@ mod tests {
         );
         assert_eq!(
             (built.onion.len(), inside.len()),
-            (onion_size(1), onion_size(0))
+            (innermost.onion_size(1), innermost.onion_size(0))
         );
+    }
+
+    #[test]
+    fn the_halves_of_a_hybrid_layer_come_from_secrets_of_their_own() {
+        let secret = HybridSecret::generate(&mut rng(1));
+        let seed = Seed {
+            secret: &[1; 32],
+            view: &[2; 32],
+            place: 3,
+        };
+        let innermost = InnermostKey::Hybrid(secret.public());
+        let onion = seed.build(&[], &innermost).unwrap().onion;
+        let ephemeral =
+            curve25519_dalek::MontgomeryPoint::mul_base_clamped(*seed.derive(SECOND_HALF));
+        assert_eq!(onion[1088..1120], ephemeral.to_bytes());
+        assert_eq!(onion.len(), innermost.onion_size(0));
+        assert_eq!(
+            *secret.open(label(seed.view), &onion).unwrap(),
+            seed.key().expose()
+        );
+        // Neither half alone opens it.
+        for at in [0, 1100] {
+            let mut altered = onion.clone();
+            altered[at] ^= 1;
+            assert_eq!(secret.open(label(seed.view), &altered), None);
+        }
     }
 }

@@ -5,9 +5,9 @@ use std::{mem, time::Duration};
 use bytes::Bytes;
 use rand::Rng;
 
+use super::notice::Notice;
 use crate::{
-    AnycastId, GroupPolicy, Identity, PublicIdentity, Refusal, Rejection, Sealed, SecretBytes,
-    SecureRng,
+    AnycastId, Identity, PublicIdentity, Refusal, Rejection, Sealed, SecretBytes, SecureRng,
     collection::{self, Outgoing, Submitter},
     crypto::{
         onion::LayerKey,
@@ -16,13 +16,14 @@ use crate::{
     },
     ids::MessageId,
     keys::HeldKey,
-    limits::MAX_SHUFFLE_RECEIVERS,
+    limits::{MAX_DEDICATED_MIXERS, MAX_SHUFFLE_RECEIVERS},
     request::Answer,
     secret_tap::{Exposure, Secret},
-    shuffle::{self, Answered, Member, Round},
+    shuffle::{self, Answered, DedicatedMixer, Member, Round, Scrutiny},
     wire::{
         message::{Message, Route},
-        shuffle::{ShuffleMessage, View},
+        shuffle::ShuffleMessage,
+        view::View,
     },
 };
 
@@ -66,21 +67,14 @@ pub struct Delay {
     pub longest_hold: Duration,
 }
 
-/// Something about a round that a receiver's owner should hear. None of it depends on the pick.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Notice {
-    /// The round is a plain shuffle, since the sender or another receiver runs an earlier release.
-    PlainShuffle,
-    /// Its policy kept it out of the round.
-    Refused(Refusal),
-}
-
 pub(super) enum State {
     /// It has made its offer.
     AwaitingRing(Offered),
     /// Its submission has left, and the way of collecting has one more message for it.
     Collecting(Box<dyn Submitter>, Key),
     Shuffling(Box<Member>),
+    /// It is no receiver of this anycast.
+    Mixing(DedicatedMixer),
     AwaitingDistribution(HeldKey),
     Acknowledged(MessageId),
     /// Kept so that a replay of the key request is recognised.
@@ -108,7 +102,7 @@ pub(super) struct Entry {
 pub(super) struct ReceiverContext<'a> {
     pub(super) identity: &'a Identity,
     pub(super) sender: &'a PublicIdentity,
-    pub(super) policy: Option<&'a GroupPolicy>,
+    pub(super) scrutiny: Scrutiny<'a>,
     pub(super) exposure: &'a Exposure,
     pub(super) notice: &'a mut Option<Notice>,
     /// Is set for a submission that must not leave at once.
@@ -116,7 +110,7 @@ pub(super) struct ReceiverContext<'a> {
 }
 
 impl Entry {
-    /// Answers a key request.
+    /// Answers the first frame of an anycast.
     pub(super) fn begin(
         id: AnycastId,
         message: Message,
@@ -124,14 +118,77 @@ impl Entry {
         receiver: &mut ReceiverContext<'_>,
         rng: &mut impl SecureRng,
     ) -> Result<(Self, Response), Rejection> {
-        let Message::KeyRequest {
-            receivers,
+        match message {
+            Message::KeyRequest {
+                receivers,
+                timeout,
+                route,
+            } => Self::offer(id, (receivers, timeout, route), now, receiver, rng),
+            Message::Shuffle(ShuffleMessage::Invitation {
+                timeout,
+                senders_key,
+                place,
+                view,
+            }) if shuffle::id_for(&senders_key) == id => {
+                let (mut entry, round) = (
+                    Self::new(id, timeout, now),
+                    Round::new(*receiver.sender, senders_key, view)?,
+                );
+                let response = match receiver.scrutiny.check(&round, &receiver.identity.public()) {
+                    Err(refusal) => entry.refuse(refusal, receiver),
+                    Ok(()) => {
+                        let (identity, knows_a_mixer) =
+                            (receiver.identity, receiver.scrutiny.knows_a_mixer(&round));
+                        let joined = Member::accept_invitation(
+                            round,
+                            place,
+                            knows_a_mixer,
+                            identity,
+                            receiver.exposure,
+                            rng,
+                        )?;
+                        entry.send_onion(joined, identity)
+                    }
+                };
+                Ok((entry, response))
+            }
+            Message::Shuffle(ShuffleMessage::MixRequest {
+                timeout,
+                senders_key,
+            }) if shuffle::id_for(&senders_key) == id => {
+                let (mixer, offer) = DedicatedMixer::offer(*receiver.sender, senders_key, rng);
+                receiver
+                    .exposure
+                    .show(Secret::Layer, || mixer.layer.expose());
+                let mut entry = Self::new(id, timeout, now);
+                // Before its turn come the other offers, the onions, and the other turns.
+                entry.wait_for(timeout * (MAX_DEDICATED_MIXERS as u32 + 2));
+                entry.state = State::Mixing(mixer);
+                let response = entry.reply(&Message::Shuffle(offer), receiver.identity);
+                Ok((entry, response))
+            }
+            _ => Err(Rejection::UnknownAnycast),
+        }
+    }
+
+    fn new(id: AnycastId, timeout: Duration, now: Duration) -> Self {
+        Self {
+            id,
+            patience: timeout * 2,
             timeout,
-            route,
-        } = message
-        else {
-            return Err(Rejection::UnknownAnycast);
-        };
+            expires: now + timeout * 2 + DISTRIBUTION_ALLOWANCE,
+            state: State::Abandoned,
+        }
+    }
+
+    /// Answers a key request.
+    fn offer(
+        id: AnycastId,
+        (receivers, timeout, route): (usize, Duration, Route),
+        now: Duration,
+        receiver: &mut ReceiverContext<'_>,
+        rng: &mut impl SecureRng,
+    ) -> Result<(Self, Response), Rejection> {
         let accountable = match route {
             Route::Shuffle(key) if shuffle::id_for(&key) == id => Some(key),
             Route::Shuffle(_) if receivers > MAX_SHUFFLE_RECEIVERS => {
@@ -139,15 +196,10 @@ impl Entry {
             }
             _ => None,
         };
-        let (patience, state) = (timeout * 2, State::Abandoned);
-        let mut entry = Self {
-            id,
-            patience,
-            timeout,
-            expires: now + patience + DISTRIBUTION_ALLOWANCE,
-            state,
-        };
-        if receiver.policy.is_some() && accountable.is_none() {
+        let hybrid_timeout =
+            accountable.and_then(|key| shuffle::read_hybrid_timeout(&key, timeout));
+        let mut entry = Self::new(id, hybrid_timeout.unwrap_or(timeout), now);
+        if receiver.scrutiny.groups.is_some() && accountable.is_none() {
             let refusal = entry.refuse(Refusal::ClosedGroup, receiver);
             return Ok((entry, refusal));
         }
@@ -160,6 +212,7 @@ impl Entry {
                 Message::Shuffle(ShuffleMessage::Offer {
                     ring_key,
                     layer_key,
+                    is_hybrid: hybrid_timeout.is_some(),
                 })
             }
             (ring_key, layer_key) => Message::KeyOffer {
@@ -215,7 +268,9 @@ impl Entry {
             message => message,
         };
         match (mem::replace(&mut self.state, State::Abandoned), message) {
-            (State::AwaitingRing(_), Message::Ring { .. }) if receiver.policy.is_some() => {
+            (State::AwaitingRing(_), Message::Ring { .. })
+                if receiver.scrutiny.groups.is_some() =>
+            {
                 Ok(self.refuse(Refusal::ClosedGroup, receiver))
             }
             (
@@ -258,6 +313,13 @@ impl Entry {
                     &Message::Shuffle(reply.ok_or(Rejection::OutOfTurn)?),
                     identity,
                 ))
+            }
+            (State::Mixing(mixer), Message::Shuffle(ShuffleMessage::MixerBatch(view, batch))) => {
+                let reply = mixer.mix(*receiver.sender, view, &batch, identity, rng)?;
+                Ok(Response::Close {
+                    frame: Message::Shuffle(reply).sign(self.id, identity),
+                    sealed: None,
+                })
             }
             (State::Collecting(submitter, key), message) => {
                 let reply = submitter.on_message(self.id, message, rng);
@@ -345,24 +407,30 @@ impl Entry {
             .submitter
             .into_layer()
             .filter(|_| round.receivers() == offered.receivers);
-        let own = receiver.identity.public();
-        if let Some(Err(refusal)) = receiver
-            .policy
-            .map(|policy| policy.check(&round.view.members, receiver.sender, &own))
-        {
+        if let Err(refusal) = receiver.scrutiny.check(&round, &receiver.identity.public()) {
             return Ok(self.refuse(refusal, receiver));
         }
-        let (member, onion) = Member::join(
-            round,
-            layer.ok_or(Rejection::BadView)?,
-            receiver.identity,
-            receiver.exposure,
-            rng,
-        )?;
-        self.patience = member.patience(self.timeout);
-        self.expires = self.expires.saturating_add(self.patience);
+        if !round.is_hybrid() {
+            *receiver.notice = Some(Notice::ClassicalShuffle);
+        }
+        let layer = layer.ok_or(Rejection::BadView)?;
+        let joined = Member::join(round, layer, receiver.identity, receiver.exposure, rng)?;
+        Ok(self.send_onion(joined, receiver.identity))
+    }
+
+    fn send_onion(
+        &mut self,
+        (member, onion): (Box<Member>, ShuffleMessage),
+        identity: &Identity,
+    ) -> Response {
+        self.wait_for(member.patience(self.timeout));
         self.state = State::Shuffling(member);
-        Ok(self.reply(&Message::Shuffle(onion), receiver.identity))
+        self.reply(&Message::Shuffle(onion), identity)
+    }
+
+    fn wait_for(&mut self, patience: Duration) {
+        self.patience = patience;
+        self.expires = self.expires.saturating_add(patience);
     }
 
     fn reply(&self, message: &Message, identity: &Identity) -> Response {

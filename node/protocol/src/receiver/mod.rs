@@ -4,6 +4,7 @@
 //! can be resumed on a new one. Nothing in here knows whether the receiver was picked.
 
 mod entry;
+mod notice;
 mod requests;
 
 use std::{
@@ -15,12 +16,12 @@ use std::{
 use bytes::Bytes;
 
 pub use self::entry::Response;
-#[doc(hidden)]
-pub use self::entry::{Delay, Notice};
 use self::entry::{Entry, ReceiverContext};
+#[doc(hidden)]
+pub use self::{entry::Delay, notice::Notice};
 use crate::{
     AnycastId, GroupPolicy, Identity, PublicIdentity, Rejection, SecureRng,
-    limits::REMEMBERED_ANYCASTS, request::PeerRequest, secret_tap::Exposure,
+    limits::REMEMBERED_ANYCASTS, request::PeerRequest, secret_tap::Exposure, shuffle::Scrutiny,
     wire::message::Message,
 };
 
@@ -47,13 +48,15 @@ pub struct Job {
     pub body: Option<Bytes>,
 }
 
-/// The state of one possible receiver, for all its senders and anycasts.
+/// The state of one possible receiver, for all its senders and anycasts. It also serves as a dedicated
+/// mixer for a sender who asks.
 pub struct Receiver {
     identity: Arc<Identity>,
     /// For each sender, oldest first.
     anycasts: BTreeMap<PublicIdentity, VecDeque<Entry>>,
     has_disk: bool,
     policy: Option<GroupPolicy>,
+    trusted_mixers: Vec<PublicIdentity>,
     notice: Option<Notice>,
     exposure: Exposure,
 }
@@ -66,6 +69,7 @@ impl Receiver {
             anycasts: BTreeMap::new(),
             has_disk: false,
             policy: None,
+            trusted_mixers: Vec::new(),
             notice: None,
             exposure: Exposure::default(),
         }
@@ -74,6 +78,12 @@ impl Receiver {
     /// From now on it takes part only in the open groups that `policy` accepts.
     pub fn insist_on(&mut self, policy: GroupPolicy) {
         self.policy = Some(policy);
+    }
+
+    /// From now on it takes part in a round with dedicated mixers only if one of these is among them. Without
+    /// any it takes part in all such rounds, or in none if it [insists on](Self::insist_on) open groups.
+    pub fn trust_mixers(&mut self, mixers: Vec<PublicIdentity>) {
+        self.trusted_mixers = mixers;
     }
 
     /// What its owner should hear of the latest frame.
@@ -150,7 +160,10 @@ impl Receiver {
             delay: &mut delay,
             identity: &self.identity,
             sender,
-            policy: self.policy.as_ref(),
+            scrutiny: Scrutiny {
+                groups: self.policy.as_ref(),
+                trusted_mixers: &self.trusted_mixers,
+            },
             exposure: &self.exposure,
             notice: &mut self.notice,
         };

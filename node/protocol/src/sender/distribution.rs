@@ -58,7 +58,16 @@ impl Anycast {
         self.actions.push_back(Action::Broadcast(frame.clone()));
         let bytes = (frame.len() + body.as_ref().map_or(0, Bytes::len)) as f64 * receivers as f64;
         self.deadline = now + self.order.timeout + Duration::from_secs_f64(bytes / SLOWEST_UPLINK);
-        let (has_body, replies) = (vec![false; receivers], Replies::new(receivers));
+        // With dedicated mixers a round is so short that one more round trip would show. No receiver has
+        // any of a new body, so it need not be asked where to begin.
+        let is_eager = !self.order.channel.dedicated_mixers().is_empty();
+        if let Some(body) = body.as_ref().filter(|_| is_eager) {
+            self.actions.extend(
+                body.chunks(MAX_PIECE)
+                    .map(|piece| Action::Broadcast(body.slice_ref(piece))),
+            );
+        }
+        let (has_body, replies) = (vec![is_eager; receivers], Replies::new(receivers));
         self.state = State::Delivering(Box::new(Delivering {
             frame,
             message_id,

@@ -39,15 +39,18 @@ impl Anycast {
                 ring_key,
                 layer_key,
                 is_accountable: false,
+                is_hybrid: false,
                 round_trip,
             },
             Message::Shuffle(ShuffleMessage::Offer {
                 ring_key,
                 layer_key,
+                is_hybrid,
             }) if self.mixers.is_some() => Offer {
                 ring_key,
                 layer_key: Some(layer_key),
                 is_accountable: true,
+                is_hybrid,
                 round_trip,
             },
             _ => return Err(Rejection::OutOfTurn),

@@ -21,6 +21,7 @@ use crate::{
     Abort, AnycastId, Identity, KeyTiming, Rejection, SecureRng,
     collection::{self, Collector},
     crypto::{
+        hybrid::HybridSecret,
         keys::KeySet,
         submission::{Context, Submissions},
     },
@@ -28,7 +29,7 @@ use crate::{
     replies::Replies,
     request::Answer,
     secret_tap::Exposure,
-    shuffle::{self, Coordinator},
+    shuffle::{self, Coordinator, Recruiter},
     wire::message::{Message, Route},
 };
 
@@ -37,9 +38,9 @@ use crate::{
 pub enum Action {
     /// Send this frame to every receiver.
     Broadcast(Bytes),
-    /// Send a frame to one receiver.
+    /// Send a frame to one receiver, or to a dedicated mixer.
     Send {
-        /// Its position in the order.
+        /// Its position in the order. The mixers have those after the last receiver.
         to: usize,
         /// The signed frame.
         frame: Bytes,
@@ -70,6 +71,7 @@ pub enum Milestone {
 
 enum State {
     AwaitingOffers(Box<dyn Collector>, Replies<Offer>),
+    Recruiting(Box<Recruiter>),
     Shuffling(Box<Coordinator>),
     Collecting(Box<dyn Collector>, Context),
     ReadyToVerify(Context, Submissions),
@@ -105,7 +107,10 @@ pub struct Anycast {
     prepared: Option<KeySet>,
     /// The mixers' places, if it has offered the accountable shuffle.
     mixers: Option<Vec<usize>>,
+    /// The secret for the innermost layer, until the receivers' offers show whether all can use it.
+    hybrid: Option<HybridSecret>,
     outdated: Vec<usize>,
+    classical: Vec<usize>,
     state: State,
     deadline: Duration,
     actions: VecDeque<Action>,
@@ -120,34 +125,67 @@ impl Anycast {
         rng: &mut impl SecureRng,
     ) -> Result<Self, OrderError> {
         order.check()?;
-        let mut id = AnycastId::random(rng);
-        let receivers = order.receivers.len();
-        let collector = collection::collector(&order.channel, receivers, rng);
-        let accountable = order.channel.shuffle().filter(|shuffle| !shuffle.is_plain);
-        if let (Some(_), Route::Shuffle(key)) = (accountable, collector.route()) {
-            id = shuffle::id_for(&key);
+        if order
+            .channel
+            .dedicated_mixers()
+            .contains(&identity.public())
+        {
+            return Err(OrderError::SenderMixes);
         }
-        let request = Message::KeyRequest {
-            receivers,
-            timeout: order.timeout,
-            route: collector.route(),
-        };
-        Ok(Self {
-            actions: [Action::Broadcast(request.sign(id, &identity))].into(),
-            state: State::AwaitingOffers(collector, Replies::new(receivers)),
+        let mut anycast = Self::new(identity, order, AnycastId::random(rng), now);
+        match anycast.order.channel.dedicated_mixers() {
+            [] => anycast.request_keys(rng),
+            _ => anycast.recruit_mixers(now, rng),
+        }
+        Ok(anycast)
+    }
+
+    /// One that has yet to be given its first state.
+    fn new(identity: Arc<Identity>, order: Order, id: AnycastId, now: Duration) -> Self {
+        Self {
+            actions: VecDeque::new(),
+            state: State::Finished,
             deadline: now + order.timeout,
             id,
             identity,
+            asked: vec![now; order.receivers.len()],
             order,
             prepares: false,
             streams: false,
             timing: KeyTiming::default(),
-            asked: vec![now; receivers],
             exposure: Exposure::default(),
             prepared: None,
-            mixers: accountable.map(|shuffle| shuffle.draw_mixers(receivers, rng)),
+            mixers: None,
+            hybrid: None,
             outdated: Vec::new(),
-        })
+            classical: Vec::new(),
+        }
+    }
+
+    fn request_keys(&mut self, rng: &mut impl SecureRng) {
+        let (receivers, mut timeout) = (self.order.receivers.len(), self.order.timeout);
+        let collector = collection::collector(&self.order.channel, receivers, rng);
+        let accountable = self
+            .order
+            .channel
+            .shuffle()
+            .filter(|shuffle| !shuffle.is_plain);
+        if let (Some(shuffle), Route::Shuffle(key)) = (accountable, collector.route()) {
+            (self.id, timeout) = (
+                shuffle::id_for(&key),
+                shuffle::hybrid_timeout(&key, timeout),
+            );
+            self.mixers = Some(shuffle.draw_mixers(receivers, rng));
+            self.hybrid = Some(HybridSecret::generate(rng));
+        }
+        let request = Message::KeyRequest {
+            receivers,
+            timeout,
+            route: collector.route(),
+        };
+        self.actions
+            .push_back(Action::Broadcast(request.sign(self.id, &self.identity)));
+        self.state = State::AwaitingOffers(collector, Replies::new(receivers));
     }
 
     /// Corrupts this sender, for an audit.
@@ -184,6 +222,12 @@ impl Anycast {
         &self.outdated
     }
 
+    /// The receivers who know the accountable shuffle, but not its hybrid layer. If there are any, whoever
+    /// records the round can read its keys once X25519 is broken. That holds for a plain shuffle too.
+    pub fn classical(&self) -> &[usize] {
+        &self.classical
+    }
+
     /// T after the start while keys are collected, or in a shuffle T after the latest step began.
     /// Distribution gets its own T, more for a large message, and at least T after each
     /// acknowledgement.
@@ -191,10 +235,10 @@ impl Anycast {
         self.deadline
     }
 
-    /// A frame arrived on the authenticated link to receiver `from`.
+    /// A frame arrived on the authenticated link to the receiver or mixer at position `from`.
     pub fn on_frame(&mut self, from: usize, frame: &Bytes, now: Duration) {
         self.expire(now);
-        let Some(author) = self.order.receivers.get(from) else {
+        let Some(author) = self.order.party(from).filter(|_| !self.has_released(from)) else {
             return;
         };
         let outcome = Message::verify(frame, author).and_then(|(id, message)| {
@@ -216,6 +260,9 @@ impl Anycast {
 
     /// The link to `receiver` could not be made, or broke.
     pub fn on_link_lost(&mut self, receiver: usize, reason: String) {
+        if self.has_released(receiver) {
+            return;
+        }
         match &mut self.state {
             State::Delivering(delivering) if delivering.replies.awaits(receiver) => {
                 delivering.has_body[receiver] = false;
@@ -263,13 +310,21 @@ impl Anycast {
     ) -> Result<(), Rejection> {
         match (&mut self.state, message) {
             (
-                State::AwaitingOffers(..) | State::Shuffling(_) | State::Collecting(..),
+                State::AwaitingOffers(..)
+                | State::Recruiting(_)
+                | State::Shuffling(_)
+                | State::Collecting(..),
                 Message::Answer(_, Answer::Refused(refusal)),
             ) => self.finish(Err(Abort::Refused {
                 receiver: from,
                 refusal,
             })),
             (State::AwaitingOffers(..), message) => self.on_offer(from, message, now)?,
+            (State::Recruiting(recruiter), Message::Shuffle(message)) => {
+                if let Some(offers) = recruiter.on_message(from, message, frame)? {
+                    self.send_invitations(offers, now);
+                }
+            }
             (State::Shuffling(coordinator), Message::Shuffle(message)) => {
                 let step = coordinator.on_message(from, message, frame)?;
                 self.take_step(step, now);
@@ -290,6 +345,7 @@ impl Anycast {
             self.state,
             State::AwaitingOffers(..)
                 | State::Collecting(..)
+                | State::Recruiting(_)
                 | State::Shuffling(_)
                 | State::AwaitingKept(..)
         )
@@ -304,6 +360,9 @@ impl Anycast {
                 receivers: replies.missing(),
             },
             State::Collecting(collector, _) => collector.on_timeout(),
+            State::Recruiting(recruiter) => Abort::Silent {
+                receivers: recruiter.missing(),
+            },
             State::Shuffling(coordinator) => coordinator.on_timeout(),
             State::AwaitingKept(_, replies) => Abort::Silent {
                 receivers: replies.missing(),

@@ -10,6 +10,8 @@ pub(super) struct Offer {
     pub(super) layer_key: Option<LayerKey>,
     /// It knows the accountable shuffle.
     pub(super) is_accountable: bool,
+    /// It knows the hybrid layer too.
+    pub(super) is_hybrid: bool,
     /// From the key request to this answer.
     pub(super) round_trip: Duration,
 }

@@ -5,7 +5,10 @@ use std::{collections::BTreeSet, time::Duration};
 use crate::{
     PublicIdentity, SecretBytes,
     collection::Channel,
-    limits::{LEAST_MIXERS, MAX_ADDRESS, MAX_MESSAGE, MAX_MIXERS, MAX_RECEIVERS, MAX_TIMEOUT},
+    limits::{
+        LEAST_MIXERS, MAX_ADDRESS, MAX_DEDICATED_MIXERS, MAX_MESSAGE, MAX_MIXERS, MAX_RECEIVERS,
+        MAX_TIMEOUT,
+    },
 };
 
 /// One anycast that the sender is to make.
@@ -59,6 +62,22 @@ pub enum OrderError {
     /// Too few or too many mixers were asked for.
     #[error("a shuffle has from {LEAST_MIXERS} to {MAX_MIXERS} mixers")]
     Mixers,
+    /// This many dedicated mixers were named, which is too few or too many.
+    #[error("{0} dedicated mixers were named; name 1 to {MAX_DEDICATED_MIXERS}")]
+    DedicatedMixers(usize),
+    /// A dedicated mixer is listed twice, or is a possible receiver too.
+    #[error(
+        "a dedicated mixer is listed twice, or is a possible receiver too; give each key one part"
+    )]
+    RepeatedMixer,
+    /// The sender is among the dedicated mixers.
+    #[error(
+        "the sender is among the dedicated mixers, who are there to hide the pick from it; leave its key out"
+    )]
+    SenderMixes,
+    /// Dedicated mixers were named for the plain shuffle.
+    #[error("the plain shuffle has no dedicated mixers; choose one of the two")]
+    PlainShuffle,
 }
 
 impl Order {
@@ -68,10 +87,7 @@ impl Order {
         if matches!(&self.channel, Channel::Address(address) if address.len() > MAX_ADDRESS) {
             return Err(OrderError::Address);
         }
-        let limit = self
-            .channel
-            .shuffle()
-            .map_or(MAX_RECEIVERS, |shuffle| shuffle.max_receivers());
+        let limit = self.max_receivers()?;
         if self
             .channel
             .shuffle()
@@ -85,10 +101,22 @@ impl Order {
         if self.receivers.iter().collect::<BTreeSet<_>>().len() != given {
             return Err(OrderError::RepeatedReceiver);
         }
-        if !(1..=given).contains(&self.actual) {
+        let mixers = self.channel.dedicated_mixers();
+        if self
+            .receivers
+            .iter()
+            .chain(mixers)
+            .collect::<BTreeSet<_>>()
+            .len()
+            != given + mixers.len()
+        {
+            return Err(OrderError::RepeatedMixer);
+        }
+        let limit = given.min(MAX_RECEIVERS);
+        if !(1..=limit).contains(&self.actual) {
             return Err(OrderError::Actual {
                 given: self.actual,
-                limit: given,
+                limit,
             });
         }
         if self.message.len() > MAX_MESSAGE {
@@ -98,5 +126,30 @@ impl Order {
             return Err(OrderError::Timeout);
         }
         Ok(())
+    }
+
+    fn max_receivers(&self) -> Result<usize, OrderError> {
+        match &self.channel {
+            Channel::MixedBy { settings, .. } if settings.is_plain => Err(OrderError::PlainShuffle),
+            Channel::MixedBy { mixers, .. }
+                if !(1..=MAX_DEDICATED_MIXERS).contains(&mixers.len()) =>
+            {
+                Err(OrderError::DedicatedMixers(mixers.len()))
+            }
+            Channel::MixedBy { settings, mixers } => {
+                Ok(settings.max_receivers_mixed_by(mixers.len()))
+            }
+            other => Ok(other
+                .shuffle()
+                .map_or(MAX_RECEIVERS, |shuffle| shuffle.max_receivers())),
+        }
+    }
+
+    /// The party at this position: a receiver, or after those a dedicated mixer.
+    pub(super) fn party(&self, position: usize) -> Option<&PublicIdentity> {
+        match position.checked_sub(self.receivers.len()) {
+            None => self.receivers.get(position),
+            Some(turn) => self.channel.dedicated_mixers().get(turn),
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! An anycast in two halves: one that ends with the keys, and one that starts from them. For
 //! `panini-node`: not a stable interface.
 
-use std::{collections::VecDeque, mem, sync::Arc, time::Duration};
+use std::{mem, sync::Arc, time::Duration};
 
 use super::{Action, Anycast, Order, OrderError, State};
 use crate::{
@@ -42,20 +42,8 @@ impl Anycast {
     ) -> Result<Self, OrderError> {
         order.check()?;
         Ok(Self {
-            id,
-            identity,
-            deadline: now + order.timeout,
-            order,
-            prepares: false,
-            streams: false,
-            timing: Default::default(),
-            asked: Vec::new(),
-            exposure: Default::default(),
-            prepared: None,
-            mixers: None,
-            outdated: Vec::new(),
             state: State::ReadyToDraw(keys),
-            actions: VecDeque::new(),
+            ..Self::new(identity, order, id, now)
         })
     }
 

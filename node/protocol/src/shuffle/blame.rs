@@ -11,15 +11,16 @@ use crate::{
         cores,
         seed::{Digest, digest_of_list},
     },
-    wire::shuffle::Claim,
+    wire::shuffle::{Claim, Statement},
 };
 
 /// It holds digests and small signed statements, and no onion.
 pub(super) struct Record {
     pub(super) round: Round,
-    pub(super) receivers: Vec<PublicIdentity>,
-    /// For each place, the statement about its onion, and the digest in that.
-    pub(super) onions: Vec<(Bytes, Digest)>,
+    /// Who has each place: the receivers, and then any dedicated mixers.
+    pub(super) parties: Vec<PublicIdentity>,
+    /// For each receiver, the signed frame about its onion, and what that says.
+    pub(super) onions: Vec<(Bytes, Statement)>,
     /// The sorted digests of the first batch, and of that after each turn.
     pub(super) batches: Vec<Vec<Digest>>,
     /// The digest of the last of those lists.
@@ -37,10 +38,11 @@ pub(super) struct Revealed {
 }
 
 impl Record {
-    pub(super) fn new(round: Round, receivers: Vec<PublicIdentity>) -> Self {
+    pub(super) fn new(round: Round, mut parties: Vec<PublicIdentity>) -> Self {
+        parties.extend(round.dedicated_mixers().iter().map(|signed| signed.mixer));
         Self {
             round,
-            receivers,
+            parties,
             onions: Vec::new(),
             batches: Vec::new(),
             latest_digest: Digest::default(),
@@ -73,7 +75,7 @@ impl Record {
             let culprit = match fault {
                 None => continue,
                 Some(Fault::BadOnion) => *place,
-                Some(Fault::LostIn(turn)) => self.round.view.mixers[turn],
+                Some(Fault::LostIn(turn)) => self.round.mixers[turn],
             };
             proofs.entry(culprit).or_insert_with(|| match fault {
                 Some(Fault::LostIn(turn)) => Proof::LostOnion {
@@ -94,7 +96,7 @@ impl Record {
         }
         let evidence = proofs
             .iter()
-            .map(|(place, proof)| proof.write(&self.round, &self.receivers[*place]));
+            .map(|(place, proof)| proof.write(&self.round, &self.parties[*place]));
         (!proofs.is_empty()).then(|| Abort::Cheated {
             evidence: evidence.collect(),
             receivers: proofs.keys().copied().collect(),
@@ -104,7 +106,7 @@ impl Record {
     /// Follows one onion through all turns that were taken.
     fn follow(&self, place: usize, revealed: &Revealed) -> Option<Fault> {
         let digests = self.round.build(&revealed.seed, place)?.digests;
-        if digests[0] != self.onions[place].1 {
+        if Claim::Onion(digests[0]) != self.onions[place].1.claim {
             return Some(Fault::BadOnion);
         }
         let is_lost = |turn: &usize| {
@@ -119,7 +121,7 @@ impl Record {
     fn groundless(&self, revealed: &[(usize, &Revealed)]) -> Option<(usize, Proof)> {
         match (&self.complaint, revealed) {
             (Some(complaint), _) if revealed.len() == self.round.receivers() => Some((
-                self.round.view.mixers[self.turns.len()],
+                self.round.mixers[self.turns.len()],
                 Proof::FalseComplaint {
                     complaint: complaint.clone(),
                     seeds: revealed.iter().map(|(_, revealed)| revealed.seed).collect(),
@@ -138,8 +140,11 @@ impl Record {
 
     fn is_no_go(&self, place: usize, statement: &Bytes) -> bool {
         matches!(
-            self.round.verify(statement, &self.receivers[place]),
-            Ok((_, Claim::NoGo(..)))
+            self.round.verify(statement, &self.parties[place]),
+            Ok(Statement {
+                claim: Claim::NoGo(..),
+                ..
+            })
         )
     }
 }

@@ -10,24 +10,25 @@ use crate::{
     Abort, PublicIdentity, Rejection,
     crypto::{
         identity::SIGNATURE_LENGTH,
-        onion::{LayerSecret, peel_each},
-        seed::{self, Digest, digest_of_list, onion_size, sorted_digests},
+        innermost::InnermostSecret,
+        onion::peel_each,
+        seed::{self, Digest, digest_of_list, sorted_digests},
         submission::{Key, all_distinct},
     },
     keys::KeySet,
     replies::Replies,
-    wire::shuffle::{Claim, ShuffleMessage},
+    wire::shuffle::{Claim, ShuffleMessage, Statement},
 };
 
 pub(crate) struct Coordinator {
-    layer: LayerSecret,
+    innermost: InnermostSecret,
     record: Record,
     stage: Stage,
 }
 
 enum Stage {
     /// Nothing moves until all are in, so delaying one tells nothing about whose it is.
-    Onions(Replies<(Bytes, Bytes)>),
+    Onions(Replies<((Bytes, Statement), Bytes)>),
     Turn(usize),
     Votes(Vec<Key>, Replies<[u8; SIGNATURE_LENGTH]>),
     Certificates(Vec<Key>, Replies<()>),
@@ -38,7 +39,9 @@ enum Stage {
 /// What follows at the sender from one event.
 pub(crate) enum Step {
     Wait,
-    Send(usize, ShuffleMessage),
+    /// Each to the party at its place.
+    Send(Vec<(usize, ShuffleMessage)>),
+    /// To every receiver.
     Broadcast(ShuffleMessage),
     /// The keys are in, and everyone is to vote on this list.
     Vote(ShuffleMessage),
@@ -47,11 +50,15 @@ pub(crate) enum Step {
 }
 
 impl Coordinator {
-    pub(crate) fn new(round: Round, layer: LayerSecret, receivers: Vec<PublicIdentity>) -> Self {
+    pub(crate) fn new(
+        round: Round,
+        innermost: InnermostSecret,
+        receivers: Vec<PublicIdentity>,
+    ) -> Self {
         Self {
             stage: Stage::Onions(Replies::new(receivers.len())),
             record: Record::new(round, receivers),
-            layer,
+            innermost,
         }
     }
 
@@ -62,32 +69,50 @@ impl Coordinator {
         message: ShuffleMessage,
         frame: &Bytes,
     ) -> Result<Step, Rejection> {
-        let Record {
-            round, receivers, ..
-        } = &self.record;
-        let claim_in = |statement: &Bytes| match round.verify(statement, &receivers[from])? {
-            (place, claim) if place == from => Ok(claim),
-            _ => Err(Rejection::BadStatement),
+        let Record { round, parties, .. } = &self.record;
+        let read = |signed: &Bytes| {
+            let statement = round.verify(signed, &parties[from])?;
+            (statement.place == from)
+                .then_some(statement)
+                .ok_or(Rejection::BadStatement)
         };
         match (&mut self.stage, message) {
-            (Stage::Onions(replies), ShuffleMessage::Onion { statement, onion }) => {
-                if onion.len() != onion_size(round.turns())
-                    || claim_in(&statement)? != Claim::Onion(seed::digest(&onion))
+            (
+                Stage::Onions(replies),
+                ShuffleMessage::Onion {
+                    statement: signed,
+                    onion,
+                },
+            ) => {
+                let statement = read(&signed)?;
+                if onion.len() != round.onion_size(0)
+                    || statement.claim != Claim::Onion(seed::digest(&onion))
                 {
                     return Err(Rejection::BadStatement);
                 }
-                let all = replies.answer(from, (Bytes::copy_from_slice(&statement), onion))?;
+                let all =
+                    replies.answer(from, ((Bytes::copy_from_slice(&signed), statement), onion))?;
                 Ok(all.map_or(Step::Wait, |all| self.begin_turns(all)))
             }
             (Stage::Turn(turn), ShuffleMessage::Peeled { statement, batch })
-                if round.view.mixers[*turn] == from =>
+                if round.mixers[*turn] == from =>
             {
-                let (turn, claim) = (*turn, claim_in(&statement)?);
+                let (turn, claim) = (*turn, read(&statement)?.claim);
                 self.end_turn(turn, claim, &statement, batch)
             }
             (_, ShuffleMessage::Statement(statement))
                 if (statement.view, statement.place) == (round.hash, from) =>
             {
+                // A seed of another run convicts nobody, and a go with a run fits no certificate.
+                let run = match statement.claim {
+                    Claim::Seed(_) | Claim::NoGo(..) => {
+                        self.record.onions.get(from).and_then(|onion| onion.1.run)
+                    }
+                    _ => None,
+                };
+                if statement.run != run {
+                    return Err(Rejection::BadStatement);
+                }
                 self.on_claim(from, statement.claim, frame)
             }
             (Stage::Certificates(keys, replies), ShuffleMessage::Certified) => Ok(replies
@@ -107,7 +132,7 @@ impl Coordinator {
         };
         Ok(match (&mut self.stage, claim) {
             (Stage::Turn(turn), Claim::Complaint(got))
-                if round.view.mixers[*turn] == from && got == latest =>
+                if round.mixers[*turn] == from && got == latest =>
             {
                 self.record.complaint = Some(frame.clone());
                 self.ask_for_seeds()
@@ -146,12 +171,9 @@ impl Coordinator {
         })
     }
 
-    fn begin_turns(&mut self, onions: Vec<(Bytes, Bytes)>) -> Step {
-        let (statements, onions): (Vec<Bytes>, Vec<Bytes>) = onions.into_iter().unzip();
-        self.record.onions = statements
-            .into_iter()
-            .zip(onions.iter().map(|onion| seed::digest(onion)))
-            .collect();
+    fn begin_turns(&mut self, replies: Vec<((Bytes, Statement), Bytes)>) -> Step {
+        let onions: Vec<Bytes>;
+        (self.record.onions, onions) = replies.into_iter().unzip();
         self.record
             .add_batch(sorted_digests(onions.iter().map(|onion| &onion[..])));
         self.pass_on(0, onions.concat().into())
@@ -165,7 +187,7 @@ impl Coordinator {
         batch: Bytes,
     ) -> Result<Step, Rejection> {
         let (size, receivers) = (
-            onion_size(self.record.round.turns() - turn - 1),
+            self.record.round.onion_size(turn + 1),
             self.record.round.receivers(),
         );
         if !batch.len().is_multiple_of(size) || batch.len() > size * receivers {
@@ -188,15 +210,19 @@ impl Coordinator {
     /// Passes the batch to the mixer of this turn, or opens it once all have had theirs.
     fn pass_on(&mut self, turn: usize, batch: Bytes) -> Step {
         let round = &self.record.round;
-        if let Some(mixer) = round.view.mixers.get(turn) {
+        if let Some(mixer) = round.mixers.get(turn) {
             self.stage = Stage::Turn(turn);
-            return Step::Send(*mixer, ShuffleMessage::Batch(batch));
+            let batch = match round.dedicated_mixers() {
+                [] => ShuffleMessage::Batch(batch),
+                _ => ShuffleMessage::MixerBatch(round.view.clone(), batch),
+            };
+            return Step::Send(vec![(*mixer, batch)]);
         }
         let open = |onion: &[u8]| {
-            let key = self.layer.open_innermost(seed::label(&round.hash), onion)?;
+            let key = self.innermost.open(seed::label(&round.hash), onion)?;
             Some(Key::copy_of(key.as_slice().try_into().ok()?))
         };
-        let onions: Vec<&[u8]> = batch.chunks(onion_size(0)).collect();
+        let onions: Vec<&[u8]> = batch.chunks(round.onion_size(turn)).collect();
         match peel_each(&onions, open) {
             Some(keys) if all_distinct(keys.iter().map(Key::expose)) => {
                 let list: Vec<Digest> = self.record.batches[turn].clone();
@@ -216,6 +242,31 @@ impl Coordinator {
         Step::Broadcast(ShuffleMessage::SeedRequest)
     }
 
+    /// Whether no onion has been mixed yet.
+    pub(crate) fn awaits_onions(&self) -> bool {
+        matches!(self.stage, Stage::Onions(_))
+    }
+
+    /// The keys of a closed group, while its receivers vote on them.
+    pub(crate) fn keys_under_vote(&self) -> Option<KeySet> {
+        match &self.stage {
+            Stage::Votes(keys, _) if self.record.round.view.members.is_empty() => Some(KeySet(
+                keys.iter().map(|key| Key::copy_of(key.expose())).collect(),
+            )),
+            _ => None,
+        }
+    }
+
+    /// Whether this is a dedicated mixer whose turn is over, or will not come.
+    pub(crate) fn has_released(&self, party: usize) -> bool {
+        let turn = party.checked_sub(self.record.round.receivers());
+        turn.is_some_and(|turn| match self.stage {
+            Stage::Onions(_) => false,
+            Stage::Turn(current) => turn < current,
+            _ => true,
+        })
+    }
+
     /// While seeds are collected, the others may still prove who cheated.
     pub(crate) fn on_link_lost(&mut self, receiver: usize, reason: String) -> Step {
         match &mut self.stage {
@@ -231,7 +282,7 @@ impl Coordinator {
     pub(crate) fn on_timeout(&self) -> Abort {
         let receivers: Vec<usize> = match &self.stage {
             Stage::Onions(replies) => replies.missing(),
-            Stage::Turn(turn) => vec![self.record.round.view.mixers[*turn]],
+            Stage::Turn(turn) => vec![self.record.round.mixers[*turn]],
             Stage::Votes(_, replies) => replies.missing(),
             Stage::Certificates(_, replies) => replies.missing(),
             Stage::Seeds(seeds, _) => match self.record.blame(seeds) {

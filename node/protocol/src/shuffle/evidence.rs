@@ -1,8 +1,8 @@
-//! Evidence that a receiver cheated in a shuffle, which anyone can check.
+//! Evidence that a receiver or a mixer cheated in a shuffle, which anyone can check.
 //!
 //! It rests on the culprit's own signatures alone, so whoever hands it over need not be trusted. It
-//! holds no key that was ever used. It shows the sender's public key and the group's size, and of an
-//! open group every member's public key.
+//! holds no key that was ever used. It shows the public keys of the sender and of any dedicated
+//! mixers, the group's size, and of an open group every member's public key.
 
 use std::fmt;
 
@@ -16,19 +16,23 @@ use crate::{
         cores,
         seed::{Digest, digest_of_list},
     },
-    limits::{MAX_EVIDENCE, MAX_RECEIVERS},
+    limits::{MAX_EVIDENCE, MAX_MIXED_RECEIVERS},
     wire::shuffle::{Claim, MAX_STATEMENT},
 };
 
 const MAGIC: &[u8] = b"panini-evidence\n";
-const FORMAT: u8 = 1;
+/// The formats, which differ in the view.
+const CLASSICAL: u8 = 1;
+const HYBRID: u8 = 2;
 
 /// What evidence proves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Conviction {
-    /// The receiver who cheated.
+    /// Who cheated.
     pub culprit: PublicIdentity,
+    /// Whether that was a dedicated mixer, and not a receiver.
+    pub is_mixer: bool,
     /// What it did.
     pub offence: Offence,
     /// The sender of the round.
@@ -101,12 +105,12 @@ pub fn check(evidence: &[u8]) -> Result<Conviction, InvalidEvidence> {
         .strip_prefix(MAGIC)
         .filter(|_| evidence.len() <= MAX_EVIDENCE);
     let mut reader = Reader::new(rest.ok_or(InvalidEvidence::Foreign)?);
-    match reader.byte()? {
-        FORMAT => {}
-        other => return Err(InvalidEvidence::Format(other)),
+    let format = reader.byte()?;
+    if ![CLASSICAL, HYBRID].contains(&format) {
+        return Err(InvalidEvidence::Format(format));
     }
     let (round, culprit) = (
-        Round::read(&mut reader)?,
+        Round::read(&mut reader, format == HYBRID)?,
         PublicIdentity::read(&mut reader)?,
     );
     let proof = Proof::read(&mut reader)?;
@@ -116,6 +120,10 @@ pub fn check(evidence: &[u8]) -> Result<Conviction, InvalidEvidence> {
         .ok_or(InvalidEvidence::Unproven)?;
     Ok(Conviction {
         culprit,
+        is_mixer: round
+            .dedicated_mixers()
+            .iter()
+            .any(|signed| signed.mixer == culprit),
         offence,
         sender: round.sender,
         anycast: round.id,
@@ -149,16 +157,21 @@ pub(crate) enum Proof {
 
 impl Proof {
     fn offence(&self, round: &Round, culprit: &PublicIdentity) -> Option<Offence> {
-        let said = |statement: &Bytes| round.verify(statement, culprit).ok();
+        let verify = |signed: &Bytes| round.verify(signed, culprit).ok();
+        let said =
+            |signed: &Bytes| verify(signed).map(|statement| (statement.place, statement.claim));
         let digests = |seed: &[u8; 32], place: usize| Some(round.build(seed, place)?.digests);
         match self {
             Self::BadOnion { onion, seed } => {
-                let ((place, Claim::Onion(sent)), (same, Claim::Seed(seed) | Claim::NoGo(_, seed))) =
-                    (said(onion)?, said(seed)?)
+                let (onion, revealed) = (verify(onion)?, verify(seed)?);
+                let (Claim::Onion(sent), Claim::Seed(seed) | Claim::NoGo(_, seed)) =
+                    (onion.claim, revealed.claim)
                 else {
                     return None;
                 };
-                (place == same && digests(&seed, place)?[0] != sent).then_some(Offence::BadOnion)
+                ((onion.place, onion.run) == (revealed.place, revealed.run)
+                    && digests(&seed, onion.place)?[0] != sent)
+                    .then_some(Offence::BadOnion)
             }
             Self::LostOnion {
                 turn,
@@ -210,7 +223,7 @@ impl Proof {
 
     /// The whole evidence against `culprit`.
     pub(crate) fn write(&self, round: &Round, culprit: &PublicIdentity) -> Vec<u8> {
-        let mut out = [MAGIC, &[FORMAT]].concat();
+        let mut out = [MAGIC, &[if round.is_hybrid() { HYBRID } else { CLASSICAL }]].concat();
         round.write(&mut out);
         culprit.write(&mut out);
         let mut begin = |code: u8, statement: &Bytes| {
@@ -257,18 +270,18 @@ impl Proof {
             },
             (2, turn) => Self::LostOnion {
                 turn,
-                got: reader.arrays(MAX_RECEIVERS)?,
-                returned: reader.arrays(MAX_RECEIVERS)?,
-                place: reader.count(MAX_RECEIVERS)?,
+                got: reader.arrays(MAX_MIXED_RECEIVERS)?,
+                returned: reader.arrays(MAX_MIXED_RECEIVERS)?,
+                place: reader.count(MAX_MIXED_RECEIVERS)?,
                 seed: reader.array()?,
             },
             (3, complaint) => Self::FalseComplaint {
                 complaint,
-                seeds: reader.arrays(MAX_RECEIVERS)?,
+                seeds: reader.arrays(MAX_MIXED_RECEIVERS)?,
             },
             (4, no_go) => Self::FalseNoGo {
                 no_go,
-                list: reader.arrays(MAX_RECEIVERS)?,
+                list: reader.arrays(MAX_MIXED_RECEIVERS)?,
             },
             _ => return Err(Rejection::Malformed),
         })

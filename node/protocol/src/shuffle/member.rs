@@ -4,17 +4,15 @@ mod stored;
 
 use std::time::Duration;
 
-use bytes::Bytes;
-use rand::seq::SliceRandom;
 use subtle::{Choice, ConstantTimeEq};
 
-use super::round::Round;
+use super::{mixer::take_turn, round::Round};
 use crate::{
     Identity, Rejection, SecureRng,
     crypto::{
         identity::SIGNATURE_LENGTH,
         onion::LayerSecret,
-        seed::{self, Digest, digest_of_list, onion_size, sorted_digests},
+        seed::{Digest, digest_of_list},
         submission::Key,
     },
     keys::HeldKey,
@@ -22,12 +20,15 @@ use crate::{
     wire::{
         message::Message,
         shuffle::{Claim, ShuffleMessage},
+        view::Mixers,
     },
 };
 
 pub(crate) struct Member {
     round: Round,
     place: usize,
+    /// Whether an honest mixer is among those that it knows. Only then does its key record an open group.
+    knows_a_mixer: bool,
     stage: Stage,
 }
 
@@ -63,7 +64,7 @@ pub(crate) enum Answered {
 }
 
 impl Member {
-    /// Finds its place in the round, and returns its onion.
+    /// Finds its place in a round whose receivers mix, and returns its onion.
     pub(crate) fn join(
         round: Round,
         layer: LayerSecret,
@@ -71,19 +72,49 @@ impl Member {
         exposure: &Exposure,
         rng: &mut impl SecureRng,
     ) -> Result<(Box<Self>, ShuffleMessage), Rejection> {
-        let (own_key, view) = (layer.public(), &round.view);
-        let mut places = (0..round.receivers()).filter(|place| view.layer_keys[*place] == own_key);
-        let place = match (places.next(), places.next()) {
-            (Some(place), None)
-                if view
-                    .members
-                    .get(place)
-                    .is_none_or(|member| *member == identity.public()) =>
-            {
-                place
-            }
-            _ => return Err(Rejection::NotInRing),
+        let Mixers::Receivers { layer_keys, .. } = &round.view.mixers else {
+            return Err(Rejection::BadView);
         };
+        let mut places = (0..layer_keys.len()).filter(|place| layer_keys[*place] == layer.public());
+        let (Some(place), None) = (places.next(), places.next()) else {
+            return Err(Rejection::NotInRing);
+        };
+        let layer = round.turn_of(place).map(|_| layer);
+        Self::submit(round, (place, layer), true, identity, exposure, rng)
+    }
+
+    /// Takes the place that it is given in a round with dedicated mixers, and returns its onion.
+    pub(crate) fn accept_invitation(
+        round: Round,
+        place: usize,
+        knows_a_mixer: bool,
+        identity: &Identity,
+        exposure: &Exposure,
+        rng: &mut impl SecureRng,
+    ) -> Result<(Box<Self>, ShuffleMessage), Rejection> {
+        if round.dedicated_mixers().is_empty() || place >= round.receivers() {
+            return Err(Rejection::BadView);
+        }
+        Self::submit(round, (place, None), knows_a_mixer, identity, exposure, rng)
+    }
+
+    /// It has a `layer` if it is to take a turn.
+    fn submit(
+        round: Round,
+        (place, layer): (usize, Option<LayerSecret>),
+        knows_a_mixer: bool,
+        identity: &Identity,
+        exposure: &Exposure,
+        rng: &mut impl SecureRng,
+    ) -> Result<(Box<Self>, ShuffleMessage), Rejection> {
+        if round
+            .view
+            .members
+            .get(place)
+            .is_some_and(|member| *member != identity.public())
+        {
+            return Err(Rejection::NotInRing);
+        }
         let seed = Key::random(rng);
         exposure.show(Secret::Seed, || seed.expose().to_vec().into());
 
@@ -93,13 +124,15 @@ impl Member {
         let built = round
             .build(seed.expose(), place)
             .ok_or(Rejection::BadView)?;
+        let statement =
+            round.statement_of_seed(seed.expose(), place, Claim::Onion(built.digests[0]));
         let onion = ShuffleMessage::Onion {
-            statement: round.sign(place, Claim::Onion(built.digests[0]), identity),
+            statement: round.sign(statement, identity),
             onion: built.onion.into(),
         };
         let innermost = built.digests[round.turns()];
-        let stage = match round.turn_of(place) {
-            Some(_) => Stage::AwaitingTurn {
+        let stage = match layer {
+            Some(layer) => Stage::AwaitingTurn {
                 seed,
                 innermost,
                 layer,
@@ -110,6 +143,7 @@ impl Member {
             Box::new(Self {
                 round,
                 place,
+                knows_a_mixer,
                 stage,
             }),
             onion,
@@ -137,6 +171,10 @@ impl Member {
         rng: &mut impl SecureRng,
     ) -> Result<Answered, Rejection> {
         let (round, place) = (&self.round, self.place);
+        let reveal = |seed: &Key, claim: Claim| {
+            let statement = round.statement_of_seed(seed.expose(), place, claim);
+            Ok(Answered::Left(ShuffleMessage::Statement(statement)))
+        };
         let (stage, reply) = match (self.stage, message) {
             (
                 Stage::AwaitingTurn {
@@ -156,28 +194,18 @@ impl Member {
                 | Stage::AwaitingList { seed, .. }
                 | Stage::Complained { seed },
                 ShuffleMessage::SeedRequest,
-            ) => {
-                return Ok(Answered::Left(
-                    round.statement(place, Claim::Seed(*seed.expose())),
-                ));
-            }
+            ) => return reveal(&seed, Claim::Seed(*seed.expose())),
             (Stage::AwaitingList { seed, innermost }, ShuffleMessage::List(digests)) => {
                 if digests.len() != round.receivers() {
                     return Err(Rejection::BadBatch);
                 }
-                // The sender knows the key at each place in the list, and sees how long this takes.
-                let found = digests.iter().fold(Choice::from(0), |found, digest| {
-                    found | digest.ct_eq(&innermost)
-                });
                 let list = digest_of_list(&digests);
-                if !bool::from(found) {
-                    return Ok(Answered::Left(
-                        round.statement(place, Claim::NoGo(list, *seed.expose())),
-                    ));
+                if !is_among(&innermost, &digests) {
+                    return reveal(&seed, Claim::NoGo(list, *seed.expose()));
                 }
                 let (key, go) = (
                     round.seed(seed.expose(), place).key(),
-                    round.statement(place, Claim::Go(list)),
+                    ShuffleMessage::Statement(round.statement(place, Claim::Go(list))),
                 );
                 if round.view.members.is_empty() {
                     return Ok(Answered::Done(key.into(), go));
@@ -186,7 +214,11 @@ impl Member {
             }
             (Stage::AwaitingCertificate { key, list }, ShuffleMessage::Certificate(signatures)) => {
                 check_certificate(round, list, &signatures)?;
-                let members = self.round.view.members;
+                let members = if self.knows_a_mixer {
+                    self.round.view.members
+                } else {
+                    Vec::new()
+                };
                 return Ok(Answered::Done(
                     HeldKey {
                         members,
@@ -205,35 +237,16 @@ impl Member {
     }
 }
 
-/// Returns the peeled batch, or a complaint.
-fn take_turn(
-    round: &Round,
-    place: usize,
-    layer: &LayerSecret,
-    batch: &Bytes,
-    identity: &Identity,
-    rng: &mut impl SecureRng,
-) -> Result<ShuffleMessage, Rejection> {
-    let size = onion_size(round.turns() - round.turn_of(place).ok_or(Rejection::OutOfTurn)?);
-    if batch.len() != size * round.receivers() {
-        return Err(Rejection::BadBatch);
-    }
-    let onions: Vec<&[u8]> = batch.chunks(size).collect();
-    let got = digest_of_list(&sorted_digests(onions.iter().copied()));
-    let Some(mut insides) = layer.open_outer(seed::label(&round.hash), &onions) else {
-        return Ok(round.statement(place, Claim::Complaint(got)));
+/// In constant time: the sender knows the key at each place in the list, and sees how long this takes.
+fn is_among(own: &Digest, digests: &[Digest]) -> bool {
+    let words = |digest: &Digest| -> [u64; 4] {
+        std::array::from_fn(|at| u64::from_ne_bytes(digest.as_chunks().0[at]))
     };
-    // First, so that the time which the sorting takes tells nothing of the order in which they came.
-    insides.shuffle(rng);
-    let digests = sorted_digests(insides.iter().map(Vec::as_slice));
-    // A copy of an onion would show where that onion goes.
-    if digests.windows(2).any(|pair| pair[0] == pair[1]) {
-        return Ok(round.statement(place, Claim::Complaint(got)));
-    }
-    Ok(ShuffleMessage::Peeled {
-        statement: round.sign(place, Claim::Turn(got, digest_of_list(&digests)), identity),
-        batch: insides.concat().into(),
-    })
+    let own = words(own);
+    let found = digests.iter().fold(Choice::from(0), |found, digest| {
+        found | words(digest).ct_eq(&own)
+    });
+    found.into()
 }
 
 fn check_certificate(
@@ -244,7 +257,9 @@ fn check_certificate(
     let mut votes = round.view.members.iter().zip(signatures).enumerate();
     let all_said_go = signatures.len() == round.receivers()
         && votes.all(|(place, (member, signature))| {
-            let go = Message::Shuffle(round.statement(place, Claim::Go(list)));
+            let go = Message::Shuffle(ShuffleMessage::Statement(
+                round.statement(place, Claim::Go(list)),
+            ));
             member.verify(&go.encode(round.id), signature).is_ok()
         });
     all_said_go.then_some(()).ok_or(Rejection::BadCertificate)

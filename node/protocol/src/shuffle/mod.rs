@@ -5,13 +5,20 @@ mod blame;
 mod coordinator;
 pub mod evidence;
 mod member;
+mod mixer;
 mod policy;
+mod recruiter;
 mod round;
 mod settings;
+mod signals;
 
 pub(crate) use self::{
     coordinator::{Coordinator, Step},
     member::{Answered, Member},
-    round::{Round, id_for},
+    mixer::DedicatedMixer,
+    policy::Scrutiny,
+    recruiter::{Recruiter, Terms},
+    round::Round,
+    signals::{hybrid_timeout, id_for, read_hybrid_timeout},
 };
 pub use self::{policy::GroupPolicy, settings::ShuffleSettings};

@@ -1,7 +1,8 @@
-//! The groups in which a receiver takes part, if it does not trust the sender.
+//! The rounds in which a receiver takes part, if it does not trust the sender.
 
 use std::collections::BTreeSet;
 
+use super::round::Round;
 use crate::{PublicIdentity, Refusal, codec::Reader, keys::HeldKey, limits::MAX_MIXERS};
 
 /// Only open groups of known members, and not too small ones.
@@ -63,5 +64,33 @@ impl GroupPolicy {
     ) -> Result<(), Refusal> {
         let members = PublicIdentity::read_list(&mut Reader::new(label), MAX_MIXERS);
         self.check(&members.unwrap_or_default(), sender, own)
+    }
+}
+
+/// What a receiver demands of a view.
+#[derive(Clone, Copy)]
+pub(crate) struct Scrutiny<'a> {
+    pub(crate) groups: Option<&'a GroupPolicy>,
+    pub(crate) trusted_mixers: &'a [PublicIdentity],
+}
+
+impl Scrutiny<'_> {
+    pub(crate) fn check(&self, round: &Round, own: &PublicIdentity) -> Result<(), Refusal> {
+        if let Some(groups) = self.groups {
+            groups.check(&round.view.members, &round.sender, own)?;
+        }
+        // A group of known members is no safer for that, if the sender has invented its mixers.
+        let is_wary = self.groups.is_some() || !self.trusted_mixers.is_empty();
+        match is_wary && !self.knows_a_mixer(round) {
+            true => Err(Refusal::UnknownMixers),
+            false => Ok(()),
+        }
+    }
+
+    /// Whether one of the mixers is a receiver, or is trusted and is not the sender.
+    pub(crate) fn knows_a_mixer(&self, round: &Round) -> bool {
+        let mut dedicated = round.dedicated_mixers().iter().map(|signed| signed.mixer);
+        dedicated.len() == 0
+            || dedicated.any(|mixer| mixer != round.sender && self.trusted_mixers.contains(&mixer))
     }
 }

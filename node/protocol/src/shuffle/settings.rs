@@ -2,7 +2,9 @@
 
 use crate::{
     SecureRng,
-    limits::{LEAST_MIXERS, MAX_MIXERS, MAX_RECEIVERS, MAX_SHUFFLE_RECEIVERS},
+    crypto::innermost::hybrid_onion_size,
+    limits::{LEAST_MIXERS, MAX_MIXED_RECEIVERS, MAX_MIXERS, MAX_RECEIVERS, MAX_SHUFFLE_RECEIVERS},
+    wire::shuffle::MAX_BATCH,
 };
 
 /// Start from the default, a closed group with 64 mixers, and change the fields that you need to.
@@ -36,6 +38,14 @@ impl ShuffleSettings {
             Self { is_plain: true, .. } => MAX_SHUFFLE_RECEIVERS,
             Self { is_open: true, .. } => MAX_MIXERS,
             _ => MAX_RECEIVERS,
+        }
+    }
+
+    /// The same, with so many dedicated mixers.
+    pub fn max_receivers_mixed_by(&self, mixers: usize) -> usize {
+        match self.is_open {
+            true => MAX_MIXERS,
+            false => MAX_MIXED_RECEIVERS.min(MAX_BATCH / hybrid_onion_size(mixers.min(MAX_MIXERS))),
         }
     }
 

@@ -12,6 +12,7 @@ use crate::{
     AnycastId, Identity, PublicIdentity, SecureRng, ShuffleSettings,
     crypto::{
         distribution::Distribution,
+        hybrid::HybridSecret,
         identity::SIGNATURE_LENGTH,
         onion::{self, LayerKey, LayerSecret},
         ring::{RingKey, RingSecret},
@@ -19,10 +20,11 @@ use crate::{
         submission::{KEY_OFFSET, Key},
     },
     keys::KeySet,
-    shuffle::{Round, id_for},
+    shuffle::{Round, hybrid_timeout, id_for},
     wire::{
         message::{Message, Route},
-        shuffle::{Claim, ShuffleMessage, View},
+        shuffle::{Claim, ShuffleMessage},
+        view::{Mixers, SignedLayerKey, View},
     },
 };
 
@@ -36,6 +38,8 @@ pub enum Attack {
     SwapOnions,
     /// It puts a copy of the target's onion in the place of an accomplice's, and hides that from the vote.
     CopyOnion,
+    /// It names dedicated mixers that are all its own.
+    InventMixers,
 }
 
 /// The sender, and all that it has.
@@ -46,11 +50,14 @@ pub struct DishonestSender<'a> {
     pub honest: &'a [PublicIdentity],
     /// The further receivers, who do as it says.
     pub accomplices: &'a [Identity],
+    /// The dedicated mixers that it must appear to use: for each turn an honest one, or none for one of its
+    /// own. [`Self::exchange`] reaches an honest one at its place, after the receivers and accomplices.
+    pub mixers: &'a [Option<PublicIdentity>],
     /// The kind of shuffle that it must appear to run.
     pub shuffle: ShuffleSettings,
     /// The T that it announces.
     pub timeout: Duration,
-    /// Sends an honest receiver a frame, and returns the answer unless that receiver hangs up.
+    /// Sends an honest party a frame, and returns the answer unless that party hangs up.
     pub exchange: &'a mut dyn FnMut(usize, Bytes) -> Option<Bytes>,
 }
 
@@ -69,6 +76,7 @@ pub struct Outcome {
 struct Cast {
     id: AnycastId,
     layer: LayerSecret,
+    hybrid: HybridSecret,
     /// For each place, the layer secret if the sender holds it.
     secrets: Vec<Option<LayerSecret>>,
     layer_keys: Vec<LayerKey>,
@@ -101,10 +109,7 @@ impl DishonestSender<'_> {
         message: &Message,
     ) -> Option<(Message, Bytes)> {
         let frame = (self.exchange)(receiver, message.sign(id, self.identity))?;
-        Some((
-            Message::verify(&frame, &self.honest[receiver]).ok()?.1,
-            frame,
-        ))
+        Some((Message::read_recorded(&frame).ok()?.1, frame))
     }
 
     fn round(
@@ -117,8 +122,16 @@ impl DishonestSender<'_> {
         let is_involved =
             |receiver: &usize| attack != Some(Attack::SplitView) || *receiver == target;
         let involved: Vec<usize> = (0..self.honest.len()).filter(is_involved).collect();
-        let cast = self.gather(&involved, rng)?;
-        let mut onions: Vec<Option<Vec<u8>>> = vec![None; cast.layer_keys.len()];
+        let mixers = match attack {
+            Some(Attack::InventMixers) => vec![None; self.mixers.len().max(1)],
+            Some(Attack::SplitView) => vec![None; self.mixers.len()],
+            _ => self.mixers.to_vec(),
+        };
+        let cast = match mixers.is_empty() {
+            true => self.gather(&involved, rng)?,
+            false => self.recruit(&mixers, rng)?,
+        };
+        let mut onions: Vec<Option<Vec<u8>>> = vec![None; self.receivers()];
         for receiver in &involved {
             onions[*receiver] = Some(self.onion_of(*receiver, &cast)?);
         }
@@ -147,6 +160,8 @@ impl DishonestSender<'_> {
             .iter()
             .rfind(|place| opened[..**place].contains(&opened[**place]));
         let rank = twice.and_then(|twice| foreign.iter().position(|place| place == twice));
+        // Its own mixers leave the onions in their order.
+        let rank = rank.or((attack == Some(Attack::InventMixers)).then_some(target));
         let rank = rank.unwrap_or_else(|| rng.gen_range(0..foreign.len().max(1)));
         let key = Key::copy_of(&opened[*foreign.get(rank)?].1);
         if let Some(twice) = twice {
@@ -170,29 +185,22 @@ impl DishonestSender<'_> {
         })
     }
 
+    fn receivers(&self) -> usize {
+        self.honest.len() + self.accomplices.len()
+    }
+
     /// Collects the offers of those `involved`, and makes up the others'.
     fn gather(&mut self, involved: &[usize], rng: &mut impl SecureRng) -> Option<Cast> {
-        let (layer, receivers) = (
-            LayerSecret::generate(rng),
-            self.honest.len() + self.accomplices.len(),
-        );
-        let id = if self.shuffle.is_plain {
-            AnycastId::random(rng)
-        } else {
-            id_for(&layer.public())
-        };
+        let (mut cast, receivers) = (Cast::new(rng), self.receivers());
+        let mut timeout = hybrid_timeout(&cast.layer.public(), self.timeout);
+        if self.shuffle.is_plain {
+            (cast.id, timeout) = (AnycastId::random(rng), self.timeout);
+        }
+        let (id, route) = (cast.id, Route::Shuffle(cast.layer.public()));
         let request = Message::KeyRequest {
             receivers,
-            timeout: self.timeout,
-            route: Route::Shuffle(layer.public()),
-        };
-        let mut cast = Cast {
-            id,
-            layer,
-            secrets: Vec::new(),
-            layer_keys: Vec::new(),
-            ring_keys: Vec::new(),
-            round: None,
+            timeout,
+            route,
         };
         for place in 0..receivers {
             let secret = (!involved.contains(&place)).then(|| LayerSecret::generate(rng));
@@ -206,6 +214,7 @@ impl DishonestSender<'_> {
                     Message::Shuffle(ShuffleMessage::Offer {
                         ring_key,
                         layer_key,
+                        ..
                     }) => (ring_key, layer_key),
                     _ => return None,
                 },
@@ -216,24 +225,92 @@ impl DishonestSender<'_> {
         }
         cast.ring_keys.sort_unstable();
         if !self.shuffle.is_plain {
-            let members = self
-                .honest
-                .iter()
-                .copied()
-                .chain(self.accomplices.iter().map(Identity::public));
-            let view = View {
-                layer_keys: cast.layer_keys.clone(),
-                mixers: (0..receivers).collect(),
-                members: members.filter(|_| self.shuffle.is_open).collect(),
-            };
-            cast.round = Some(Round::new(self.identity.public(), cast.layer.public(), view).ok()?);
+            let (layer_keys, turns) = (cast.layer_keys.clone(), (0..receivers).collect());
+            cast.round = Some(self.round_of(&cast, Mixers::Receivers { layer_keys, turns })?);
         }
         Some(cast)
     }
 
+    /// Collects the honest mixers' offers, and invents a mixer for each other turn.
+    fn recruit(
+        &mut self,
+        mixers: &[Option<PublicIdentity>],
+        rng: &mut impl SecureRng,
+    ) -> Option<Cast> {
+        let (mut cast, receivers, mut offers) = (Cast::new(rng), self.receivers(), Vec::new());
+        cast.secrets.resize_with(receivers, || None);
+        let request = ShuffleMessage::MixRequest {
+            timeout: self.timeout,
+            senders_key: cast.layer.public(),
+        };
+        for (place, honest) in (receivers..).zip(mixers) {
+            let (mixer, frame, secret) = match honest {
+                Some(mixer) => (
+                    *mixer,
+                    self.ask(place, cast.id, &Message::Shuffle(request.clone()))?
+                        .1,
+                    None,
+                ),
+                None => {
+                    let (identity, secret) = (Identity::generate(rng), LayerSecret::generate(rng));
+                    let offer = ShuffleMessage::MixerOffer {
+                        sender: self.identity.public(),
+                        layer_key: secret.public(),
+                    };
+                    (
+                        identity.public(),
+                        Message::Shuffle(offer).sign(cast.id, &identity),
+                        Some(secret),
+                    )
+                }
+            };
+            let Message::Shuffle(ShuffleMessage::MixerOffer { layer_key, .. }) =
+                Message::read_recorded(&frame).ok()?.1
+            else {
+                return None;
+            };
+            offers.push(SignedLayerKey {
+                mixer,
+                layer_key,
+                signature: *frame.last_chunk()?,
+            });
+            cast.secrets.push(secret);
+        }
+        cast.round = Some(self.round_of(
+            &cast,
+            Mixers::Dedicated {
+                receivers,
+                mixers: offers,
+            },
+        )?);
+        Some(cast)
+    }
+
+    fn round_of(&self, cast: &Cast, mixers: Mixers) -> Option<Round> {
+        let members = self
+            .honest
+            .iter()
+            .copied()
+            .chain(self.accomplices.iter().map(Identity::public));
+        let view = View {
+            hybrid_key: Some(cast.hybrid.public()),
+            mixers,
+            members: members.filter(|_| self.shuffle.is_open).collect(),
+        };
+        Round::new(self.identity.public(), cast.layer.public(), view).ok()
+    }
+
     fn onion_of(&mut self, receiver: usize, cast: &Cast) -> Option<Vec<u8>> {
         let view = match &cast.round {
-            Some(round) => Message::Shuffle(ShuffleMessage::View(round.view.clone())),
+            Some(round) if round.dedicated_mixers().is_empty() => {
+                Message::Shuffle(ShuffleMessage::View(round.view.clone()))
+            }
+            Some(round) => Message::Shuffle(ShuffleMessage::Invitation {
+                timeout: self.timeout,
+                senders_key: round.senders_key,
+                place: receiver,
+                view: round.view.clone(),
+            }),
             None => Message::Ring {
                 timestamp: 0,
                 ring_keys: cast.ring_keys.clone(),
@@ -249,7 +326,8 @@ impl DishonestSender<'_> {
 
     /// The turns that it can take by itself, it takes without permuting.
     fn mix(&mut self, cast: &Cast, mut batch: Vec<Vec<u8>>) -> Option<Vec<Opened>> {
-        for (place, secret) in cast.secrets.iter().enumerate() {
+        let first = cast.round.as_ref().map_or(0, |round| round.mixers[0]);
+        for (place, secret) in cast.secrets.iter().enumerate().skip(first) {
             if let Some(secret) = secret {
                 batch = batch
                     .iter()
@@ -257,12 +335,16 @@ impl DishonestSender<'_> {
                     .collect::<Option<_>>()?;
                 continue;
             }
-            let (count, turn) = match cast.round {
-                Some(_) => (
-                    batch.len(),
-                    Message::Shuffle(ShuffleMessage::Batch(batch.concat().into())),
-                ),
-                None => (batch.len(), Message::Batch(batch)),
+            let count = batch.len();
+            let turn = match &cast.round {
+                Some(_) if first == 0 => {
+                    Message::Shuffle(ShuffleMessage::Batch(batch.concat().into()))
+                }
+                Some(round) => Message::Shuffle(ShuffleMessage::MixerBatch(
+                    round.view.clone(),
+                    batch.concat().into(),
+                )),
+                None => Message::Batch(batch),
             };
             batch = match self.ask(place, cast.id, &turn)?.0 {
                 Message::Peeled(batch) => batch,
@@ -272,12 +354,17 @@ impl DishonestSender<'_> {
                 _ => return None,
             };
         }
-        let offset = if cast.round.is_some() { 0 } else { KEY_OFFSET };
         let open = |onion: Vec<u8>| {
-            let key = *cast
-                .peel(&cast.layer, &onion)?
-                .get(offset..)?
-                .first_chunk()?;
+            let key = match &cast.round {
+                Some(round) => *cast
+                    .hybrid
+                    .open(seed::label(&round.hash), &onion)?
+                    .first_chunk()?,
+                None => *cast
+                    .peel(&cast.layer, &onion)?
+                    .get(KEY_OFFSET..)?
+                    .first_chunk()?,
+            };
             Some((onion, key))
         };
         batch.into_iter().map(open).collect()
@@ -301,7 +388,12 @@ impl DishonestSender<'_> {
                 .checked_sub(self.honest.len())
                 .map(|index| &self.accomplices[index]);
             let frame = vote.map_or_else(
-                || round.sign(place, go, accomplice.unwrap_or(self.identity)),
+                || {
+                    round.sign(
+                        round.statement(place, go),
+                        accomplice.unwrap_or(self.identity),
+                    )
+                },
                 |vote| vote.1,
             );
             signatures.extend(frame.last_chunk());
@@ -314,6 +406,19 @@ impl DishonestSender<'_> {
 }
 
 impl Cast {
+    fn new(rng: &mut impl SecureRng) -> Self {
+        let layer = LayerSecret::generate(rng);
+        Self {
+            id: id_for(&layer.public()),
+            layer,
+            hybrid: HybridSecret::generate(rng),
+            secrets: Vec::new(),
+            layer_keys: Vec::new(),
+            ring_keys: Vec::new(),
+            round: None,
+        }
+    }
+
     /// An onion of the sender's own, and its key. Only the sender would check a ring signature.
     fn filler(&self, length: usize, rng: &mut impl SecureRng) -> Option<(Vec<u8>, [u8; 32])> {
         let secret: [u8; 32] = rng.r#gen();

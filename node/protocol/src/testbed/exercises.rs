@@ -7,6 +7,7 @@ use rand::rngs::OsRng;
 use crate::{
     AnycastId, Identity,
     crypto::{
+        hybrid::{HybridKey, HybridSecret},
         onion::{self, LayerSecret},
         ring::{Ring, RingSecret},
         seed,
@@ -34,6 +35,8 @@ pub fn exercise(operation: Operation) -> Option<Box<dyn FnMut()>> {
     let ring = Ring::new(keys.clone()).ok()?;
     let label = seed::label(&[0; 32]);
     let onion = onion::seal(label, &[0; 400], &layer.public(), &mut OsRng)?;
+    let hybrid = HybridSecret::generate(&mut OsRng);
+    let innermost = hybrid.public().seal(label, &[0; 32], &mut OsRng)?;
     let encrypt = || {
         let (mut encryptor, mut chunk) = (Encryptor::new(&mut OsRng), vec![0; CHUNK - 1]);
         encryptor.seal(&mut chunk);
@@ -71,5 +74,11 @@ pub fn exercise(operation: Operation) -> Option<Box<dyn FnMut()>> {
         // So few stay on one thread.
         Operation::OpenLayer => boxed(move || layer.open_outer(label, &[&onion; 7])),
         Operation::OpenInnermost => boxed(move || layer.open_innermost(label, &onion)),
+        Operation::MakeHybridKey => boxed(|| HybridSecret::generate(&mut OsRng)),
+        // A receiver reads the key for each layer that it seals.
+        Operation::SealHybrid => boxed(move || {
+            HybridKey::from_bytes(hybrid.public().as_bytes())?.seal(label, &[0; 32], &mut OsRng)
+        }),
+        Operation::OpenHybrid => boxed(move || hybrid.open(label, &innermost)),
     }
 }

@@ -2,18 +2,18 @@
 //! Not a stable interface.
 
 mod ciphertext;
-mod dishonest_receiver;
 mod dishonest_sender;
 mod exercises;
+mod misconduct;
 mod stage;
 pub mod steps;
 mod transcript;
 
 pub use self::{
     ciphertext::Ciphertext,
-    dishonest_receiver::Misconduct,
     dishonest_sender::{Attack, DishonestSender, Outcome},
     exercises::exercise,
+    misconduct::Misconduct,
     stage::Stage,
     transcript::Transcript,
 };
@@ -27,7 +27,8 @@ pub use crate::{
     crypto::distribution::Distribution,
     wire::{
         message::{Message, Route},
-        shuffle::{Claim, ShuffleMessage, Statement, View},
+        shuffle::{Claim, ShuffleMessage, Statement},
+        view::{Mixers, View},
     },
 };
 pub use crate::{

@@ -9,7 +9,7 @@ pub enum Stage {
     Request,
     /// A receiver's public keys.
     Offer,
-    /// The ring, or the shuffle's view.
+    /// The ring, or the shuffle's view, which may come as an invitation.
     Ring,
     /// A receiver's onion.
     Onion,
@@ -27,10 +27,10 @@ impl Stage {
         };
         let stage = match kind {
             1 => Self::Request,
-            2 | 11 => Self::Offer,
-            3 | 12 | 21 => Self::Ring,
+            2 | 11 | 22 => Self::Offer,
+            3 | 12 | 21 | 23 | 26 => Self::Ring,
             6 | 13 => Self::Onion,
-            7 | 14 => Self::Batch,
+            7 | 14 | 27 => Self::Batch,
             8 | 15 => Self::Peeled,
             _ => return None,
         };

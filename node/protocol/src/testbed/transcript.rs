@@ -5,14 +5,17 @@ use bytes::Bytes;
 use crate::{
     PublicIdentity, SecretBytes,
     crypto::{
+        hybrid::HybridSecret,
+        innermost::InnermostSecret,
         onion::{LayerKey, LayerSecret},
-        seed::{self, onion_size},
+        seed,
     },
     domain::VERSION,
     shuffle::Round,
     wire::{
         message::{Message, Route},
         shuffle::ShuffleMessage,
+        view::View,
     },
 };
 
@@ -36,18 +39,26 @@ impl Transcript {
             Message::KeyRequest {
                 route: Route::Shuffle(key),
                 ..
-            } => {
+            }
+            | Message::Shuffle(ShuffleMessage::MixRequest {
+                senders_key: key, ..
+            }) => {
                 *self = Self {
                     senders_key: Some(*key),
                     ..Self::default()
                 };
                 return;
             }
-            Message::Shuffle(ShuffleMessage::View(view)) => {
-                self.round = self
-                    .senders_key
-                    .and_then(|key| Round::new(*author, key, view.clone()).ok());
-                return;
+            Message::Shuffle(ShuffleMessage::Invitation {
+                senders_key, view, ..
+            }) => {
+                self.senders_key = Some(*senders_key);
+                return self.see(author, view);
+            }
+            Message::Shuffle(ShuffleMessage::View(view)) => return self.see(author, view),
+            Message::Shuffle(ShuffleMessage::MixerBatch(view, batch)) => {
+                self.see(author, view);
+                (&mut self.batch, batch)
             }
             Message::Shuffle(ShuffleMessage::Batch(batch)) => (&mut self.batch, batch),
             Message::Shuffle(ShuffleMessage::Peeled { batch, .. }) => (&mut self.peeled, batch),
@@ -65,6 +76,19 @@ impl Transcript {
         );
     }
 
+    fn see(&mut self, sender: &PublicIdentity, view: &View) {
+        if self.round.as_ref().is_none_or(|round| round.view != *view) {
+            self.round = self
+                .senders_key
+                .and_then(|key| Round::new(*sender, key, view.clone()).ok());
+        }
+    }
+
+    /// How many mixers the round has, once its view is known.
+    pub fn turns(&self) -> Option<usize> {
+        self.round.as_ref().map(Round::turns)
+    }
+
     /// Whether the round is an accountable shuffle that has got as far as its view.
     pub fn has_view(&self) -> bool {
         self.round.is_some()
@@ -75,22 +99,32 @@ impl Transcript {
         &self.onions
     }
 
-    /// Removes an onion's outer layer, if it was sealed for `layer_secret`.
+    /// Removes an onion's outer layer, if it was sealed for `layer_secret`: a mixer's, or the sender's.
     pub fn peel(&self, layer_secret: &[u8], onion: &[u8]) -> Option<SecretBytes> {
-        LayerSecret::from_exposed(layer_secret)?
-            .open_innermost(seed::label(&self.round.as_ref()?.hash), onion)
+        let round = self.round.as_ref()?;
+        let is_innermost = onion.len() == round.onion_size(round.turns());
+        secret_of(layer_secret, round.is_hybrid() && is_innermost)?
+            .open(seed::label(&round.hash), onion)
     }
 
     /// The keys of the last batch in its order, each laid out as the start of a ring-signed submission.
     pub fn submissions(&self, senders_secret: &[u8]) -> Option<Vec<Vec<u8>>> {
-        let (round, layer) = (
-            self.round.as_ref()?,
-            LayerSecret::from_exposed(senders_secret)?,
-        );
+        let round = self.round.as_ref()?;
+        let secret = secret_of(senders_secret, round.is_hybrid())?;
         let open = |onion: &[u8]| {
-            let key = layer.open_innermost(seed::label(&round.hash), onion)?;
+            let key = secret.open(seed::label(&round.hash), onion)?;
             Some([&[VERSION][..], &round.id.0, &key].concat())
         };
-        self.peeled.chunks(onion_size(0)).map(open).collect()
+        self.peeled
+            .chunks(round.onion_size(round.turns()))
+            .map(open)
+            .collect()
     }
+}
+
+fn secret_of(exposed: &[u8], is_hybrid: bool) -> Option<InnermostSecret> {
+    Some(match is_hybrid {
+        true => InnermostSecret::Hybrid(HybridSecret::from_exposed(exposed)?),
+        false => InnermostSecret::Classical(LayerSecret::from_exposed(exposed)?),
+    })
 }

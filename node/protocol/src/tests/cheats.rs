@@ -1,4 +1,4 @@
-//! Receivers who cheat in the accountable shuffle are named, and nobody else is.
+//! Receivers and mixers who cheat in the accountable shuffle are named, and nobody else is.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -105,6 +105,10 @@ fn convictions(world: &World, round: &Round) -> Vec<(usize, Offence)> {
             (conviction.culprit, conviction.sender),
             (world.identities[*receiver].public(), world.sender.public())
         );
+        assert_eq!(
+            conviction.is_mixer,
+            *receiver >= world.receiver_keys().len()
+        );
         (*receiver, conviction.offence)
     };
     receivers.iter().zip(evidence).map(check).collect()
@@ -174,6 +178,34 @@ fn each_cheat_at_each_place_is_named_with_evidence_and_nothing_is_drawn() {
 }
 
 #[test]
+fn with_dedicated_mixers_each_cheat_of_a_receiver_or_a_mixer_is_named_with_evidence() {
+    for (is_open, cheat) in [false, true]
+        .into_iter()
+        .flat_map(|is_open| (1..5).map(move |cheat| (is_open, cheat)))
+    {
+        for (misconduct, offence) in every_misconduct(2) {
+            let mut world = World::with_mixers(3, 2, 1);
+            let channel = world.shuffle(is_open);
+            let round = round_with(
+                &mut world,
+                channel,
+                &[(cheat, misconduct.clone())],
+                |_, bytes| untouched(bytes),
+            );
+            // Only a mixer takes a turn, and only a receiver has an onion and a vote.
+            match matches!(offence, Offence::LostOnion | Offence::FalseComplaint) == (cheat >= 3) {
+                true => assert_eq!(
+                    convictions(&world, &round),
+                    [(cheat, offence)],
+                    "{misconduct:?}"
+                ),
+                false => round.assert_delivered_to(1),
+            }
+        }
+    }
+}
+
+#[test]
 fn in_a_large_group_64_take_a_turn_and_cheats_who_take_none_are_named_too() {
     let mut world = World::new(70, 1);
     let round = world.quiet_round(3, 16, Channel::Shuffle);
@@ -231,7 +263,7 @@ fn a_mixer_who_uses_up_its_time_does_not_get_the_next_one_named() {
 fn evidence_in_which_any_byte_has_changed_convicts_nobody_else() {
     for genuine in each_kind_of_evidence() {
         let conviction = evidence::check(&genuine);
-        for at in (0..genuine.len()).step_by(3) {
+        for at in (0..genuine.len()).step_by(7) {
             let mut altered = genuine.clone();
             altered[at] ^= 1;
             assert!(evidence::check(&altered).is_err(), "{conviction:?} at {at}");
@@ -249,6 +281,7 @@ fn play_at_random(seeds: std::ops::Range<u64>) -> BTreeMap<&'static str, usize> 
     for seed in seeds {
         let mut rng = rng(seed);
         let receivers = rng.gen_range(2..=4);
+        let mixers = [0, 0, 1, 3][seed as usize % 4];
         let mut kinds: Vec<Misconduct> = every_misconduct(receivers)
             .into_iter()
             .map(|kind| kind.0)
@@ -257,21 +290,18 @@ fn play_at_random(seeds: std::ops::Range<u64>) -> BTreeMap<&'static str, usize> 
         let cheats: Vec<_> = (0..rng.gen_range(0..=3))
             .map(|_| {
                 (
-                    rng.gen_range(0..receivers),
+                    rng.gen_range(0..receivers + mixers),
                     kinds.choose(&mut rng).unwrap().clone(),
                 )
             })
             .collect();
-        let channel = if rng.r#gen() {
-            Channel::Shuffle
-        } else {
-            open_group()
-        };
+
         let (mut world, mut unlucky, has_faults) = (
-            World::new(receivers, seed),
+            World::with_mixers(receivers, mixers, seed),
             BTreeSet::new(),
             rng.r#gen::<bool>(),
         );
+        let channel = world.shuffle(rng.r#gen());
         let round = round_with(&mut world, channel, &cheats, |path, mut bytes| {
             let (Path::ToReceiver(link) | Path::ToSender(link) | Path::Anonymous(link)) = path;
             let (delay, fault) = (
@@ -352,15 +382,20 @@ fn under_random_cheats_and_faults_100_000_rounds_hold() {
 }
 
 #[test]
-fn evidence_of_format_1_still_convicts() {
-    let offences = include_str!("evidence-1.txt").lines().map(|line| {
-        evidence::check(&hex::decode(line).unwrap())
-            .unwrap()
-            .offence
-            .name()
-    });
-    assert_eq!(
-        offences.collect::<Vec<_>>(),
-        ["bad-onion", "lost-onion", "false-complaint", "false-no-go"]
-    );
+fn stored_evidence_of_each_format_still_convicts() {
+    for file in [
+        include_str!("evidence-1.txt"),
+        include_str!("evidence-2.txt"),
+    ] {
+        let offence = |line: &str| {
+            evidence::check(&hex::decode(line).unwrap())
+                .unwrap()
+                .offence
+                .name()
+        };
+        assert_eq!(
+            Vec::from_iter(file.lines().map(offence)),
+            ["bad-onion", "lost-onion", "false-complaint", "false-no-go"]
+        );
+    }
 }

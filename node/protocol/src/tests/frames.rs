@@ -1,16 +1,26 @@
 //! Frames decode to what was encoded, and nothing else decodes.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use rand::Rng;
 
 use super::simulation::{Path, World, nym, open_group, plain, rng};
-use crate::{Rejection, wire::message::Message};
+use crate::{Identity, Rejection, receiver::Receiver, wire::message::Message};
 
 /// One frame of every type, with the index of the receiver that signed it, if one did.
 fn every_type(world: &mut World) -> Vec<(Option<usize>, Vec<u8>)> {
     let mut sent = world.quiet_round(1, 20, plain()).sent;
     sent.extend(world.quiet_round(1, 0, open_group()).sent);
     sent.extend(world.quiet_round(1, 0, nym()).sent);
+    world
+        .identities
+        .push(Arc::new(Identity::generate(&mut world.rng)));
+    world
+        .receivers
+        .push(Receiver::new(world.identities[1].clone()));
+    world.mixers = 1;
+    sent.extend(world.quiet_round(1, 0, world.shuffle(false)).sent);
     let frames: Vec<_> = sent
         .into_iter()
         .filter_map(|(path, bytes)| match path {

@@ -7,14 +7,15 @@ use crate::{
     Rejection,
     crypto::{
         onion::LayerSecret,
-        seed::{Digest, onion_size, sorted_digests},
+        seed::{Digest, sorted_digests},
     },
     evidence,
     receiver::{Receiver, Response},
     shuffle::{Round, evidence::Proof, id_for},
     wire::{
         message::{Message, Route},
-        shuffle::{Claim, ShuffleMessage, View},
+        shuffle::{Claim, ShuffleMessage},
+        view::{Mixers, View},
     },
 };
 
@@ -63,8 +64,11 @@ impl Plot {
             panic!()
         };
         let view = View {
-            layer_keys: vec![[9; 32], layer_key, [8; 32]],
-            mixers: vec![0, 1, 2],
+            hybrid_key: None,
+            mixers: Mixers::Receivers {
+                layer_keys: vec![[9; 32], layer_key, [8; 32]],
+                turns: vec![0, 1, 2],
+            },
             members: Vec::new(),
         };
         Round::new(world.sender.public(), layer.public(), view).unwrap()
@@ -82,7 +86,7 @@ impl Plot {
             ) => statement,
             _ => frame,
         };
-        let (_, claim) = self.round.verify(&statement, &victim)?;
+        let claim = self.round.verify(&statement, &victim)?.claim;
         self.said.push(statement);
         if let Claim::Seed(seed) | Claim::NoGo(_, seed) = claim {
             self.seeds[1] = seed;
@@ -94,8 +98,7 @@ impl Plot {
     fn batch(&self, turn: usize) -> Vec<u8> {
         let onion = |place: usize| {
             self.round
-                .seed(&self.seeds[place], place)
-                .build(&self.round.layers[turn..])
+                .build_after(turn, &self.seeds[place], place)
                 .unwrap()
                 .onion
         };
@@ -103,7 +106,7 @@ impl Plot {
     }
 
     fn list(&self, turn: usize) -> Vec<Digest> {
-        sorted_digests(self.batch(turn).chunks(onion_size(3 - turn)))
+        sorted_digests(self.batch(turn).chunks(self.round.onion_size(turn)))
     }
 
     /// Tries every kind of proof with every statement, seed and list that the sender has.
@@ -168,7 +171,7 @@ fn a_complaint_about_another_turns_batch_or_a_repeat_convicts_nobody() {
 
     let mut plot = Plot::new();
     let mut batch = plot.batch(1);
-    batch.copy_within(..onion_size(2), onion_size(2));
+    batch.copy_within(..plot.round.onion_size(1), plot.round.onion_size(1));
     assert!(matches!(
         plot.say(ShuffleMessage::Batch(batch.into())),
         Ok(Claim::Complaint(_))
@@ -228,8 +231,11 @@ fn a_view_that_breaks_a_rule_is_refused() {
         .collect();
     let is_sound = |mixers: &[usize], members: &[crate::PublicIdentity]| {
         let view = View {
-            layer_keys: vec![[9; 32]; 3],
-            mixers: mixers.into(),
+            hybrid_key: None,
+            mixers: Mixers::Receivers {
+                layer_keys: vec![[9; 32]; 3],
+                turns: mixers.into(),
+            },
             members: members.into(),
         };
         Round::new(world.sender.public(), [9; 32], view).is_ok()

@@ -12,16 +12,23 @@ use crate::{
 
 /// In how many of 40 trials the sender names the one of two honest receivers who can read.
 fn wins(attack: Attack, shuffle: ShuffleSettings) -> usize {
-    let (mut world, rng) = (World::new(2, 1), &mut rng(2));
+    wins_in(World::new(2, 1), attack, shuffle)
+}
+
+/// If the world has an honest mixer, the sender puts it between two of its own.
+pub fn wins_in(mut world: World, attack: Attack, shuffle: ShuffleSettings) -> usize {
+    let rng = &mut rng(2);
     let (sender, accomplices) = (world.sender.clone(), [Identity::generate(rng)]);
-    let honest: Vec<_> = world
-        .identities
-        .iter()
-        .map(|identity| identity.public())
-        .collect();
+    let honest = world.receiver_keys();
+    let mixers = Vec::from_iter(
+        world
+            .mixer_keys()
+            .into_iter()
+            .flat_map(|mixer| [None, Some(mixer), None]),
+    );
     let trial = |_: &usize| {
         let mut readers = Vec::new();
-        let mut exchange = |to: usize, frame: Bytes| match world.deliver(to, &frame).ok()? {
+        let mut exchange = |to: usize, frame: Bytes| match world.deliver(to.min(2), &frame).ok()? {
             Response::Close { frame, sealed } => {
                 readers.extend(sealed.and_then(|sealed| sealed.open()).map(|_| to));
                 Some(frame)
@@ -33,6 +40,7 @@ fn wins(attack: Attack, shuffle: ShuffleSettings) -> usize {
             identity: &sender,
             honest: &honest,
             accomplices: &accomplices,
+            mixers: &mixers,
             shuffle,
             timeout: T,
             exchange: &mut exchange,
@@ -184,12 +192,13 @@ fn a_sender_in_its_own_group_does_not_count_as_a_member() {
     assert_eq!(policy.check(&[sender, own, other], &sender, &own), Ok(()));
 }
 
-/// A round in which `change` alters each offer, given those before it. Returns who is outdated too.
+/// A round in which `change` alters each offer, given those before it. Also returns who is outdated, and
+/// who is classical.
 fn with_offers(
     world: &mut World,
     channel: Channel,
     change: impl Fn(usize, [u8; 32], [u8; 32], &[[u8; 32]]) -> Option<Message>,
-) -> (Result<(), Abort>, Vec<usize>) {
+) -> (Result<(), Abort>, [Vec<usize>; 2]) {
     let order = world.order(1, 8, channel);
     let (mut anycast, mut offered) = (world.start(order), Vec::new());
     loop {
@@ -197,7 +206,12 @@ fn with_offers(
             Action::Broadcast(frame) => (frame, 0..world.receivers.len()),
             Action::Send { to, frame } | Action::Redial { to, frame } => (frame, to..to + 1),
             Action::Reached(_) => continue,
-            Action::Finished(outcome) => return (outcome, anycast.outdated().into()),
+            Action::Finished(outcome) => {
+                return (
+                    outcome,
+                    [anycast.outdated().into(), anycast.classical().into()],
+                );
+            }
         };
         for receiver in receivers {
             let (Response::Reply { mut frame, .. } | Response::Close { mut frame, .. }) =
@@ -211,6 +225,7 @@ fn with_offers(
                 Message::Shuffle(ShuffleMessage::Offer {
                     ring_key,
                     layer_key,
+                    ..
                 }),
             ) = Message::verify(&frame, &author.public()).unwrap()
             {
@@ -234,7 +249,7 @@ fn an_older_offer_makes_a_closed_round_plain_and_ends_an_open_one() {
     let mut world = World::new(3, 1);
     assert_eq!(
         with_offers(&mut world, Channel::Shuffle, older),
-        (Ok(()), vec![1])
+        (Ok(()), [vec![1], vec![]])
     );
     assert_eq!(world.receivers[0].take_notice(), Some(Notice::PlainShuffle));
     assert_eq!(
@@ -264,6 +279,7 @@ fn whoever_offers_anothers_layer_key_or_an_unusable_one_is_named() {
                 (receiver == 2).then_some(Message::Shuffle(ShuffleMessage::Offer {
                     ring_key,
                     layer_key,
+                    is_hybrid: true,
                 }))
             },
         );
@@ -273,6 +289,35 @@ fn whoever_offers_anothers_layer_key_or_an_unusable_one_is_named() {
                 receiver: 2,
                 rejection: Rejection::Malformed
             })
+        );
+    }
+}
+
+#[test]
+fn a_shuffle_is_hybrid_unless_a_receiver_signs_that_it_cannot_and_then_everyone_is_told() {
+    let mut world = World::new(3, 1);
+    let round = world.quiet_round(1, 8, Channel::Shuffle);
+    let onions = round.sent.iter().filter(|(_, frame)| frame[1] == 13);
+    assert_eq!(onions.filter(|(_, frame)| frame.len() > 1120).count(), 3);
+    assert_eq!(world.receivers[0].take_notice(), None);
+
+    let older = |receiver: usize, ring_key, layer_key, _: &[[u8; 32]]| {
+        (receiver == 1).then_some(Message::Shuffle(ShuffleMessage::Offer {
+            ring_key,
+            layer_key,
+            is_hybrid: false,
+        }))
+    };
+    for channel in [Channel::Shuffle, open_group()] {
+        assert_eq!(
+            with_offers(&mut world, channel, older),
+            (Ok(()), [vec![], vec![1]])
+        );
+        assert!(
+            world
+                .receivers
+                .iter_mut()
+                .all(|receiver| receiver.take_notice() == Some(Notice::ClassicalShuffle))
         );
     }
 }

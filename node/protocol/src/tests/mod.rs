@@ -1,6 +1,7 @@
 mod aborts;
 mod blame;
 mod cheats;
+mod dedicated_mixers;
 mod draw;
 mod frames;
 mod framing;

@@ -7,7 +7,7 @@ use rand::{Rng, RngCore, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::{
-    Abort, AnycastId, Identity, Rejection, ShuffleSettings,
+    Abort, AnycastId, Identity, PublicIdentity, Rejection, ShuffleSettings,
     crypto::ring::{Ring, RingSecret},
     crypto::submission::Context,
     receiver::{Receiver, Response},
@@ -73,6 +73,8 @@ pub struct World {
     pub sender: Arc<Identity>,
     pub identities: Vec<Arc<Identity>>,
     pub receivers: Vec<Receiver>,
+    /// So many of the last of those are dedicated mixers.
+    pub mixers: usize,
 }
 
 pub struct Round {
@@ -135,6 +137,39 @@ impl World {
             now: Duration::from_secs(rng.gen_range(0..1_000_000)),
             identities,
             rng,
+            mixers: 0,
+        }
+    }
+
+    pub fn with_mixers(receivers: usize, mixers: usize, seed: u64) -> Self {
+        Self {
+            mixers,
+            ..Self::new(receivers + mixers, seed)
+        }
+    }
+
+    pub fn receiver_keys(&self) -> Vec<PublicIdentity> {
+        let receivers = &self.identities[..self.identities.len() - self.mixers];
+        receivers.iter().map(|identity| identity.public()).collect()
+    }
+
+    pub fn mixer_keys(&self) -> Vec<PublicIdentity> {
+        let mixers = &self.identities[self.identities.len() - self.mixers..];
+        mixers.iter().map(|identity| identity.public()).collect()
+    }
+
+    /// A shuffle in which its dedicated mixers mix, if it has any.
+    pub fn shuffle(&self, is_open: bool) -> Channel {
+        let settings = ShuffleSettings {
+            is_open,
+            ..ShuffleSettings::default()
+        };
+        match self.mixers {
+            0 => Channel::ShuffleWith(settings),
+            _ => Channel::MixedBy {
+                settings,
+                mixers: self.mixer_keys(),
+            },
         }
     }
 
@@ -143,11 +178,7 @@ impl World {
         self.rng.fill_bytes(&mut message);
         Order {
             message: message.into(),
-            receivers: self
-                .identities
-                .iter()
-                .map(|identity| identity.public())
-                .collect(),
+            receivers: self.receiver_keys(),
             actual,
             timeout: T,
             channel,
@@ -188,7 +219,7 @@ impl World {
                 match action {
                     Action::Broadcast(frame) => {
                         outgoing.extend(
-                            (0..self.receivers.len())
+                            (0..self.receivers.len() - self.mixers)
                                 .map(|to| (Path::ToReceiver(to), frame.to_vec())),
                         );
                     }

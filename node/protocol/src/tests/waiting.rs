@@ -20,16 +20,22 @@ struct Visits {
     states: Vec<Option<Vec<u8>>>,
     keys: Vec<Option<HeldKey>>,
     policy: Option<GroupPolicy>,
+    trusted_mixers: Vec<crate::PublicIdentity>,
 }
 
 impl Visits {
     fn new(receivers: usize, is_open: bool, seed: u64) -> Self {
-        let mut world = World::new(receivers, seed);
+        Self::mixed_by(0, receivers, is_open, seed)
+    }
+
+    fn mixed_by(mixers: usize, receivers: usize, is_open: bool, seed: u64) -> Self {
+        let mut world = World::with_mixers(receivers, mixers, seed);
         let settings = ShuffleSettings {
             is_open,
             ..ShuffleSettings::default()
         };
         let secret = RoundSecret::generate(receivers, &settings, &mut world.rng)
+            .mixed_by(world.mixer_keys())
             .to_bytes()
             .to_vec();
         Self {
@@ -37,9 +43,10 @@ impl Visits {
             world,
             secret,
             replies: Vec::new(),
-            states: vec![None; receivers],
+            states: vec![None; receivers + mixers],
             keys: (0..receivers).map(|_| None).collect(),
             policy: None,
+            trusted_mixers: Vec::new(),
         }
     }
 
@@ -52,6 +59,7 @@ impl Visits {
         let host = Host {
             identity: &self.world.identities[place],
             policy: self.policy.as_ref(),
+            trusted_mixers: &self.trusted_mixers,
             sender: &self.world.sender.public(),
             id: request.anycast,
             key,
@@ -112,22 +120,22 @@ impl Visits {
 }
 
 fn begin(world: &World, secret: &[u8]) -> WaitingRound {
-    let receivers = world
-        .identities
-        .iter()
-        .map(|identity| identity.public())
-        .collect();
     WaitingRound::new(
         world.sender.clone(),
-        receivers,
+        world.receiver_keys(),
         RoundSecret::from_bytes(secret).unwrap(),
     )
 }
 
 #[test]
 fn any_schedule_with_lost_replies_and_restarts_gives_everyones_key() {
-    for seed in 0..24 {
-        let mut visits = Visits::new(1 + seed as usize % 4, seed % 3 == 0, seed);
+    for seed in 0..40 {
+        let mut visits = Visits::mixed_by(
+            seed as usize % 5 / 2,
+            1 + seed as usize % 4,
+            seed % 3 == 0,
+            seed,
+        );
         while let Some(&place) = visits.round.awaited().choose(&mut visits.world.rng) {
             if visits.world.rng.gen_ratio(1, 3) {
                 let lost = visits.step(place);
@@ -185,6 +193,7 @@ fn a_receivers_disk_is_no_use_without_the_key_that_a_visit_brings() {
     let host = Host {
         identity: &visits.world.identities[0],
         policy: None,
+        trusted_mixers: &[],
         sender: &visits.world.sender.public(),
         id: request.anycast,
         key,
@@ -233,6 +242,7 @@ fn a_receiver_takes_no_step_twice() {
         let host = Host {
             identity: &visits.world.identities[0],
             policy: None,
+            trusted_mixers: &[],
             sender: &visits.world.sender.public(),
             id: request.anycast,
             key,
@@ -265,6 +275,7 @@ fn a_receiver_that_votes_on_another_list_is_named_also_after_a_restart() {
         let host = Host {
             identity: &visits.world.identities[2],
             policy: None,
+            trusted_mixers: &[],
             sender: &visits.world.sender.public(),
             id,
             key,
@@ -312,4 +323,87 @@ fn a_receiver_that_has_forgotten_a_step_takes_it_again_in_the_same_way() {
         }
         visits.assert_all_hold_their_keys();
     }
+}
+
+#[test]
+fn with_dedicated_mixers_everyone_gives_a_key_in_two_visits_in_any_order_or_three_in_an_open_group()
+{
+    for (is_open, passes) in [(false, 2), (true, 3)] {
+        let (mut visits, mut order) = (Visits::mixed_by(3, 6, is_open, 1), Vec::from_iter(0..6));
+        for pass in 0..passes {
+            // The mixers are always online.
+            visits.pass(&[6, 7, 8]);
+            assert_eq!(visits.round.is_at_first_visits(), pass == 0);
+            assert_eq!(
+                visits.round.keys_under_vote().is_some(),
+                (pass, is_open) == (1, false)
+            );
+            order.shuffle(&mut visits.world.rng);
+            order.iter().for_each(|place| visits.visit(*place));
+        }
+        visits.assert_all_hold_their_keys();
+    }
+}
+
+#[test]
+fn a_visit_is_refused_unless_a_trusted_mixer_is_in_the_round() {
+    for is_known in [true, false] {
+        let mut visits = Visits::mixed_by(2, 1, false, 1);
+        visits.trusted_mixers = vec![if is_known {
+            visits.world.mixer_keys()[1]
+        } else {
+            World::new(0, 2).sender.public()
+        }];
+        (0..2).for_each(|_| visits.pass(&[1, 2, 0]));
+        let refused = Abort::Refused {
+            receiver: 0,
+            refusal: Refusal::UnknownMixers,
+        };
+        assert_eq!(visits.round.finish().err(), (!is_known).then_some(refused));
+    }
+}
+
+#[test]
+fn a_dedicated_mixer_takes_no_second_batch() {
+    let mut visits = Visits::mixed_by(1, 2, false, 1);
+    visits.pass(&[2, 0, 1]);
+    let request = visits.round.visit(2).unwrap();
+    visits.visit(2);
+    let RequestKind::Visit { key, step } = &request.kind else {
+        unreachable!()
+    };
+    let sender = visits.world.sender.public();
+    let (id, Message::Shuffle(ShuffleMessage::MixerBatch(view, batch))) =
+        Message::verify(step, &sender).unwrap()
+    else {
+        panic!()
+    };
+    let (first, second) = batch.split_at(batch.len() / 2);
+    let step = Message::Shuffle(ShuffleMessage::MixerBatch(
+        view,
+        [second, first].concat().into(),
+    ))
+    .sign(id, &visits.world.sender);
+    let host = Host {
+        identity: &visits.world.identities[2],
+        policy: None,
+        trusted_mixers: &[],
+        sender: &sender,
+        id,
+        key,
+    };
+    let visited = host.visit(visits.states[2].as_deref(), &step, &mut visits.world.rng);
+    assert_eq!(visited.answer, Answer::Refused(Refusal::NotAllowed));
+}
+
+#[test]
+fn a_round_that_an_earlier_release_began_goes_on_without_the_hybrid_layer_and_says_so() {
+    let mut visits = Visits::new(2, false, 1);
+    // The first format: closed, with both receivers as mixers, and a seed.
+    visits.secret = [&[1, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, 0, 0, 1][..], &[7; 32]].concat();
+    visits.restart_the_sender();
+    (0..4).for_each(|_| visits.pass(&[0, 1]));
+    assert_eq!(visits.round.classical(), [0, 1]);
+    assert!(visits.replies.iter().any(|(_, reply)| reply[1] == 11));
+    visits.assert_all_hold_their_keys();
 }

@@ -1,5 +1,5 @@
-//! A receiver's side of a waiting round: from its stored state and one step, to its next state and
-//! its reply.
+//! A receiver's or a dedicated mixer's side of a waiting round: from its stored state and one step, to
+//! its next state and its reply.
 
 use bytes::Bytes;
 
@@ -15,18 +15,19 @@ use crate::{
     },
     domain,
     keys::HeldKey,
-    limits::MAX_MESSAGE,
+    limits::MAX_SENDER_FRAME,
+    receiver::Notice,
     request::{Answer, VisitKey},
     secret_tap::Exposure,
-    shuffle::{self, Answered, Member, Round},
+    shuffle::{self, Answered, DedicatedMixer, Member, Round, Scrutiny},
     wire::{
         message::{Message, Route},
         shuffle::ShuffleMessage,
     },
 };
 
-/// The first byte of the stored state.
-const FORMAT: u8 = 1;
+/// The first byte of the stored state. The second format adds the states of a hybrid round and a mixer.
+const FORMATS: [u8; 2] = [1, 2];
 
 /// A receiver, on one visit.
 pub struct Host<'a> {
@@ -34,6 +35,8 @@ pub struct Host<'a> {
     pub identity: &'a Identity,
     /// The groups in which it takes part, if not in all.
     pub policy: Option<&'a GroupPolicy>,
+    /// The dedicated mixers that it trusts, as for [`Receiver::trust_mixers`](crate::receiver::Receiver::trust_mixers).
+    pub trusted_mixers: &'a [PublicIdentity],
     /// Who visits.
     pub sender: &'a PublicIdentity,
     /// The round.
@@ -52,6 +55,8 @@ pub struct Visited {
     pub key: Option<(HeldKey, Vec<u8>)>,
     /// What to tell the sender.
     pub answer: Answer,
+    /// What its owner should hear.
+    pub notice: Option<Notice>,
 }
 
 enum State {
@@ -61,6 +66,7 @@ enum State {
         layer: LayerSecret,
     },
     Shuffling(Box<Member>),
+    Mixing(DedicatedMixer),
     Done(HeldKey),
     Over,
 }
@@ -73,6 +79,7 @@ impl State {
         let layer = match self {
             Self::Offered { layer, .. } => layer,
             Self::Shuffling(member) => member.layer()?,
+            Self::Mixing(mixer) => &mixer.layer,
             Self::Done(_) | Self::Over => return None,
         };
         Some(DerivedRng::new(
@@ -117,6 +124,7 @@ impl Host<'_> {
             state: None,
             key: None,
             answer: Answer::Refused(refusal),
+            notice: None,
         };
         let message = match Message::verify(step, self.sender) {
             Ok((id, message)) if id == self.id => message,
@@ -124,10 +132,16 @@ impl Host<'_> {
         };
         // A sender that has restarted signs the same step anew.
         let step = blake3::derive_key(domain::STEP_DIGEST, &step[..step.len() - SIGNATURE_LENGTH]);
+        let notice = match &message {
+            Message::Shuffle(ShuffleMessage::View(view)) if view.hybrid_key.is_none() => {
+                Some(Notice::ClassicalShuffle)
+            }
+            _ => None,
+        };
         let outcome = match stored.map(|stored| self.load(stored)) {
-            None => match self.offer(message, rng) {
-                Ok(offer) => Ok(offer),
-                Err(refusal) => return unchanged(refusal),
+            None => match self.begin(message, rng) {
+                Err(Some(Refusal::NoKey)) => return unchanged(Refusal::NoKey),
+                outcome => outcome,
             },
             Some(Err(_)) => return unchanged(Refusal::NotAllowed),
             Some(Ok((state, latest))) if latest.step == step => {
@@ -144,32 +158,74 @@ impl Host<'_> {
         match outcome {
             Ok((state, reply)) => {
                 let reply = Message::Shuffle(reply).sign(self.id, self.identity);
-                self.store(state, Latest { step, reply }, rng)
+                Visited {
+                    notice,
+                    ..self.store(state, Latest { step, reply }, rng)
+                }
             }
             Err(None) => unchanged(Refusal::NotAllowed),
             Err(Some(refusal)) => {
                 let reply = Message::Answer(Default::default(), Answer::Refused(refusal));
                 let reply = reply.sign(self.id, self.identity);
-                self.store(State::Over, Latest { step, reply }, rng)
+                Visited {
+                    notice: Some(Notice::Refused(refusal)),
+                    ..self.store(State::Over, Latest { step, reply }, rng)
+                }
             }
         }
     }
 
-    fn offer(
+    fn scrutiny(&self) -> Scrutiny<'_> {
+        Scrutiny {
+            groups: self.policy,
+            trusted_mixers: self.trusted_mixers,
+        }
+    }
+
+    /// Takes a round's first step. Its errors are those of [`Self::advance`].
+    fn begin(
         &self,
         message: Message,
         rng: &mut impl SecureRng,
-    ) -> Result<(State, ShuffleMessage), Refusal> {
+    ) -> Result<(State, ShuffleMessage), Option<Refusal>> {
+        let bad = |_: Rejection| Some(Refusal::NotAllowed);
         match message {
+            Message::Shuffle(ShuffleMessage::Invitation {
+                senders_key,
+                place,
+                view,
+                ..
+            }) if shuffle::id_for(&senders_key) == self.id => {
+                let round = Round::new(*self.sender, senders_key, view).map_err(bad)?;
+                self.scrutiny().check(&round, &self.identity.public())?;
+                let knows_a_mixer = self.scrutiny().knows_a_mixer(&round);
+                let joined = Member::accept_invitation(
+                    round,
+                    place,
+                    knows_a_mixer,
+                    self.identity,
+                    &Exposure::default(),
+                    rng,
+                );
+                let (member, onion) = joined.map_err(bad)?;
+                Ok((State::Shuffling(member), onion))
+            }
+            Message::Shuffle(ShuffleMessage::MixRequest { senders_key, .. })
+                if shuffle::id_for(&senders_key) == self.id =>
+            {
+                let (mixer, offer) = DedicatedMixer::offer(*self.sender, senders_key, rng);
+                Ok((State::Mixing(mixer), offer))
+            }
             Message::KeyRequest {
                 receivers,
+                timeout,
                 route: Route::Shuffle(senders_key),
-                ..
             } if shuffle::id_for(&senders_key) == self.id => {
                 let layer = LayerSecret::generate(rng);
                 let offer = ShuffleMessage::Offer {
                     ring_key: RingSecret::generate(rng).public(),
                     layer_key: layer.public(),
+                    is_hybrid: shuffle::read_hybrid_timeout(&senders_key, timeout).is_some(),
                 };
                 Ok((
                     State::Offered {
@@ -180,8 +236,8 @@ impl Host<'_> {
                     offer,
                 ))
             }
-            Message::KeyRequest { .. } => Err(Refusal::NotAllowed),
-            _ => Err(Refusal::NoKey),
+            Message::KeyRequest { .. } => Err(None),
+            _ => Err(Some(Refusal::NoKey)),
         }
     }
 
@@ -207,9 +263,7 @@ impl Host<'_> {
                 if round.receivers() != receivers {
                     return Err(bad(Rejection::BadView));
                 }
-                if let Some(policy) = self.policy {
-                    policy.check(&round.view.members, self.sender, &self.identity.public())?;
-                }
+                self.scrutiny().check(&round, &self.identity.public())?;
                 let (member, onion) =
                     Member::join(round, layer, self.identity, &Exposure::default(), rng)
                         .map_err(bad)?;
@@ -222,6 +276,10 @@ impl Host<'_> {
                     Answered::Left(reply) => Ok((State::Over, reply)),
                     Answered::OutOfTurn(_) => Err(None),
                 }
+            }
+            (State::Mixing(mixer), Message::Shuffle(ShuffleMessage::MixerBatch(view, batch))) => {
+                let reply = mixer.mix(*self.sender, view, &batch, self.identity, rng);
+                Ok((State::Over, reply.map_err(bad)?))
             }
             _ => Err(None),
         }
@@ -237,6 +295,7 @@ impl Host<'_> {
             state: Some(stored),
             key,
             answer: Answer::Step(latest.reply),
+            notice: None,
         }
     }
 
@@ -256,25 +315,32 @@ impl Host<'_> {
                 .concat()
                 .into(),
             ),
+            State::Shuffling(member) if member.is_hybrid() => (5, member.to_bytes()),
             State::Shuffling(member) => (2, member.to_bytes()),
+            State::Mixing(mixer) => (6, mixer.to_bytes()),
             State::Done(key) => (3, key.to_bytes()),
             State::Over => (4, SecretBytes::default()),
         };
         let mut head = latest.step.to_vec();
         put_bytes(&mut head, &latest.reply);
         let state = SecretBytes::new([&head[..], &[code], &secret].concat());
-        [vec![FORMAT], self.key.encrypt(&self.id.0, &state, rng)].concat()
+        [
+            vec![FORMATS[usize::from(code > 4)]],
+            self.key.encrypt(&self.id.0, &state, rng),
+        ]
+        .concat()
     }
 
     fn load(&self, stored: &[u8]) -> Result<(State, Latest), Rejection> {
         let bytes = stored
-            .strip_prefix(&[FORMAT])
-            .and_then(|rest| self.key.decrypt(&self.id.0, rest));
+            .split_first()
+            .filter(|(format, _)| FORMATS.contains(format))
+            .and_then(|(_, rest)| self.key.decrypt(&self.id.0, rest));
         let bytes = bytes.ok_or(Rejection::Malformed)?;
         let mut reader = Reader::new(&bytes);
         let latest = Latest {
             step: reader.array()?,
-            reply: Bytes::copy_from_slice(reader.bytes(MAX_MESSAGE)?),
+            reply: Bytes::copy_from_slice(reader.bytes(MAX_SENDER_FRAME)?),
         };
         let state = match reader.byte()? {
             1 => State::Offered {
@@ -282,7 +348,10 @@ impl Host<'_> {
                 senders_key: reader.array()?,
                 layer: LayerSecret::from_exposed(reader.rest()).ok_or(Rejection::Malformed)?,
             },
-            2 => State::Shuffling(Member::from_bytes(reader.rest())?),
+            code @ (2 | 5) => State::Shuffling(Member::from_bytes(reader.rest(), code == 5)?),
+            6 => State::Mixing(
+                DedicatedMixer::from_bytes(reader.rest()).ok_or(Rejection::Malformed)?,
+            ),
             3 => State::Done(HeldKey::from_bytes(reader.rest()).ok_or(Rejection::Malformed)?),
             4 => State::Over,
             _ => return Err(Rejection::Malformed),

@@ -7,8 +7,10 @@
 
 mod host;
 mod round;
+mod secret;
 
 pub use self::{
     host::{Host, Visited},
-    round::{RoundSecret, WaitingRound},
+    round::WaitingRound,
+    secret::RoundSecret,
 };

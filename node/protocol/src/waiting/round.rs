@@ -6,113 +6,40 @@
 use std::{mem, sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use zeroize::Zeroizing;
 
+use super::secret::RoundSecret;
 use crate::{
-    Abort, AnycastId, Identity, PublicIdentity, Rejection, SecretBytes, SecureRng, ShuffleSettings,
-    codec::{Reader, put_count},
+    Abort, AnycastId, Identity, PublicIdentity, Rejection,
     crypto::{
-        onion::{LayerKey, LayerSecret, is_layer_key},
-        submission::Key,
+        innermost::InnermostSecret,
+        onion::{LayerKey, is_layer_key},
     },
-    domain,
     keys::KeySet,
-    limits::{MAX_MIXERS, MAX_RECEIVERS},
-    request::{Answer, PeerRequest, RequestKind, VisitKey},
-    shuffle::{self, Coordinator, Round, Step},
+    request::{Answer, PeerRequest, RequestKind},
+    shuffle::{self, Coordinator, Recruiter, Round, Step, Terms},
     wire::{
         message::{Message, Route},
-        shuffle::{ShuffleMessage, View},
+        shuffle::ShuffleMessage,
+        view::{Mixers, View},
     },
 };
 
-/// The first byte of a stored [`RoundSecret`].
-const FORMAT: u8 = 1;
-
-/// All that the sender chooses for one round. With the replies, it gives every receiver's key.
-pub struct RoundSecret {
-    seed: Key,
-    is_open: bool,
-    /// They are drawn before anyone answers, so that being online first gains nobody a turn.
-    mixers: Vec<usize>,
-}
-
-impl RoundSecret {
-    /// For a new round among so many receivers.
-    pub fn generate(
-        receivers: usize,
-        settings: &ShuffleSettings,
-        rng: &mut impl SecureRng,
-    ) -> Self {
-        Self {
-            seed: Key::random(rng),
-            is_open: settings.is_open,
-            mixers: settings.draw_mixers(receivers, rng),
-        }
-    }
-
-    /// The round's id.
-    pub fn id(&self) -> AnycastId {
-        shuffle::id_for(&self.layer().public())
-    }
-
-    /// Whether both rounds have the same kind of group, and as many mixers.
-    pub fn has_settings_of(&self, other: &Self) -> bool {
-        (self.is_open, self.mixers.len()) == (other.is_open, other.mixers.len())
-    }
-
-    /// The stored form.
-    pub fn to_bytes(&self) -> SecretBytes {
-        let mut head = vec![FORMAT, self.is_open.into()];
-        put_count(&mut head, self.mixers.len());
-        self.mixers
-            .iter()
-            .for_each(|place| put_count(&mut head, *place));
-        [&head[..], self.seed.expose()].concat().into()
-    }
-
-    /// Reads the stored form.
-    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        let mut reader = Reader::new(bytes.strip_prefix(&[FORMAT])?);
-        let is_open = reader.byte().ok()? != 0;
-        let mixers = (0..reader.count(MAX_MIXERS).ok()?)
-            .map(|_| reader.count(MAX_RECEIVERS).ok())
-            .collect::<Option<_>>()?;
-        Some(Self {
-            seed: Key::copy_of(reader.rest().try_into().ok()?),
-            is_open,
-            mixers,
-        })
-    }
-
-    fn layer(&self) -> LayerSecret {
-        LayerSecret::derive(&Zeroizing::new(blake3::derive_key(
-            domain::WAITING_LAYER,
-            self.seed.expose(),
-        )))
-    }
-
-    fn visit_key(&self, place: usize) -> VisitKey {
-        let material =
-            Zeroizing::new([&self.seed.expose()[..], &(place as u64).to_be_bytes()].concat());
-        VisitKey(blake3::derive_key(domain::VISIT_KEY, &material).into())
-    }
-}
-
-/// The sender's state for one waiting round.
+/// The sender's state for one waiting round. The places of dedicated mixers follow the receivers'.
 pub struct WaitingRound {
     id: AnycastId,
     identity: Arc<Identity>,
     receivers: Vec<PublicIdentity>,
     secret: RoundSecret,
     stage: Stage,
-    /// The step that each receiver has yet to answer.
+    /// The step that each party has yet to answer.
     due: Vec<Option<Bytes>>,
+    classical: Vec<usize>,
 }
 
 enum Stage {
     /// The places that have offered a layer key, in the order in which they did.
     Offers(Vec<(usize, LayerKey)>),
+    Recruiting(Box<Recruiter>),
     Shuffling(Box<Coordinator>),
     Ended(Result<KeySet, Abort>),
 }
@@ -124,20 +51,43 @@ impl WaitingRound {
         receivers: Vec<PublicIdentity>,
         secret: RoundSecret,
     ) -> Self {
-        let (id, count) = (secret.id(), receivers.len());
-        let request = Message::KeyRequest {
-            receivers: count,
-            timeout: Duration::ZERO,
-            route: Route::Shuffle(secret.layer().public()),
-        };
-        Self {
-            id,
-            due: vec![Some(request.sign(id, &identity)); count],
+        let (senders_key, count) = (secret.layer().public(), receivers.len());
+        let mut round = Self {
+            id: shuffle::id_for(&senders_key),
+            due: vec![None; count + secret.dedicated_mixers().len()],
             identity,
             receivers,
             secret,
             stage: Stage::Offers(Vec::new()),
+            classical: Vec::new(),
+        };
+        if round.secret.dedicated_mixers().is_empty() {
+            let timeout = match round.secret.is_hybrid {
+                true => shuffle::hybrid_timeout(&senders_key, Duration::ZERO),
+                false => Duration::ZERO,
+            };
+            let request = Message::KeyRequest {
+                receivers: count,
+                timeout,
+                route: Route::Shuffle(senders_key),
+            };
+            round
+                .due
+                .fill(Some(request.sign(round.id, &round.identity)));
+            return round;
         }
+        let (recruiter, requests) = Recruiter::new(Terms {
+            sender: round.identity.public(),
+            senders_key,
+            innermost: round.secret.hybrid_layer(),
+            receivers: round.receivers.clone(),
+            mixers: round.secret.dedicated_mixers().into(),
+            is_open: round.secret.is_open,
+            timeout: Duration::ZERO,
+        });
+        round.stage = Stage::Recruiting(Box::new(recruiter));
+        round.follow(requests);
+        round
     }
 
     /// The places of those who must be visited now. There are none once the round has ended.
@@ -148,11 +98,32 @@ impl WaitingRound {
     }
 
     /// Whether the visits that are due are the receivers' first.
-    pub fn is_at_offers(&self) -> bool {
-        matches!(self.stage, Stage::Offers(_))
+    pub fn is_at_first_visits(&self) -> bool {
+        match &self.stage {
+            Stage::Offers(_) => true,
+            Stage::Shuffling(coordinator) => {
+                coordinator.awaits_onions() && !self.secret.dedicated_mixers().is_empty()
+            }
+            _ => false,
+        }
     }
 
-    /// What to ask of the receiver at `place`, until it answers.
+    /// The receivers who have shown that they do not know the hybrid layer, so that the round has none. In
+    /// a round that an earlier release began, that is all of them.
+    pub fn classical(&self) -> &[usize] {
+        &self.classical
+    }
+
+    /// A copy of a closed group's keys, while its receivers vote. Nothing that one of them opens may leave
+    /// the sender before the round has ended well: until then, a cheat may hold several.
+    pub fn keys_under_vote(&self) -> Option<KeySet> {
+        match &self.stage {
+            Stage::Shuffling(coordinator) => coordinator.keys_under_vote(),
+            _ => None,
+        }
+    }
+
+    /// What to ask of the party at `place`, until it answers.
     pub fn visit(&self, place: usize) -> Option<PeerRequest> {
         let step = self.due.get(place)?.clone()?;
         Some(PeerRequest::about(
@@ -175,12 +146,22 @@ impl WaitingRound {
                 rejection,
             })
         });
+        self.follow(step);
+    }
+
+    fn follow(&mut self, step: Step) {
         let sign =
             |message: ShuffleMessage| Some(Message::Shuffle(message).sign(self.id, &self.identity));
         let outcome = match step {
             Step::Wait => return,
-            Step::Send(to, message) => return self.due[to] = sign(message),
-            Step::Broadcast(message) | Step::Vote(message) => return self.due.fill(sign(message)),
+            Step::Send(each) => {
+                return each
+                    .into_iter()
+                    .for_each(|(to, message)| self.due[to] = sign(message));
+            }
+            Step::Broadcast(message) | Step::Vote(message) => {
+                return self.due[..self.receivers.len()].fill(sign(message));
+            }
             Step::Done(keys) => Ok(keys),
             Step::Failed(abort) => Err(abort),
         };
@@ -193,34 +174,53 @@ impl WaitingRound {
     pub fn finish(self) -> Result<KeySet, Abort> {
         let receivers = self.awaited();
         match self.stage {
-            Stage::Offers(_) => Err(Abort::Silent { receivers }),
-            Stage::Shuffling(relay) => Err(relay.on_timeout()),
+            Stage::Offers(_) | Stage::Recruiting(_) => Err(Abort::Silent { receivers }),
+            Stage::Shuffling(coordinator) => Err(coordinator.on_timeout()),
             Stage::Ended(outcome) => outcome,
         }
     }
 
     fn take(&mut self, from: usize, frame: &Bytes) -> Result<Step, Rejection> {
-        let (id, message) = Message::verify(frame, &self.receivers[from])?;
+        let mut parties = self.receivers.iter().chain(self.secret.dedicated_mixers());
+        let (id, message) = Message::verify(frame, parties.nth(from).ok_or(Rejection::OutOfTurn)?)?;
         match (&mut self.stage, message) {
             _ if id != self.id => Err(Rejection::UnknownAnycast),
             (_, Message::Answer(_, Answer::Refused(refusal))) => Ok(Step::Failed(Abort::Refused {
                 receiver: from,
                 refusal,
             })),
-            (Stage::Offers(offers), Message::Shuffle(ShuffleMessage::Offer { layer_key, .. })) => {
+            (
+                Stage::Offers(offers),
+                Message::Shuffle(ShuffleMessage::Offer {
+                    layer_key,
+                    is_hybrid,
+                    ..
+                }),
+            ) => {
                 // Its first owner would find the key twice in the view, drop out, and be named.
                 if !is_layer_key(&layer_key) || offers.iter().any(|other| other.1 == layer_key) {
                     return Err(Rejection::Malformed);
                 }
                 offers.push((from, layer_key));
+                self.classical.extend((!is_hybrid).then_some(from));
                 if offers.len() < self.receivers.len() {
                     return Ok(Step::Wait);
                 }
                 let offers = mem::take(offers);
-                Ok(self.begin_shuffle(offers))
+                Ok(self.begin_shuffle(self.view_of(offers)))
             }
-            (Stage::Shuffling(relay), Message::Shuffle(message)) => {
-                relay.on_message(from, message, frame)
+            (Stage::Recruiting(recruiter), Message::Shuffle(message)) => {
+                let Some(offers) = recruiter.on_message(from, message, frame)? else {
+                    return Ok(Step::Wait);
+                };
+                let begun = match mem::replace(&mut self.stage, Stage::Offers(Vec::new())) {
+                    Stage::Recruiting(recruiter) => recruiter.invite(offers),
+                    _ => None,
+                };
+                Ok(self.begin_shuffle(begun))
+            }
+            (Stage::Shuffling(coordinator), Message::Shuffle(message)) => {
+                coordinator.on_message(from, message, frame)
             }
             _ => Err(Rejection::OutOfTurn),
         }
@@ -228,30 +228,40 @@ impl WaitingRound {
 
     /// The mixers take their turns in the order in which they first came online. People who keep
     /// their habits then all have their turn on one pass.
-    fn begin_shuffle(&mut self, mut offers: Vec<(usize, LayerKey)>) -> Step {
+    fn view_of(&self, mut offers: Vec<(usize, LayerKey)>) -> Option<(Coordinator, Step)> {
         let places = offers.iter().map(|offer| offer.0);
-        let mixers = places
+        let turns = places
             .filter(|place| self.secret.mixers.contains(place))
             .collect();
         offers.sort_unstable();
+        let layer = self.secret.layer();
+        let senders_key = layer.public();
+        let innermost = match self.secret.is_hybrid && self.classical.is_empty() {
+            true => InnermostSecret::Hybrid(self.secret.hybrid_layer()),
+            false => InnermostSecret::Classical(layer),
+        };
         let view = View {
-            layer_keys: offers.iter().map(|offer| offer.1).collect(),
-            mixers,
+            hybrid_key: innermost.hybrid_key(),
+            mixers: Mixers::Receivers {
+                layer_keys: offers.iter().map(|offer| offer.1).collect(),
+                turns,
+            },
             members: if self.secret.is_open {
                 self.receivers.clone()
             } else {
                 Vec::new()
             },
         };
-        let layer = self.secret.layer();
-        let Ok(round) = Round::new(self.identity.public(), layer.public(), view.clone()) else {
+        let round = Round::new(self.identity.public(), senders_key, view.clone()).ok()?;
+        let coordinator = Coordinator::new(round, innermost, self.receivers.clone());
+        Some((coordinator, Step::Broadcast(ShuffleMessage::View(view))))
+    }
+
+    fn begin_shuffle(&mut self, begun: Option<(Coordinator, Step)>) -> Step {
+        let Some((coordinator, views)) = begun else {
             return Step::Failed(Abort::ShuffleFailed);
         };
-        self.stage = Stage::Shuffling(Box::new(Coordinator::new(
-            round,
-            layer,
-            self.receivers.clone(),
-        )));
-        Step::Broadcast(ShuffleMessage::View(view))
+        self.stage = Stage::Shuffling(Box::new(coordinator));
+        views
     }
 }

@@ -5,3 +5,4 @@ pub(crate) mod peer_request;
 pub(crate) mod request;
 mod request_encoding;
 pub(crate) mod shuffle;
+pub(crate) mod view;

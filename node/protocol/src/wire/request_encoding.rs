@@ -25,7 +25,7 @@ use crate::{
 const MAX_LISTED: usize = 4096;
 
 /// A refusal's code is its place here, so new ones go at the end.
-const REFUSALS: [Refusal; 16] = [
+const REFUSALS: [Refusal; 17] = [
     Refusal::NoKey,
     Refusal::TooLarge,
     Refusal::Quota,
@@ -42,6 +42,7 @@ const REFUSALS: [Refusal; 16] = [
     Refusal::ClosedGroup,
     Refusal::Strangers,
     Refusal::SmallGroup,
+    Refusal::UnknownMixers,
 ];
 
 impl RequestKind {

@@ -1,23 +1,24 @@
 //! The messages of the accountable shuffle.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 
+use super::view::View;
 use crate::{
     PublicIdentity, Rejection,
     codec::{Reader, put_arrays, put_bytes, put_count},
     crypto::{
-        identity::SIGNATURE_LENGTH,
-        onion::LayerKey,
-        ring::RingKey,
-        seed::{Digest, onion_size},
+        identity::SIGNATURE_LENGTH, innermost::hybrid_onion_size, onion::LayerKey, ring::RingKey,
+        seed::Digest,
     },
-    limits::{MAX_MIXERS, MAX_RECEIVERS},
+    limits::{MAX_DEDICATED_MIXERS, MAX_MESSAGE, MAX_MIXED_RECEIVERS, MAX_MIXERS, MAX_TIMEOUT},
 };
 
-const MAX_ONION: usize = onion_size(MAX_MIXERS);
-const MAX_BATCH: usize = MAX_RECEIVERS * MAX_ONION;
+const MAX_ONION: usize = hybrid_onion_size(MAX_MIXERS);
+pub(crate) const MAX_BATCH: usize = MAX_MESSAGE;
 
-/// The longest is a no-go, with 183 bytes.
+/// The longest is a no-go with its run, which has 215 bytes.
 pub(crate) const MAX_STATEMENT: usize = 256;
 
 /// What a frame of the shuffle says. A batch is its onions end to end, since all have one length.
@@ -29,9 +30,38 @@ pub enum ShuffleMessage {
         ring_key: RingKey,
         /// The key for its layer, by which it also finds its place.
         layer_key: LayerKey,
+        /// Whether it can seal a hybrid innermost layer.
+        is_hybrid: bool,
     },
-    /// Who takes part, and who mixes.
+    /// Who takes part, and who of them mixes.
     View(View),
+    /// The sender asks a party to be a dedicated mixer.
+    MixRequest {
+        /// The protocol's timeout T.
+        timeout: Duration,
+        /// What the round's id is a hash of.
+        senders_key: LayerKey,
+    },
+    /// That party's fresh key for its layer.
+    MixerOffer {
+        /// Whose round it is for.
+        sender: PublicIdentity,
+        /// The key.
+        layer_key: LayerKey,
+    },
+    /// The first that a receiver hears of a round with dedicated mixers.
+    Invitation {
+        /// The protocol's timeout T.
+        timeout: Duration,
+        /// What the round's id is a hash of.
+        senders_key: LayerKey,
+        /// The receiver's place.
+        place: usize,
+        /// It is hybrid.
+        view: View,
+    },
+    /// The onions for a dedicated mixer's turn, with the view that they were sealed under.
+    MixerBatch(View, Bytes),
     /// A receiver's onion.
     Onion {
         /// A whole signed frame with a [`Claim::Onion`].
@@ -60,26 +90,19 @@ pub enum ShuffleMessage {
     Certified,
 }
 
-/// What the sender tells everyone of a round.
-#[derive(Clone, Debug, PartialEq)]
-pub struct View {
-    /// One for each receiver. A receiver's place is that of its key.
-    pub layer_keys: Vec<LayerKey>,
-    /// The mixers' places, in the order of their turns.
-    pub mixers: Vec<usize>,
-    /// The receiver at each place, or nobody in a closed group.
-    pub members: Vec<PublicIdentity>,
-}
-
-/// What a receiver can be held to. It is small, and so is evidence.
+/// What a party can be held to. It is small, and so is evidence.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Statement {
-    /// The hash of the receiver's view.
+    /// The hash of its view.
     pub view: Digest,
     /// Its place in that.
     pub place: usize,
     /// What it says.
     pub claim: Claim,
+    /// With dedicated mixers, the tag that ties a receiver's onion to the seed that it reveals. A view
+    /// then holds nothing of the receiver's, so a sender could show it twice, and set the first onion
+    /// against the second seed.
+    pub run: Option<Digest>,
 }
 
 /// A batch or a list is named by the digest of its onions' sorted digests.
@@ -102,14 +125,25 @@ pub enum Claim {
 impl ShuffleMessage {
     pub(super) fn kind(&self) -> u8 {
         match self {
-            Self::Offer { .. } => 11,
-            Self::View(_) => 12,
+            Self::Offer {
+                is_hybrid: false, ..
+            } => 11,
+            Self::Offer { .. } => 22,
+            Self::View(View {
+                hybrid_key: None, ..
+            }) => 12,
+            Self::View(_) => 23,
+            Self::MixRequest { .. } => 24,
+            Self::MixerOffer { .. } => 25,
+            Self::Invitation { .. } => 26,
+            Self::MixerBatch(..) => 27,
             Self::Onion { .. } => 13,
             Self::Batch(_) => 14,
             Self::Peeled { .. } => 15,
             Self::SeedRequest => 16,
             Self::List(_) => 17,
-            Self::Statement(_) => 18,
+            Self::Statement(Statement { run: None, .. }) => 18,
+            Self::Statement(_) => 28,
             Self::Certificate(_) => 19,
             Self::Certified => 20,
         }
@@ -120,8 +154,31 @@ impl ShuffleMessage {
             Self::Offer {
                 ring_key,
                 layer_key,
+                ..
             } => out.extend([*ring_key, *layer_key].as_flattened()),
             Self::View(view) => view.write(out),
+            Self::MixRequest {
+                timeout,
+                senders_key,
+            } => put_opening(out, *timeout, senders_key),
+            Self::MixerOffer { sender, layer_key } => {
+                sender.write(out);
+                out.extend(layer_key);
+            }
+            Self::Invitation {
+                timeout,
+                senders_key,
+                place,
+                view,
+            } => {
+                put_opening(out, *timeout, senders_key);
+                put_count(out, *place);
+                view.write(out);
+            }
+            Self::MixerBatch(view, batch) => {
+                view.write(out);
+                put_large(out, batch);
+            }
             Self::Onion {
                 statement,
                 onion: bytes,
@@ -148,11 +205,30 @@ impl ShuffleMessage {
     ) -> Result<Self, Rejection> {
         let mut bytes = |limit: usize| reader.bytes(limit).map(|bytes| frame.slice_ref(bytes));
         Ok(match kind {
-            11 => Self::Offer {
+            11 | 22 => Self::Offer {
                 ring_key: reader.array()?,
                 layer_key: reader.array()?,
+                is_hybrid: kind == 22,
             },
-            12 => Self::View(View::read(reader)?),
+            12 | 23 => Self::View(View::read(reader, kind == 23)?),
+            24 => Self::MixRequest {
+                timeout: read_timeout(reader)?,
+                senders_key: reader.array()?,
+            },
+            25 => Self::MixerOffer {
+                sender: PublicIdentity::read(reader)?,
+                layer_key: reader.array()?,
+            },
+            26 => Self::Invitation {
+                timeout: read_timeout(reader)?,
+                senders_key: reader.array()?,
+                place: reader.count(MAX_MIXED_RECEIVERS)?,
+                view: View::read(reader, true)?,
+            },
+            27 => Self::MixerBatch(
+                View::read(reader, true)?,
+                frame.slice_ref(reader.bytes(MAX_BATCH)?),
+            ),
             13 => Self::Onion {
                 statement: bytes(MAX_STATEMENT)?,
                 onion: bytes(MAX_ONION)?,
@@ -163,8 +239,8 @@ impl ShuffleMessage {
                 batch: bytes(MAX_BATCH)?,
             },
             16 => Self::SeedRequest,
-            17 => Self::List(reader.arrays(MAX_RECEIVERS)?),
-            18 => Self::Statement(Statement::read(reader)?),
+            17 => Self::List(reader.arrays(MAX_MIXED_RECEIVERS)?),
+            18 | 28 => Self::Statement(Statement::read(reader, kind == 28)?),
             19 => Self::Certificate(reader.arrays(MAX_MIXERS)?),
             20 => Self::Certified,
             _ => return Err(Rejection::Malformed),
@@ -178,23 +254,20 @@ fn put_large(out: &mut Vec<u8>, bytes: &[u8]) {
     put_bytes(out, bytes);
 }
 
-impl View {
-    pub(crate) fn write(&self, out: &mut Vec<u8>) {
-        put_arrays(out, &self.layer_keys);
-        put_count(out, self.mixers.len());
-        self.mixers.iter().for_each(|place| put_count(out, *place));
-        PublicIdentity::write_list(&self.members, out);
-    }
+fn put_opening(out: &mut Vec<u8>, timeout: Duration, senders_key: &LayerKey) {
+    out.extend(
+        u64::try_from(timeout.as_millis())
+            .unwrap_or(u64::MAX)
+            .to_be_bytes(),
+    );
+    out.extend(senders_key);
+}
 
-    pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Self, Rejection> {
-        Ok(Self {
-            layer_keys: reader.arrays(MAX_RECEIVERS)?,
-            mixers: (0..reader.count(MAX_MIXERS)?)
-                .map(|_| reader.count(MAX_RECEIVERS))
-                .collect::<Result<_, _>>()?,
-            members: PublicIdentity::read_list(reader, MAX_MIXERS)?,
-        })
-    }
+fn read_timeout(reader: &mut Reader<'_>) -> Result<Duration, Rejection> {
+    let timeout = Duration::from_millis(reader.number()?);
+    (timeout <= MAX_TIMEOUT)
+        .then_some(timeout)
+        .ok_or(Rejection::Malformed)
 }
 
 impl Statement {
@@ -211,10 +284,12 @@ impl Statement {
         };
         out.push(code);
         out.extend(first.into_iter().chain(second.into_iter().flatten()));
+        out.extend(self.run.iter().flatten());
     }
 
-    fn read(reader: &mut Reader<'_>) -> Result<Self, Rejection> {
-        let (view, place) = (reader.array()?, reader.count(MAX_RECEIVERS)?);
+    fn read(reader: &mut Reader<'_>, has_run: bool) -> Result<Self, Rejection> {
+        let view = reader.array()?;
+        let place = reader.count(MAX_MIXED_RECEIVERS + MAX_DEDICATED_MIXERS)?;
         let claim = match (reader.byte()?, reader.array()?) {
             (1, onion) => Claim::Onion(onion),
             (2, got) => Claim::Turn(got, reader.array()?),
@@ -224,6 +299,12 @@ impl Statement {
             (6, list) => Claim::NoGo(list, reader.array()?),
             _ => return Err(Rejection::Malformed),
         };
-        Ok(Self { view, place, claim })
+        let run = has_run.then(|| reader.array()).transpose()?;
+        Ok(Self {
+            view,
+            place,
+            claim,
+            run,
+        })
     }
 }

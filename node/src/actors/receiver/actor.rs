@@ -53,6 +53,9 @@ impl Handler<Frame> for ReceiverActor {
             Some(Notice::PlainShuffle) => tracing::warn!(
                 "sender {sender} ran the plain shuffle, as it or another receiver has an earlier release; in that, a cheating receiver cannot be named, and a cheating sender can learn who is picked. `listen --group` refuses it"
             ),
+            Some(Notice::ClassicalShuffle) => tracing::warn!(
+                "sender {sender} ran a shuffle without ML-KEM, as it or another receiver has an earlier release; whoever records that round can read its keys once X25519 is broken"
+            ),
             Some(Notice::Refused(refusal)) => {
                 tracing::warn!("this listener refused a round of sender {sender}: {refusal}")
             }

@@ -19,7 +19,7 @@ use crate::{
     AnonymousChannel,
     actors::instruments::Instruments,
     clock,
-    transport::{Credentials, LinkPool},
+    transport::{Credentials, LinkPool, Peer},
 };
 
 const REDIAL_PAUSE: Duration = Duration::from_millis(200);
@@ -36,7 +36,9 @@ pub(super) struct SenderActor {
 struct Open {
     machine: Anycast,
     dialler: Dialler,
+    /// To the receivers, and then to any dedicated mixers.
     connections: Vec<Connection>,
+    receivers: usize,
     timer: Option<SpawnHandle>,
     report: Report,
     done: oneshot::Sender<(Report, Option<KeySet>)>,
@@ -53,6 +55,7 @@ pub(super) struct Start {
     pub(super) request: Request,
     pub(super) part: Part,
     pub(super) shuffle: ShuffleSettings,
+    pub(super) mixers: Vec<Peer>,
     pub(super) timing: KeyTiming,
     pub(super) streams: bool,
     pub(super) pool: Option<Arc<LinkPool>>,
@@ -83,6 +86,7 @@ impl Handler<Start> for SenderActor {
             request,
             part,
             shuffle,
+            mut mixers,
             timing,
             streams,
             pool,
@@ -95,6 +99,10 @@ impl Handler<Start> for SenderActor {
             return Err(SendError::Busy);
         }
         let is_prepared = matches!(part, Part::Distribution(..));
+        if request.carrier != Carrier::Shuffle {
+            mixers.clear();
+        }
+        let receivers = request.receivers.len();
         let order = Order {
             message: request.message,
             receivers: request.receivers.iter().map(|peer| peer.identity).collect(),
@@ -105,7 +113,11 @@ impl Handler<Start> for SenderActor {
                 Carrier::NYM => {
                     Channel::Address(self.channel.as_ref().ok_or(SendError::NoChannel)?.address())
                 }
-                Carrier::Shuffle => Channel::ShuffleWith(shuffle),
+                Carrier::Shuffle if mixers.is_empty() => Channel::ShuffleWith(shuffle),
+                Carrier::Shuffle => Channel::MixedBy {
+                    settings: shuffle,
+                    mixers: mixers.iter().map(|peer| peer.identity).collect(),
+                },
             },
             timestamp: system::current().wall_clock().as_secs(),
         };
@@ -126,7 +138,7 @@ impl Handler<Start> for SenderActor {
         credentials.keeps_links = pool.is_some();
         let dialler = Dialler {
             anycast: id,
-            peers: request.receivers,
+            peers: [request.receivers, mixers].concat(),
             credentials,
             pool,
             actor: context.address().recipient(),
@@ -145,6 +157,7 @@ impl Handler<Start> for SenderActor {
             keys_verified: skipped,
             outcome: Ok(()),
             outdated: Vec::new(),
+            classical: Vec::new(),
         };
         self.open.insert(
             id,
@@ -152,6 +165,7 @@ impl Handler<Start> for SenderActor {
                 machine,
                 dialler,
                 connections,
+                receivers,
                 timer: None,
                 report,
                 done,
@@ -248,8 +262,7 @@ impl Open {
     fn act(&mut self) -> bool {
         while let Some(action) = self.machine.poll(clock::now(), &mut Random) {
             match action {
-                Action::Broadcast(frame) => self
-                    .connections
+                Action::Broadcast(frame) => self.connections[..self.receivers]
                     .iter()
                     .for_each(|link| link.send(frame.clone())),
                 Action::Send { to, frame } => self.connections[to].send_batch(frame),
@@ -267,6 +280,7 @@ impl Open {
                 Action::Finished(outcome) => {
                     (self.report.outcome, self.report.outdated) =
                         (outcome, self.machine.outdated().into());
+                    self.report.classical = self.machine.classical().into();
                     return true;
                 }
             }

@@ -26,6 +26,7 @@ use crate::{
 pub struct Sender {
     actor: Addr<SenderActor>,
     shuffle: ShuffleSettings,
+    mixers: Vec<Peer>,
     keeps_links: bool,
     timing: KeyTiming,
     streams: bool,
@@ -67,6 +68,7 @@ impl Sender {
         Ok(Self {
             actor,
             shuffle: ShuffleSettings::default(),
+            mixers: Vec::new(),
             keeps_links: false,
             timing: KeyTiming::default(),
             streams: false,
@@ -78,6 +80,12 @@ impl Sender {
     /// Sets how its shuffles run from now on. By default their groups are closed.
     pub fn set_shuffle(&mut self, shuffle: ShuffleSettings) {
         self.shuffle = shuffle;
+    }
+
+    /// Sets who mixes in its shuffles from now on. The pick stays secret only if one of them is honest. By
+    /// default there are none, and the receivers mix. A report names a mixer by a position after theirs.
+    pub fn set_dedicated_mixers(&mut self, mixers: Vec<Peer>) {
+        self.mixers = mixers;
     }
 
     /// Sets when the receivers' keys leave for the anonymous channel. By default they do at once.
@@ -163,6 +171,7 @@ impl Sender {
                 request,
                 part,
                 shuffle: self.shuffle,
+                mixers: self.mixers.clone(),
                 timing: self.timing,
                 streams: self.streams,
                 pool: self.keeps_links.then(|| self.pool.clone()),

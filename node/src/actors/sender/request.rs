@@ -43,6 +43,8 @@ pub struct Report {
     /// The receivers who offered only the plain shuffle of earlier releases, in which a cheat cannot
     /// be named.
     pub outdated: Vec<usize>,
+    /// The receivers who do not know the shuffle's hybrid layer, so that this round had X25519 alone.
+    pub classical: Vec<usize>,
 }
 
 /// How the collection of keys ahead of time ended.

@@ -104,6 +104,7 @@ impl Disk {
                 afterwards = self.aftermath.telling(event(EventKind::Visited, peer));
                 store.visit(
                     &Host {
+                        trusted_mixers: &[],
                         identity: &self.identity,
                         policy,
                         sender: &peer,

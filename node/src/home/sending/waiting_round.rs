@@ -56,7 +56,7 @@ impl Outbox {
                 .copied()
                 .filter(|place| visited.insert(*place))
             {
-                let (card, size) = (&group[place], round.is_at_offers().then_some(size));
+                let (card, size) = (&group[place], round.is_at_first_visits().then_some(size));
                 visits.extend(round.visit(place).map(|request| async move {
                     let kind = request.kind.clone();
                     (

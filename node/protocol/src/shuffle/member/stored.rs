@@ -8,10 +8,16 @@ use crate::{
 };
 
 impl Member {
+    /// Its stored form does not say so itself.
+    pub(crate) fn is_hybrid(&self) -> bool {
+        self.round.is_hybrid()
+    }
+
     pub(crate) fn to_bytes(&self) -> SecretBytes {
         let mut public = Vec::new();
         self.round.write(&mut public);
         put_count(&mut public, self.place);
+        public.extend(self.is_hybrid().then_some(u8::from(self.knows_a_mixer)));
         let none = SecretBytes::default;
         let (code, key, digest, layer): (u8, _, &[u8], _) = match &self.stage {
             Stage::AwaitingTurn {
@@ -28,10 +34,11 @@ impl Member {
             .into()
     }
 
-    pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Box<Self>, Rejection> {
+    pub(crate) fn from_bytes(bytes: &[u8], is_hybrid: bool) -> Result<Box<Self>, Rejection> {
         let mut reader = Reader::new(bytes);
-        let round = Round::read(&mut reader)?;
+        let round = Round::read(&mut reader, is_hybrid)?;
         let place = reader.count(round.receivers() - 1)?;
+        let knows_a_mixer = !is_hybrid || reader.byte()? == 1;
         let code = reader.byte()?;
         let key = Key::copy_of(
             reader
@@ -60,6 +67,7 @@ impl Member {
         Ok(Box::new(Self {
             round,
             place,
+            knows_a_mixer,
             stage,
         }))
     }

@@ -63,6 +63,7 @@ impl Receiver {
         let host = Host {
             identity: &RECEIVERS[self.place].identity,
             policy: None,
+            trusted_mixers: &[],
             sender: &SENDER.public,
             id: *anycast,
             key,
