@@ -276,7 +276,12 @@ async fn accountable() -> Result<()> {
 /// Large groups, by the shuffle.
 async fn groups() -> Result<()> {
     let mut latencies = Vec::new();
-    for (receivers, group) in [(128, None), (1024, None), (256, Some("--open-group"))] {
+    for (receivers, group) in [
+        (128, None),
+        (1024, None),
+        (256, Some("--open-group")),
+        (1024, Some("--dedicated-mixers=3")),
+    ] {
         let mut rounds = Rounds::default();
         let flags: Vec<&str> = ["--channel", "shuffle", "--timeout", "60s"]
             .into_iter()
@@ -295,6 +300,14 @@ async fn groups() -> Result<()> {
             median,
         );
     }
+    print_row(
+        "Median of the shuffle, for 1,024",
+        [
+            ("3 dedicated mixers", &latencies[3]),
+            ("64 receivers mix", &latencies[1]),
+        ],
+        median,
+    );
     Ok(())
 }
 

@@ -134,7 +134,7 @@ fn warnings(rules: &Rules, audit: &Audit, saturated: &[String]) -> Vec<String> {
     let has_cheat = rules
         .adversaries
         .iter()
-        .any(|name| name.is_a_cheating_sender());
+        .any(|name| name.needs_an_open_group());
     let general = [
         rules.plant.map(|plant| format!("The leak “{}” was planted on purpose.", name_of(&plant))),
         (has_cheat && !rules.spec.spec.open_group).then(|| "Only an open group is meant to withstand a sender who cheats, so these games are a control. Add --open-group for the real test.".into()),
@@ -195,6 +195,7 @@ async fn play_on(
         .await);
     }
     let mut requirements = Requirements::of([run]);
+    requirements.is_unpinned = rules.plant.is_some_and(PlantedLeak::unpins_mixers);
     requirements.injection = Some(InjectionSettings {
         direct: run.channel == Channel::Direct,
     });

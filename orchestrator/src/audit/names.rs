@@ -23,6 +23,10 @@ pub enum PlantedLeak {
     Favouritism,
     /// Every mixer of a waiting round permutes the batch in the same way each time
     SamePermutation,
+    /// No dedicated mixer is honest
+    AllMixersCorrupt,
+    /// The receivers take any dedicated mixers that the sender names
+    UnpinnedMixers,
 }
 
 /// An adversary, and so a game.
@@ -48,22 +52,42 @@ pub enum Name {
     SplitView,
     /// A sender who replaces onions in the shuffle
     SwapOnions,
+    /// The sender and all dedicated mixers but one, who follow the onions as far as they can
+    CorruptMixers,
+    /// A sender who names dedicated mixers of its own
+    InventMixers,
     /// Decides who is online, in the rounds of `panini send --wait`. It plays alone
     Presence,
 }
 
 impl Name {
     pub fn is_a_cheating_sender(self) -> bool {
+        self.needs_an_open_group() || self.needs_dedicated_mixers()
+    }
+
+    /// Only an open group claims to withstand these.
+    pub fn needs_an_open_group(self) -> bool {
         matches!(self, Self::Collusion | Self::SplitView | Self::SwapOnions)
     }
 
-    /// Only an open group claims to withstand a sender who cheats.
-    pub fn by_default(is_open: bool) -> Vec<Self> {
+    pub fn needs_dedicated_mixers(self) -> bool {
+        matches!(self, Self::CorruptMixers | Self::InventMixers)
+    }
+
+    pub fn by_default(is_open: bool, has_dedicated_mixers: bool) -> Vec<Self> {
         let all = Self::value_variants()
             .iter()
             .copied()
             .filter(|name| *name != Self::Presence);
-        all.filter(|name| is_open || !name.is_a_cheating_sender())
+        all.filter(|name| is_open || !name.needs_an_open_group())
+            .filter(|name| has_dedicated_mixers || !name.needs_dedicated_mixers())
             .collect()
+    }
+}
+
+impl PlantedLeak {
+    /// Whether the receivers must pin no mixer for it.
+    pub fn unpins_mixers(self) -> bool {
+        matches!(self, Self::AllMixersCorrupt | Self::UnpinnedMixers)
     }
 }

@@ -114,7 +114,10 @@ impl Rules {
         spec.channels = channels(asked, &chosen);
         let adversaries = match &chosen[..] {
             [] if spec.panini.is_some() => FROM_OUTSIDE.into(),
-            [] => Name::by_default(spec.spec.open_group && spec.channels == [Channel::Shuffle]),
+            [] if spec.channels == [Channel::Shuffle] => {
+                Name::by_default(spec.spec.open_group, spec.spec.dedicated_mixers > 0)
+            }
+            [] => Name::by_default(false, false),
             chosen => once_each(chosen),
         };
         if spec.panini.is_some() {
@@ -215,7 +218,21 @@ impl Rules {
         } else if !is_shuffle_alone && adversaries.iter().any(|name| name.is_a_cheating_sender()) {
             refused(
                 "adversary",
-                "collusion, split-view and swap-onions cheat in the shuffle; give --channel shuffle alone",
+                "names a sender who cheats in the shuffle; give --channel shuffle alone",
+            )
+        } else if spec.dedicated_mixers == 0
+            && adversaries.iter().any(|name| name.needs_dedicated_mixers())
+        {
+            refused(
+                "adversary",
+                "corrupt-mixers and invent-mixers play against dedicated mixers; add --dedicated-mixers 3",
+            )
+        } else if plant.is_some_and(PlantedLeak::unpins_mixers)
+            && !adversaries.iter().any(|name| name.needs_dedicated_mixers())
+        {
+            refused(
+                "plant",
+                "names a leak among dedicated mixers; add --dedicated-mixers 3, with --adversary corrupt-mixers,invent-mixers",
             )
         } else if has_presence && (adversaries.len() > 1 || !is_shuffle_alone || spec.plain_shuffle)
         {

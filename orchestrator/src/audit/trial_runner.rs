@@ -72,6 +72,11 @@ impl<'a> OnBackend<'a> {
         attack: Attack,
         workload: Workload,
     ) -> anyhow::Result<Played> {
+        // The honest mixer moves through the turns from one round to the next.
+        let honest_mixer = self
+            .rounds
+            .checked_rem(workload.dedicated_mixers)
+            .filter(|_| self.rules.plant != Some(PlantedLeak::AllMixersCorrupt));
         let accomplices = (self.rules.receivers - workload.receivers).try_into()?;
         let (linked, readers) = self
             .backend
@@ -79,6 +84,7 @@ impl<'a> OnBackend<'a> {
                 attack,
                 accomplices,
                 workload,
+                honest_mixer,
             })
             .await?;
         let view = View {
@@ -92,6 +98,8 @@ impl<'a> OnBackend<'a> {
     }
 
     fn scripts<'o>(&self, next: &Move, order: &'o [usize]) -> Scripts<'o> {
+        let (receivers, mixers) = (self.rules.receivers, self.settings.dedicated_mixers);
+        let first_mixer = if mixers > 0 { receivers } else { 0 };
         let holds = |receiver: usize| next.holds.get(receiver).copied().unwrap_or_default();
         // Only the shuffle's submissions cross the links. The others are held where they leave.
         let on_link = |receiver: &usize| match self.settings.channel {
@@ -108,14 +116,15 @@ impl<'a> OnBackend<'a> {
             probing: next.probing,
             keeps_bytes: next.keeps_bytes,
             keeps_links: self.settings.keep_links,
+            invites: mixers > 0,
             ..Script::default()
         };
         let cheat = |receiver: usize| match (self.rules.plant?, receiver) {
             (PlantedLeak::Reaction, _) => Some(Cheat::React),
             (PlantedLeak::FailOnPick, 0) => Some(Cheat::FailIfPicked),
             // If each receiver did it, the reversals or rotations could cancel out.
-            (PlantedLeak::Reversed, 0) => Some(Cheat::Reverse),
-            (PlantedLeak::Rotated, 0) => Some(Cheat::Rotate),
+            (PlantedLeak::Reversed, _) if receiver == first_mixer => Some(Cheat::Reverse),
+            (PlantedLeak::Rotated, _) if receiver == first_mixer => Some(Cheat::Rotate),
             (PlantedLeak::Unshuffled | PlantedLeak::Reversed | PlantedLeak::Rotated, _) => {
                 Some(Cheat::Unshuffled)
             }
@@ -130,7 +139,7 @@ impl<'a> OnBackend<'a> {
         Scripts {
             order,
             sender,
-            receivers: (0..self.rules.receivers).map(receiver).collect(),
+            receivers: (0..receivers + mixers).map(receiver).collect(),
             reads_signatures: next.reads_signatures || next.keeps_bytes || !next.corrupt.is_empty(),
         }
     }
@@ -174,7 +183,11 @@ impl TrialRunner for OnBackend<'_> {
         let picked = match (&failure, &readers[..]) {
             (None, [picked]) => *picked,
             _ => {
-                let named: Vec<usize> = named.iter().map(|position| order[*position]).collect();
+                let named: Vec<usize> = named
+                    .iter()
+                    .filter_map(|position| order.get(*position).copied())
+                    .collect();
+                receivers.truncate(self.rules.receivers);
                 return Ok(Played::Failed(failed_round(
                     failure, &readers, &named, &receivers,
                 )));

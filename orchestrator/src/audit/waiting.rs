@@ -15,7 +15,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{
     PlantedLeak, Rules,
-    adversary::{Move, View},
+    adversary::{Move, Spell, View},
     scorer::{FailedRound, Truth},
     trial_runner::{Played, TrialRunner},
 };
@@ -23,13 +23,12 @@ use crate::injection::{Blob, SenderState, Submission};
 
 /// Stored keys are a format byte, and then this many bytes for each.
 const KEY: usize = 32;
-/// A receiver's turn as a mixer comes after its offer and its onion.
-const TURN: usize = 2;
 
 pub(super) struct Waiting<'a> {
     rules: &'a Rules,
     sender: Arc<Identity>,
-    receivers: Vec<Identity>,
+    /// The receivers, and then any dedicated mixers.
+    parties: Vec<Identity>,
     rng: ChaCha8Rng,
 }
 
@@ -46,7 +45,7 @@ impl<'a> Waiting<'a> {
         Self {
             rules,
             sender: Arc::new(Identity::generate(&mut rng)),
-            receivers: (0..rules.receivers)
+            parties: (0..rules.receivers + rules.runs[0].dedicated_mixers)
                 .map(|_| Identity::generate(&mut rng))
                 .collect(),
             rng,
@@ -59,17 +58,34 @@ impl<'a> Waiting<'a> {
         next: &Move,
         disks: &mut [Disk],
     ) -> anyhow::Result<(WaitingRound, Vec<usize>)> {
+        let mut receivers = Vec::from_iter(self.parties.iter().map(Identity::public));
+        let mixers = receivers.split_off(self.rules.receivers);
+        // A turn comes after the mixer's offer, and after its onion if it has one.
+        let (turn, first_mixer) = if mixers.is_empty() {
+            (2, 0)
+        } else {
+            (1, receivers.len())
+        };
         let secret = RoundSecret::generate(
-            self.receivers.len(),
+            receivers.len(),
             &self.rules.runs[0].shuffle(),
             &mut self.rng,
-        );
-        let receivers = self.receivers.iter().map(Identity::public).collect();
+        )
+        .mixed_by(mixers);
         let (mut round, mut replies) = (
             WaitingRound::new(self.sender.clone(), receivers, secret),
             Vec::new(),
         );
-        for spell in next.online.iter().cycle() {
+        let always_online = (self.rules.receivers..self.parties.len()).map(|receiver| Spell {
+            receiver,
+            loses_reply: false,
+        });
+        for spell in next
+            .online
+            .iter()
+            .cycle()
+            .flat_map(|spell| always_online.clone().chain([*spell]))
+        {
             if round.awaited().is_empty() {
                 break;
             }
@@ -81,18 +97,23 @@ impl<'a> Waiting<'a> {
             };
             let (disk, sender) = (&mut disks[spell.receiver], &self.sender.public());
             let host = Host {
-                identity: &self.receivers[spell.receiver],
+                identity: &self.parties[spell.receiver],
                 policy: None,
+                trusted_mixers: &[],
                 sender,
                 id: request.anycast,
                 key,
             };
             let visited = match self.rules.plant {
-                Some(PlantedLeak::SamePermutation) if disk.steps == TURN => host.visit_predictably(
-                    disk.state.as_deref(),
-                    step,
-                    &mut ChaCha8Rng::seed_from_u64(0),
-                ),
+                Some(PlantedLeak::SamePermutation)
+                    if disk.steps == turn && spell.receiver >= first_mixer =>
+                {
+                    host.visit_predictably(
+                        disk.state.as_deref(),
+                        step,
+                        &mut ChaCha8Rng::seed_from_u64(0),
+                    )
+                }
                 _ => host.visit(disk.state.as_deref(), step, &mut self.rng),
             };
             if let Some(state) = visited.state {
@@ -118,7 +139,7 @@ impl TrialRunner for Waiting<'_> {
     async fn play(&mut self, next: &Move) -> anyhow::Result<Played> {
         // Nothing else here waits, and an interrupt must be noticed.
         tokio::task::yield_now().await;
-        let mut disks: Vec<Disk> = self.receivers.iter().map(|_| Disk::default()).collect();
+        let mut disks: Vec<Disk> = self.parties.iter().map(|_| Disk::default()).collect();
         let (round, replies) = self.visit_all(next, &mut disks)?;
         let keys: KeySet = match round.finish() {
             Ok(keys) => keys,

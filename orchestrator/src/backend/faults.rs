@@ -7,7 +7,7 @@ use crate::{
     settings::FaultKind,
 };
 
-/// A fault that needs a victim takes the first receiver.
+/// A fault that needs a victim takes the first receiver, or for a turn the first dedicated mixer.
 pub const VICTIM: usize = 0;
 
 pub fn outage(faults: &[FaultKind]) -> Outage {
@@ -22,26 +22,30 @@ pub fn outage(faults: &[FaultKind]) -> Outage {
     }
 }
 
-/// The sender's script, and each receiver's.
-pub fn scripts(faults: &[FaultKind], receivers: usize) -> (Script, Vec<Script>) {
-    let (mut sender, mut receivers) = (Script::default(), vec![Script::default(); receivers]);
+/// The sender's script, and one for each receiver and then each dedicated mixer.
+pub fn scripts(faults: &[FaultKind], receivers: usize, mixers: usize) -> (Script, Vec<Script>) {
+    let mixer = if mixers > 0 { receivers } else { VICTIM };
+    let (mut sender, mut others) = (
+        Script::default(),
+        vec![Script::default(); receivers + mixers],
+    );
     for fault in faults {
         match fault {
             FaultKind::Tamper => sender.cheats.push(Cheat::Tamper),
             FaultKind::BadSignature => sender.cheats.push(Cheat::BadSignature),
             FaultKind::WrongRing => sender.cheats.push(Cheat::WrongRing),
             FaultKind::Replay => sender.cheats.push(Cheat::Replay),
-            FaultKind::ForgeKey => receivers[VICTIM].cheats.push(Cheat::ForgeKey),
+            FaultKind::ForgeKey => others[VICTIM].cheats.push(Cheat::ForgeKey),
             FaultKind::DoubleSubmit => {
-                receivers[VICTIM].cheats.push(Cheat::DoubleSubmit);
-                receivers[VICTIM + 1].cheats.push(Cheat::Withhold);
+                others[VICTIM].cheats.push(Cheat::DoubleSubmit);
+                others[VICTIM + 1].cheats.push(Cheat::Withhold);
             }
-            FaultKind::SpoilOnion => receivers[VICTIM].cheats.push(Cheat::SpoilOnion),
-            FaultKind::SwapOnion => receivers[VICTIM].cheats.push(Cheat::SwapOnion),
-            FaultKind::DropOnion => receivers[VICTIM].cheats.push(Cheat::DropOnion),
-            FaultKind::FalseComplaint => receivers[VICTIM].cheats.push(Cheat::FalseComplaint),
-            FaultKind::FalseNoGo => receivers[VICTIM].cheats.push(Cheat::FalseNoGo),
-            FaultKind::CopyOnion => receivers[VICTIM].cheats.push(Cheat::CopyOnion),
+            FaultKind::SpoilOnion => others[VICTIM].cheats.push(Cheat::SpoilOnion),
+            FaultKind::SwapOnion => others[mixer].cheats.push(Cheat::SwapOnion),
+            FaultKind::DropOnion => others[mixer].cheats.push(Cheat::DropOnion),
+            FaultKind::FalseComplaint => others[mixer].cheats.push(Cheat::FalseComplaint),
+            FaultKind::FalseNoGo => others[VICTIM].cheats.push(Cheat::FalseNoGo),
+            FaultKind::CopyOnion => others[mixer].cheats.push(Cheat::CopyOnion),
             FaultKind::KillReceiver
             | FaultKind::PauseReceiver
             | FaultKind::KillMix
@@ -50,5 +54,5 @@ pub fn scripts(faults: &[FaultKind], receivers: usize) -> (Script, Vec<Script>) 
             | FaultKind::Loss(_) => {}
         }
     }
-    (sender, receivers)
+    (sender, others)
 }

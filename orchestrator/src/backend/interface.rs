@@ -81,6 +81,7 @@ pub struct Scripts<'a> {
     /// The receivers that the sender lists, in that order.
     pub order: &'a [usize],
     pub sender: Script,
+    /// For each receiver, and then each dedicated mixer.
     pub receivers: Vec<Script>,
     /// The adversary reads the bytes of signatures, so nothing may stand in for them.
     pub reads_signatures: bool,
@@ -93,7 +94,7 @@ pub struct Played {
     pub named: Vec<usize>,
     /// What the host's processors did since the round before.
     pub host_cpu: CpuTime,
-    /// What the sender saw, and what each receiver did.
+    /// What the sender saw, and what each receiver and then each dedicated mixer did.
     pub captures: (Capture, Vec<Capture>),
     /// The nodes of an earlier release give none, nor does a round whose list an audit has reordered.
     pub timeline: Option<Timeline>,
@@ -146,6 +147,7 @@ pub fn workload(settings: &RunSettings, seed: u64) -> Workload {
         timing: settings.key_timing(),
         paths: sites().map(|site| site.path).collect(),
         online: sites().map(|site| site.online).collect(),
+        dedicated_mixers: settings.dedicated_mixers,
         baseline: Some(settings.protocol.clone()).filter(|protocol| *protocol != Protocol::Panini),
     }
 }

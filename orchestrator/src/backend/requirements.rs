@@ -18,6 +18,9 @@ const WATCHFUL_REFRESH: Duration = Duration::from_millis(500);
 #[derive(Default)]
 pub struct Requirements {
     pub receivers: usize,
+    pub dedicated_mixers: usize,
+    /// The receivers take any dedicated mixers that the sender names.
+    pub is_unpinned: bool,
     pub size: usize,
     pub copies: usize,
     pub network: Option<Network>,
@@ -36,6 +39,8 @@ impl Requirements {
     pub fn of<'a>(all: impl IntoIterator<Item = &'a RunSettings>) -> Self {
         all.into_iter().fold(Self::default(), |so_far, run| Self {
             receivers: so_far.receivers.max(run.receivers),
+            dedicated_mixers: so_far.dedicated_mixers.max(run.dedicated_mixers),
+            is_unpinned: false,
             size: so_far.size.max(run.size),
             // The shuffle sends no copies, whatever its settings say.
             copies: so_far.copies.max(if run.carrier() == Carrier::NYM {
@@ -75,7 +80,7 @@ impl Requirements {
 
     /// With the sender, the hub and the mixnet.
     pub fn nodes(&self) -> usize {
-        self.receivers + 3
+        self.receivers + self.dedicated_mixers + 3
     }
 
     /// A node's own pages, a frame, and the message in it.

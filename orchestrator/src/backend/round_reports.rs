@@ -103,19 +103,19 @@ impl RoundReports {
     }
 
     /// The round that follows from a verdict. One that failed had run for `waited`, unless the sender
-    /// knows better. `receiver_of` finds the receiver who has a public key.
+    /// knows better. `party_of` finds the position of a public key, in a round of so many `receivers`.
     pub(super) fn round(
         &self,
         verdict: Result<Phases, Aborted>,
         (started_at, waited): (Timestamp, Duration),
-        receiver_of: impl Fn(&str) -> Option<usize>,
+        (party_of, receivers): (impl Fn(&str) -> Option<usize>, usize),
     ) -> Played {
         let mut round = Round::begun(started_at);
         round.actual = self.readers().map(|(receiver, _)| receiver).collect();
         let Aborted {
             cause,
             detail,
-            receivers,
+            receivers: named,
             evidence,
             elapsed,
         } = match verdict {
@@ -127,20 +127,20 @@ impl RoundReports {
                 return round.into();
             }
         };
-        round.detail = Some(match receivers.is_empty() {
+        round.detail = Some(match named.is_empty() {
             true => detail,
             false => format!(
                 "{detail} ({})",
-                list(receivers.iter().copied().map(control::receiver))
+                list(named.iter().map(|party| control::party(*party, receivers)))
             ),
         });
         (round.cause, round.elapsed_ms) = (Some(cause), Some(millis(elapsed.unwrap_or(waited))));
         // The sender's word is not taken: the evidence is checked as a stranger would check it.
         let culprit =
-            |evidence: &Blob| receiver_of(&evidence::check(evidence).ok()?.culprit.to_string());
+            |evidence: &Blob| party_of(&evidence::check(evidence).ok()?.culprit.to_string());
         round.culprits = evidence.iter().filter_map(culprit).collect();
         Played {
-            named: receivers,
+            named,
             ..round.into()
         }
     }
@@ -255,6 +255,7 @@ mod tests {
             paths: Vec::new(),
             online: Vec::new(),
             baseline: None,
+            dedicated_mixers: 0,
         };
         let mut reports = RoundReports::default();
         for (index, (anycast, at, digest)) in opened.iter().enumerate() {

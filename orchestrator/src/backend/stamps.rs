@@ -7,7 +7,7 @@ use panini_results::{record::KeyTimes, spec::Channel};
 use panini_simulator::{KeyPacket, Traced, Watch, mixnet::mean_resend};
 
 use crate::{
-    control::{ReceiverStamps, SenderStamps},
+    control::{LinkStamps, ReceiverStamps, SenderStamps},
     settings::{RunSettings, SDK_MIX_DELAY},
 };
 
@@ -139,6 +139,25 @@ impl Stamps {
             .iter()
             .filter(move |(key, _)| Some(*key) == own)
             .map(|(_, at)| *at)
+    }
+
+    /// Those of the dedicated mixers, whose links follow the receivers'.
+    pub fn mixer_times(&self) -> Vec<KeyTimes> {
+        let ms = |at: Option<Duration>| at.map(|at| self.since_start(at));
+        let times = |link: &LinkStamps| {
+            let mut times = KeyTimes::default();
+            (times.offered_ms, times.turn_ms) = (
+                ms(link.offered),
+                ms(link.batch).zip(ms(link.peeled)).map(Into::into),
+            );
+            times
+        };
+        self.sender
+            .links
+            .iter()
+            .skip(self.receivers.len())
+            .map(times)
+            .collect()
     }
 
     /// `packet` is the first of its key's that arrived, where the mixnet tells.

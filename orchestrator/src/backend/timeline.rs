@@ -25,6 +25,8 @@ pub struct Timeline {
     pub milestones_ms: [Option<f64>; 2],
     /// A baseline has none.
     pub keys: Vec<KeyTimes>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub mixers: Vec<KeyTimes>,
     /// Present if the round was delivered.
     pub sight: Option<Sight>,
     pub link_bytes: u64,
@@ -72,6 +74,7 @@ impl Timeline {
             milestones_ms: [stamps.sender.ring_sent, stamps.sender.verified]
                 .map(|at| at.map(|at| stamps.since_start(at))),
             keys: (0..receivers).map(key).collect(),
+            mixers: stamps.mixer_times(),
             sight: (receivers > 0)
                 .then(|| Sight::of(stamps, (picked, workload.seed), carriage, watched.as_ref()))
                 .flatten(),
@@ -100,25 +103,30 @@ impl Timeline {
     pub fn waterfall(&self) -> Waterfall {
         let mut waterfall = Waterfall::default();
         (waterfall.milestones_ms, waterfall.keys) = (self.milestones_ms, self.keys.clone());
+        waterfall.mixers.clone_from(&self.mixers);
         waterfall
     }
 
     /// Makes this the last try of a round whose `earlier` tries took so many milliseconds.
     pub fn follow(&mut self, earlier: &Self, ms: f64) {
-        let of_keys = self.keys.iter_mut().flat_map(|key| {
-            let turn = key.turn_ms.iter_mut().flatten();
-            [
-                &mut key.offered_ms,
-                &mut key.ring_ms,
-                &mut key.signed_ms,
-                &mut key.sent_ms,
-                &mut key.arrived_ms,
-                &mut key.opened_ms,
-            ]
-            .into_iter()
-            .flatten()
-            .chain(turn)
-        });
+        let of_keys = self
+            .keys
+            .iter_mut()
+            .chain(&mut self.mixers)
+            .flat_map(|key| {
+                let turn = key.turn_ms.iter_mut().flatten();
+                [
+                    &mut key.offered_ms,
+                    &mut key.ring_ms,
+                    &mut key.signed_ms,
+                    &mut key.sent_ms,
+                    &mut key.arrived_ms,
+                    &mut key.opened_ms,
+                ]
+                .into_iter()
+                .flatten()
+                .chain(turn)
+            });
         of_keys
             .chain(self.milestones_ms.iter_mut().flatten())
             .for_each(|time| *time = ((*time + ms) * 1e3).round() / 1e3);

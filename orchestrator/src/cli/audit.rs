@@ -87,7 +87,7 @@ pub struct Flags {
     /// are about that]
     #[arg(long = "channel", value_name = "CHANNEL", ignore_case = true, value_delimiter = ',', value_parser = choices(Channel::CHOICES, &["custom", "none"]))]
     channels: Vec<String>,
-    /// Play only these games [default: all, but not presence, and the cheating senders only with --open-group]
+    /// Play only these games [default: all that the settings are meant to withstand, but presence]
     #[arg(
         long = "adversary",
         value_name = "NAME",

@@ -104,7 +104,8 @@ fn file(mut run: RunSettings) -> Result<String, Failure> {
     let nodes = mixnet
         .into_iter()
         .chain([SENDER.to_owned()])
-        .chain((0..run.receivers).map(control::receiver));
+        .chain((0..run.receivers).map(control::receiver))
+        .chain((0..run.dedicated_mixers).map(control::mixer));
     let service = |name: String| {
         let shares = cpu_shares(&name)
             .map(|shares| format!("    cpu_shares: {shares}\n"))

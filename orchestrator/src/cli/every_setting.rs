@@ -15,7 +15,8 @@ use crate::{audit::Rules, settings::Plan};
 fn sample(setting: &Setting) -> &'static str {
     match setting.name {
         _ if setting.value_name.is_empty() => "on",
-        "receivers" | "size" | "actual" | "rounds" | "copies" | "seed" | "warmup" => "3",
+        "receivers" | "size" | "actual" | "rounds" | "copies" | "seed" | "warmup"
+        | "dedicated-mixers" => "3",
         "timeout" => "12345ms",
         "runtime" => "process",
         "image" | "nym-node" => "/it's a name",

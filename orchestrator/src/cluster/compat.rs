@@ -21,6 +21,8 @@ pub const READS_CPU: u32 = 3;
 /// Stamps of each key, the mixnet's log, sites, baselines and the timing of keys.
 pub const ANONYMITY: u32 = 4;
 
+const DEDICATED_MIXERS: u32 = 5;
+
 pub fn needed_by(run: &RunSettings) -> u32 {
     let load = [
         "rtt",
@@ -39,7 +41,9 @@ pub fn needed_by(run: &RunSettings) -> u32 {
         "corrupt-mixes",
         "trace",
     ];
-    if run.channel == Channel::Custom
+    if run.dedicated_mixers > 0 {
+        DEDICATED_MIXERS
+    } else if run.channel == Channel::Custom
         || run
             .extras()
             .any(|setting| anonymity.contains(&setting.name))

@@ -17,14 +17,18 @@ pub struct AttackOrder {
     /// How many more receivers the sender plays itself.
     pub accomplices: u8,
     pub workload: Workload,
+    /// The turn of the one dedicated mixer that it does not play itself, if there is one.
+    #[serde(default)]
+    pub honest_mixer: Option<usize>,
 }
 
 impl AttackOrder {
-    /// `exchange` sends one of the `honest` receivers a frame, and returns its answer.
+    /// `parties` are the workload's receivers, and then its dedicated mixers. `exchange` sends one of them a
+    /// frame, and returns its answer.
     pub fn carry_out(
         &self,
         identity: &Identity,
-        honest: &[PublicIdentity],
+        parties: &[PublicIdentity],
         exchange: &mut dyn FnMut(usize, Bytes) -> Option<Bytes>,
         rng: &mut impl SecureRng,
     ) -> Option<Linked> {
@@ -34,13 +38,28 @@ impl AttackOrder {
         let Workload {
             shuffle, timeout, ..
         } = self.workload;
+        let (honest, mixers) = parties.split_at_checked(self.workload.receivers)?;
+        let mixers = Vec::from_iter(
+            mixers
+                .iter()
+                .enumerate()
+                .map(|(turn, mixer)| (Some(turn) == self.honest_mixer).then_some(*mixer)),
+        );
+        let party_at = |place: usize| {
+            if place < honest.len() {
+                place
+            } else {
+                place - accomplices.len()
+            }
+        };
         let mut sender = DishonestSender {
             identity,
             honest,
             accomplices: &accomplices,
+            mixers: &mixers,
             shuffle,
             timeout,
-            exchange,
+            exchange: &mut |place: usize, frame: Bytes| exchange(party_at(place), frame),
         };
         let Outcome {
             anycast,

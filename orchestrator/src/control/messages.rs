@@ -19,7 +19,7 @@ use crate::{host::CpuTime, injection};
 pub const VERSION: u32 = 2;
 
 /// Counts the additions to this version, which `cluster::compat` lists.
-pub const REVISION: u32 = 4;
+pub const REVISION: u32 = 5;
 
 /// A node's first line to the hub.
 #[derive(Serialize, Deserialize)]
@@ -68,6 +68,8 @@ pub enum Command {
     BeProber(Prober),
     /// Tells the sender who the receivers are.
     Meet(Vec<Contact>),
+    /// Tells it who the dedicated mixers are.
+    MeetMixers(Vec<Contact>),
     Anycast(Workload),
     /// A party replaces its Nym client with a new one, and answers with [`Event::Ready`].
     RenewClient,
@@ -169,6 +171,9 @@ pub struct Party {
     /// A receiver also takes the messages of baselines.
     #[serde(default)]
     pub has_baselines: bool,
+    /// The keys of the dedicated mixers that a receiver insists on.
+    #[serde(default)]
+    pub trusted_mixers: Vec<String>,
 }
 
 /// The role of the observer's clients.

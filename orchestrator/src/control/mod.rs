@@ -18,7 +18,10 @@ pub use self::{
         Aborted, Command, Contact, Event, GatewayUse, Hello, NymNodes, Party, Prober,
         ProberCommand, ProberEvent, REVISION, Reading, Routed, Sent, Survey, VERSION,
     },
-    names::{HUB, MIXNET, PROBER, SENDER, TOKEN_VARIABLE, mixnet_part, mixnet_part_of, receiver},
+    names::{
+        HUB, MIXNET, PROBER, SENDER, TOKEN_VARIABLE, mixer, mixnet_part, mixnet_part_of, party,
+        receiver,
+    },
     probe_limits::{HORIZON, connect_timeout},
     stamps::{LinkStamps, ReceiverStamps, SenderStamps, fingerprint_in},
     workload::{BASELINE_HEADER, MOST_OPEN, Slot, Workload, message},

@@ -15,6 +15,17 @@ pub fn receiver(index: usize) -> String {
     format!("receiver-{index}")
 }
 
+pub fn mixer(index: usize) -> String {
+    format!("mixer-{index}")
+}
+
+/// The party at this position of a round with so many receivers. Dedicated mixers follow those.
+pub fn party(position: usize, receivers: usize) -> String {
+    position
+        .checked_sub(receivers)
+        .map_or_else(|| receiver(position), mixer)
+}
+
 /// On a Swarm each host runs a part of the mixnet. The first has the directory.
 pub fn mixnet_part(index: usize) -> String {
     match index {

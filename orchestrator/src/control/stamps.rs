@@ -13,7 +13,7 @@ pub struct SenderStamps {
     pub started: Duration,
     pub ring_sent: Option<Duration>,
     pub verified: Option<Duration>,
-    /// In the order of its list.
+    /// In the order of its list, and then those of any dedicated mixers.
     pub links: Vec<LinkStamps>,
     /// Each copy of a key that came on the anonymous channel.
     pub arrivals: Vec<(u64, Duration)>,

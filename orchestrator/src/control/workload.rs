@@ -52,6 +52,9 @@ pub struct Workload {
     /// What is sent in the place of an anycast.
     #[serde(default)]
     pub baseline: Option<Protocol>,
+    /// So many of the sender's dedicated mixers mix.
+    #[serde(default)]
+    pub dedicated_mixers: usize,
 }
 
 /// A round's place in a schedule. The sender keeps the schedule on its own clock.
@@ -91,6 +94,26 @@ impl Workload {
             ..self.paths.get(receiver).copied().unwrap_or(usual)
         };
         (0..self.receivers).map(path).collect()
+    }
+
+    /// The way to each receiver, and then to each dedicated mixer. Those are always online, and as far from
+    /// the sender as the median receiver.
+    pub fn paths_with_mixers(&self) -> Vec<Path> {
+        let mut paths = self.paths();
+        let mut round_trips = Vec::from_iter(paths.iter().map(|path| path.rtt));
+        round_trips.sort_unstable();
+        let rtt = round_trips
+            .get(paths.len() / 2)
+            .copied()
+            .unwrap_or_default();
+        paths.resize(
+            self.receivers + self.dedicated_mixers,
+            Path {
+                rtt,
+                ..Path::default()
+            },
+        );
+        paths
     }
 
     /// The receivers that a baseline reaches, each with whether it gets the message. A trusted party

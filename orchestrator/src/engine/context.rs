@@ -62,7 +62,7 @@ impl Experiment {
     ) -> Result<Ending, E> {
         let network = requirements.network.as_ref();
         if matches!(self.platform, Platform::Simulated) {
-            return work(&mut Simulation::new(first, seed)).await;
+            return work(&mut Simulation::new(first, requirements.is_unpinned, seed)).await;
         }
         cluster::all_removed().await;
         let runtime = self

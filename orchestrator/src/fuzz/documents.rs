@@ -1,6 +1,6 @@
 //! A file in any encoding, read as a plan, a profile, sites, their matrix and a table of costs.
 
-use panini_protocol::limits::{MAX_MESSAGE, MAX_RECEIVERS};
+use panini_protocol::limits::{MAX_MESSAGE, MAX_MIXED_RECEIVERS, MAX_RECEIVERS};
 
 use crate::settings::{Network, Plan, SettingsError, Sites, costs, values::MAX_ROUNDS};
 
@@ -20,7 +20,7 @@ pub fn run(input: &[u8]) -> bool {
         assert!((1..=MAX_ROUNDS).contains(&rounds));
         for cell in &plan.cells {
             assert_eq!(cell.check(), Ok(()));
-            assert!(cell.receivers <= MAX_RECEIVERS && cell.size <= MAX_MESSAGE);
+            assert!(cell.receivers <= MAX_MIXED_RECEIVERS && cell.size <= MAX_MESSAGE);
         }
     });
     let profile = Network::parse(path.to_str().unwrap()).map(|network| {

@@ -6,10 +6,6 @@ use std::{fmt, ops::Deref, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-/// The number of flights before the ring: two TLS hellos, the key request and the offer. In a
-/// shuffle, the receiver's onion is the flight after the ring.
-pub const RING_FLIGHT: usize = 4;
-
 /// All that one node captured in one round.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Capture {
@@ -35,12 +31,21 @@ pub struct Link {
     pub closed: Option<Duration>,
     /// How long the receiver's port took to answer each probe.
     pub probes: Vec<Duration>,
+    /// The round has dedicated mixers, so its view is the first frame.
+    #[serde(default)]
+    pub is_invited: bool,
 }
 
 impl Link {
+    /// The number of flights before the ring or the view: two TLS hellos, and unless the receiver is invited
+    /// the key request and the offer. In a shuffle, the receiver's onion is the next after the view.
+    pub fn ring_flight(&self) -> usize {
+        if self.is_invited { 2 } else { 4 }
+    }
+
     /// When the receiver's onion went out. This means nothing unless the anycast used the shuffle.
     pub fn onion_sent(&self) -> Option<Duration> {
-        Some(self.flights.get(RING_FLIGHT + 1)?.first)
+        Some(self.flights.get(self.ring_flight() + 1)?.first)
     }
 }
 

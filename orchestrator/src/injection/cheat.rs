@@ -4,7 +4,7 @@ use bytes::Bytes;
 use panini_protocol::{
     AnycastId, Identity, PublicIdentity, SecretBytes, SecureRng,
     request::RequestKind,
-    testbed::{self, Message, Misconduct, Route, Secret, ShuffleMessage},
+    testbed::{self, Message, Misconduct, Route, Secret, Transcript},
 };
 
 use super::{
@@ -80,7 +80,7 @@ pub fn submissions(
     std::iter::once(first).chain(second).collect()
 }
 
-/// The frame that a cheating receiver sends in the shuffle in place of `frame`, if there is one.
+/// The frame that a cheating receiver or mixer sends in the shuffle in place of `frame`, if there is one.
 pub fn in_shuffle(
     script: &Script,
     recording: &Recording,
@@ -88,17 +88,16 @@ pub fn in_shuffle(
     frame: &Bytes,
     rng: &mut impl SecureRng,
 ) -> Option<Bytes> {
-    let layer = recording.secret(Secret::Layer)?;
+    // With dedicated mixers, a receiver has no layer, and a mixer no seed.
+    let [seed, layer] =
+        [Secret::Seed, Secret::Layer].map(|kind| recording.secret(kind).unwrap_or_default());
     let (id, honest) = Message::verify(frame, &identity.public()).ok()?;
     if let Message::Shuffle(honest) = &honest {
-        let (transcript, own) = (
-            recording.transcript(),
-            (identity, recording.secret(Secret::Seed)?, layer),
-        );
+        let (transcript, own) = (recording.transcript(), (identity, seed, layer));
         let mut misconduct = script
             .cheats
             .iter()
-            .filter_map(|cheat| misconduct(*cheat, recording));
+            .filter_map(|cheat| misconduct(*cheat, &transcript));
         let altered =
             misconduct.find_map(|misconduct| misconduct.alter(honest, &transcript, own, rng))?;
         return Some(Message::Shuffle(altered).sign(id, identity));
@@ -159,14 +158,9 @@ pub fn in_shuffle(
     Some(message.sign(id, identity))
 }
 
-fn misconduct(cheat: Cheat, recording: &Recording) -> Option<Misconduct> {
+fn misconduct(cheat: Cheat, transcript: &Transcript) -> Option<Misconduct> {
     Some(match cheat {
-        Cheat::SpoilOnion => recording.latest(|_, _, message| match message {
-            Message::Shuffle(ShuffleMessage::View(view)) => {
-                Some(Misconduct::SpoilOnion(view.mixers.len().checked_sub(1)?))
-            }
-            _ => None,
-        })?,
+        Cheat::SpoilOnion => Misconduct::SpoilOnion(transcript.turns()?.checked_sub(1)?),
         Cheat::CopyOnion => Misconduct::RepeatOnion,
         Cheat::SwapOnion => Misconduct::SwapOnion,
         Cheat::DropOnion => Misconduct::DropOnion,

@@ -22,7 +22,7 @@ use tokio::{
 use tokio_util::task::{AbortOnDropHandle, TaskTracker};
 
 use super::{
-    capture::{Flight, Link, RING_FLIGHT},
+    capture::{Flight, Link},
     lock::lock,
     script::HoldTimes,
 };
@@ -62,6 +62,8 @@ pub struct ProxySettings {
     pub tampers: bool,
     /// The link does not close, so the proxy is told when the round ends.
     pub keeps_links: bool,
+    /// As [`Link::is_invited`].
+    pub is_invited: bool,
 }
 
 /// A proxy in front of one receiver. It stops listening when it is dropped.
@@ -142,7 +144,10 @@ impl LinkProxy {
         *round = ProxyRound {
             settings,
             is_unwatched: false,
-            link: Link::default(),
+            link: Link {
+                is_invited: settings.is_invited,
+                ..Link::default()
+            },
             streams: [Vec::new(), earlier],
         };
         // The flights of the handshake are counted, although an earlier round has had them.
@@ -282,10 +287,10 @@ impl ProxyRound {
     }
 
     fn hold(&self, to_receiver: bool) -> Duration {
-        match self.link.flights.len() {
+        match self.link.flights.len().checked_sub(self.link.ring_flight()) {
             _ if !self.begins_flight(to_receiver) => Duration::ZERO,
-            RING_FLIGHT => self.settings.holds.ring,
-            flights if flights == RING_FLIGHT + 1 => self.settings.holds.uplink,
+            Some(0) => self.settings.holds.ring,
+            Some(1) => self.settings.holds.uplink,
             _ => Duration::ZERO,
         }
     }

@@ -15,9 +15,7 @@ mod recording;
 mod script;
 
 pub use self::{
-    capture::{
-        Blob, Capture, Departure, Flight, Link, RING_FLIGHT, ReceiverState, SenderState, Submission,
-    },
+    capture::{Blob, Capture, Departure, Flight, Link, ReceiverState, SenderState, Submission},
     injector::Injector,
     link_proxy::{LinkProxy, ProxySettings},
     lock::lock,

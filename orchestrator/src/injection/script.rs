@@ -53,6 +53,9 @@ pub struct Script {
     /// The sender's links stay open after the round.
     #[serde(default)]
     pub keeps_links: bool,
+    /// The sender's rounds have dedicated mixers.
+    #[serde(default)]
+    pub invites: bool,
 }
 
 /// How long the network holds one receiver's traffic back.

@@ -44,8 +44,9 @@ pub(super) fn write(run: &Run, details: &Details, out: &mut dyn Write) -> io::Re
         named: BTreeSet::new(),
         pairs: 0,
     };
-    let parties =
-        std::iter::once(SENDER.into()).chain((0..run.spec.receivers).map(control::receiver));
+    let parties = std::iter::once(SENDER.into())
+        .chain((0..run.spec.receivers).map(control::receiver))
+        .chain((0..run.spec.dedicated_mixers).map(control::mixer));
     for (pid, name) in (MIXNET..).zip(std::iter::once("mixnet".to_owned()).chain(parties)) {
         trace.event(
             &json!({"ph": "M", "name": "process_name", "pid": pid, "args": {"name": name}}),
@@ -100,7 +101,12 @@ impl Trace<'_> {
             round.latency_ms.or(round.elapsed_ms),
         )?;
         let [ring_sent, verified] = timeline.milestones_ms;
-        for (key, pid) in timeline.keys.iter().zip(PARTIES + 1..) {
+        for (key, pid) in timeline
+            .keys
+            .iter()
+            .chain(&timeline.mixers)
+            .zip(PARTIES + 1..)
+        {
             step(pid, "asked for its keys", Some(0.0), key.offered_ms)?;
             step(pid, "ring on its way", ring_sent, key.ring_ms)?;
             step(pid, "signing", key.ring_ms, key.signed_ms)?;

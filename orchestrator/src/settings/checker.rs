@@ -6,7 +6,7 @@ use std::{
     sync::Arc,
 };
 
-use panini_protocol::limits::MAX_SHUFFLE_RECEIVERS;
+use panini_protocol::limits::{MAX_RECEIVERS, MAX_SHUFFLE_RECEIVERS};
 use panini_results::spec::{self, Channel, Protocol, SETTINGS, Scope, Spec};
 
 use super::{
@@ -256,28 +256,40 @@ pub async fn attach_nym_node(all: &mut [RunSettings]) -> Checked<()> {
 
 fn check_sizes(settings: &RunSettings) -> Checked<()> {
     let (receivers, shuffle) = (settings.receivers, settings.shuffle());
-    let kind = if shuffle.is_plain {
-        "plain-shuffle"
-    } else {
-        "open-group"
+    let dedicated = settings.dedicated_mixers;
+    let (kind, most) = match (shuffle.is_plain, shuffle.is_open) {
+        (true, _) => ("plain-shuffle", shuffle.max_receivers()),
+        (_, true) => ("open-group", shuffle.max_receivers()),
+        _ => (
+            "dedicated-mixers",
+            shuffle.max_receivers_mixed_by(dedicated),
+        ),
     };
+    if receivers > MAX_RECEIVERS && (dedicated == 0 || !settings.is_simulated()) {
+        let reason = format!(
+            "may be up to {MAX_RECEIVERS}; lower it, or use --runtime simulated --channel shuffle --dedicated-mixers 3"
+        );
+        return Err(SettingsError::Refused("receivers", reason));
+    }
+    if dedicated > 0 && settings.extras().any(|other| other.name == "mixers") {
+        return Err(SettingsError::Exclusive(
+            "dedicated-mixers",
+            "mixers",
+            "that counts the receivers who mix, and then none does",
+        ));
+    }
     if settings.actual > receivers {
         Err(SettingsError::TooManyActual(settings.actual, receivers))
-    } else if let Some(other) = settings
-        .extras()
-        .find(|other| shuffle.is_plain && matches!(other.name, "open-group" | "mixers"))
-    {
+    } else if let Some(other) = settings.extras().find(|other| {
+        shuffle.is_plain && matches!(other.name, "open-group" | "mixers" | "dedicated-mixers")
+    }) {
         Err(SettingsError::Exclusive(
             kind,
             other.name,
             "there every receiver mixes, and none sees the group",
         ))
-    } else if receivers > shuffle.max_receivers() {
-        Err(SettingsError::GroupTooLarge(
-            receivers,
-            kind,
-            shuffle.max_receivers(),
-        ))
+    } else if receivers > most {
+        Err(SettingsError::GroupTooLarge(receivers, kind, most))
     } else {
         Ok(())
     }
@@ -349,13 +361,18 @@ fn check_faults(settings: &RunSettings) -> Checked<()> {
             "needs the embedded network; leave --nym-node out, and use --network nym-node".into()
         } else if kind.is_for_blame() && (!is_shuffle || shuffle.is_plain || receivers < 2) {
             "cheats in the shuffle, so it needs --channel shuffle, no --plain-shuffle, and --receivers 2 or more".into()
-        } else if kind.needs_a_turn() && !shuffle.lets_all_mix(receivers) {
+        } else if kind.needs_a_turn()
+            && settings.dedicated_mixers == 0
+            && !shuffle.lets_all_mix(receivers)
+        {
             "needs a cheat who takes a turn; lower --receivers to that of --mixers, or add --open-group".into()
         } else if kind.needs_a_ring()
             && is_shuffle
-            && (shuffle.is_open || receivers > MAX_SHUFFLE_RECEIVERS)
+            && (shuffle.is_open
+                || settings.dedicated_mixers > 0
+                || receivers > MAX_SHUFFLE_RECEIVERS)
         {
-            "attacks a ring, which only Nym and the plain shuffle have; use --channel nym, or a closed group of up to 64".into()
+            "attacks a ring, which only Nym and the plain shuffle have; use --channel nym, or a closed group of up to 64 without dedicated mixers".into()
         } else if *kind == FaultKind::DoubleSubmit && receivers < 2 {
             "drops another receiver's key, so it needs --receivers 2 or more".into()
         } else if let Some(other) = settings.faults.iter().find(|other| fault.excludes(other)) {

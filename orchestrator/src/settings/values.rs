@@ -9,6 +9,8 @@ pub use panini_results::spec::values::*;
 
 const _: () = assert!(
     MAX_RECEIVERS == limits::MAX_RECEIVERS
+        && MAX_MIXED_RECEIVERS == limits::MAX_MIXED_RECEIVERS
+        && MAX_DEDICATED_MIXERS == limits::MAX_DEDICATED_MIXERS
         && MAX_MESSAGE == limits::MAX_MESSAGE
         && MAX_TIMEOUT.as_secs() == limits::MAX_TIMEOUT.as_secs()
         && *MIXERS.start() == limits::LEAST_MIXERS

@@ -64,6 +64,8 @@ pub fn waterfall(run: &Run, waterfall: &Waterfall) -> Figure {
     };
     rows.sort_by(|a, b| urgency(b).total_cmp(&urgency(a)));
     rows.truncate(MOST_ROWS);
+    let (receivers, shown) = (waterfall.keys.len(), rows.len());
+    rows.extend((receivers..).zip(&waterfall.mixers));
     rows.sort_by_key(|(receiver, _)| std::cmp::Reverse(*receiver));
 
     let ends = rows
@@ -74,8 +76,20 @@ pub fn waterfall(run: &Run, waterfall: &Waterfall) -> Figure {
         return nothing();
     };
     let ticks = (0_u32..).zip(&rows).step_by(rows.len().div_ceil(16).max(1));
-    let ticks = ticks.map(|(row, (receiver, _))| (f64::from(row), receiver.to_string()));
-    let y = Axis::labelled("Receiver", -0.6, rows.len() as f64 - 0.4, ticks.collect());
+    let ticks = ticks.map(|(row, (receiver, _))| {
+        (
+            f64::from(row),
+            receiver
+                .checked_sub(receivers)
+                .map_or(receiver.to_string(), |mixer| format!("M{mixer}")),
+        )
+    });
+    let label = if waterfall.mixers.is_empty() {
+        "Receiver"
+    } else {
+        "Receiver, or mixer M"
+    };
+    let y = Axis::labelled(label, -0.6, rows.len() as f64 - 0.4, ticks.collect());
     let title = format!("The {} round", excerpt(&waterfall.name, 20));
     let mut plot = Plot::new(
         &title,
@@ -111,7 +125,7 @@ pub fn waterfall(run: &Run, waterfall: &Waterfall) -> Figure {
 
     let mut caption = format!("Round {} {}.", count(waterfall.round), outcome(round));
     caption.extend(straggler.map(|straggler| format!(" The straggler: {}.", straggler.describe())));
-    if waterfall.keys.len() > rows.len() {
+    if receivers > shown {
         caption += &format!(
             " Of the {} receivers, these had the last keys.",
             count(waterfall.keys.len())

@@ -40,6 +40,8 @@ pub enum Attack {
     CopyOnion,
     /// It names dedicated mixers that are all its own.
     InventMixers,
+    /// It keeps the rules, and its own dedicated mixers tell it where each onion went.
+    FollowOnions,
 }
 
 /// The sender, and all that it has.
@@ -161,7 +163,9 @@ impl DishonestSender<'_> {
             .rfind(|place| opened[..**place].contains(&opened[**place]));
         let rank = twice.and_then(|twice| foreign.iter().position(|place| place == twice));
         // Its own mixers leave the onions in their order.
-        let rank = rank.or((attack == Some(Attack::InventMixers)).then_some(target));
+        let rank = rank.or(
+            matches!(attack, Some(Attack::InventMixers | Attack::FollowOnions)).then_some(target),
+        );
         let rank = rank.unwrap_or_else(|| rng.gen_range(0..foreign.len().max(1)));
         let key = Key::copy_of(&opened[*foreign.get(rank)?].1);
         if let Some(twice) = twice {

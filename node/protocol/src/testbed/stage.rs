@@ -5,9 +5,9 @@ use crate::{AnycastId, domain::VERSION};
 /// The frames by which a key's progress is timed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
-    /// The key request.
+    /// The key request, or the request to a dedicated mixer.
     Request,
-    /// A receiver's public keys.
+    /// A receiver's or a mixer's public keys.
     Offer,
     /// The ring, or the shuffle's view, which may come as an invitation.
     Ring,
@@ -26,8 +26,8 @@ impl Stage {
             return None;
         };
         let stage = match kind {
-            1 => Self::Request,
-            2 | 11 | 22 => Self::Offer,
+            1 | 24 => Self::Request,
+            2 | 11 | 22 | 25 => Self::Offer,
             3 | 12 | 21 | 23 | 26 => Self::Ring,
             6 | 13 => Self::Onion,
             7 | 14 | 27 => Self::Batch,

@@ -14,7 +14,10 @@ use super::{Afterwards, Begun, Delivery, Intake, Store};
 use crate::clock;
 
 #[derive(Clone)]
-pub(super) struct Memory(pub(super) Arc<dyn Fn(Delivery) + Send + Sync>);
+pub(super) struct Memory {
+    pub(super) deliver: Arc<dyn Fn(Delivery) + Send + Sync>,
+    pub(super) trusted_mixers: Arc<[PublicIdentity]>,
+}
 
 impl Memory {
     fn deliver(
@@ -25,7 +28,7 @@ impl Memory {
         message: Option<SecretBytes>,
     ) {
         let at = clock::now();
-        (self.0)(Delivery {
+        (self.deliver)(Delivery {
             anycast,
             sender,
             at,
@@ -38,6 +41,10 @@ impl Memory {
 impl Store for Memory {
     fn is_disk(&self) -> bool {
         false
+    }
+
+    fn trusted_mixers(&self) -> Vec<PublicIdentity> {
+        self.trusted_mixers.to_vec()
     }
 
     fn begin(&self, sender: PublicIdentity, request: &PeerRequest, key: Option<HeldKey>) -> Begun {

@@ -60,7 +60,23 @@ impl Receiver {
         instruments: Instruments,
         deliver: impl Fn(Delivery) + Send + Sync + 'static,
     ) -> io::Result<Self> {
-        let (address, store) = (socket.local_addr()?, Arc::new(Memory(Arc::new(deliver))));
+        Self::start_trusting(socket, settings, instruments, Vec::new(), deliver)
+    }
+
+    /// It takes part in a round with dedicated mixers only if one of `mixers` is among them, if it has any.
+    #[doc(hidden)]
+    pub fn start_trusting(
+        socket: TcpListener,
+        settings: ReceiverSettings,
+        instruments: Instruments,
+        mixers: Vec<PublicIdentity>,
+        deliver: impl Fn(Delivery) + Send + Sync + 'static,
+    ) -> io::Result<Self> {
+        let address = socket.local_addr()?;
+        let store = Arc::new(Memory {
+            deliver: Arc::new(deliver),
+            trusted_mixers: mixers.into(),
+        });
         Ok(Self {
             address,
             _listener: Self::serve(Box::new(socket), settings, instruments, store)?,
@@ -87,6 +103,7 @@ impl Receiver {
         if let Some(policy) = store.policy() {
             machine.insist_on(policy);
         }
+        machine.trust_mixers(store.trusted_mixers());
         #[cfg(feature = "testbed")]
         machine.expose_to(instruments.secret_tap.clone());
         let service = Arc::new(Service {

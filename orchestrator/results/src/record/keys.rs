@@ -40,16 +40,23 @@ pub struct Waterfall {
     pub milestones_ms: [Option<f64>; 2],
     /// One for each receiver.
     pub keys: Vec<KeyTimes>,
+    /// One for each dedicated mixer, of which only the offer and the turn are timed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mixers: Vec<KeyTimes>,
 }
 
-/// The receiver that held a round up most.
+/// The receiver or the dedicated mixer that held a round up most.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Straggler {
-    /// Its number, from 0.
+    /// Its number, from 0. Dedicated mixers have the numbers after the last receiver.
     pub receiver: usize,
-    /// One of `link`, `signing`, `waiting`, `resend`, `transit`, `turn`, `download`, `no-answer` and `no-key`.
+    /// If it is such a mixer, its number among those.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mixer: Option<usize>,
+    /// One of `link`, `signing`, `waiting`, `resend`, `transit`, `turn`, `download`, `no-answer`, `no-key` and
+    /// `no-turn`.
     pub cause: String,
-    /// How much longer it took over that than the round's median receiver. It is absent if it never finished.
+    /// How much longer it took over that than the median of its kind. It is absent if it never finished.
     pub extra_ms: Option<f64>,
 }

@@ -106,7 +106,7 @@ pub struct Round {
     /// How long a round that failed had run by then.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub elapsed_ms: Option<f64>,
-    /// The receivers who were proved to cheat.
+    /// The receivers who were proved to cheat. Dedicated mixers have the numbers after the last receiver.
     #[serde(default)]
     pub culprits: Vec<usize>,
     /// How often it was tried again. Its times then count from the first try.

@@ -62,9 +62,9 @@ macro_rules! settings {
 }
 
 settings! {
-    /// Possible receivers, up to 1024
+    /// Possible receivers, up to 1024, or 10,000 in the simulator with dedicated mixers
     receivers: usize = 8;
-    "receivers" "L", count(values::receivers);
+    "receivers" "L", count(values::possible_receivers);
     Every, "receivers", "{} receiver{s}";
 
     /// Message size, up to 16 MiB
@@ -147,6 +147,11 @@ settings! {
     mixers: usize = *values::MIXERS.start();
     "mixers" "N", count(|text| values::count(text, values::MIXERS));
     Shuffle, "mixers", "up to {} mixers";
+
+    /// So many further nodes mix in the shuffle, and the receivers do not; up to 16
+    dedicated_mixers: usize = 0;
+    "dedicated-mixers" "M", count(|text| values::count(text, 0..=values::MAX_DEDICATED_MIXERS));
+    Shuffle, "dedicated mixers", "{} dedicated mixer{s}";
 
     /// Use the plain shuffle, which withstands no cheat; up to 64 receivers
     plain_shuffle: bool = false;

@@ -9,6 +9,9 @@ pub const MAX_ROUNDS: usize = 1_000_000;
 
 // The protocol's limits. The orchestrator does not compile unless they agree.
 pub const MAX_RECEIVERS: usize = 1024;
+/// With dedicated mixers, which only the simulator takes that far.
+pub const MAX_MIXED_RECEIVERS: usize = 10_000;
+pub const MAX_DEDICATED_MIXERS: usize = 16;
 pub const MAX_MESSAGE: usize = 16 << 20;
 pub const MAX_TIMEOUT: Duration = Duration::from_secs(3600);
 pub const MIXERS: RangeInclusive<usize> = 64..=256;
@@ -74,6 +77,11 @@ pub fn count(text: &str, limits: RangeInclusive<usize>) -> Parsed<usize> {
 
 pub fn receivers(text: &str) -> Parsed<usize> {
     count(text, 1..=MAX_RECEIVERS)
+}
+
+/// An experiment's other settings decide whether it may have over [`MAX_RECEIVERS`], so an error names that.
+pub fn possible_receivers(text: &str) -> Parsed<usize> {
+    count(text, 1..=MAX_MIXED_RECEIVERS).or_else(|_| receivers(text))
 }
 
 pub fn rounds(text: &str) -> Parsed<usize> {

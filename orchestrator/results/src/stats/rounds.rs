@@ -48,10 +48,11 @@ impl Run {
         (span > 0.0).then(|| offered.min((middle.len() - 1) as f64 / span))
     }
 
-    /// How many receivers took a turn, if it used the shuffle.
+    /// How many parties took a turn, if it used the shuffle.
     #[doc(hidden)]
     pub fn mixers(&self) -> usize {
         match self.spec.open_group || self.spec.plain_shuffle {
+            _ if self.spec.dedicated_mixers > 0 => self.spec.dedicated_mixers,
             true => self.spec.receivers,
             false => self.spec.receivers.min(self.spec.mixers),
         }
@@ -116,6 +117,7 @@ impl Serialize for Run {
                 "open_group": spec.open_group,
                 "mixers": self.mixers(),
                 "plain": spec.plain_shuffle,
+                "dedicated": spec.dedicated_mixers > 0,
             });
             fields.serialize_entry("shuffle", &shuffle)?;
         }

@@ -3,6 +3,8 @@
 //! Each phase ends with its slowest receiver. The straggler is the one, among those, that took longest
 //! over some step compared with the round's median receiver.
 
+use std::ops::Range;
+
 use super::Sorted;
 use crate::{
     format::millis,
@@ -16,18 +18,29 @@ type Time<'a> = &'a dyn Fn(&KeyTimes) -> Option<f64>;
 impl Waterfall {
     /// Nothing, if too little is known of the round.
     pub fn straggler(&self) -> Option<Straggler> {
-        let (keys, [ring_sent, verified]) = (&self.keys, self.milestones_ms);
-        let missing = |cause: &str, time: fn(&KeyTimes) -> Option<f64>| {
-            let receiver = keys.iter().position(|key| time(key).is_none())?;
-            Some(Straggler {
-                receiver,
-                cause: cause.into(),
-                extra_ms: None,
-            })
+        let [ring_sent, verified] = self.milestones_ms;
+        let keys = Vec::from_iter(self.keys.iter().chain(&self.mixers));
+        let (receivers, mixers) = (0..self.keys.len(), self.keys.len()..keys.len());
+        let straggler = |party: usize, cause: &str, extra_ms: Option<f64>| Straggler {
+            receiver: party,
+            mixer: party.checked_sub(self.keys.len()),
+            cause: cause.into(),
+            extra_ms,
         };
-        let unfinished = missing("no-answer", |key| key.offered_ms)
-            .or_else(|| missing("no-key", |key| key.arrived_ms))
-            .or_else(|| verified.and(missing("download", |key| key.opened_ms)));
+        let missing = |among: &Range<usize>, cause: &str, time: fn(&KeyTimes) -> Option<f64>| {
+            let party = among.clone().find(|party| time(keys[*party]).is_none())?;
+            Some(straggler(party, cause, None))
+        };
+        let asked = if mixers.is_empty() {
+            &receivers
+        } else {
+            &mixers
+        };
+
+        let unfinished = missing(asked, "no-answer", |key| key.offered_ms)
+            .or_else(|| missing(&receivers, "no-key", |key| key.arrived_ms))
+            .or_else(|| missing(&mixers, "no-turn", |key| Some(key.turn_ms?[1])))
+            .or_else(|| verified.and(missing(&receivers, "download", |key| key.opened_ms)));
         if unfinished.is_some() {
             return unfinished;
         }
@@ -65,17 +78,18 @@ impl Waterfall {
                 continue;
             };
             for (cause, took) in *steps {
-                let usual = Sorted::new(keys.iter().filter_map(took).collect()).quantile(0.5);
-                found.extend(between(usual, took(&keys[last])).map(|extra| (extra, last, *cause)));
+                let usual =
+                    Sorted::new(keys.iter().copied().filter_map(took).collect()).quantile(0.5);
+                found.extend(between(usual, took(keys[last])).map(|extra| (extra, last, *cause)));
             }
         }
         let (extra_ms, receiver, cause) = found.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
         let was_resent = cause == "transit" && keys[receiver].resends > Some(0);
-        Some(Straggler {
+        Some(straggler(
             receiver,
-            cause: if was_resent { "resend" } else { cause }.into(),
-            extra_ms: Some((extra_ms.max(0.0) * 1e3).round() / 1e3),
-        })
+            if was_resent { "resend" } else { cause },
+            Some((extra_ms.max(0.0) * 1e3).round() / 1e3),
+        ))
     }
 }
 
@@ -92,20 +106,20 @@ impl Straggler {
             ("download", Some(_)) => "was picked, and slow to get the ciphertext",
             ("download", None) => "never got the whole ciphertext",
             ("no-answer", _) => "did not answer the key request",
+            ("no-turn", _) => "did not return the batch",
             ("no-key", _) => "had a key that never arrived",
             _ => "held the round up",
         };
+        let (kind, number) = self
+            .mixer
+            .map_or(("receiver", self.receiver), |mixer| ("mixer", mixer));
         let extra = self.extra_ms.map(|ms| {
             format!(
-                ", which took {} more than for the median receiver",
+                ", which took {} more than for the median {kind}",
                 millis(ms)
             )
         });
-        format!(
-            "receiver-{} {what}{}",
-            self.receiver,
-            extra.unwrap_or_default()
-        )
+        format!("{kind}-{number} {what}{}", extra.unwrap_or_default())
     }
 }
 
@@ -155,5 +169,36 @@ mod tests {
             (3, "download".into())
         );
         assert_eq!(cause(|key| key.arrived_ms = None), (3, "no-key".into()));
+    }
+
+    #[test]
+    fn a_dedicated_mixer_is_named_for_a_long_turn_or_none() {
+        let key = KeyTimes {
+            arrived_ms: Some(9.0),
+            opened_ms: Some(99.0),
+            ..KeyTimes::default()
+        };
+        let mixer = |turn_ms| KeyTimes {
+            offered_ms: Some(5.0),
+            turn_ms,
+            ..KeyTimes::default()
+        };
+        let named = |second| {
+            let mixers = vec![
+                mixer(Some([10.0, 12.0])),
+                mixer(second),
+                mixer(Some([80.0, 82.0])),
+            ];
+            Waterfall {
+                keys: vec![key.clone(); 2],
+                mixers,
+                ..Waterfall::default()
+            }
+            .straggler()
+            .unwrap()
+            .describe()
+        };
+        assert!(named(Some([12.0, 80.0])).starts_with("mixer-1 had the longest turn"));
+        assert_eq!(named(None), "mixer-1 did not return the batch");
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use panini_node::{Peer, instruments::RawLink};
-use panini_protocol::Identity;
+use panini_protocol::{Identity, testbed::Stage};
 use tokio::runtime::Handle;
 
 use crate::control::{AttackOrder, Linked};
@@ -25,18 +25,23 @@ pub(super) async fn attack_over_links(
                     None => RawLink::dial(&identity, &peers[receiver]).await.ok()?,
                 };
                 let answer = link.exchange(frame).await.ok()?;
-                links[receiver] = Some(link).filter(|_| !is_last(&answer));
+                links[receiver] = Some(link)
+                    .filter(|_| !is_last(&answer, receiver >= attack_order.workload.receivers));
                 Some(answer)
             };
             sockets.block_on(async { tokio::time::timeout(timeout, talk).await.ok()? })
         };
-        let honest: Vec<_> = peers.iter().map(|peer| peer.identity).collect();
-        attack_order.carry_out(&identity, &honest, &mut exchange, &mut rand::rngs::OsRng)
+        let parties: Vec<_> = peers.iter().map(|peer| peer.identity).collect();
+        attack_order.carry_out(&identity, &parties, &mut exchange, &mut rand::rngs::OsRng)
     };
     Ok(tokio::task::spawn_blocking(attack).await?)
 }
 
-/// A receiver closes the link after an acknowledgement, which is a frame of type 5.
-fn is_last(frame: &Bytes) -> bool {
-    frame.get(1) == Some(&5)
+/// A receiver closes the link after an acknowledgement or a refusal, which are frames of types 5 and 10. A
+/// dedicated mixer keeps it open only after its offer.
+fn is_last(frame: &Bytes, is_mixer: bool) -> bool {
+    match is_mixer {
+        true => Stage::of(frame).is_none_or(|(_, stage)| stage != Stage::Offer),
+        false => matches!(frame.get(1), Some(5 | 10)),
+    }
 }

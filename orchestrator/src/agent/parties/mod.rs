@@ -103,7 +103,11 @@ pub async fn play(
     };
     match &party.sender {
         None => running.send().await,
-        Some(sender) => running.receive(own_ip, sender, party.copies).await,
+        Some(sender) => {
+            running
+                .receive(own_ip, sender, party.copies, &party.trusted_mixers)
+                .await
+        }
     }
 }
 
@@ -165,27 +169,21 @@ impl RunningParty<'_> {
         while let Some(command) = self.command().await {
             match command {
                 Command::Meet(contacts) => {
-                    let peers_at =
-                        |address: fn(&Contact) -> Option<String>| -> anyhow::Result<Vec<Peer>> {
-                            let peer = |contact: &Contact| {
-                                Ok(Peer {
-                                    identity: contact.identity.parse()?,
-                                    address: address(contact).unwrap_or_default(),
-                                })
-                            };
-                            contacts.iter().map(peer).collect()
-                        };
-                    rounds.baseline_peers = peers_at(|contact| contact.baseline_address.clone())?;
-                    let peers = peers_at(|contact| Some(contact.address.clone()))?;
+                    rounds.baseline_peers =
+                        peers_at(&contacts, |contact| contact.baseline_address.clone())?;
+                    let peers = peers_at(&contacts, |contact| Some(contact.address.clone()))?;
                     rounds.peers = match &self.injector {
                         Some(injector) => injector.interpose(peers)?,
                         None => peers,
                     };
                 }
+                Command::MeetMixers(contacts) => {
+                    rounds.mixers = peers_at(&contacts, |contact| Some(contact.address.clone()))?
+                }
                 Command::Anycast(workload) => rounds.run(workload).await?,
                 Command::RenewClient => self.renew_client().await?,
                 Command::Attack(attack_order) => {
-                    let peers = rounds.receivers(&attack_order.workload)?;
+                    let peers = rounds.parties(&attack_order.workload)?;
                     let linked =
                         attack_over_links(self.identity.clone(), peers, attack_order).await?;
                     self.events.send(Event::Attacked(linked));
@@ -196,7 +194,13 @@ impl RunningParty<'_> {
         Ok(())
     }
 
-    async fn receive(mut self, own_ip: IpAddr, sender: &str, copies: usize) -> anyhow::Result<()> {
+    async fn receive(
+        mut self,
+        own_ip: IpAddr,
+        sender: &str,
+        copies: usize,
+        mixers: &[String],
+    ) -> anyhow::Result<()> {
         let settings = ReceiverSettings {
             identity: self.identity.clone(),
             trusted: [sender.parse()?].into(),
@@ -215,8 +219,17 @@ impl RunningParty<'_> {
             reports.send(opened(&delivery, injector.is_some(), &stopwatch));
         };
         let socket = TcpListener::bind((own_ip, 0)).await?;
-        let receiver =
-            Receiver::start_with(socket, settings, self.stopwatch.instruments(), deliver)?;
+        let mixers = mixers
+            .iter()
+            .map(|key| key.parse())
+            .collect::<Result<_, _>>()?;
+        let receiver = Receiver::start_trusting(
+            socket,
+            settings,
+            self.stopwatch.instruments(),
+            mixers,
+            deliver,
+        )?;
         tracing::info!("listening at {}", receiver.address());
         let baseline_address = match self.has_baselines {
             true => Some(
@@ -238,6 +251,19 @@ impl RunningParty<'_> {
         }
         Ok(())
     }
+}
+
+fn peers_at(
+    contacts: &[Contact],
+    address: fn(&Contact) -> Option<String>,
+) -> anyhow::Result<Vec<Peer>> {
+    let peer = |contact: &Contact| {
+        Ok(Peer {
+            identity: contact.identity.parse()?,
+            address: address(contact).unwrap_or_default(),
+        })
+    };
+    contacts.iter().map(peer).collect()
 }
 
 /// A receiver that is `watched` hashes as much whether it was picked or not, or an audit would find

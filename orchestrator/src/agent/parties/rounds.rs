@@ -26,6 +26,7 @@ pub(super) struct Rounds {
     pub(super) peers: Vec<Peer>,
     /// The same receivers, at the ports where they take baselines.
     pub(super) baseline_peers: Vec<Peer>,
+    pub(super) mixers: Vec<Peer>,
     shaper: Shaper,
     /// The latest schedule, and when it began.
     schedule: Option<(u64, Instant)>,
@@ -47,6 +48,7 @@ impl Rounds {
             player,
             peers: Vec::new(),
             baseline_peers: Vec::new(),
+            mixers: Vec::new(),
             shaper: Shaper::new(),
             schedule: None,
             open: Arc::new(Semaphore::new(MOST_OPEN)),
@@ -54,9 +56,9 @@ impl Rounds {
         }
     }
 
-    /// The workload's receivers, and then its trusted party if it has one, at the addresses that the
-    /// sender is to dial.
-    pub(super) fn receivers(&mut self, workload: &Workload) -> anyhow::Result<Vec<Peer>> {
+    /// The workload's receivers, and then its dedicated mixers or its trusted party, at the addresses
+    /// that the sender is to dial.
+    pub(super) fn parties(&mut self, workload: &Workload) -> anyhow::Result<Vec<Peer>> {
         let known = if workload.baseline.is_some() {
             &self.baseline_peers
         } else {
@@ -67,7 +69,12 @@ impl Rounds {
                 .get(..workload.receivers)
                 .context("too few receivers are known")?
                 .to_vec(),
-            workload.paths(),
+            workload.paths_with_mixers(),
+        );
+        peers.extend_from_slice(
+            self.mixers
+                .get(..workload.dedicated_mixers)
+                .context("too few mixers are known")?,
         );
         if let (Some(Protocol::TrustedParty), Some(baselines)) =
             (&workload.baseline, &self.player.baselines)
@@ -96,17 +103,20 @@ impl Rounds {
 
     /// It returns once the round has ended, or at once if that is scheduled.
     pub(super) async fn run(&mut self, workload: Workload) -> anyhow::Result<()> {
-        let (receivers, mut player, events) = (
-            self.receivers(&workload)?,
+        let (parties, mut player, events) = (
+            self.parties(&workload)?,
             self.player.clone(),
             self.events.clone(),
         );
         player.sender.set_shuffle(workload.shuffle);
+        player.sender.set_dedicated_mixers(
+            parties[workload.receivers..][..workload.dedicated_mixers].into(),
+        );
         player.sender.set_keep_links(workload.keeps_links);
         player.sender.set_streaming(workload.streams);
         player.sender.set_key_timing(workload.timing);
         let Some(Slot { schedule, offset }) = workload.slot else {
-            events.send(Event::Sent(player.play(&workload, receivers, None).await?));
+            events.send(Event::Sent(player.play(&workload, parties, None).await?));
             return Ok(());
         };
         self.schedule.take_if(|(latest, _)| *latest != schedule);
@@ -121,12 +131,10 @@ impl Rounds {
             self.open.clone(),
         );
         tokio::spawn(async move {
-            events.send(
-                match player.play_at(due, &workload, receivers, &open).await {
-                    Ok(sent) => Event::Sent(sent),
-                    Err(error) => Event::Failed(format!("{error:#}")),
-                },
-            );
+            events.send(match player.play_at(due, &workload, parties, &open).await {
+                Ok(sent) => Event::Sent(sent),
+                Err(error) => Event::Failed(format!("{error:#}")),
+            });
         });
         Ok(())
     }
@@ -140,12 +148,12 @@ impl Player {
         &self,
         due: Instant,
         workload: &Workload,
-        receivers: Vec<Peer>,
+        parties: Vec<Peer>,
         open: &Semaphore,
     ) -> anyhow::Result<Sent> {
         sleep_until(due.checked_sub(GETTING_READY).unwrap_or(due)).await;
         match tokio::time::timeout_at((due + workload.timeout).into(), open.acquire()).await {
-            Ok(_place) => self.play(workload, receivers, Some(due)).await,
+            Ok(_place) => self.play(workload, parties, Some(due)).await,
             Err(_) => Ok(Sent {
                 number: workload.number,
                 anycast: String::new(),
@@ -159,7 +167,7 @@ impl Player {
     async fn play(
         &self,
         workload: &Workload,
-        receivers: Vec<Peer>,
+        parties: Vec<Peer>,
         due: Option<Instant>,
     ) -> anyhow::Result<Sent> {
         let message = workload.message();
@@ -174,14 +182,14 @@ impl Player {
                 .send(
                     workload,
                     &message,
-                    &receivers,
+                    &parties,
                     scheduled.unwrap_or_else(clock::now),
                 )
                 .await);
         }
         let request = Request {
             message: message.into(),
-            receivers: receivers.clone(),
+            receivers: parties[..workload.receivers].into(),
             actual: workload.actual,
             timeout: workload.timeout,
             carrier: workload.channel,
@@ -192,7 +200,7 @@ impl Player {
             started: report.started,
             ring_sent,
             verified: report.keys_verified,
-            ..self.stopwatch.of_sender(report.id, &receivers)
+            ..self.stopwatch.of_sender(report.id, &parties)
         };
         Ok(account(workload.number, &report, stamps))
     }

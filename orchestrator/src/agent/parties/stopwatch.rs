@@ -101,7 +101,10 @@ impl Stopwatch {
         let mut book = lock(&self.book);
         book.link_bytes += frame.len() as u64;
         let Some((id, stage)) = stage else { return };
-        if stage == Stage::Request && book.anycasts.iter().all(|(known, _)| *known != id) {
+        // With dedicated mixers, the view is the first that a receiver hears.
+        if matches!(stage, Stage::Request | Stage::Ring)
+            && book.anycasts.iter().all(|(known, _)| *known != id)
+        {
             let forgotten = (book.anycasts.len() + 1).saturating_sub(REMEMBERED);
             book.anycasts.drain(..forgotten);
             book.anycasts.push_back((id, Notes::default()));
@@ -123,10 +126,10 @@ impl Stopwatch {
     }
 
     /// Its bytes are all since the last call, so that those of overlapping rounds add up.
-    pub(super) fn of_sender(&self, id: AnycastId, receivers: &[Peer]) -> SenderStamps {
+    pub(super) fn of_sender(&self, id: AnycastId, parties: &[Peer]) -> SenderStamps {
         let Notes { sender, links, .. } = self.take(|known| *known == id);
         SenderStamps {
-            links: receivers
+            links: parties
                 .iter()
                 .map(|peer| links.get(&peer.identity).copied().unwrap_or_default())
                 .collect(),

@@ -13,7 +13,8 @@ const FRAGMENT: usize = 8;
 
 pub(super) struct Reader {
     pub receivers: usize,
-    pub corrupt: usize,
+    /// The first few receivers, and all dedicated mixers.
+    pub corrupt: Vec<usize>,
     pub rounds: usize,
 }
 
@@ -32,7 +33,7 @@ impl Adversary for Reader {
         self.rounds += 1;
         next.messages.push(rng.r#gen());
         Move {
-            corrupt: (0..self.corrupt).collect(),
+            corrupt: self.corrupt.clone(),
             keeps_bytes: true,
             ..next
         }

@@ -39,6 +39,7 @@ pub(crate) struct Move {
     /// The seeds of the messages, of which a coin picks one.
     pub messages: Vec<u64>,
     pub corrupts_sender: bool,
+    /// Dedicated mixers have the numbers after the last receiver.
     pub corrupt: Vec<usize>,
     /// By receiver.
     pub holds: Vec<HoldTimes>,

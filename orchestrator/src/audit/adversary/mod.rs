@@ -13,7 +13,7 @@ mod presence;
 mod reaction;
 mod view;
 
-pub(crate) use self::interface::{Adversary, Move, best};
+pub(crate) use self::interface::{Adversary, Move, Spell, best};
 use panini_protocol::testbed::Attack;
 use std::time::Duration;
 
@@ -60,7 +60,9 @@ impl Name {
             )),
             Self::Confidentiality => Box::new(confidentiality::Reader {
                 receivers,
-                corrupt: rules.corrupt,
+                corrupt: (0..rules.corrupt)
+                    .chain((receivers..).take(rules.spec.spec.dedicated_mixers))
+                    .collect(),
                 rounds: 0,
             }),
             Self::Fairness => Box::new(fairness::FixedGuesser { receivers }),
@@ -72,6 +74,14 @@ impl Name {
             Self::SplitView => Box::new(CheatingSender {
                 honest: receivers,
                 attacks: &[Attack::SplitView],
+            }),
+            Self::CorruptMixers => Box::new(CheatingSender {
+                honest: receivers,
+                attacks: &[Attack::FollowOnions],
+            }),
+            Self::InventMixers => Box::new(CheatingSender {
+                honest: receivers,
+                attacks: &[Attack::InventMixers],
             }),
             Self::SwapOnions => Box::new(CheatingSender {
                 honest: receivers,

@@ -65,7 +65,11 @@ impl View {
                     Message::Batch(batch) | Message::Peeled(batch) => {
                         onions.extend(batch.into_iter().map(|onion| (id, onion)))
                     }
-                    Message::Shuffle(ShuffleMessage::Batch(_) | ShuffleMessage::Peeled { .. }) => {
+                    Message::Shuffle(
+                        ShuffleMessage::Batch(_)
+                        | ShuffleMessage::MixerBatch(..)
+                        | ShuffleMessage::Peeled { .. },
+                    ) => {
                         onions.extend(
                             transcript.onions()[known..]
                                 .iter()

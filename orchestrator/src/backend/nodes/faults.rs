@@ -8,8 +8,12 @@ use crate::{
 };
 
 impl RoundRunner<'_> {
-    /// Makes `wanted` the faults in force.
-    pub(super) async fn inflict(&mut self, wanted: Vec<FaultKind>) -> anyhow::Result<()> {
+    /// Makes `wanted` the faults in force, for rounds with so many dedicated mixers.
+    pub(super) async fn inflict(
+        &mut self,
+        wanted: Vec<FaultKind>,
+        mixers: usize,
+    ) -> anyhow::Result<()> {
         let earlier = self.faults.clone();
         let ends = |kind: FaultKind| earlier.contains(&kind) && !wanted.contains(&kind);
         let begins = |kind: FaultKind| wanted.contains(&kind) && !earlier.contains(&kind);
@@ -57,7 +61,7 @@ impl RoundRunner<'_> {
             self.absent = Some(victim[0].clone());
         }
         if self.has_injection() {
-            let (sender, receivers) = scripts(&wanted, self.receivers());
+            let (sender, receivers) = scripts(&wanted, self.receivers(), mixers);
             self.load_scripts(sender, receivers).await?;
         }
         self.faults = wanted;

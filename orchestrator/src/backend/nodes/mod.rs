@@ -91,12 +91,7 @@ impl Backend for Nodes<'_> {
     async fn attack(&mut self, order: AttackOrder) -> anyhow::Result<(Linked, Vec<usize>)> {
         let runner = &mut self.runner;
         runner.introduce(&Vec::from_iter(0..order.workload.receivers));
-        runner
-            .load_scripts(
-                Script::default(),
-                vec![Script::default(); runner.receivers()],
-            )
-            .await?;
+        runner.load_scripts(Script::default(), Vec::new()).await?;
         runner.attack(order).await
     }
 
@@ -123,7 +118,7 @@ impl Backend for Nodes<'_> {
         let runner = &mut self.runner;
         if let Some(number) = number.filter(|_| !settings.faults.is_empty()) {
             runner
-                .inflict(settings.faults_in(number))
+                .inflict(settings.faults_in(number), settings.dedicated_mixers)
                 .await
                 .context("its faults could not be set up")?;
         }

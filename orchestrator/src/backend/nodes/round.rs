@@ -38,7 +38,8 @@ pub(super) async fn await_end(
     let mut deadline = start.max(Instant::now()) + workload.timeout + GRACE;
     // The sender keeps the real deadline, which grows with size and with each acknowledgement. This
     // only bounds the wait for one that answers pings and yet never reports.
-    let mut extensions = (workload.receivers + 5) * (1 + (workload.size >> 22));
+    let mut extensions =
+        (workload.receivers + workload.dedicated_mixers + 5) * (1 + (workload.size >> 22));
     let (mut verdict, mut frozen) = (None, None);
     while verdict.is_none() {
         verdict = reports.verdict(workload, &expected, cluster.clock_bound());

@@ -41,6 +41,7 @@ pub struct RoundRunner<'a> {
     /// The receivers' role. The sender's follows from it.
     party: Party,
     contacts: Vec<Contact>,
+    mixers: Vec<Contact>,
     pub(super) faults: Vec<FaultKind>,
     /// The receiver that a fault has killed or frozen.
     pub(super) absent: Option<String>,
@@ -94,8 +95,10 @@ impl<'a> RoundRunner<'a> {
                 gateways: requirements.gateway_use(),
                 has_custom_channel: requirements.has_custom_channel,
                 has_baselines: requirements.has_baselines,
+                trusted_mixers: Vec::new(),
             },
             contacts: vec![Contact::default(); requirements.receivers],
+            mixers: Vec::new(),
             faults: Vec::new(),
             absent: None,
             rounds: 0,
@@ -107,6 +110,10 @@ impl<'a> RoundRunner<'a> {
             frozen: String::new(),
         };
         runner.start_sender().await.map_err(blame(false))?;
+        runner
+            .start_mixers(requirements)
+            .await
+            .map_err(blame(false))?;
         runner
             .start_receivers(0..requirements.receivers)
             .await
@@ -124,6 +131,33 @@ impl<'a> RoundRunner<'a> {
             ..self.party.clone()
         });
         self.party.sender = Some(self.cluster.assign_one(SENDER, &role).await?.identity);
+        Ok(())
+    }
+
+    /// A dedicated mixer is a receiver that needs no channel, and that no round lists. They come first, so that
+    /// the receivers can pin their keys.
+    async fn start_mixers(&mut self, requirements: &Requirements) -> anyhow::Result<()> {
+        if requirements.dedicated_mixers == 0 {
+            return Ok(());
+        }
+        let nodes = Vec::from_iter((0..requirements.dedicated_mixers).map(control::mixer));
+        self.cluster.add(&nodes).await?;
+        let role = Command::BeParty(Party {
+            nym: None,
+            has_custom_channel: false,
+            has_baselines: false,
+            ..self.party.clone()
+        });
+        self.mixers = self.cluster.assign(&nodes, &role).await?;
+        if !requirements.is_unpinned {
+            self.party.trusted_mixers = self
+                .mixers
+                .iter()
+                .map(|mixer| mixer.identity.clone())
+                .collect();
+        }
+        self.cluster
+            .send(SENDER, Command::MeetMixers(self.mixers.clone()));
         Ok(())
     }
 
@@ -153,6 +187,12 @@ impl<'a> RoundRunner<'a> {
         std::iter::once(SENDER.into()).chain(receivers).collect()
     }
 
+    /// Those, and then every dedicated mixer.
+    fn nodes(&self) -> Vec<String> {
+        let mixers = (0..self.mixers.len()).map(control::mixer);
+        self.parties().into_iter().chain(mixers).collect()
+    }
+
     pub(super) async fn set_outage(&mut self, outage: Outage) -> anyhow::Result<()> {
         self.cluster.set_outage(outage).await
     }
@@ -167,13 +207,15 @@ impl<'a> RoundRunner<'a> {
         self.cluster.send(SENDER, Command::Meet(contacts.collect()));
     }
 
-    /// Hands each party's injector its script for the next round.
+    /// Hands each party's injector its script for the next round. Those without one follow the protocol.
     pub async fn load_scripts(
         &mut self,
         sender: Script,
         receivers: Vec<Script>,
     ) -> anyhow::Result<()> {
-        let scripts = std::iter::once(sender).chain(receivers);
+        let scripts = std::iter::once(sender)
+            .chain(receivers)
+            .chain(std::iter::repeat(Script::default()));
         self.ask(scripts.map(Request::Load)).await.map(drop)
     }
 
@@ -193,7 +235,7 @@ impl<'a> RoundRunner<'a> {
         orders: impl Iterator<Item = Request>,
     ) -> anyhow::Result<Vec<Response>> {
         let mut asked = Vec::new();
-        for (node, order) in self.parties().into_iter().zip(orders) {
+        for (node, order) in self.nodes().into_iter().zip(orders) {
             if self.absent.as_ref() != Some(&node) {
                 self.cluster.send(&node, Command::Injection(order));
                 asked.push(node);
@@ -302,6 +344,7 @@ impl<'a> RoundRunner<'a> {
         let mut involved = self.parties();
         involved.truncate(1 + receivers);
         involved.retain(|node| self.absent.as_ref() != Some(node));
+        involved.extend((0..workload.dedicated_mixers).map(control::mixer));
         involved.push(HUB.into());
         involved.extend_from_slice(self.cluster.mixnet());
         let round::Ended {
@@ -309,12 +352,11 @@ impl<'a> RoundRunner<'a> {
             waited,
             frozen,
         } = round::await_end(self.cluster, reports, workload, &involved, start.0).await;
-        let receiver_of = |key: &str| {
-            self.contacts
-                .iter()
-                .position(|contact| contact.identity == key)
+        let party_of = |key: &str| {
+            let mut parties = self.contacts[..receivers].iter().chain(&self.mixers);
+            parties.position(|contact| contact.identity == key)
         };
-        let mut played = reports.round(verdict, (start.1, waited), receiver_of);
+        let mut played = reports.round(verdict, (start.1, waited), (party_of, receivers));
         played.round.faults = self.faults.iter().map(ToString::to_string).collect();
         // Asking would pass over the reports of other rounds that are under way.
         let may_ask =
@@ -357,7 +399,7 @@ impl<'a> RoundRunner<'a> {
     }
 
     pub(super) async fn own_cpu_spent(&mut self) -> Option<Duration> {
-        let mut nodes = self.parties();
+        let mut nodes = self.nodes();
         nodes.retain(|node| self.absent.as_ref() != Some(node));
         let now = self.cluster.read_cpu(nodes, PING_TIMEOUT).await;
         let earlier = std::mem::replace(&mut self.own_cpu, now);
@@ -378,7 +420,7 @@ impl<'a> RoundRunner<'a> {
     }
 
     pub async fn peak_rss_mib(&mut self) -> Option<f64> {
-        let mut nodes = self.parties();
+        let mut nodes = self.nodes();
         nodes.retain(|node| self.absent.as_ref() != Some(node));
         let answers = self.cluster.ping(&nodes, PING_TIMEOUT).await;
         answers

@@ -11,7 +11,7 @@ use panini_simulator::{Path, links::Link};
 use super::world::{Connection, Then, World};
 use crate::{
     backend::faults::VICTIM,
-    injection::{Flight, HoldTimes, RING_FLIGHT, lock},
+    injection::{Flight, HoldTimes, lock},
     settings::FaultKind,
 };
 
@@ -100,12 +100,12 @@ impl Connection {
     /// Notes bytes as an audit sees them, and returns when it lets them pass.
     fn capture(&self, world: &mut World, to_receiver: bool, size: usize) -> Option<Duration> {
         let (now, held_until) = (world.now(), &self.held_until[usize::from(to_receiver)]);
-        let flights = &mut world
+        let link = world
             .notes
             .get_mut(&self.round)?
             .captured
-            .get_mut(self.place)?
-            .flights;
+            .get_mut(self.place)?;
+        let (ring_flight, flights) = (link.ring_flight(), &mut link.flights);
         let mut at = now.max(held_until.get());
         match flights
             .last_mut()
@@ -117,7 +117,7 @@ impl Connection {
                     lock(&world.sender.injected).script.holds_at(self.place);
                 at += flights
                     .len()
-                    .checked_sub(RING_FLIGHT)
+                    .checked_sub(ring_flight)
                     .and_then(|later| [ring, uplink].get(later).copied())
                     .unwrap_or_default();
                 flights.push(Flight {

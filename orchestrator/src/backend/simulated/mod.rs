@@ -80,11 +80,19 @@ fn hand_over(world: &mut World, news: News) {
 }
 
 impl Simulation {
-    pub fn new(settings: &RunSettings, seed: u64) -> Self {
+    /// Unless it `is_unpinned`, each receiver insists on the dedicated mixers.
+    pub fn new(settings: &RunSettings, is_unpinned: bool, seed: u64) -> Self {
         let (began, mut world) = (
             host::thread_cpu_time(),
             World::new(settings, seed, hand_over),
         );
+        if !is_unpinned {
+            let mixers = world.keys_of(&world.parties(&[]));
+            world
+                .receivers
+                .iter_mut()
+                .for_each(|side| side.machine.trust_mixers(mixers.clone()));
+        }
         let origin = match settings.network {
             Some(_) => Mixnet::start(&mut world, settings.crowd_rate()),
             None => Duration::ZERO,
@@ -157,16 +165,17 @@ impl Simulation {
             }
         };
         let (now, world) = (self.world.now(), &mut self.world);
-        let receiver_of = |key: &str| {
+        let party_of = |key: &str| {
             world
                 .receivers
                 .iter()
                 .position(|side| side.party.identity.public().to_string() == key)
         };
         let times = (Timestamp::UNIX_EPOCH + (due - self.origin), now - due);
-        let (mut played, _) = world
-            .machine
-            .run(|| self.reports.round(verdict, times, receiver_of));
+        let (mut played, _) = world.machine.run(|| {
+            self.reports
+                .round(verdict, times, (party_of, workload.receivers))
+        });
         played.round.faults = world.faults.iter().map(ToString::to_string).collect();
 
         let notes = world.notes.remove(&workload.number);
@@ -272,6 +281,10 @@ impl Backend for Simulation {
     async fn attack(&mut self, order: AttackOrder) -> anyhow::Result<(Linked, Vec<usize>)> {
         tokio::task::yield_now().await;
         self.load(Script::default(), std::iter::repeat(Script::default()));
+        let parties = self
+            .world
+            .parties(&Vec::from_iter(0..order.workload.receivers));
+        let keys = self.world.keys_of(&parties);
         let (
             now,
             World {
@@ -281,13 +294,9 @@ impl Backend for Simulation {
                 ..
             },
         ) = (self.world.now(), &mut self.world);
-        let honest = Vec::from_iter(
-            receivers[..order.workload.receivers]
-                .iter()
-                .map(|side| side.party.identity.public()),
-        );
+
         let (mut readers, mut senders_rng) = (Vec::new(), ChaCha8Rng::from_seed(rng.r#gen()));
-        let mut exchange = |receiver: usize, frame: Bytes| match receivers[receiver]
+        let mut exchange = |receiver: usize, frame: Bytes| match receivers[parties[receiver]]
             .machine
             .on_frame(&sender.identity.public(), &frame, now, rng)
             .ok()?
@@ -299,7 +308,7 @@ impl Backend for Simulation {
             }
             Response::Submit { .. } => None,
         };
-        let linked = order.carry_out(&sender.identity, &honest, &mut exchange, &mut senders_rng);
+        let linked = order.carry_out(&sender.identity, &keys, &mut exchange, &mut senders_rng);
         Ok((
             linked.context("the receivers refused a round that followed the rules")?,
             readers,
@@ -350,7 +359,8 @@ impl Backend for Simulation {
                 faults::outage(&wanted),
                 wanted.contains(&FaultKind::DelistGateway),
             );
-            let (sender, receivers) = faults::scripts(&wanted, settings.receivers);
+            let (sender, receivers) =
+                faults::scripts(&wanted, settings.receivers, settings.dedicated_mixers);
             world.faults = wanted;
             self.load(sender, receivers);
         }

@@ -1,4 +1,4 @@
-//! A simulated receiver: it drives the real state machine as a receiver's conversation does.
+//! A simulated receiver or dedicated mixer: it drives the real state machine as a receiver's conversation does.
 
 use std::{rc::Rc, time::Duration};
 
@@ -42,9 +42,10 @@ pub(super) fn on_frame(world: &mut World, connection: Rc<Connection>, frame: Byt
         .take_fingerprints()
         .and_then(|all| all.first().copied());
     world.note(connection.round, |stamps, now| {
-        let own = &mut stamps.receivers[place];
-        stage.into_iter().for_each(|stage| own.note(stage, now));
-        own.fingerprint = fingerprint.or(own.fingerprint);
+        if let Some(own) = stamps.receivers.get_mut(place) {
+            stage.into_iter().for_each(|stage| own.note(stage, now));
+            own.fingerprint = fingerprint.or(own.fingerprint);
+        }
     });
     let name = match stage {
         Some(Stage::Request) => "make keys",
@@ -145,7 +146,9 @@ fn react(
 fn reply(world: &mut World, connection: Rc<Connection>, frame: Bytes) {
     if let Some((_, stage)) = Stage::of(&frame) {
         world.note(connection.round, |stamps, now| {
-            stamps.receivers[connection.place].note(stage, now)
+            if let Some(own) = stamps.receivers.get_mut(connection.place) {
+                own.note(stage, now);
+            }
         });
     }
     connection

@@ -20,7 +20,7 @@ pub(super) fn start(world: &mut World, errand: Errand, is_captured: bool) {
         opened: vec![None; receivers],
         ..Stamps::default()
     };
-    stamps.sender.links = vec![LinkStamps::default(); receivers];
+    stamps.sender.links = vec![LinkStamps::default(); receivers + world.mixers];
     let hello = |to_receiver: bool| Flight {
         to_receiver,
         first: now,
@@ -29,6 +29,7 @@ pub(super) fn start(world: &mut World, errand: Errand, is_captured: bool) {
     };
     let link = || Link {
         flights: vec![hello(true), hello(false)],
+        is_invited: world.mixers > 0,
         ..Link::default()
     };
     let captured = (0..receivers)

@@ -34,17 +34,25 @@ pub(super) fn start(world: &mut World, errand: Errand, keys: Option<(AnycastId, 
         now,
     ) = (errand.clone(), world.now());
     let (round, is_preparing) = (workload.number, workload.prepared && keys.is_none());
+    let mut parties = world.parties(&order);
+    let mixers = world.keys_of(&parties[order.len()..]);
+    if keys.is_some() {
+        parties.truncate(order.len());
+    }
     let request = Order {
         message: workload.message().into(),
-        receivers: order
-            .iter()
-            .map(|receiver| world.receivers[*receiver].party.identity.public())
-            .collect(),
+        receivers: world.keys_of(&order),
         actual: workload.actual,
         timeout: workload.timeout,
         channel: match workload.channel {
             Carrier::NYM => Channel::Address("n".repeat(ADDRESS)),
-            Carrier::Shuffle => Channel::ShuffleWith(workload.shuffle),
+            Carrier::Shuffle if parties.len() == order.len() => {
+                Channel::ShuffleWith(workload.shuffle)
+            }
+            Carrier::Shuffle => Channel::MixedBy {
+                settings: workload.shuffle,
+                mixers,
+            },
         },
         timestamp: EPOCH + now.as_secs(),
     };
@@ -72,7 +80,7 @@ pub(super) fn start(world: &mut World, errand: Errand, keys: Option<(AnycastId, 
     machine.set_key_timing(workload.timing);
     machine.expose_to(&world.sender.secret_tap());
     let connections = Vec::from_iter(
-        order
+        parties
             .iter()
             .enumerate()
             .map(|(place, receiver)| Connection::new(round, place, *receiver)),
@@ -80,7 +88,7 @@ pub(super) fn start(world: &mut World, errand: Errand, keys: Option<(AnycastId, 
     let open = Open {
         machine,
         errand,
-        paths: workload.paths(),
+        paths: workload.paths_with_mixers(),
         connections: connections.clone(),
         milestones: [due; 4],
         is_preparing,
@@ -248,9 +256,8 @@ fn carry_out(world: &mut World, round: u64, actions: Vec<Action>) {
             return;
         };
         match action {
-            Action::Broadcast(frame) => open
-                .connections
-                .clone()
+            Action::Broadcast(frame) => open.connections[..open.errand.order.len()]
+                .to_vec()
                 .iter()
                 .for_each(|connection| send(world, connection, &frame)),
             Action::Send { to, frame } => {

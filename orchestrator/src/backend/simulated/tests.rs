@@ -10,7 +10,7 @@ async fn played(change: fn(&mut Spec), skips_signatures: bool) -> String {
         (Runtime::Simulated, 5, Some(true), true);
     change(&mut spec);
     let settings = settings::check(&spec).await.unwrap();
-    let (mut simulation, mut text) = (Simulation::new(&settings, 7), String::new());
+    let (mut simulation, mut text) = (Simulation::new(&settings, false, 7), String::new());
     simulation.world.machine.skips_signatures = skips_signatures;
     for number in 1..=3 {
         simulation.prepare(&settings, Some(number)).await.unwrap();
@@ -34,6 +34,7 @@ async fn skipping_the_signatures_changes_no_round_and_no_trace() {
         |spec| spec.faults = vec!["forge-key@2".into(), "double-submit@3".into()],
         |spec| spec.channel = Channel::Shuffle,
         |spec| (spec.channel, spec.plain_shuffle) = (Channel::Shuffle, true),
+        |spec| (spec.channel, spec.dedicated_mixers) = (Channel::Shuffle, 2),
         |spec| (spec.channel, spec.faults) = (Channel::Shuffle, vec!["swap-onion@2".into()]),
     ];
     for (number, change) in changes.into_iter().enumerate() {

@@ -11,7 +11,7 @@ use std::{
 use bytes::Bytes;
 use panini_mixnet::{Behaviour, Profile};
 use panini_protocol::{
-    AnycastId, Identity,
+    AnycastId, Identity, PublicIdentity,
     keys::HeldKey,
     receiver::Receiver,
     sender::Anycast,
@@ -43,7 +43,9 @@ pub(super) struct World {
     pub machine: Machine,
     pub faults: Vec<FaultKind>,
     pub sender: Party,
+    /// The last `mixers` of these are the dedicated mixers.
     pub receivers: Vec<ReceiverSide>,
+    pub mixers: usize,
     /// The sender's anycasts, by the numbers of their rounds.
     pub open: BTreeMap<u64, Open>,
     pub backlog: Backlog,
@@ -214,6 +216,7 @@ impl World {
             faults: Vec::new(),
             sender: Party::new(&mut rng),
             receivers: Vec::new(),
+            mixers: settings.dedicated_mixers,
             open: BTreeMap::new(),
             backlog: Backlog::default(),
             kept_links: BTreeMap::new(),
@@ -222,7 +225,7 @@ impl World {
             rng,
             handler,
         };
-        for _ in 0..settings.receivers {
+        for _ in 0..settings.receivers + settings.dedicated_mixers {
             let party = Party::new(&mut world.rng);
             let mut machine = Receiver::new(party.identity.clone());
             machine.expose_to(Some(party.secret_tap()));
@@ -237,6 +240,19 @@ impl World {
             (world.scheduler.steps, world.mixnet.log) = (Some(Vec::new()), Some(Vec::new()));
         }
         world
+    }
+
+    /// The numbers of the receivers that a round lists, and then those of the dedicated mixers.
+    pub fn parties(&self, order: &[usize]) -> Vec<usize> {
+        let mixers = self.receivers.len() - self.mixers..self.receivers.len();
+        order.iter().copied().chain(mixers).collect()
+    }
+
+    pub fn keys_of(&self, parties: &[usize]) -> Vec<PublicIdentity> {
+        parties
+            .iter()
+            .map(|party| self.receivers[*party].party.identity.public())
+            .collect()
     }
 
     pub fn tell(&mut self, news: News) {

@@ -73,7 +73,12 @@ pub fn run(result: &Run) -> String {
             (_, true) => "open group",
             _ => "closed group",
         };
-        format!("  shuffle   {kind}, {}", counted(result.mixers(), "mixer"))
+        let mixer = if spec.dedicated_mixers > 0 {
+            "dedicated mixer"
+        } else {
+            "mixer"
+        };
+        format!("  shuffle   {kind}, {}", counted(result.mixers(), mixer))
     }));
     let has_no_line = |setting: &&panini_results::spec::Setting| {
         setting.scope != Scope::Shuffle && !matches!(setting.name, "prepared" | "fault")
