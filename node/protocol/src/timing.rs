@@ -21,10 +21,18 @@ pub struct KeyTiming {
 }
 
 impl KeyTiming {
-    /// How long each receiver is to wait after the ring, given the round trips to them.
-    pub(crate) fn waits(&self, round_trips: &[Duration], timeout: Duration) -> Vec<Duration> {
+    /// How long each receiver is to wait after the ring or the start, given the round trips to them.
+    pub(crate) fn waits(
+        &self,
+        round_trips: &[Duration],
+        timeout: Duration,
+        has_signed: bool,
+    ) -> Vec<Duration> {
         let farthest = round_trips.iter().max().copied().unwrap_or_default();
-        let signing = TIME_TO_SIGN[0] + TIME_TO_SIGN[1] * round_trips.len() as u32;
+        let signing = match has_signed {
+            true => Duration::ZERO,
+            false => TIME_TO_SIGN[0] + TIME_TO_SIGN[1] * round_trips.len() as u32,
+        };
         let wait = |own: &Duration| match self.align {
             true => ((farthest - *own) / 2 + signing).min(timeout / 2),
             false => Duration::ZERO,

@@ -24,6 +24,9 @@ use crate::system::Stream;
 /// A receiver closes a kept link that has had no anycast for this long.
 pub(crate) const LONGEST_IDLE: Duration = Duration::from_secs(600);
 
+/// The bytes in one TLS record.
+const SHORT: usize = 16 << 10;
+
 type Secured = TlsStream<Stream>;
 
 pub(crate) struct Link {
@@ -148,6 +151,23 @@ impl Writer {
         self.0
             .write_all_buf(&mut Buf::chain(&length[..], frame))
             .await?;
+        self.0.flush().await
+    }
+
+    /// Writes short frames as one, so that they wake the other side once.
+    pub(crate) async fn frames(&mut self, frames: &[Bytes]) -> io::Result<()> {
+        if frames.iter().map(Bytes::len).sum::<usize>() > SHORT {
+            for frame in frames {
+                self.frame(frame.clone()).await?;
+            }
+            return Ok(());
+        }
+        let mut bytes = Vec::new();
+        for frame in frames {
+            bytes.extend((frame.len() as u32).to_be_bytes());
+            bytes.extend_from_slice(frame);
+        }
+        self.0.write_all(&bytes).await?;
         self.0.flush().await
     }
 

@@ -17,7 +17,7 @@ use crate::{
     backend::{self, Backend, Scripts, Sight},
     control::{AttackOrder, Workload},
     host::CpuTime,
-    injection::{Capture, Cheat, HoldTimes, Link, ReceiverState, Script},
+    injection::{Capture, Cheat, HoldTimes, Link, Opening, ReceiverState, Script},
     settings::RunSettings,
 };
 use panini_results::spec::{Channel, Observer};
@@ -97,7 +97,7 @@ impl<'a> OnBackend<'a> {
         })
     }
 
-    fn scripts<'o>(&self, next: &Move, order: &'o [usize]) -> Scripts<'o> {
+    fn scripts<'o>(&self, next: &Move, order: &'o [usize], opening: Opening) -> Scripts<'o> {
         let (receivers, mixers) = (self.rules.receivers, self.settings.dedicated_mixers);
         let first_mixer = if mixers > 0 { receivers } else { 0 };
         let holds = |receiver: usize| next.holds.get(receiver).copied().unwrap_or_default();
@@ -116,7 +116,7 @@ impl<'a> OnBackend<'a> {
             probing: next.probing,
             keeps_bytes: next.keeps_bytes,
             keeps_links: self.settings.keep_links,
-            invites: mixers > 0,
+            opening,
             ..Script::default()
         };
         let cheat = |receiver: usize| match (self.rules.plant?, receiver) {
@@ -163,13 +163,14 @@ impl TrialRunner for OnBackend<'_> {
             receivers: order.len(),
             actual: order.len().min(1 + usize::from(has_extra_reader)),
             size: next.size,
+            signs_ahead: self.settings.signs_ahead() && self.backend.signs_ahead(),
             ..backend::workload(self.settings, next.messages[sent])
         };
         if let Some(attack) = next.attack {
             return self.let_the_sender_cheat(attack, workload).await;
         }
         self.backend.prepare(self.settings, None).await?;
-        let scripts = self.scripts(next, &order);
+        let scripts = self.scripts(next, &order, workload.opening());
         let backend::Played {
             round,
             named,

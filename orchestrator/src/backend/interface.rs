@@ -58,6 +58,11 @@ pub trait Backend {
         true
     }
 
+    /// Whether its sender can have a ring signed ahead.
+    fn signs_ahead(&self) -> bool {
+        true
+    }
+
     /// The processor time of its own nodes since the last call, if all of them can tell.
     async fn own_cpu(&mut self) -> Option<Duration>;
 
@@ -148,6 +153,7 @@ pub fn workload(settings: &RunSettings, seed: u64) -> Workload {
         paths: sites().map(|site| site.path).collect(),
         online: sites().map(|site| site.online).collect(),
         dedicated_mixers: settings.dedicated_mixers,
+        signs_ahead: settings.signs_ahead(),
         baseline: Some(settings.protocol.clone()).filter(|protocol| *protocol != Protocol::Panini),
     }
 }

@@ -256,6 +256,7 @@ mod tests {
             online: Vec::new(),
             baseline: None,
             dedicated_mixers: 0,
+            signs_ahead: false,
         };
         let mut reports = RoundReports::default();
         for (index, (anycast, at, digest)) in opened.iter().enumerate() {

@@ -22,6 +22,7 @@ pub const READS_CPU: u32 = 3;
 pub const ANONYMITY: u32 = 4;
 
 const DEDICATED_MIXERS: u32 = 5;
+pub const SIGNS_AHEAD: u32 = 5;
 
 pub fn needed_by(run: &RunSettings) -> u32 {
     let load = [

@@ -8,7 +8,7 @@ use panini_simulator::Path;
 use rand::{RngCore, SeedableRng, seq::index::sample};
 use serde::{Deserialize, Deserializer, Serialize, de::Error};
 
-use crate::shaping::Shape;
+use crate::{injection::Opening, shaping::Shape};
 
 /// As many anycasts as a sender runs at once. Further scheduled rounds wait for one to end.
 pub const MOST_OPEN: usize = 64;
@@ -55,6 +55,9 @@ pub struct Workload {
     /// So many of the sender's dedicated mixers mix.
     #[serde(default)]
     pub dedicated_mixers: usize,
+    /// The ring is sent and signed first, and only the rest is timed.
+    #[serde(default)]
+    pub signs_ahead: bool,
 }
 
 /// A round's place in a schedule. The sender keeps the schedule on its own clock.
@@ -114,6 +117,14 @@ impl Workload {
             },
         );
         paths
+    }
+
+    pub fn opening(&self) -> Opening {
+        match (self.dedicated_mixers, self.signs_ahead) {
+            (1.., _) => Opening::Invitation,
+            (_, true) => Opening::RingAhead,
+            _ => Opening::KeyRequest,
+        }
     }
 
     /// The receivers that a baseline reaches, each with whether it gets the message. A trusted party

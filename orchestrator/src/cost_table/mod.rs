@@ -11,7 +11,7 @@ mod threads;
 use std::{thread::sleep, time::Instant};
 
 use anyhow::Context;
-use panini_protocol::testbed::{Machine, Operation, exercise};
+use panini_protocol::testbed::{Machine, exercise};
 use panini_results::spec::CostTable;
 use panini_simulator::{Cost, Costs};
 
@@ -39,17 +39,16 @@ fn of_the_protocol(costs: &mut Costs) -> anyhow::Result<()> {
         };
         let mut work =
             exercise(operation).with_context(|| format!("{name} could not be set up"))?;
-        let (machine, mut counts) = (
-            Machine {
-                cores: 1,
-                skips_signatures: false,
-            },
-            [0; Operation::KINDS],
-        );
+        let machine = Machine {
+            cores: 1,
+            skips_signatures: false,
+        };
+        // A simulated machine counts the operations, but does some by slower code, which repeats.
+        let mut counts = machine.run(&mut work).1.own;
         let timed = |_: usize| {
             sleep(PAUSE);
             let start = Instant::now();
-            counts = machine.run(&mut work).1.own;
+            work();
             start.elapsed()
         };
         let nanos = median((0..RUNS).map(timed));

@@ -92,6 +92,7 @@ impl Experiment {
                 host: backend.host(),
                 build: self.build.clone(),
                 streamed: backend.streams(),
+                signs_ahead: backend.signs_ahead(),
             };
             places
                 .iter()

@@ -31,16 +31,32 @@ pub struct Link {
     pub closed: Option<Duration>,
     /// How long the receiver's port took to answer each probe.
     pub probes: Vec<Duration>,
-    /// The round has dedicated mixers, so its view is the first frame.
+    /// How the round begins.
     #[serde(default)]
-    pub is_invited: bool,
+    pub opening: Opening,
+}
+
+/// What passes on a link before the key leaves.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub enum Opening {
+    /// The view alone, with dedicated mixers.
+    Invitation,
+    /// The key request, the offer, and the ring or the view.
+    #[default]
+    KeyRequest,
+    /// Those, the word that the receiver has signed, and the start.
+    RingAhead,
 }
 
 impl Link {
-    /// The number of flights before the ring or the view: two TLS hellos, and unless the receiver is invited
-    /// the key request and the offer. In a shuffle, the receiver's onion is the next after the view.
+    /// The number of flights before the one that makes the key leave. The first two are TLS's hellos. In a
+    /// shuffle, the receiver's onion is the next after that one.
     pub fn ring_flight(&self) -> usize {
-        if self.is_invited { 2 } else { 4 }
+        match self.opening {
+            Opening::Invitation => 2,
+            Opening::KeyRequest => 4,
+            Opening::RingAhead => 6,
+        }
     }
 
     /// When the receiver's onion went out. This means nothing unless the anycast used the shuffle.

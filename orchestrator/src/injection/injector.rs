@@ -114,7 +114,7 @@ impl Injector {
                         keeps_bytes: script.keeps_bytes,
                         tampers: false,
                         keeps_links: script.keeps_links,
-                        is_invited: script.invites,
+                        opening: script.opening,
                     });
                 }
                 lock(&self.round).load(script);

@@ -22,7 +22,7 @@ use tokio::{
 use tokio_util::task::{AbortOnDropHandle, TaskTracker};
 
 use super::{
-    capture::{Flight, Link},
+    capture::{Flight, Link, Opening},
     lock::lock,
     script::HoldTimes,
 };
@@ -62,8 +62,8 @@ pub struct ProxySettings {
     pub tampers: bool,
     /// The link does not close, so the proxy is told when the round ends.
     pub keeps_links: bool,
-    /// As [`Link::is_invited`].
-    pub is_invited: bool,
+    /// How the round begins.
+    pub opening: Opening,
 }
 
 /// A proxy in front of one receiver. It stops listening when it is dropped.
@@ -145,7 +145,7 @@ impl LinkProxy {
             settings,
             is_unwatched: false,
             link: Link {
-                is_invited: settings.is_invited,
+                opening: settings.opening,
                 ..Link::default()
             },
             streams: [Vec::new(), earlier],

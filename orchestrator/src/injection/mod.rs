@@ -15,7 +15,9 @@ mod recording;
 mod script;
 
 pub use self::{
-    capture::{Blob, Capture, Departure, Flight, Link, ReceiverState, SenderState, Submission},
+    capture::{
+        Blob, Capture, Departure, Flight, Link, Opening, ReceiverState, SenderState, Submission,
+    },
     injector::Injector,
     link_proxy::{LinkProxy, ProxySettings},
     lock::lock,

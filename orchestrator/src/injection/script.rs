@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::capture::Capture;
+use super::capture::{Capture, Opening};
 
 /// The settings that hold for an injector's whole life.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -53,9 +53,9 @@ pub struct Script {
     /// The sender's links stay open after the round.
     #[serde(default)]
     pub keeps_links: bool,
-    /// The sender's rounds have dedicated mixers.
+    /// How the sender's rounds begin.
     #[serde(default)]
-    pub invites: bool,
+    pub opening: Opening,
 }
 
 /// How long the network holds one receiver's traffic back.

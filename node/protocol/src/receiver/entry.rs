@@ -72,6 +72,8 @@ pub(super) enum State {
     AwaitingRing(Offered),
     /// Its submission has left, and the way of collecting has one more message for it.
     Collecting(Box<dyn Submitter>, Key),
+    /// It has signed ahead of the round. This is what it will do at the start.
+    Signed(Box<Response>, Delay, HeldKey),
     Shuffling(Box<Member>),
     /// It is no receiver of this anycast.
     Mixing(DedicatedMixer),
@@ -92,7 +94,7 @@ pub(super) struct Offered {
 pub(super) struct Entry {
     pub(super) id: AnycastId,
     /// How long the sender may take over its next frame.
-    patience: Duration,
+    pub(super) patience: Duration,
     timeout: Duration,
     pub(super) expires: Duration,
     pub(super) state: State,
@@ -243,6 +245,7 @@ impl Entry {
         rng: &mut impl SecureRng,
     ) -> Result<Response, Rejection> {
         let identity = receiver.identity;
+        let is_ahead = matches!(message, Message::TimedRing { is_ahead: true, .. });
         let message = match message {
             // In a shuffle the ring then lacks its layer keys, and is refused.
             Message::TimedRing {
@@ -250,6 +253,7 @@ impl Entry {
                 ring_keys,
                 wait,
                 hold,
+                ..
             } => {
                 if wait.saturating_add(hold) > self.timeout + Duration::from_millis(1) {
                     return Err(Rejection::Malformed);
@@ -290,7 +294,27 @@ impl Entry {
                     timestamp,
                     ring: Ring::new(ring_keys)?,
                 };
-                self.submit(offered, &context, &layer_keys, receiver, rng)
+                let submit = self.submit(offered, &context, &layer_keys, receiver, rng)?;
+                match (
+                    mem::replace(&mut self.state, State::Abandoned),
+                    *receiver.delay,
+                ) {
+                    (State::AwaitingDistribution(key), Some(delay)) if is_ahead => {
+                        self.state = State::Signed(Box::new(submit), delay, key);
+                        Ok(Response::Close {
+                            frame: Message::Signed.sign(self.id, identity),
+                            sealed: None,
+                        })
+                    }
+                    (state, _) => {
+                        self.state = state;
+                        Ok(submit)
+                    }
+                }
+            }
+            (State::Signed(submit, delay, key), Message::Start) => {
+                (self.state, *receiver.delay) = (State::AwaitingDistribution(key), Some(delay));
+                Ok(*submit)
             }
             (
                 State::AwaitingRing(

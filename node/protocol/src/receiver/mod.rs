@@ -35,6 +35,8 @@ pub enum Step {
         address: String,
         submission: crate::SecretBytes,
         delay: Delay,
+        /// How long the sender may take over its next frame.
+        patience: Duration,
     },
 }
 
@@ -180,6 +182,7 @@ impl Receiver {
                     address,
                     submission,
                     delay,
+                    patience: entry.patience,
                 },
                 (response, _) => Step::Respond(response),
             });

@@ -30,6 +30,13 @@ impl Anycast {
         self.streams = streams;
     }
 
+    /// Sets whether a streamed body follows its request at once, which saves a round trip. No receiver has
+    /// any of a new body, so it need not be asked where to begin. With dedicated mixers that is always so.
+    #[doc(hidden)]
+    pub fn set_eager(&mut self, is_eager: bool) {
+        self.is_eager = is_eager;
+    }
+
     pub(super) fn draw(&mut self, keys: KeySet, now: Duration, rng: &mut impl SecureRng) {
         let (plaintext, receivers) = (
             mem::take(&mut self.order.message),
@@ -58,9 +65,7 @@ impl Anycast {
         self.actions.push_back(Action::Broadcast(frame.clone()));
         let bytes = (frame.len() + body.as_ref().map_or(0, Bytes::len)) as f64 * receivers as f64;
         self.deadline = now + self.order.timeout + Duration::from_secs_f64(bytes / SLOWEST_UPLINK);
-        // With dedicated mixers a round is so short that one more round trip would show. No receiver has
-        // any of a new body, so it need not be asked where to begin.
-        let is_eager = !self.order.channel.dedicated_mixers().is_empty();
+        let is_eager = self.is_eager || !self.order.channel.dedicated_mixers().is_empty();
         if let Some(body) = body.as_ref().filter(|_| is_eager) {
             self.actions.extend(
                 body.chunks(MAX_PIECE)

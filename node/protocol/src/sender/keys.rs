@@ -2,7 +2,7 @@
 
 use std::{mem, time::Duration};
 
-use super::{Action, Anycast, Milestone, State, offer::Offer};
+use super::{Action, Anycast, Milestone, SignedRing, State, offer::Offer};
 use crate::{
     Abort, KeyTiming, Rejection, SecretBytes,
     collection::Progress,
@@ -11,6 +11,7 @@ use crate::{
         submission::{Context, Submissions},
     },
     limits::MAX_SHUFFLE_RECEIVERS,
+    replies::Replies,
     wire::{message::Message, shuffle::ShuffleMessage},
 };
 
@@ -103,7 +104,10 @@ impl Anycast {
             return self.finish(Err(Abort::DuplicateRingKey));
         };
         let timestamp = self.order.timestamp;
-        if self.timing == KeyTiming::default() || self.order.channel.shuffle().is_some() {
+        let mut allowance = Duration::ZERO;
+        if (self.timing == KeyTiming::default() && !self.signs_ahead)
+            || self.order.channel.shuffle().is_some()
+        {
             let layer_keys = offers.iter().filter_map(|offer| offer.layer_key).collect();
             let message = Message::Ring {
                 timestamp,
@@ -113,7 +117,8 @@ impl Anycast {
             self.actions
                 .push_back(Action::Broadcast(message.sign(self.id, &self.identity)));
         } else {
-            self.send_timed_rings(offers, ring.keys());
+            allowance = self.send_timed_rings(offers, ring.keys());
+            self.deadline += allowance;
         }
         self.actions.push_back(Action::Reached(Milestone::RingSent));
         let context = Context {
@@ -123,31 +128,44 @@ impl Anycast {
         };
         if let State::AwaitingOffers(collector, _) = mem::replace(&mut self.state, State::Finished)
         {
-            self.state = State::Collecting(collector, context);
+            self.state = match self.signs_ahead {
+                true => State::AwaitingSigned(
+                    Box::new(SignedRing {
+                        collector,
+                        context,
+                        allowance,
+                    }),
+                    Replies::new(offers.len()),
+                ),
+                false => State::Collecting(collector, context),
+            };
         }
     }
 
-    fn send_timed_rings(&mut self, offers: &[Offer], ring_keys: &[RingKey]) {
+    /// Returns how much longer than T the keys may then take.
+    fn send_timed_rings(&mut self, offers: &[Offer], ring_keys: &[RingKey]) -> Duration {
         let (timestamp, timeout) = (self.order.timestamp, self.order.timeout);
         let round_trips = Vec::from_iter(offers.iter().map(|offer| offer.round_trip));
         let (waits, hold) = (
-            self.timing.waits(&round_trips, timeout),
+            self.timing.waits(&round_trips, timeout, self.signs_ahead),
             self.timing.hold.min(timeout / 2),
         );
         // The farthest receiver waits least, and it is the one that T has to allow for.
-        self.deadline += hold + waits.iter().min().copied().unwrap_or_default();
+        let allowance = hold + waits.iter().min().copied().unwrap_or_default();
         for (to, wait) in waits.into_iter().enumerate() {
             let ring = Message::TimedRing {
                 timestamp,
                 ring_keys: ring_keys.to_vec(),
                 wait,
                 hold,
+                is_ahead: self.signs_ahead,
             };
             self.actions.push_back(Action::Send {
                 to,
                 frame: ring.sign(self.id, &self.identity),
             });
         }
+        allowance
     }
 
     pub(super) fn follow(&mut self, progress: Progress) {

@@ -3,6 +3,7 @@
 //! Feed events in with the `on_` methods, and after each call [`Anycast::poll`] until it returns
 //! nothing. Poll again at [`Anycast::deadline`].
 
+mod ahead;
 mod distribution;
 mod keys;
 mod offer;
@@ -69,10 +70,20 @@ pub enum Milestone {
     KeysVerified,
 }
 
+/// A ring that every receiver has signed over, and whose keys have yet to leave.
+#[doc(hidden)]
+pub struct SignedRing {
+    collector: Box<dyn Collector>,
+    context: Context,
+    /// How long the keys will wait, which comes on top of T.
+    allowance: Duration,
+}
+
 enum State {
     AwaitingOffers(Box<dyn Collector>, Replies<Offer>),
     Recruiting(Box<Recruiter>),
     Shuffling(Box<Coordinator>),
+    AwaitingSigned(Box<SignedRing>, Replies<()>),
     Collecting(Box<dyn Collector>, Context),
     ReadyToVerify(Context, Submissions),
     ReadyToDraw(KeySet),
@@ -99,7 +110,12 @@ pub struct Anycast {
     order: Order,
     /// Whether it stops before the draw.
     prepares: bool,
+    /// Whether it stops before the keys leave.
+    signs_ahead: bool,
+    signed: Option<SignedRing>,
     streams: bool,
+    /// Whether the body follows its request at once.
+    is_eager: bool,
     timing: KeyTiming,
     /// For each receiver, when its key request could leave.
     asked: Vec<Duration>,
@@ -151,7 +167,10 @@ impl Anycast {
             asked: vec![now; order.receivers.len()],
             order,
             prepares: false,
+            signs_ahead: false,
+            signed: None,
             streams: false,
+            is_eager: false,
             timing: KeyTiming::default(),
             exposure: Exposure::default(),
             prepared: None,
@@ -271,7 +290,8 @@ impl Anycast {
                     frame: delivering.frame.clone(),
                 });
             }
-            State::AwaitingKept(_, replies) if !replies.awaits(receiver) => {}
+            State::AwaitingKept(_, replies) | State::AwaitingSigned(_, replies)
+                if !replies.awaits(receiver) => {}
             State::Delivering(_) | State::Finished => {}
             State::Shuffling(_) => self.on_link_lost_in_shuffle(receiver, reason),
             State::Collecting(collector, _) => {
@@ -333,6 +353,7 @@ impl Anycast {
                 let progress = collector.on_message(context, from, message)?;
                 self.follow(progress);
             }
+            (State::AwaitingSigned(..), Message::Signed) => self.on_signed(from)?,
             (State::Delivering(_), message) => self.on_delivery_answer(from, message, now)?,
             (_, Message::Answer(_, answer)) => self.on_kept(from, answer)?,
             _ => return Err(Rejection::OutOfTurn),
@@ -348,6 +369,7 @@ impl Anycast {
                 | State::Recruiting(_)
                 | State::Shuffling(_)
                 | State::AwaitingKept(..)
+                | State::AwaitingSigned(..)
         )
     }
 
@@ -364,7 +386,7 @@ impl Anycast {
                 receivers: recruiter.missing(),
             },
             State::Shuffling(coordinator) => coordinator.on_timeout(),
-            State::AwaitingKept(_, replies) => Abort::Silent {
+            State::AwaitingKept(_, replies) | State::AwaitingSigned(_, replies) => Abort::Silent {
                 receivers: replies.missing(),
             },
             State::Delivering(delivering) => Abort::Unacknowledged {

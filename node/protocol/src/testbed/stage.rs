@@ -9,7 +9,8 @@ pub enum Stage {
     Request,
     /// A receiver's or a mixer's public keys.
     Offer,
-    /// The ring, or the shuffle's view, which may come as an invitation.
+    /// The ring, or the shuffle's view, which may come as an invitation. Where the ring went ahead, it is
+    /// the start.
     Ring,
     /// A receiver's onion.
     Onion,
@@ -28,7 +29,7 @@ impl Stage {
         let stage = match kind {
             1 | 24 => Self::Request,
             2 | 11 | 22 | 25 => Self::Offer,
-            3 | 12 | 21 | 23 | 26 => Self::Ring,
+            3 | 12 | 21 | 23 | 26 | 31 => Self::Ring,
             6 | 13 => Self::Onion,
             7 | 14 | 27 => Self::Batch,
             8 | 15 => Self::Peeled,

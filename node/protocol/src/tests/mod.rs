@@ -1,4 +1,5 @@
 mod aborts;
+mod ahead;
 mod blame;
 mod cheats;
 mod dedicated_mixers;

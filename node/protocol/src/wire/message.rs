@@ -71,7 +71,13 @@ pub enum Message {
         wait: Duration,
         /// It is then held for a random time of up to this.
         hold: Duration,
+        /// The round has yet to start. The receiver signs now, and both times count from the start.
+        is_ahead: bool,
     },
+    /// A receiver has signed over a ring that came ahead.
+    Signed,
+    /// The round of that ring starts.
+    Start,
     /// A receiver's submission to a plain shuffle, inside one layer for every party.
     Onion(Vec<u8>),
     /// The onions, for one receiver's turn.
@@ -148,7 +154,12 @@ impl Message {
             Self::Peeled(_) => 8,
             Self::PeerRequest(..) => 9,
             Self::Answer(..) => 10,
-            Self::TimedRing { .. } => 21,
+            Self::TimedRing {
+                is_ahead: false, ..
+            } => 21,
+            Self::TimedRing { .. } => 29,
+            Self::Signed => 30,
+            Self::Start => 31,
             Self::Shuffle(message) => message.kind(),
         }
     }
@@ -198,6 +209,7 @@ impl Message {
                 ring_keys,
                 wait,
                 hold,
+                ..
             } => {
                 out.extend(timestamp.to_be_bytes());
                 put_arrays(out, ring_keys);
@@ -209,6 +221,7 @@ impl Message {
                     );
                 }
             }
+            Self::Signed | Self::Start => {}
             Self::Onion(onion) => put_bytes(out, onion),
             Self::Batch(onions) | Self::Peeled(onions) => {
                 put_count(out, onions.len());
@@ -259,12 +272,15 @@ impl Message {
             8 => Self::Peeled(read_onions(reader)?),
             9 => Self::PeerRequest(reader.array()?, RequestKind::read(reader)?),
             10 => Self::Answer(reader.array()?, Answer::read(reader)?),
-            21 => Self::TimedRing {
+            21 | 29 => Self::TimedRing {
                 timestamp: reader.number()?,
                 ring_keys: reader.arrays(MAX_RECEIVERS)?,
                 wait: Duration::from_micros(reader.number()?),
                 hold: Duration::from_micros(reader.number()?),
+                is_ahead: kind == 29,
             },
+            30 => Self::Signed,
+            31 => Self::Start,
             _ => Self::Shuffle(ShuffleMessage::read(kind, reader, frame)?),
         })
     }

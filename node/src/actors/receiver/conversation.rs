@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, io, sync::Arc, time::Duration};
 
 use actix::Addr;
 use bytes::Bytes;
-use futures::future::join;
+use futures::{FutureExt, future::join};
 use panini_protocol::{
     Identity, PublicIdentity, Rejection,
     receiver::{Delay, Job, Response, Step},
@@ -29,6 +29,9 @@ const BODY_STEPS: u32 = 3;
 
 /// While a body comes, the sender is told this often how much has.
 const ACKNOWLEDGE_EVERY: Duration = Duration::from_secs(1);
+
+/// A body of up to so many bytes is taken into memory in less time than another thread needs to wake.
+const SMALL_BODY: u64 = 16 << 10;
 
 /// What all links to one receiver share.
 pub(super) struct Service {
@@ -100,7 +103,9 @@ impl Conversation {
                     address,
                     submission,
                     delay,
+                    patience,
                 } => {
+                    silence = patience;
                     self.submit(&address, &submission, (arrived, delay), silence)
                         .await?;
                     continue;
@@ -191,12 +196,15 @@ impl Conversation {
     ) -> io::Result<(Bytes, Option<Opening>)> {
         let (service, sender, request) = (self.service.clone(), self.peer, Arc::new(request));
         let (store, asked) = (service.store.clone(), request.clone());
-        let begun = blocking(move || io::Result::Ok(store.begin(sender, &asked, key))).await?;
+        let begun = match store.is_disk() {
+            true => blocking(move || io::Result::Ok(store.begin(sender, &asked, key))).await?,
+            false => store.begin(sender, &asked, key),
+        };
         let (answer, afterwards) = match (begun, body) {
             (Begun::Answered(answer, afterwards), _) => (answer, afterwards),
             (Begun::Wants(intake), Some(body)) => {
                 let rest = body.slice(body.len().min(intake.missing().start as usize)..);
-                finish(intake, rest).await?
+                self.finish(intake, rest).await?
             }
             (Begun::Wants(intake), None) => self.read_body(&request, intake).await?,
         };
@@ -232,16 +240,36 @@ impl Conversation {
         mut intake: Box<dyn Intake>,
     ) -> io::Result<(Answer, Option<Afterwards>)> {
         let missing = intake.missing();
-        self.write(request.answer(Answer::SendFrom(missing.start), &self.service.identity))
-            .await?;
         let (mut left, mut piece) = (missing.end - missing.start, Bytes::new());
         self.link.reader.expect_pieces();
+        // A sender that has begun without being asked need not be. It cannot know what a disk has already.
+        let is_in_memory = !self.service.store.is_disk();
+        let mut arrived = is_in_memory
+            .then(|| self.link.reader.frame().now_or_never())
+            .flatten();
+        if arrived.is_none() {
+            self.write(request.answer(Answer::SendFrom(missing.start), &self.service.identity))
+                .await?;
+        }
         let mut due = Instant::now() + ACKNOWLEDGE_EVERY;
         while left > 0 {
             // The disk takes one piece while the link brings the next. A body that ends early is
             // left as it is, to be resumed.
-            let writing = blocking(move || io::Result::Ok(intake.write(&piece).map(|()| intake)));
-            let reading = self.next_piece(request, missing.end - left, &mut due);
+            let writing = async move {
+                match piece.is_empty() {
+                    true => Ok(Ok(intake)),
+                    false => {
+                        blocking(move || io::Result::Ok(intake.write(&piece).map(|()| intake)))
+                            .await
+                    }
+                }
+            };
+            let reading = async {
+                match arrived.take() {
+                    Some(piece) => piece,
+                    None => self.next_piece(request, missing.end - left, &mut due).await,
+                }
+            };
             let (written, next) = join(writing, reading).await;
             intake = match written? {
                 Ok(intake) => intake,
@@ -255,7 +283,26 @@ impl Conversation {
                     io::Error::other("a body does not have the length that was announced")
                 })?;
         }
-        finish(intake, piece).await
+        self.finish(intake, piece).await
+    }
+
+    /// Writes the last piece of a body, and has the store check the whole.
+    async fn finish(
+        &mut self,
+        mut intake: Box<dyn Intake>,
+        last: Bytes,
+    ) -> io::Result<(Answer, Option<Afterwards>)> {
+        let is_quick = !self.service.store.is_disk() && intake.missing().end <= SMALL_BODY;
+        let finish = move || match intake.write(&last) {
+            Err(refusal) => Ok((refusal, None)),
+            Ok(()) if intake.missing().is_empty() => Ok(intake.finish()),
+            Ok(()) => Err(io::ErrorKind::UnexpectedEof.into()),
+        };
+        if is_quick {
+            finish()
+        } else {
+            blocking(finish).await
+        }
     }
 
     /// Waits for the piece after `offset`, and acknowledges what has come whenever that is `due`.
@@ -307,17 +354,4 @@ impl Conversation {
         .await
         .ok();
     }
-}
-
-/// Writes the last piece of a body, and has the store check the whole.
-async fn finish(
-    mut intake: Box<dyn Intake>,
-    last: Bytes,
-) -> io::Result<(Answer, Option<Afterwards>)> {
-    blocking(move || match intake.write(&last) {
-        Err(refusal) => Ok((refusal, None)),
-        Ok(()) if intake.missing().is_empty() => Ok(intake.finish()),
-        Ok(()) => Err(io::ErrorKind::UnexpectedEof.into()),
-    })
-    .await
 }

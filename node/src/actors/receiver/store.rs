@@ -44,7 +44,7 @@ pub(crate) trait Store: Send + Sync {
         Vec::new()
     }
 
-    /// May block. `key` is the anycast's, if the state machine has it.
+    /// May block, if it is a disk. `key` is the anycast's, if the state machine has it.
     fn begin(&self, peer: PublicIdentity, request: &PeerRequest, key: Option<HeldKey>) -> Begun;
 
     /// Takes a distribution that the state machine has acknowledged. May block.

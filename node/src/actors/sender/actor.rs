@@ -7,7 +7,7 @@ use actix::{Actor, AsyncContext, Context, Handler, Message, SpawnHandle};
 use panini_protocol::{
     AnycastId, Identity, KeyTiming, SecretBytes, ShuffleSettings,
     keys::KeySet,
-    sender::{Action, Anycast, Channel, Milestone, Order},
+    sender::{Action, Anycast, Channel, Milestone, Order, SignedRing},
 };
 use tokio::{runtime::Handle, sync::oneshot};
 
@@ -41,7 +41,7 @@ struct Open {
     receivers: usize,
     timer: Option<SpawnHandle>,
     report: Report,
-    done: oneshot::Sender<(Report, Option<KeySet>)>,
+    done: oneshot::Sender<(Report, Yield)>,
 }
 
 /// How much of an anycast to run.
@@ -49,6 +49,14 @@ pub(super) enum Part {
     Whole,
     Collection,
     Distribution(AnycastId, KeySet),
+    Signing,
+    FromStart(Box<SignedRing>),
+}
+
+/// What a first part leaves for the second, if it ended well.
+pub(super) struct Yield {
+    pub(super) keys: Option<KeySet>,
+    pub(super) ring: Option<SignedRing>,
 }
 
 pub(super) struct Start {
@@ -59,7 +67,7 @@ pub(super) struct Start {
     pub(super) timing: KeyTiming,
     pub(super) streams: bool,
     pub(super) pool: Option<Arc<LinkPool>>,
-    pub(super) done: oneshot::Sender<(Report, Option<KeySet>)>,
+    pub(super) done: oneshot::Sender<(Report, Yield)>,
 }
 
 /// Bytes from the anonymous channel.
@@ -124,6 +132,8 @@ impl Handler<Start> for SenderActor {
         let identity = self.identity.clone();
         let mut machine = match part {
             Part::Whole => Anycast::start(identity, order, started, &mut Random),
+            Part::Signing => Anycast::sign_ahead(identity, order, started, &mut Random),
+            Part::FromStart(ring) => Anycast::start_signed(identity, order, *ring, started),
             Part::Collection => Anycast::prepare(identity, order, started, &mut Random),
             Part::Distribution(id, keys) => Anycast::distribute(identity, order, id, keys, started),
         }?;
@@ -132,6 +142,7 @@ impl Handler<Start> for SenderActor {
             machine.expose_to(secret_tap);
         }
         machine.set_streaming(streams);
+        machine.set_eager(pool.is_some());
         machine.set_key_timing(timing);
         let id = machine.id();
         let mut credentials = self.credentials.clone();
@@ -241,8 +252,9 @@ impl SenderActor {
                 if open.report.outcome.is_ok() && open.dialler.pool.is_some() {
                     open.connections.drain(..).for_each(Connection::release);
                 }
+                let (keys, ring) = (open.machine.take_keys(), open.machine.take_signed_ring());
                 // The caller may have stopped waiting.
-                open.done.send((open.report, open.machine.take_keys())).ok();
+                open.done.send((open.report, Yield { keys, ring })).ok();
             }
         } else if open.timer.is_none() {
             let left = open.machine.deadline().saturating_sub(clock::now());

@@ -77,9 +77,13 @@ impl Dialler {
                 let up_since = clock::now();
                 let Link { reader, writer, .. } = &mut link;
                 let write = async {
-                    while let Some(frame) = frames.recv().await {
-                        let frame = instruments.outbound(&peer.identity, frame);
-                        writer.frame(frame).await?;
+                    let mut next = Vec::new();
+                    // Two are a request and its body.
+                    while frames.recv_many(&mut next, 2).await > 0 {
+                        let outbound = |frame: Bytes| instruments.outbound(&peer.identity, frame);
+                        writer
+                            .frames(&Vec::from_iter(next.drain(..).map(outbound)))
+                            .await?;
                     }
                     io::Result::Ok(())
                 };

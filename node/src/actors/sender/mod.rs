@@ -7,11 +7,11 @@ mod request;
 use std::{io, sync::Arc, time::Duration};
 
 use actix::Addr;
-use panini_protocol::{Identity, KeyTiming, SecretBytes, ShuffleSettings, keys::KeySet};
+use panini_protocol::{Identity, KeyTiming, SecretBytes, ShuffleSettings};
 use tokio::sync::oneshot;
 use tokio_util::task::AbortOnDropHandle;
 
-use self::actor::{Part, SenderActor, Start, Submitted};
+use self::actor::{Part, SenderActor, Start, Submitted, Yield};
 pub use self::request::{Carrier, Preparation, Prepared, Report, Request, SendError};
 use crate::{
     AnonymousChannel,
@@ -94,6 +94,7 @@ impl Sender {
     }
 
     /// Sets whether it keeps its links open after an anycast, which spares the next the handshakes.
+    /// A streamed body then also follows its request at once.
     /// By default it does not. A receiver with a disk, or of an earlier release, is dialled each time.
     pub fn set_keep_links(&mut self, keeps_links: bool) {
         self.keeps_links = keeps_links;
@@ -108,6 +109,22 @@ impl Sender {
     /// Runs one anycast to its end. Several may run at once.
     pub async fn anycast(&self, request: Request) -> Result<Report, SendError> {
         Ok(self.run(request, Part::Whole).await?.0)
+    }
+
+    /// Runs an anycast over the anonymous channel in two halves. In the first, the receivers sign their keys
+    /// and keep them. The report is that of the second, or of the first if that failed. Receivers of an earlier release hang up.
+    #[doc(hidden)]
+    pub async fn anycast_signed_ahead(&self, request: Request) -> Result<Report, SendError> {
+        let signing = Request {
+            message: SecretBytes::default(),
+            receivers: request.receivers.clone(),
+            carrier: Carrier::NYM,
+            ..request
+        };
+        let (report, Yield { ring, .. }) = self.run(signing, Part::Signing).await?;
+        let Some(ring) = ring else { return Ok(report) };
+
+        Ok(self.run(request, Part::FromStart(Box::new(ring))).await?.0)
     }
 
     /// Collects keys now, for an anycast that later only distributes. A receiver without a disk
@@ -125,7 +142,7 @@ impl Sender {
             timeout,
             carrier,
         };
-        let (report, keys) = self.run(request, Part::Collection).await?;
+        let (report, Yield { keys, .. }) = self.run(request, Part::Collection).await?;
         let prepared = keys.map(|keys| Prepared {
             id: report.id,
             keys,
@@ -160,11 +177,7 @@ impl Sender {
         Ok(self.run(request, Part::Distribution(id, keys)).await?.0)
     }
 
-    async fn run(
-        &self,
-        request: Request,
-        part: Part,
-    ) -> Result<(Report, Option<KeySet>), SendError> {
+    async fn run(&self, request: Request, part: Part) -> Result<(Report, Yield), SendError> {
         let (done, outcome) = oneshot::channel();
         self.actor
             .send(Start {

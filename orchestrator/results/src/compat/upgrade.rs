@@ -38,6 +38,7 @@ pub(super) fn complete(spec: &mut Spec, command: &str) {
 pub(crate) struct Marks {
     streamed: Option<IgnoredAny>,
     shuffle: Option<IgnoredAny>,
+    signed_ahead: Option<IgnoredAny>,
     #[serde(default)]
     runs: Vec<Marks>,
 }
@@ -48,6 +49,7 @@ pub(crate) fn run(run: &mut Run, marks: &Marks) {
         // The first release knew no other shuffle, and did not say so.
         run.spec.plain_shuffle |= run.spec.channel == Channel::Shuffle && marks.shuffle.is_none();
     }
+    run.spec.sign_in_round |= run.spec.signs_ahead() && marks.signed_ahead.is_none();
 }
 
 pub(crate) fn sweep(sweep: &mut Sweep, marks: &Marks) {

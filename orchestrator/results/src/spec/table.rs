@@ -196,10 +196,15 @@ settings! {
     "warmup" "K", count(|text| values::count(text, 0..=10_000));
     Every, "warm-up", "{} warm-up round{s}";
 
-    /// The sender keeps its links open between rounds
+    /// The sender keeps its links open between rounds, and over Nym has the next ring signed meanwhile
     keep_links: bool = false;
     "keep-links" "", SWITCH.in_words(|is_on| either(*is_on, "kept", "new"));
     Every, "links", "{} links";
+
+    /// With --keep-links, still make and sign each ring within its round
+    sign_in_round: bool = false;
+    "sign-in-round" "", SWITCH.in_words(|is_on| either(*is_on, "in the round", "ahead if links are kept"));
+    Nym, "signing", "signing {}";
 
     /// Give every node a new Nym client before each round, outside its time
     fresh_clients: bool = false;
@@ -382,6 +387,14 @@ impl Spec {
                 value: value.into(),
                 reason,
             })
+    }
+
+    /// Whether each round's ring is sent and signed before its time starts. That takes a kept link, and idle
+    /// time between rounds. Faults are aimed at a whole round.
+    pub fn signs_ahead(&self) -> bool {
+        let has_ring = self.protocol == Protocol::Panini && self.channel != Channel::Shuffle;
+        let has_idle_time = self.rate.is_none() && self.faults.is_empty();
+        has_ring && has_idle_time && self.keep_links && !self.sign_in_round && !self.prepared
     }
 
     /// Holds each field to the limits of its flag.

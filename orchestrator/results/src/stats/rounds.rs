@@ -96,6 +96,7 @@ impl Serialize for Run {
         );
         let spec = &self.spec;
         fields.serialize_entry("config", spec)?;
+        fields.serialize_entry("signed_ahead", &spec.signs_ahead())?;
         fields.serialize_entry("censored_latency_ms", &self.censored_latency())?;
         if let Some(anonymity) = &self.anonymity {
             fields.serialize_entry("anonymity", anonymity)?;

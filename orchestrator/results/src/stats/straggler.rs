@@ -48,7 +48,11 @@ impl Waterfall {
         let turn = |key: &KeyTimes| key.turn_ms.map(|[from, to]| to - from);
         let download = |key: &KeyTimes| between(verified, key.opened_ms);
         let phases: [(Time, &[Step]); 4] = [
-            (&|key| key.offered_ms, &[("link", &|key| key.offered_ms)]),
+            // An offer for a ring that went ahead held nothing up.
+            (
+                &|key| key.offered_ms.filter(|ms| *ms > 0.0),
+                &[("link", &|key| key.offered_ms)],
+            ),
             (
                 &|key| key.arrived_ms,
                 &[

@@ -194,7 +194,7 @@ impl Player {
             timeout: workload.timeout,
             carrier: workload.channel,
         };
-        let (mut report, ring_sent) = self.anycast(request, workload.prepared).await?;
+        let (mut report, ring_sent) = self.anycast(request, workload).await?;
         report.started = scheduled.unwrap_or(report.started);
         let stamps = SenderStamps {
             started: report.started,
@@ -210,10 +210,13 @@ impl Player {
     async fn anycast(
         &self,
         request: Request,
-        prepares: bool,
+        workload: &Workload,
     ) -> anyhow::Result<(Report, Option<Duration>)> {
-        if !prepares {
-            let report = self.sender.anycast(request).await?;
+        if !workload.prepared {
+            let report = match workload.signs_ahead {
+                true => self.sender.anycast_signed_ahead(request).await?,
+                false => self.sender.anycast(request).await?,
+            };
             let ring_sent = report.ring_sent;
             return Ok((report, ring_sent));
         }

@@ -168,6 +168,7 @@ mod tests {
                     flights: flights.into(),
                     closed: Some(later()),
                     probes: vec![later()],
+                    ..Link::default()
                 };
                 if receiver == picked {
                     react(&mut link);

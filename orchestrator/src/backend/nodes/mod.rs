@@ -154,6 +154,13 @@ impl Backend for Nodes<'_> {
             .is_ok()
     }
 
+    fn signs_ahead(&self) -> bool {
+        self.runner
+            .cluster
+            .check_revision(revision::SIGNS_AHEAD)
+            .is_ok()
+    }
+
     async fn own_cpu(&mut self) -> Option<Duration> {
         self.runner.own_cpu_spent().await
     }

@@ -75,7 +75,7 @@ impl Baseline {
         path: panini_simulator::Path,
         arrived: impl FnOnce(&mut World, &Connection) + 'static,
     ) {
-        let connection = Connection::new(self.errand.workload.number, to, to);
+        let connection = Connection::new(self.errand.workload.number, to, to, false);
         self.connections.borrow_mut().push(connection.clone());
         let (this, refused, back) = (self.clone(), self.clone(), connection.clone());
         connection.open(world, path, move |world| {

@@ -19,11 +19,12 @@ use crate::{
 const PIECE: usize = 64 << 10;
 
 impl Connection {
-    pub fn new(round: u64, place: usize, receiver: usize) -> Rc<Self> {
+    pub fn new(round: u64, place: usize, receiver: usize, is_redialled: bool) -> Rc<Self> {
         Rc::new(Self {
             round,
             place,
             receiver,
+            is_redialled,
             up_since: Cell::default(),
             body: RefCell::default(),
             is_closed: Cell::default(),

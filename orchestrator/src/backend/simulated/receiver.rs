@@ -83,6 +83,10 @@ fn react(
     rng: &mut ChaCha8Rng,
 ) -> Reaction {
     let (now, sender) = (world.now(), world.sender.identity.public());
+    // A body that follows its request at once has begun to arrive by the time that request is read.
+    let is_eager = world.open.get(&connection.round).is_some_and(|open| {
+        open.errand.workload.keeps_links || open.connections.len() > open.errand.order.len()
+    });
     let ReceiverSide {
         party,
         machine,
@@ -120,11 +124,15 @@ fn react(
                     .take_if(|(id, _)| *id == request.anycast)
                     .map(|(_, key)| key)
             });
-            let ready = request.answer(Answer::SendFrom(0), &party.identity);
+            let ready = (!is_eager || connection.is_redialled)
+                .then(|| request.answer(Answer::SendFrom(0), &party.identity));
             let Some(body) = Ciphertext::announced_by(request).zip(key) else {
                 return Reaction::HangUp;
             };
             connection.body.replace(Some(body));
+            let Some(ready) = ready else {
+                return Reaction::AwaitMore;
+            };
             ready
         }
         Err(_) => return Reaction::HangUp,

@@ -29,7 +29,7 @@ pub(super) fn start(world: &mut World, errand: Errand, is_captured: bool) {
     };
     let link = || Link {
         flights: vec![hello(true), hello(false)],
-        is_invited: world.mixers > 0,
+        opening: errand.workload.opening(),
         ..Link::default()
     };
     let captured = (0..receivers)

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use panini_protocol::{
     Abort, AnycastId, Carrier, SecretBytes,
     keys::KeySet,
-    sender::{Action, Anycast, Channel, Milestone, Order},
+    sender::{Action, Anycast, Channel, Milestone, Order, SignedRing},
     testbed::Stage,
 };
 
@@ -23,8 +23,13 @@ const ADDRESS: usize = 134;
 /// A ring is dated from this time, in seconds, so that its frame has its usual length.
 const EPOCH: u64 = 1_800_000_000;
 
-/// With `keys`, only the distribution is left.
-pub(super) fn start(world: &mut World, errand: Errand, keys: Option<(AnycastId, KeySet)>) {
+/// What the first part of a round, which is not timed, leaves for the second.
+pub(super) enum Head {
+    Keys(AnycastId, KeySet),
+    Ring(SignedRing),
+}
+
+pub(super) fn start(world: &mut World, errand: Errand, head: Option<Head>) {
     let (
         Errand {
             workload,
@@ -33,10 +38,14 @@ pub(super) fn start(world: &mut World, errand: Errand, keys: Option<(AnycastId, 
         },
         now,
     ) = (errand.clone(), world.now());
-    let (round, is_preparing) = (workload.number, workload.prepared && keys.is_none());
+    let (round, is_preparing) = (
+        workload.number,
+        (workload.prepared || workload.signs_ahead) && head.is_none(),
+    );
+    let has_keys = matches!(head, Some(Head::Keys(..)));
     let mut parties = world.parties(&order);
     let mixers = world.keys_of(&parties[order.len()..]);
-    if keys.is_some() {
+    if has_keys {
         parties.truncate(order.len());
     }
     let request = Order {
@@ -57,11 +66,13 @@ pub(super) fn start(world: &mut World, errand: Errand, keys: Option<(AnycastId, 
         timestamp: EPOCH + now.as_secs(),
     };
     world.note(round, |stamps, _| {
-        (stamps.sender.started, stamps.sender.verified) = (due, keys.as_ref().map(|_| due))
+        (stamps.sender.started, stamps.sender.verified) = (due, has_keys.then_some(due))
     });
     let identity = world.sender.identity.clone();
-    let (begun, time) = world.work(|_, rng| match keys {
-        Some((id, keys)) => Anycast::distribute(identity, request, id, keys, now),
+    let (begun, time) = world.work(|_, rng| match head {
+        Some(Head::Ring(ring)) => Anycast::start_signed(identity, request, ring, now),
+        None if workload.signs_ahead => Anycast::sign_ahead(identity, request, now, rng),
+        Some(Head::Keys(id, keys)) => Anycast::distribute(identity, request, id, keys, now),
         None if is_preparing => Anycast::prepare(identity, request, now, rng),
         None => Anycast::start(identity, request, now, rng),
     });
@@ -77,13 +88,14 @@ pub(super) fn start(world: &mut World, errand: Errand, keys: Option<(AnycastId, 
         }
     };
     machine.set_streaming(workload.streams);
+    machine.set_eager(workload.keeps_links);
     machine.set_key_timing(workload.timing);
     machine.expose_to(&world.sender.secret_tap());
     let connections = Vec::from_iter(
         parties
             .iter()
             .enumerate()
-            .map(|(place, receiver)| Connection::new(round, place, *receiver)),
+            .map(|(place, receiver)| Connection::new(round, place, *receiver, false)),
     );
     let open = Open {
         machine,
@@ -237,7 +249,7 @@ fn drive(
     world.open.insert(round, open);
 }
 
-/// The timer of a preparation means nothing to the distribution that follows it.
+/// The timer of a preparation means nothing to the part that follows it.
 fn on_timer(world: &mut World, round: u64, is_preparing: bool) {
     if let Some(open) = world
         .open
@@ -265,7 +277,7 @@ fn carry_out(world: &mut World, round: u64, actions: Vec<Action>) {
                 send(world, &connection, &frame);
             }
             Action::Redial { to, frame } => {
-                let connection = Connection::new(round, to, open.errand.order[to]);
+                let connection = Connection::new(round, to, open.errand.order[to], true);
                 open.connections[to] = connection.clone();
                 send(world, &connection, &frame);
                 world
@@ -323,7 +335,6 @@ fn finish(world: &mut World, round: u64, outcome: Result<(), Abort>) {
         errand,
         connections,
         milestones,
-        is_preparing,
         ..
     }) = world.open.remove(&round)
     else {
@@ -333,12 +344,11 @@ fn finish(world: &mut World, round: u64, outcome: Result<(), Abort>) {
     connections
         .iter()
         .for_each(|connection| connection.release(world, keeps));
-    match machine.take_keys().filter(|_| is_preparing) {
-        Some(keys) => start(
-            world,
-            Errand { due: now, ..errand },
-            Some((machine.id(), keys)),
-        ),
+    let keys = machine
+        .take_keys()
+        .map(|keys| Head::Keys(machine.id(), keys));
+    match keys.or(machine.take_signed_ring().map(Head::Ring)) {
+        head @ Some(_) => start(world, Errand { due: now, ..errand }, head),
         None => {
             let outcome = outcome
                 .map(|()| milestones)

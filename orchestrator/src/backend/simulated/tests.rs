@@ -29,7 +29,8 @@ async fn played(change: fn(&mut Spec), skips_signatures: bool) -> String {
 
 #[tokio::test]
 async fn skipping_the_signatures_changes_no_round_and_no_trace() {
-    let changes: [fn(&mut Spec); 5] = [
+    let changes: [fn(&mut Spec); 7] = [
+        |spec| spec.keep_links = true,
         |spec| (spec.hold_ms, spec.align) = (50.0, true),
         |spec| spec.faults = vec!["forge-key@2".into(), "double-submit@3".into()],
         |spec| spec.channel = Channel::Shuffle,

@@ -81,6 +81,8 @@ pub(super) struct Connection {
     /// The receiver's place in the sender's list, and its own number.
     pub place: usize,
     pub receiver: usize,
+    /// An earlier link of this round broke.
+    pub is_redialled: bool,
     pub up_since: Cell<Duration>,
     /// The receiver is taking this body, and will try this key.
     pub body: RefCell<Option<(Ciphertext, HeldKey)>>,

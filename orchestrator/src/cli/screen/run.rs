@@ -91,6 +91,7 @@ pub fn run(result: &Run) -> String {
     .join(", ");
     lines.extend((!scenario.is_empty()).then(|| format!("  scenario  {scenario}")));
     lines.extend(gateway_lines(&result.gateways));
+    lines.extend(spec.signs_ahead().then(|| "  signing   each ring was sent and signed before its round, which counts only as processor time".into()));
     lines.extend(spec.prepared.then(|| {
         "  prepared  keys were collected beforehand; only the distribution is timed".into()
     }));

@@ -29,6 +29,9 @@ pub enum Entry {
         build: Option<String>,
         #[serde(default)]
         streamed: bool,
+        /// The nodes could sign ahead.
+        #[serde(default)]
+        signs_ahead: bool,
     },
     Round {
         round: Round,
@@ -64,6 +67,8 @@ pub struct Measurements {
     pub settings: RunSettings,
     started: Option<(f64, Host, Option<String>)>,
     streamed: bool,
+    /// Some of its nodes could not sign ahead.
+    has_older_nodes: bool,
     /// It was resumed on another host, or by another build.
     is_mixed: bool,
     /// Some of its rounds were streamed, and some were not.
@@ -87,6 +92,7 @@ impl Measurements {
             settings,
             started: None,
             streamed: false,
+            has_older_nodes: false,
             is_mixed: false,
             has_both_deliveries: false,
             has_moved: false,
@@ -112,12 +118,20 @@ impl Measurements {
         if matches!(entry, Entry::Started { .. }) && self.starts_again() {
             *self = Self::new(self.settings.clone());
         }
+        self.has_older_nodes |= matches!(
+            entry,
+            Entry::Started {
+                signs_ahead: false,
+                ..
+            }
+        );
         match entry {
             Entry::Started {
                 setup_ms,
                 host,
                 build,
                 streamed,
+                ..
             } => match &self.started {
                 Some(first) if !self.rounds.is_empty() => {
                     self.is_mixed |= (&first.1, &first.2) != (&host, &build);
@@ -221,6 +235,7 @@ impl Measurements {
     pub fn spec(&self, experiment: &Experiment) -> Spec {
         let mut spec = self.settings.stored();
         spec.seed.get_or_insert(experiment.seed);
+        spec.sign_in_round |= spec.signs_ahead() && self.has_older_nodes;
         spec
     }
 

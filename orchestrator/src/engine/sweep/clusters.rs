@@ -54,7 +54,7 @@ fn share_clusters(all: &[Measurements], separate: bool) -> VecDeque<Vec<usize>> 
             Scope::Nym | Scope::OwnNetwork | Scope::ExistingNetwork
         ) && !matches!(
             setting.name,
-            "network" | "fresh-clients" | "hold" | "align" | "corrupt-mixes"
+            "network" | "fresh-clients" | "sign-in-round" | "hold" | "align" | "corrupt-mixes"
         )
     };
     let clients =

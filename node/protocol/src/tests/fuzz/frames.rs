@@ -65,12 +65,18 @@ pub fn seeds() -> Vec<Vec<u8>> {
         said(Claim::NoGo([6; 32], [7; 32])),
     ];
     let answers = [&answers[..], &of_blame.map(Message::Shuffle)].concat();
-    let hybrid = include_str!("../frames-1-hybrid.txt").lines().skip(1);
-    let hybrid = hybrid.map(|line| hex::decode(&line[..line.len() - 128]).unwrap());
+    let stored = [
+        include_str!("../frames-1-hybrid.txt"),
+        include_str!("../frames-1-ahead.txt"),
+    ];
+    let stored = stored
+        .into_iter()
+        .flat_map(|file| file.lines().skip(1))
+        .map(|line| hex::decode(&line[..line.len() - 128]).unwrap());
     (ROUNDS.into_iter().flat_map(record))
         .filter(|(path, _)| matches!(path, Path::ToReceiver(0) | Path::ToSender(0)))
         .map(|(_, frame)| frame)
-        .chain(hybrid)
+        .chain(stored)
         .chain((requests.iter().chain(&answers)).map(|message| message.encode(AnycastId([1; 16]))))
         .collect()
 }
@@ -175,6 +181,7 @@ fn stored_frames_of_version_1_verify_and_mean_the_same() {
     check_stored(include_str!("../frames-1-revised.txt"), 9..=10);
     check_stored(include_str!("../frames-1-timed.txt"), 21..=21);
     check_stored(include_str!("../frames-1-hybrid.txt"), 22..=28);
+    check_stored(include_str!("../frames-1-ahead.txt"), 29..=31);
     check_stored(include_str!("../frames-1-changes.txt"), 9..=9);
 }
 
