@@ -49,8 +49,8 @@ pub enum Abort {
     /// Two ring signatures link, so one receiver submitted twice.
     #[error("two ring signatures link, so one receiver submitted twice")]
     LinkedSignatures,
-    /// Receivers broke the shuffle, and their own signatures prove it.
-    #[error("a receiver cheated in the shuffle")]
+    /// Receivers or dedicated mixers broke the shuffle, and their own signatures prove it.
+    #[error("someone cheated in the shuffle")]
     Cheated {
         /// Who did.
         receivers: Vec<usize>,

@@ -38,6 +38,8 @@ pub(super) fn with_straggler(mut played: Played) -> Played {
     played.round.straggler = played
         .timeline
         .as_ref()
+        // Whoever stopped such a round may have had good cause.
+        .filter(|_| played.round.culprits.is_empty())
         .and_then(|timeline| timeline.waterfall().straggler());
     played
 }
