@@ -19,6 +19,8 @@ pub(crate) const LIST_DIGEST: &str = "panini/1/list-digest";
 pub(crate) const FROM_SEED: &str = "panini/1/from-seed";
 
 pub(crate) const SEALED_FILE: &[u8] = b"panini/1/sealed-file";
+pub(crate) const HOME_LOCK: &str = "panini/1/home-lock";
+pub(crate) const HYBRID_HOME: &str = "panini/1/hybrid-home";
 pub(crate) const KEEPER_PROOF: &str = "panini/1/keeper-proof";
 pub(crate) const FILE_NAME: &[u8] = b"panini/1/file-name";
 pub(crate) const VISIT_KEY: &str = "panini/1/visit-key";

@@ -50,6 +50,12 @@ pub enum EventKind {
     },
     /// A sender that waits for its receivers has taken one step with this one.
     Visited,
+    /// This home is a dedicated mixer in a round that waits for its receivers. It gets no key and no
+    /// message from that.
+    Mixing {
+        /// Whether it has had its turn, and is needed no more.
+        is_done: bool,
+    },
     /// A sender has handed this home a switch to keep.
     Entrusted,
 }

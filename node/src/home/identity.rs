@@ -6,7 +6,7 @@ use std::{
     sync::Arc,
 };
 
-use panini_protocol::{AnycastId, Identity, owner_key::OwnerKey, sealing::SealingKey};
+use panini_protocol::{AnycastId, Identity, owner_key::OwnerKey};
 
 use super::{
     card::{self, Card},
@@ -99,10 +99,15 @@ impl Home {
             SecretKey::Clear(identity) => Some(identity),
             SecretKey::Sealed(_) => None,
         };
-        let secrets = Secrets {
-            sealing: lock.map(|lock| SealingKey(lock.sealing_key.0)),
-            unsealing: None,
+        let mut secrets = Secrets {
+            sealing: lock.map(|lock| lock.sealing_key),
+            ..Secrets::default()
         };
+        if secrets.sealing.as_ref().is_some_and(|key| !key.is_hybrid()) {
+            let folder = folder.to_owned();
+            let read = move || Some(IdentityFile::read(&folder).ok()?.lock?.sealing_key);
+            secrets.stored_key = Some(Arc::new(read));
+        }
         Ok(Self {
             folder: folder.into(),
             identity,

@@ -3,7 +3,7 @@
 
 use std::{borrow::Cow, io, path::Path, sync::Arc};
 
-use panini_protocol::{Identity, PublicIdentity};
+use panini_protocol::{Identity, PublicIdentity, sealing::SealingKey};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
@@ -29,19 +29,57 @@ pub(super) enum SecretKey {
     Sealed(Vec<u8>),
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub(super) struct PassphraseLock {
     pub(super) salt: Hex<16>,
     /// What the home's secrets are sealed for.
-    pub(super) sealing_key: Hex<32>,
-    /// Its secret half, sealed for the key that the passphrase stands for.
-    pub(super) unsealing_key: Hex<85>,
+    pub(super) sealing_key: SealingKey,
+    /// Its secret half, under the passphrase.
+    pub(super) unsealing_key: Vec<u8>,
     /// False while secrets from before the passphrase may still lie in the clear.
     pub(super) is_all_sealed: bool,
+    /// True while secrets may still be sealed for the classical key of an earlier release.
+    pub(super) has_classical_files: bool,
 }
 
-/// Format 2 is that of a home with a passphrase. One that dials only through Tor has format 3, so
-/// that a release which would ignore that refuses it.
+#[derive(Serialize, Deserialize)]
+struct StoredPassphraseLock {
+    salt: Hex<16>,
+    sealing_key: String,
+    unsealing_key: String,
+    is_all_sealed: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_classical_files: bool,
+}
+
+impl StoredPassphraseLock {
+    fn of(lock: &PassphraseLock) -> Self {
+        Self {
+            salt: lock.salt,
+            sealing_key: hex::encode(lock.sealing_key.as_bytes()),
+            unsealing_key: hex::encode(&lock.unsealing_key),
+            is_all_sealed: lock.is_all_sealed,
+            has_classical_files: lock.has_classical_files && lock.sealing_key.is_hybrid(),
+        }
+    }
+
+    fn parse(&self, format: u32) -> Option<PassphraseLock> {
+        let sealing_key = SealingKey::from_bytes(&hex::decode(&self.sealing_key).ok()?)
+            .filter(|key| key.is_hybrid() == (format == HYBRID_FORMAT))?;
+        Some(PassphraseLock {
+            salt: self.salt,
+            unsealing_key: hex::decode(&self.unsealing_key).ok()?,
+            is_all_sealed: self.is_all_sealed,
+            has_classical_files: self.has_classical_files || !sealing_key.is_hybrid(),
+            sealing_key,
+        })
+    }
+}
+
+const HYBRID_FORMAT: u32 = 4;
+
+/// Format 4 is that of a home with a passphrase, and 2 that of one whose key is still classical. Any
+/// other that dials only through Tor has format 3, so that a release which would ignore that refuses it.
 #[derive(Serialize, Deserialize)]
 struct Stored<'a> {
     format: u32,
@@ -58,7 +96,7 @@ struct Stored<'a> {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     sealed_key: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    passphrase: Option<PassphraseLock>,
+    passphrase: Option<StoredPassphraseLock>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     tor_only: bool,
 }
@@ -84,13 +122,13 @@ impl IdentityFile {
         let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
         let stored = serde_json::from_slice::<Stored<'_>>(json).ok()?;
         let (public, key) = match (stored.format, &stored.passphrase, stored.sealed_key) {
-            (1 | 3, None, None) | (2 | 3, Some(_), None) => {
+            (1 | 3, None, None) | (2..=HYBRID_FORMAT, Some(_), None) => {
                 let mut der = Zeroizing::new(vec![0; stored.secret_key.len() / 2]);
                 hex::decode_to_slice(&*stored.secret_key, &mut der).ok()?;
                 let identity = Identity::from_pkcs8(&der).ok()?;
                 (identity.public(), SecretKey::Clear(Arc::new(identity)))
             }
-            (2 | 3, Some(_), Some(sealed)) => (
+            (2..=HYBRID_FORMAT, Some(_), Some(sealed)) => (
                 stored.public_key?.0,
                 SecretKey::Sealed(hex::decode(sealed).ok()?),
             ),
@@ -106,7 +144,10 @@ impl IdentityFile {
         Some(Self {
             card,
             key,
-            lock: stored.passphrase,
+            lock: match &stored.passphrase {
+                Some(lock) => Some(lock.parse(stored.format)?),
+                None => None,
+            },
             is_tor_only: stored.tor_only || stored.format == 3,
         })
     }
@@ -122,10 +163,10 @@ impl IdentityFile {
         };
         let secret_key = Zeroizing::new(secret_key);
         let stored = Stored {
-            format: if self.is_tor_only {
-                3
-            } else {
-                1 + u32::from(self.lock.is_some())
+            format: match &self.lock {
+                Some(lock) if lock.sealing_key.is_hybrid() => HYBRID_FORMAT,
+                _ if self.is_tor_only => 3,
+                lock => 1 + u32::from(lock.is_some()),
             },
             tor_only: self.is_tor_only,
             name: self.card.name().into(),
@@ -134,10 +175,10 @@ impl IdentityFile {
             secret_key: secret_key.as_str().into(),
             public_key: sealed_key.as_ref().map(|_| Text(self.card.identity())),
             sealed_key,
-            passphrase: self.lock.clone(),
+            passphrase: self.lock.as_ref().map(StoredPassphraseLock::of),
         };
         // A buffer that grew would leave the key behind.
-        let mut json = Zeroizing::new(Vec::with_capacity(4096));
+        let mut json = Zeroizing::new(Vec::with_capacity(16 << 10));
         serde_json::to_writer_pretty(&mut *json, &stored)?;
         let path = folder.join(IDENTITY_FILE);
         match self.lock {

@@ -68,6 +68,13 @@ impl Home {
         Ok(SenderStore::of(self).summaries()?)
     }
 
+    /// Whether [`Outbox::withdraw`] takes a passphrase for this switch.
+    #[doc(hidden)]
+    pub fn withdrawal_takes_passphrase(&self, id: AnycastId) -> Result<bool> {
+        let deposits = SenderStore::of(self).early_deposits(id)?;
+        Ok(deposits.is_some_and(|deposits| deposits.salt.is_some()))
+    }
+
     /// What this home holds for each sender, as a possible receiver.
     pub fn holdings(&self) -> Result<Vec<Holding>> {
         Ok(ReceiverStore::of(self).holdings()?)

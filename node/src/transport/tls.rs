@@ -246,3 +246,54 @@ impl ClientCertVerifier for Pinned {
 
     handshake_signature_checks!();
 }
+
+#[cfg(test)]
+mod tests {
+    use futures::future::join;
+    use rustls::{AlertDescription, NamedGroup, PeerIncompatible};
+
+    use super::*;
+    use crate::system::Random;
+
+    /// The key exchange that each side reports, or its error.
+    async fn handshake(classical: [bool; 2]) -> [Result<NamedGroup, Error>; 2] {
+        let identity = Identity::generate(&mut Random);
+        let [client, server] = classical.map(|is_classical| {
+            let mut credentials = Credentials::new(&identity).unwrap();
+            if is_classical {
+                use aws_lc_rs::kx_group::X25519;
+                Arc::make_mut(&mut credentials.provider).kx_groups = vec![X25519];
+            }
+            credentials
+        });
+        let (near, far) = tokio::io::duplex(1 << 16);
+        let connector = client.connector(identity.public()).unwrap();
+        let acceptor = server.acceptor(|_| true).unwrap();
+        let name = ServerName::try_from("panini").unwrap();
+        let (client, server) = join(connector.connect(name, near), acceptor.accept(far)).await;
+        let groups = [
+            client.map(|stream| stream.get_ref().1.negotiated_key_exchange_group()),
+            server.map(|stream| stream.get_ref().1.negotiated_key_exchange_group()),
+        ];
+        groups.map(|outcome| match outcome {
+            Ok(group) => Ok(group.unwrap().name()),
+            Err(error) => Err(error.downcast().unwrap()),
+        })
+    }
+
+    #[tokio::test]
+    async fn a_peer_without_ml_kem_is_refused_as_a_client_and_as_a_server() {
+        let [hybrid, classical] = [NamedGroup::X25519MLKEM768, NamedGroup::X25519];
+        assert_eq!(handshake([false, false]).await, [Ok(hybrid), Ok(hybrid)]);
+        assert_eq!(
+            handshake([true, true]).await,
+            [Ok(classical), Ok(classical)]
+        );
+        let refused = [
+            Err(Error::AlertReceived(AlertDescription::HandshakeFailure)),
+            Err(PeerIncompatible::NoKxGroupsInCommon.into()),
+        ];
+        assert_eq!(handshake([true, false]).await, refused);
+        assert_eq!(handshake([false, true]).await, refused);
+    }
+}

@@ -13,7 +13,7 @@ use crate::{
     test_homes::{PANINI, Process, TestHomes},
 };
 
-const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests");
+pub const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests");
 
 pub fn can_run_tor() -> bool {
     let check = "command -v tor && command -v tor-gencert && unshare --map-root-user --net --pid --mount-proc --fork true";

@@ -96,7 +96,7 @@ impl Tap for Cheat {
     }
 }
 
-/// Writes the group with the cheat to `with-cheat`. The cheat listens while the result lives.
+/// Writes its card to `cheat`, and the group with it to `with-cheat`. It listens while the result lives.
 fn add_cheat(homes: &TestHomes, is_outdated: bool) -> impl Sized + use<> {
     let identity = Arc::new(Identity::generate(&mut OsRng));
     let cheat = Arc::new(Cheat {
@@ -126,14 +126,13 @@ fn add_cheat(homes: &TestHomes, is_outdated: bool) -> impl Sized + use<> {
         Receiver::start_with(socket, settings, instruments, drop).unwrap()
     });
     let honest = std::fs::read_to_string(homes.path("group")).unwrap();
-    homes.write(
-        "with-cheat",
-        format!(
-            "{honest}\npanini-card-1 {} {} Mallory",
-            identity.public(),
-            receiver.address()
-        ),
+    let card = format!(
+        "panini-card-1 {} {} Mallory",
+        identity.public(),
+        receiver.address()
     );
+    homes.write("with-cheat", format!("{honest}\n{card}"));
+    homes.write("cheat", card);
     (receiver, runtime)
 }
 
@@ -166,6 +165,33 @@ fn a_cheat_is_named_with_evidence_that_a_stranger_can_check_and_the_rest_get_the
     homes.run("check-evidence group").fails(2, "not evidence");
 
     homes.run_with("send --home s --to group -", b"text").ok();
+    assert_eq!(homes.readers_of(b"text").len(), 1);
+}
+
+#[test]
+fn a_mixer_that_cheats_is_named_as_a_mixer_and_the_advice_leads_to_a_send() {
+    let mut homes = TestHomes::listening(&["a", "b"]);
+    homes.with_keeper();
+    let _cheat = add_cheat(&homes, false);
+    let send = |mixers: &str| {
+        homes.run_with(
+            &format!("send --home s --to group --mixed-by {mixers} -"),
+            b"text",
+        )
+    };
+    let said = send("cheat keeper")
+        .fails(1, "leave its card out of --mixed-by")
+        .err;
+    assert!(
+        said.contains("the mixer Mallory at") && !said.contains("friend-k at"),
+        "{said}"
+    );
+    assert!(homes.received().is_empty());
+    let evidence = &files_ending(&homes.path("s"), "evidence")[0];
+    let check = format!("check-evidence --cards cheat {}", evidence.display());
+    assert!(homes.run(&check).ok().starts_with("The mixer Mallory"));
+    assert_eq!(homes.json(&check)["role"], "mixer");
+    send("keeper").ok();
     assert_eq!(homes.readers_of(b"text").len(), 1);
 }
 

@@ -263,7 +263,7 @@ fn keys_that_a_killed_first_passphrase_left_in_the_clear_are_sealed_by_a_sealed_
     identity.as_object_mut().unwrap().remove("checksum");
     homes.write("a/identity.json", identity.to_string());
     homes.listen("a", "--sealed");
-    assert_eq!(fs::read(key).unwrap()[..2], [0x82, 0x81]);
+    assert_eq!(fs::read(key).unwrap()[..2], [0x82, 0x84]);
 }
 
 #[test]

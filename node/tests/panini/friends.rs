@@ -91,7 +91,7 @@ fn a_change_to_the_trust_file_counts_at_once_and_a_damaged_one_changes_nothing()
 #[test]
 fn one_command_installs_a_service_that_systemd_takes() {
     let homes = TestHomes::asleep(&["a"]);
-    let line = "listen --home a --trust=senders --sealed --install --notify";
+    let line = "listen --home a --trust=senders --trust-mixer=group --trust-mixer senders group --sealed --install --notify";
     let install = || {
         let mut command = with_stand_in(&homes, line, "systemctl", "asked");
         Ran::from(
@@ -112,7 +112,7 @@ fn one_command_installs_a_service_that_systemd_takes() {
         homes.path("").canonicalize().unwrap(),
     );
     let arguments = format!(
-        r#""listen" "--home" "{0}/a" "--trust" "{0}/senders" "--sealed" "--notify" "--on-event" "echo \"100%%\" $$HOME\x0a:""#,
+        r#""listen" "--home" "{0}/a" "--trust" "{0}/senders" "--trust-mixer" "{0}/group" "--trust-mixer" "{0}/senders" "{0}/group" "--sealed" "--notify" "--on-event" "echo \"100%%\" $$HOME\x0a:""#,
         folder.display()
     );
     assert!(

@@ -9,7 +9,7 @@ use std::{
 };
 
 use crate::{
-    actual_tor::{beside_tor, can_run_tor},
+    actual_tor::{SCRIPTS, beside_tor, can_run_tor},
     skip::skip,
     test_homes::{PANINI, Ran, TestHomes, files_under},
 };
@@ -48,7 +48,9 @@ fn two_of_three_keepers_fire_over_tor_to_sealed_receivers_who_are_never_online_t
         .replace("timeout 2m", "timeout 8")
         .replace("--after 10m", "--after 7d")
         .replace("sleep 10", "sleep 1")
-        + MIXED_GROUP;
+        + MIXED_GROUP
+        // It shares this network, which takes a while to start.
+        + &format!("mkdir mixers && cd mixers && '{SCRIPTS}/tor-mixers'\n");
     let (mut shell, began) = (
         beside_tor(&homes, "guide", &["sh", "-eux", "-c", &script]),
         Instant::now(),

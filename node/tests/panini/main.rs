@@ -21,6 +21,7 @@ mod inputs;
 #[cfg(feature = "nym")]
 mod membership;
 mod mishaps;
+mod mixers;
 mod moves;
 mod open_groups;
 mod recovery;

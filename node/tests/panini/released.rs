@@ -183,6 +183,24 @@ fn the_newer_side_says_which_protection_is_missing() {
 
 #[test]
 #[ignore = "needs the released build; run .ci/compat"]
+fn a_released_receiver_or_mixer_is_named_and_mixers_work_once_it_is_upgraded() {
+    for (old, name) in [("a", "friend-a at"), ("k", "the mixer friend-k at")] {
+        let mut homes = mixed(&[old]);
+        homes.with_keeper();
+        let send = "send --home s --to group --mixed-by keeper senders";
+        let said = homes.run(send).fails(1, "may need upgrading").err;
+        assert!(said.contains(name), "{said}");
+        homes.programs.clear();
+        homes.listen(old, "");
+        homes.run(send).ok();
+    }
+    mixed(&["a"])
+        .run("send --home s --to group senders")
+        .says("ML-KEM");
+}
+
+#[test]
+#[ignore = "needs the released build; run .ci/compat"]
 fn what_takes_a_newer_keeper_says_so_and_works_once_that_is_upgraded() {
     let mut homes = mixed(&["k", "a"]);
     let arm = homes.with_keeper();

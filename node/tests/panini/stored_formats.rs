@@ -1,6 +1,7 @@
 //! Homes and cards that earlier builds wrote still work. The fixtures' keys are public test keys.
 
 use std::{
+    collections::BTreeSet,
     fs,
     net::TcpListener,
     os::unix::fs::MetadataExt,
@@ -38,6 +39,22 @@ fn woken(name: &str) -> (Option<TcpListener>, TestHomes) {
     homes.listen("a", "");
     homes.listen("k", "");
     (turn, homes)
+}
+
+/// A copy would leave its round, so this gives it the time and the birthmark of an original.
+fn stay_in_round(homes: &TestHomes, name: &str) {
+    let round = &files_ending(&homes.path(name), "round")[0];
+    let (mut bytes, metadata) = (fs::read(round).unwrap(), round.metadata().unwrap());
+    let born = metadata
+        .created()
+        .map(|born| born.duration_since(UNIX_EPOCH).unwrap().as_nanos());
+    bytes[1..9].copy_from_slice(&jiff::Timestamp::now().as_millisecond().to_be_bytes());
+    bytes[9..25].copy_from_slice(
+        &born
+            .unwrap_or(u128::from(metadata.ino()) << 64)
+            .to_be_bytes(),
+    );
+    fs::write(round, bytes).unwrap();
 }
 
 #[test]
@@ -203,19 +220,7 @@ fn homes_with_a_passphrase_a_waiting_round_and_shared_triggers_go_on_where_they_
 fn homes_with_checksums_tokens_and_keys_that_move_on_go_on_where_they_stopped() {
     let (_turn, mut homes) = asleep("state-3");
     homes.write("pass", "a public test passphrase");
-    // A copy would leave its round, so this one is given the time and the birthmark of an original.
-    let round = &files_ending(&homes.path("a"), "round")[0];
-    let (mut bytes, metadata) = (fs::read(round).unwrap(), round.metadata().unwrap());
-    let born = metadata
-        .created()
-        .map(|born| born.duration_since(UNIX_EPOCH).unwrap().as_nanos());
-    bytes[1..9].copy_from_slice(&jiff::Timestamp::now().as_millisecond().to_be_bytes());
-    bytes[9..25].copy_from_slice(
-        &born
-            .unwrap_or(u128::from(metadata.ino()) << 64)
-            .to_be_bytes(),
-    );
-    fs::write(round, bytes).unwrap();
+    stay_in_round(&homes, "a");
     fs::create_dir(homes.path("interrupted")).unwrap();
     homes.run("inbox --home a").says("had left in interrupted");
     homes.listen("a", "--sealed");
@@ -295,4 +300,89 @@ fn homes_with_a_label_a_longer_period_and_a_new_passphrase_go_on_where_they_stop
     let inbox = || files_under(&homes.path("a-inbox"));
     wait_until("the switch has fired", || !inbox().is_empty());
     assert_eq!(fs::read(&inbox()[0]).unwrap(), b"kept switch");
+}
+
+/// The formats of the keys that a home holds as a receiver.
+fn seals(homes: &TestHomes, name: &str) -> BTreeSet<u8> {
+    let keys = files_ending(&homes.path(name), "key");
+    keys.iter().map(|key| fs::read(key).unwrap()[1]).collect()
+}
+
+#[test]
+fn a_classical_home_says_so_and_moves_to_a_hybrid_key_while_its_listener_runs() {
+    const CLASSICAL: u8 = 0x81;
+    const HYBRID: u8 = 0x84;
+    let (_turn, mut homes) = asleep("state-3");
+    homes.write("pass", "a public test passphrase");
+    let earlier_identity = fs::read(homes.path("a/identity.json")).unwrap();
+    let send = |homes: &TestHomes, text: &str| {
+        homes
+            .run_with("send --home s --to group -", text.as_bytes())
+            .ok()
+    };
+    let open = |homes: &TestHomes, id: &str| {
+        homes.run(&format!(
+            "inbox open --home a --out out --passphrase-file pass {id}"
+        ))
+    };
+    homes.listen("a", "--sealed");
+    assert!(
+        homes.log("a").contains("X25519 alone"),
+        "{}",
+        homes.log("a")
+    );
+    let before = send(&homes, "before");
+    homes.run("inbox --home a").says("X25519 alone");
+    assert_eq!(seals(&homes, "a"), [CLASSICAL].into());
+
+    let opened = open(&homes, &before);
+    assert!(
+        opened.err.contains("now sealed with ML-KEM"),
+        "{}",
+        opened.err
+    );
+    // No time in the home is from before the opening, or it would show how long that took.
+    let changed = |name: &str| homes.path(name).metadata().unwrap().modified().unwrap();
+    assert!(changed("a/identity.json") >= changed(&opened.ok()));
+    let after = send(&homes, "after");
+    assert_eq!(seals(&homes, "a"), [HYBRID].into());
+    assert!(!homes.run("inbox --home a").err.contains("X25519"));
+
+    // Putting the earlier identity back is noticed, and loses nothing that was sealed since.
+    homes.write("a/identity.json", earlier_identity);
+    homes.run("list --home a").says("X25519 alone");
+    let path = open(&homes, &after).ok();
+    assert_eq!(fs::read(homes.path(&path)).unwrap(), b"after");
+    assert!(!homes.run("list --home a").err.contains("X25519"));
+}
+
+/// `s` and `a` have hybrid keys, and `a` has a sealed message. With the mixer `k`, `s` has a prepared
+/// set, a preparation that waits for `a`, and a switch that it cancelled when only `a` had the body.
+#[test]
+fn homes_with_hybrid_keys_mixers_and_an_early_deposit_go_on_where_they_stopped() {
+    let (_turn, mut homes) = asleep("state-4");
+    homes.write("pass", "a public test passphrase");
+    homes.write("mixer", homes.run("card --home k").ok());
+    stay_in_round(&homes, "k");
+    homes.listen("a", "--sealed");
+    homes.listen("k", "");
+    let listed = homes.run("list --home s").ok();
+    let id = |state| listed.lines().find(|line| line.contains(state)).unwrap()[..32].to_owned();
+    let run =
+        |line: &str| homes.run_with(&format!("{line} --home s --passphrase-file pass"), b"mixed");
+    assert_eq!(
+        run("send --to group --mixed-by mixer -").ok(),
+        id("prepared")
+    );
+    assert_eq!(run("resume --wait 1h").ok(), id("waiting"));
+    assert!(homes.run("inbox --home a").ok().contains("deposited"));
+    run(&format!("switch disarm {}", id("erased"))).ok();
+    assert!(!homes.run("inbox --home a").ok().contains("deposited"));
+    let opened = homes
+        .run("inbox open --home a --out out --passphrase-file pass")
+        .ok();
+    let texts = opened
+        .lines()
+        .map(|path| fs::read_to_string(homes.path(path)).unwrap());
+    assert_eq!(Vec::from_iter(texts), ["sealed", "mixed"]);
 }

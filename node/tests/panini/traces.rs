@@ -155,7 +155,7 @@ fn picked_and_unpicked_homes_look_alike_after_every_command() {
     ["a", "b"].iter().for_each(|name| homes.kill(name));
     assert_eq!(appearance(&homes, "a"), appearance(&homes, "b"));
     assert_eq!(files_ending(&homes.path("a"), "body").len(), 3);
-    let is_sealed = |key: &PathBuf| fs::read(key).unwrap()[..2] == [0x82, 0x81];
+    let is_sealed = |key: &PathBuf| fs::read(key).unwrap()[..2] == [0x82, 0x84];
     assert!(files_ending(&homes.path("a"), "key").iter().all(is_sealed));
 
     let open = |name: &str| drop(homes.run(&opening(name)).ok());

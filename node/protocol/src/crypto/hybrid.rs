@@ -78,7 +78,6 @@ impl HybridSecret {
         Self::of(XWing::derive_keypair(material))
     }
 
-    #[cfg_attr(not(feature = "testbed"), allow(dead_code))]
     pub(crate) fn from_exposed(bytes: &[u8]) -> Option<Self> {
         let secret = Deserializable::from_bytes(bytes).ok()?;
         let public = XWing::sk_to_pk(&secret);

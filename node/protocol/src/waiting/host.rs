@@ -57,6 +57,8 @@ pub struct Visited {
     pub answer: Answer,
     /// What its owner should hear.
     pub notice: Option<Notice>,
+    /// For a step that was asked of a dedicated mixer: whether it was its turn, which is its last.
+    pub mixers_turn: Option<bool>,
 }
 
 enum State {
@@ -96,6 +98,16 @@ struct Latest {
     reply: Bytes,
 }
 
+fn unchanged(refusal: Refusal) -> Visited {
+    Visited {
+        state: None,
+        key: None,
+        answer: Answer::Refused(refusal),
+        notice: None,
+        mixers_turn: None,
+    }
+}
+
 impl Host<'_> {
     /// `stored` is the state that the visit before this one left, if there was one.
     pub fn visit(&self, stored: Option<&[u8]>, step: &Bytes, rng: &mut impl SecureRng) -> Visited {
@@ -120,16 +132,35 @@ impl Host<'_> {
         derives: bool,
         rng: &mut impl SecureRng,
     ) -> Visited {
-        let unchanged = |refusal: Refusal| Visited {
-            state: None,
-            key: None,
-            answer: Answer::Refused(refusal),
-            notice: None,
-        };
         let message = match Message::verify(step, self.sender) {
             Ok((id, message)) if id == self.id => message,
             _ => return unchanged(Refusal::NotAllowed),
         };
+        let mixers_turn = match &message {
+            Message::Shuffle(ShuffleMessage::MixRequest { .. }) => Some(false),
+            Message::Shuffle(ShuffleMessage::MixerBatch(..)) => Some(true),
+            _ => None,
+        };
+        let mut visited = self.answer(stored, (message, step), derives, rng);
+        // A mixer is asked out of turn only by a sender that was restored. The round may have ended well
+        // since, and a plain refusal would have that sender begin another, and draw twice.
+        if mixers_turn.is_some() && stored.is_some() && matches!(visited.answer, Answer::Refused(_))
+        {
+            visited.answer = Answer::Refused(Refusal::Spent);
+        }
+        Visited {
+            mixers_turn,
+            ..visited
+        }
+    }
+
+    fn answer(
+        &self,
+        stored: Option<&[u8]>,
+        (message, step): (Message, &Bytes),
+        derives: bool,
+        rng: &mut impl SecureRng,
+    ) -> Visited {
         // A sender that has restarted signs the same step anew.
         let step = blake3::derive_key(domain::STEP_DIGEST, &step[..step.len() - SIGNATURE_LENGTH]);
         let notice = match &message {
@@ -296,6 +327,7 @@ impl Host<'_> {
             key,
             answer: Answer::Step(latest.reply),
             notice: None,
+            mixers_turn: None,
         }
     }
 

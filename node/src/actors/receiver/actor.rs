@@ -49,17 +49,8 @@ impl Handler<Frame> for ReceiverActor {
 
     fn handle(&mut self, Frame { sender, frame }: Frame, _: &mut Context<Self>) -> Self::Result {
         let step = self.0.accept(&sender, &frame, clock::now(), &mut Random);
-        match self.0.take_notice() {
-            Some(Notice::PlainShuffle) => tracing::warn!(
-                "sender {sender} ran the plain shuffle, as it or another receiver has an earlier release; in that, a cheating receiver cannot be named, and a cheating sender can learn who is picked. `listen --group` refuses it"
-            ),
-            Some(Notice::ClassicalShuffle) => tracing::warn!(
-                "sender {sender} ran a shuffle without ML-KEM, as it or another receiver has an earlier release; whoever records that round can read its keys once X25519 is broken"
-            ),
-            Some(Notice::Refused(refusal)) => {
-                tracing::warn!("this listener refused a round of sender {sender}: {refusal}")
-            }
-            None => {}
+        if let Some(notice) = self.0.take_notice() {
+            log_notice(&sender, notice);
         }
         step
     }
@@ -78,5 +69,20 @@ impl Handler<Expire> for ReceiverActor {
 
     fn handle(&mut self, _: Expire, _: &mut Context<Self>) {
         self.0.expire(clock::now());
+    }
+}
+
+/// Tells a listener's owner what a round has cost in protection, or why it was refused.
+pub(crate) fn log_notice(sender: &PublicIdentity, notice: Notice) {
+    match notice {
+        Notice::PlainShuffle => tracing::warn!(
+            "sender {sender} ran the plain shuffle, as it or another receiver has an earlier release; in that, a cheating receiver cannot be named, and a cheating sender can learn who is picked. `listen --group` refuses it"
+        ),
+        Notice::ClassicalShuffle => tracing::warn!(
+            "sender {sender} ran a shuffle without ML-KEM, as it or another receiver has an earlier release; whoever records that round can read its keys once X25519 is broken"
+        ),
+        Notice::Refused(refusal) => {
+            tracing::warn!("this listener refused a round of sender {sender}: {refusal}")
+        }
     }
 }

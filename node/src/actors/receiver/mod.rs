@@ -14,8 +14,11 @@ use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
 pub use self::delivery::Delivery;
-pub(crate) use self::store::{Afterwards, Begun, Intake, STEP_TIMEOUT, Store};
 use self::{actor::ReceiverActor, conversation::Service, memory::Memory};
+pub(crate) use self::{
+    actor::log_notice,
+    store::{Afterwards, Begun, Intake, STEP_TIMEOUT, Store},
+};
 use crate::{
     AnonymousChannel,
     actors::instruments::Instruments,
@@ -87,6 +90,7 @@ impl Receiver {
         if let Some(policy) = store.policy() {
             machine.insist_on(policy);
         }
+        machine.trust_mixers(store.trusted_mixers());
         #[cfg(feature = "testbed")]
         machine.expose_to(instruments.secret_tap.clone());
         let service = Arc::new(Service {

@@ -39,6 +39,11 @@ pub(crate) trait Store: Send + Sync {
         None
     }
 
+    /// The dedicated mixers of which one must mix, if the receiver insists on any.
+    fn trusted_mixers(&self) -> Vec<PublicIdentity> {
+        Vec::new()
+    }
+
     /// May block. `key` is the anycast's, if the state machine has it.
     fn begin(&self, peer: PublicIdentity, request: &PeerRequest, key: Option<HeldKey>) -> Begun;
 

@@ -43,7 +43,7 @@ impl Announcer {
         let (on_event, hook) = hook::start(command, &self.home, self.cards.clone());
         let handler = move |event: Event| {
             queue.try_send(event.clone()).ok();
-            if !matches!(event.kind, EventKind::Visited | EventKind::Entrusted) {
+            if !is_step(&event) && event.kind != EventKind::Entrusted {
                 on_event(event);
             }
         };
@@ -62,7 +62,7 @@ impl Announcer {
                 .min();
             let event = tokio::select! {
                 event = events.recv() => match event {
-                    Some(event) if event.kind == EventKind::Visited => {
+                    Some(event) if is_step(&event) => {
                         visits.insert(event.sender, (Instant::now() + quiet, event));
                         continue;
                     }
@@ -112,6 +112,12 @@ impl Announcer {
         Some(match event.kind {
             EventKind::Visited => format!(
                 "The visit from {name} is finished, and you can go offline. {name} will need you again, so come back online when you can"
+            ),
+            EventKind::Mixing { is_done: false } => format!(
+                "{name} has named you as a mixer, and will need you again once the receivers have been online. Stay online as much as you can"
+            ),
+            EventKind::Mixing { is_done: true } => format!(
+                "You have taken your turn as a mixer for {name}. That brings you no key and no message, and there is nothing more to do"
             ),
             EventKind::Deposited { size } => format!(
                 "{name} has left a {kind} of {} with you. The visit is finished, and there is nothing to do unless it fires",
@@ -164,6 +170,11 @@ impl Announcer {
             false => format!("type `panini {command}` with your --home"),
         }
     }
+}
+
+/// Whether it is one step of a waiting round. Steps that follow each other closely are told as one.
+fn is_step(event: &Event) -> bool {
+    matches!(event.kind, EventKind::Visited | EventKind::Mixing { .. })
 }
 
 async fn notify(text: &str) -> io::Result<()> {

@@ -105,7 +105,7 @@ pub enum Command {
         /// The new cards. Only those with known keys are taken
         file: PathBuf,
     },
-    /// Be a possible receiver, and the keeper of your senders' switches
+    /// Be a possible receiver, and a keeper and mixer for your senders
     #[command(after_help = "Example: panini listen --trust senders.cards --inbox received")]
     Listen(Listen),
     /// List what a sealed listener has stored. Nothing in the list shows whether you were picked
@@ -115,7 +115,10 @@ pub enum Command {
         command: Option<InboxCommand>,
     },
     /// Anycast a file, and print the anycast's id
-    #[command(after_help = "Example: panini send --to friends.cards --actual 2 letter.pdf")]
+    #[command(
+        override_usage = "panini send [OPTIONS] <MESSAGE_FILE>",
+        after_help = "Example: panini send --to friends.cards --actual 2 letter.pdf"
+    )]
     Send(Send),
     /// Collect keys now, so that later sends to this group only distribute
     #[command(after_help = "Example: panini prepare --to friends.cards --count 5")]
@@ -158,7 +161,7 @@ pub enum Command {
     #[command(subcommand)]
     #[command(after_help = "Example: panini switch arm --to friends.cards --after 7d letter.pdf")]
     Switch(SwitchCommand),
-    /// Verify the evidence that a receiver cheated. It needs no home
+    /// Verify the evidence that a receiver or a mixer cheated. It needs no home
     #[command(after_help = "Example: panini check-evidence --cards friends.cards cheat.evidence")]
     CheckEvidence {
         /// A file that a failed send has named
@@ -238,6 +241,10 @@ pub struct Listen {
     /// With --group: refuse a group with fewer members, you included, from 2 to 256 [default: 2]
     #[arg(long, value_name = "N", requires = "group", value_parser = value_parser!(u16).range(2..=MAX_MIXERS as i64))]
     pub min_group: Option<u16>,
+    /// Take part in a round with --mixed-by only if one of these mixes: their cards, or files with
+    /// their cards. Without it you trust the sender's choice of mixers, and with --group you refuse all such rounds
+    #[arg(long, value_name = "CARD", num_args = 1..)]
+    pub trust_mixer: Vec<PathBuf>,
     /// The bytes that each sender may leave here until `panini tidy`, picked or not
     #[arg(long, value_name = "BYTES", default_value = "64GiB", value_parser = size)]
     pub quota: u64,
@@ -265,7 +272,7 @@ pub struct Send {
     #[arg(long, value_name = "N", default_value = "1")]
     pub actual: usize,
     /// Reach the same unknown receivers as this anycast did
-    #[arg(long, value_name = "ID", conflicts_with_all = ["actual", "once", "redraw"])]
+    #[arg(long, value_name = "ID", conflicts_with_all = ["actual", "once", "redraw", "mixed_by"])]
     pub follow_up: Option<String>,
     /// Keep no key, so that nobody can follow up, not even with this machine
     #[arg(long)]
@@ -281,7 +288,9 @@ pub struct Send {
     #[arg(long, value_name = "NAME")]
     pub file_name: Option<String>,
     /// A file of up to 64 GiB, or a folder, which is sent as one tar archive; - reads standard input
-    pub message_file: PathBuf,
+    // `--mixed-by` takes every value that follows it, and this may be the last of those.
+    #[arg(required_unless_present = "mixed_by")]
+    pub message_file: Option<PathBuf>,
 }
 
 #[derive(Args, Default)]
@@ -300,6 +309,10 @@ pub struct Collection {
     /// How many receivers of a large closed group take a turn in the shuffle, from 64 to 256 [default: 64]
     #[arg(long, value_name = "N", conflicts_with = "network", value_parser = value_parser!(u16).range(LEAST_MIXERS as i64..=MAX_MIXERS as i64))]
     pub mixers: Option<u16>,
+    /// Have these listeners mix in place of the receivers, which takes fewer visits: up to 16 cards,
+    /// or files with their cards. The pick then stays secret only if one of THESE is honest [default: the receivers mix]
+    #[arg(long, value_name = "CARD", num_args = 1.., conflicts_with_all = ["network", "mixers"])]
+    pub mixed_by: Vec<PathBuf>,
     /// Over Nym, have each receiver hold its key for a random time of up to this, at most half of T
     #[arg(long, value_name = "D", requires = "network", value_parser = |text: &str| duration(text, Duration::ZERO..=MAX_TIMEOUT))]
     pub hold: Option<Duration>,
@@ -408,7 +421,7 @@ pub struct Arm {
     /// A name for the switch, which stays on this machine. It will do wherever an id is asked for
     #[arg(long, value_name = "TEXT")]
     pub label: Option<String>,
-    /// Disarm this switch once the new one stands. What you leave out, except the file, is taken from it
+    /// Disarm this switch once the new one stands. What you leave out, except the file and --mixed-by, is taken from it
     #[arg(long, value_name = "ID")]
     pub replace: Option<String>,
     /// With --replace: read the new switch's passphrase from this file, where --passphrase-file has the old one's [default: ask, or keep the old one]
@@ -437,8 +450,8 @@ pub struct Arm {
     #[command(flatten)]
     pub timeouts: Timeouts,
     /// A file of up to 64 GiB, or a folder, which is sent as one tar archive; - reads standard input
-    // `--keeper` takes every value that follows it, and this may be the last of those.
-    #[arg(required_unless_present_any = ["keeper", "rehearsal"])]
+    // `--keeper` and `--mixed-by` take every value that follows them, and this may be the last of those.
+    #[arg(required_unless_present_any = ["keeper", "mixed_by", "rehearsal"])]
     pub message_file: Option<PathBuf>,
 }
 

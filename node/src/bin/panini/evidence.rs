@@ -32,7 +32,12 @@ pub fn check(file: &Path, cards: Option<&Path>, output: Output) -> Outcome {
             .iter()
             .find(|card| card.identity() == conviction.culprit),
     );
-    let who = culprit.map_or("A receiver", Card::name);
+    let who = match (culprit, conviction.is_mixer) {
+        (Some(card), true) => format!("The mixer {}", card.name()),
+        (Some(card), false) => card.name().into(),
+        (None, true) => "A mixer".into(),
+        (None, false) => "A receiver".into(),
+    };
     let text = format!(
         "{who}, whose key is {key}, {}. Its own signatures prove that.",
         conviction.offence
@@ -40,6 +45,7 @@ pub fn check(file: &Path, cards: Option<&Path>, output: Output) -> Outcome {
     let json = json!({
            "culprit": key,
            "name": culprit.map(Card::name),
+           "role": if conviction.is_mixer { "mixer" } else { "receiver" },
            "offence": conviction.offence.name(),
            // The culprit has signed that it took part in a round of this key, and the key itself nothing.
     "sender": conviction.sender.to_string(),

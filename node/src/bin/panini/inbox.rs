@@ -52,6 +52,7 @@ impl Drop for Opener {
 pub fn list(home: &Home, output: Output) -> Outcome {
     let all = home.inbox()?;
     warn_of_damage(home)?;
+    unlocking::warn_if_classical(home);
     if all.is_empty() {
         note("nothing is stored here; a listener without --sealed writes straight to its --inbox");
     }
@@ -98,7 +99,7 @@ pub async fn open(
     chosen.retain(|one| {
         one.state != ReceivedState::Deposited && (ids.is_empty() || ids.contains(&one.id))
     });
-    unlocking::unlock(&mut home, passphrase_file, &[]).await?;
+    let upkeep = unlocking::unlock_untouched(&mut home, passphrase_file, &[]).await?;
     let (tried, is_stopped) = (chosen.len(), Arc::<AtomicBool>::default());
     let rehearsals = chosen.iter().filter(|one| one.is_rehearsal).count();
     let mut opening = (tried > 0).then(|| home.open_into(folder)).transpose()?;
@@ -120,6 +121,7 @@ pub async fn open(
             outcomes.push((one, outcome));
         }
         opening.into_iter().for_each(|opening| opening.finish());
+        upkeep();
         done.send(outcomes).ok();
     };
     let _opener = Opener {

@@ -116,10 +116,15 @@ pub fn cards(path: &Path) -> Outcome<Vec<Card>> {
 
 /// Keepers' cards, each given as such or in a file.
 pub fn keeper_cards(given: &[PathBuf]) -> Outcome<Vec<Card>> {
+    listeners("--keeper", given)
+}
+
+/// The values of a flag that takes cards with addresses, each as such or in a file.
+pub fn listeners(flag: &str, given: &[PathBuf]) -> Outcome<Vec<Card>> {
     let read = |given: &PathBuf| match as_card(given) {
         Some(line) => {
             Ok(vec![line.parse().map_err(|error| {
-                Failure::bad_input(format!("--keeper: {error}"))
+                Failure::bad_input(format!("{flag}: {error}"))
             })?])
         }
         None => cards(given),
@@ -129,6 +134,23 @@ pub fn keeper_cards(given: &[PathBuf]) -> Outcome<Vec<Card>> {
         .map(read)
         .collect::<Outcome<Vec<Vec<Card>>>>()?
         .concat())
+}
+
+/// Each value of a flag that takes several.
+pub fn each<'a>(flag: &'a str, given: &'a [PathBuf]) -> impl Iterator<Item = Input<'a>> {
+    given.iter().map(move |path| (flag, Some(path.as_path())))
+}
+
+/// The message, where it follows the mixers' cards with no flag between.
+pub fn after_mixers(mixed_by: &mut Vec<PathBuf>) -> Option<PathBuf> {
+    let has_several = mixed_by.len() > 1;
+    mixed_by.pop_if(|last| has_several && !holds_cards(last))
+}
+
+pub fn no_message() -> Failure {
+    Failure::bad_input(
+        "the message file is missing; name it last, after -- if it is a file of cards",
+    )
 }
 
 /// A card, or a file of cards, with or without addresses.

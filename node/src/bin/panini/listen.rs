@@ -18,8 +18,8 @@ use crate::{
     arguments::{Gateways, Listen},
     failure::{Failure, Outcome},
     inbox::WAIT_BEFORE_ACTING,
-    mixnet, service,
-    terminal::{Output, note},
+    inputs, mixnet, service,
+    terminal::{Output, note, warn},
     unlocking,
 };
 
@@ -37,10 +37,11 @@ pub async fn listen(
         require_fit_for_a_service(&home, &arguments, passphrase_file)?;
     }
     if !arguments.sealed {
-        let others = [
+        let mut others = vec![
             ("--trust", Some(&*arguments.trust)),
             ("--group", arguments.group.as_deref()),
         ];
+        others.extend(inputs::each("--trust-mixer", &arguments.trust_mixer));
         unlocking::unlock(&mut home, passphrase_file, &others)
             .await
             .map_err(|failure| failure.after("without --sealed, "))?;
@@ -49,8 +50,9 @@ pub async fn listen(
             "a sealed listener writes nothing to --inbox; `panini inbox open --out DIR` writes out what is for you",
         );
     }
-    if !arguments.sealed {
-        note(WAIT_BEFORE_ACTING);
+    match arguments.sealed {
+        true => unlocking::warn_if_classical(&home),
+        false => note(WAIT_BEFORE_ACTING),
     }
     let (home, trusted) = (&home, Card::read_file(&arguments.trust)?);
     Card::warn_of_namesakes(&trusted);
@@ -70,6 +72,26 @@ pub async fn listen(
         .group
         .map(|file| policy(home, &file, arguments.min_group))
         .transpose()?;
+    for given in &arguments.trust_mixer {
+        let cards = inputs::any_cards(given).map_err(|failure| failure.after("--trust-mixer: "))?;
+        if let Some(sender) = cards
+            .iter()
+            .find(|card| settings.trusted.contains(&card.identity()))
+        {
+            warn(format_args!(
+                "{} is both a sender and a mixer that you trust, and as a mixer protects you only from other senders",
+                sender.name()
+            ));
+        }
+        settings
+            .trusted_mixers
+            .extend(cards.iter().map(Card::identity));
+    }
+    if !settings.trusted_mixers.is_empty() && settings.group.is_none() {
+        note(
+            "--trust-mixer stops a sender who invents mixers. One who cheats in other ways can still learn who is picked, unless you add --group",
+        );
+    }
     let is_onion_service = home.has_onion_address()?;
     if arguments.tor && !is_onion_service {
         return Err(Failure::bad_input(

@@ -230,7 +230,10 @@ async fn execute(
             timeouts,
         } => {
             let mut home = home()?;
-            unlocking::unlock(&mut home, passphrase_file, &[("--to", Some(&to))]).await?;
+            let mut others = vec![("--to", Some(&*to))];
+            others.extend(inputs::each("--mixed-by", &collection.mixed_by));
+            inputs::require_distinct(&others)?;
+            unlocking::unlock(&mut home, passphrase_file, &others).await?;
             send::prepare(&home, &to, count, collection, &timeouts, output).await
         }
         Command::Resume { id, timeouts } => {

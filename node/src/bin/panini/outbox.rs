@@ -13,7 +13,7 @@ use crate::{
     arguments::{Collection, Gateways, Timeouts},
     failure::{Failure, Outcome},
     inputs, mixnet,
-    terminal::{Meter, Output, bytes, note, warn},
+    terminal::{Meter, Output, bytes, names, note, warn},
 };
 
 /// Reads the possible receivers, and says what is wrong with the order before any network is joined.
@@ -49,8 +49,22 @@ pub async fn settings(
     output: Option<Output>,
 ) -> Outcome<SendSettings> {
     let mut settings = SendSettings::default();
+    settings.mixed_by = inputs::listeners("--mixed-by", &collection.mixed_by)?;
+    Card::warn_of_namesakes(&settings.mixed_by);
+    match &settings.mixed_by[..] {
+        [] => {}
+        [only] => note(format_args!(
+            "{} mixes in place of the receivers, so the pick stays secret only if this one mixer is honest",
+            only.name()
+        )),
+        several => note(format_args!(
+            "{} mix in place of the receivers, so the pick stays secret only if one of them is honest",
+            names(several)
+        )),
+    }
     if peers
         .iter()
+        .chain(&settings.mixed_by)
         .filter_map(Card::address)
         .any(tor::is_through_tor)
     {

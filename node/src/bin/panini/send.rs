@@ -33,15 +33,19 @@ pub async fn send(
         follow_up,
         once,
         redraw,
-        collection,
+        mut collection,
         timeouts,
         file_name,
         message_file,
     } = arguments;
-    let others = [
-        ("--to", to.as_deref()),
-        ("the message", Some(&message_file)),
-    ];
+    let message_file = message_file.or_else(|| inputs::after_mixers(&mut collection.mixed_by));
+    let (message_file, mixed_by) = (
+        message_file.ok_or_else(inputs::no_message)?,
+        collection.mixed_by.clone(),
+    );
+    let mut others = vec![("--to", to.as_deref())];
+    others.extend(inputs::each("--mixed-by", &mixed_by));
+    others.push(("the message", Some(&message_file)));
     inputs::require_distinct(&others)?;
     inputs::require_no_stray_cards(&message_file, to.as_deref().as_slice())?;
     inputs::require_no_secrets_within(&message_file, &home, &[passphrase_file])?;

@@ -37,6 +37,8 @@ const PATH_FLAGS: [&str; 5] = [
     "--group",
     "--passphrase-file",
 ];
+/// This takes any number of cards, each as such or in a file.
+const CARDS_FLAG: &str = "--trust-mixer";
 /// These take a port or a socket's path.
 const ENDPOINT_FLAGS: [&str; 2] = ["--tor-socks", "--tor-control"];
 
@@ -114,10 +116,9 @@ fn command(home: &Home) -> Outcome<Vec<String>> {
     let mut words = vec![unicode(&std::env::current_exe()?)?];
     for word in std::env::args_os().skip(1) {
         let word = unicode(word.as_ref())?;
-        match word
-            .split_once('=')
-            .filter(|(flag, _)| PATH_FLAGS.contains(flag) || ENDPOINT_FLAGS.contains(flag))
-        {
+        match word.split_once('=').filter(|(flag, _)| {
+            PATH_FLAGS.contains(flag) || ENDPOINT_FLAGS.contains(flag) || *flag == CARDS_FLAG
+        }) {
             Some((flag, value)) => words.extend([flag.into(), value.into()]),
             None if word == "--install" || word == "--json" => {}
             None => words.push(word),
@@ -127,8 +128,20 @@ fn command(home: &Home) -> Outcome<Vec<String>> {
         words.extend(["--home".into(), unicode(home.folder())?]);
     }
     for place in 1..words.len() {
-        let (flag, value) = (&*words[place - 1], Path::new(&words[place]));
-        if PATH_FLAGS.contains(&flag) || ENDPOINT_FLAGS.contains(&flag) && value.exists() {
+        let (mut flag, value) = (&*words[place - 1], Path::new(&words[place]));
+        let is_flag = |word: &&String| word.starts_with('-') && *word != "-";
+        let is_cards = words[..=place]
+            .iter()
+            .rfind(is_flag)
+            .is_some_and(|word| word == CARDS_FLAG)
+            && (value == "-" || value.exists());
+        if is_cards {
+            flag = CARDS_FLAG;
+        }
+        if is_cards
+            || PATH_FLAGS.contains(&flag)
+            || ENDPOINT_FLAGS.contains(&flag) && value.exists()
+        {
             let is_stream = value == "-" || value.starts_with("/dev") || value.starts_with("/proc");
             if is_stream && !value.starts_with("/dev/shm") {
                 return Err(Failure::bad_input(format!(

@@ -11,7 +11,7 @@ use crate::{
     failure::{Failure, Outcome},
     inbox, inputs, switch,
     terminal::{self, Output, note, span, warn},
-    unlocking::{unlock, unlock_identity},
+    unlocking::{unlock, unlock_identity, warn_if_classical},
 };
 
 pub fn list(home: &Home, output: Output) -> Outcome {
@@ -19,6 +19,8 @@ pub fn list(home: &Home, output: Output) -> Outcome {
     for Sent {
         id,
         receivers,
+        mixers,
+        is_switch,
         state,
         awaited,
         wait_left,
@@ -36,7 +38,11 @@ pub fn list(home: &Home, output: Output) -> Outcome {
         };
         let names: Vec<&str> = receivers.iter().map(Card::name).collect();
         lines.push(format!("{id}  {state:10}  to {}", names.join(", ")));
+        if !mixers.is_empty() {
+            lines.push(format!("    mixed by {}", terminal::names(&mixers)));
+        }
         match state {
+"erased" if is_switch => lines.push(format!("    this switch was never armed; `panini switch disarm {id} --wait 7d` has the receivers drop its body")),
 "restored" => lines.push(format!("    it may have gone out from the home that this is a copy of; `panini resume {id}` says what you can do")),
 "damaged" => lines.push(format!("    `panini erase {id}` clears it away")),
 _ => {}
@@ -45,17 +51,19 @@ _ => {}
             let retry_limit = wait_left
                 .map(|left| format!(", for up to {}", span(left)))
                 .unwrap_or_default();
-            lines.push(format!(
-                "    waits for {}{retry_limit}",
-                terminal::names(&awaited)
-            ));
+            let who = match awaited.iter().all(|card| mixers.contains(card)) {
+                true => terminal::as_mixers(&awaited),
+                false => terminal::names(&awaited),
+            };
+            lines.push(format!("    waits for {who}{retry_limit}"));
         }
-        let [receivers, awaited] =
-            [receivers, awaited].map(|cards| Vec::from_iter(cards.iter().map(Card::to_string)));
+        let [receivers, mixers, awaited] = [receivers, mixers, awaited]
+            .map(|cards| Vec::from_iter(cards.iter().map(Card::to_string)));
         sent.push(json!({
             "id": id.to_string(),
             "state": state,
             "receivers": receivers,
+            "mixers": mixers,
             "waiting_for": awaited,
             "wait_seconds_left": wait_left.map(|left| left.as_secs()),
         }));
@@ -79,6 +87,7 @@ _ => {}
         held.push(json!({ "sender": sender, "charged": holding.charged, "keys": keys, "deposits": deposits }));
     }
     inbox::warn_of_damage(home)?;
+    warn_if_classical(home);
     if lines.is_empty() {
         note("this home holds no keys");
     }

@@ -111,6 +111,11 @@ pub fn names(cards: &[Card]) -> String {
     }
 }
 
+pub fn as_mixers(cards: &[Card]) -> String {
+    let plural = if cards.len() == 1 { "" } else { "s" };
+    format!("the mixer{plural} {}", names(cards))
+}
+
 /// Shows the progress of a send, or of opening a message.
 #[derive(Default)]
 pub struct Meter(Mutex<Option<Transfer>>);
@@ -138,9 +143,16 @@ impl Meter {
             Progress::Encrypted { size } => format!("the message has {}", bytes(size)),
             Progress::Collecting => "collecting keys".into(),
             Progress::Outdated(peer) => format!(
-                "warning: {} has an earlier release of `panini`, so this was a plain shuffle, in which a receiver who cheats cannot be named; have its owner upgrade",
+                "warning: {} has an earlier release of `panini`, so this was a plain shuffle, which has no ML-KEM, and in which a receiver who cheats cannot be named; have its owner upgrade",
                 peer.name()
             ),
+            Progress::Classical(peer) => format!(
+                "warning: {} has an earlier release of `panini`, or such a release began this round, so the keys cross the shuffle without ML-KEM, where a quantum computer could read them one day; have its owner upgrade",
+                peer.name()
+            ),
+            Progress::WaitingForMixers { mixers, left, .. } => {
+                format!("waiting for {}, for up to {}", as_mixers(mixers), span(left))
+            }
             Progress::UsingPrepared => "using a prepared set of keys".into(),
             Progress::Queued(id) => format!("collecting keys for {id} as receivers come online; `panini resume` goes on after a restart, and `panini erase {id}` cancels it"),
 Progress::Waiting { peers, left, .. } => format!("waiting for {}, for up to {}", names(peers), span(left)),

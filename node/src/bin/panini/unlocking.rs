@@ -23,8 +23,19 @@ pub struct PassphraseFiles<'a> {
 
 /// Asks only if the home is locked. `others` are the command's other inputs.
 pub async fn unlock(home: &mut Home, file: Option<&Path>, others: &[Input<'_>]) -> Outcome {
+    let upkeep = unlock_untouched(home, file, others).await?;
+    block_in_place(upkeep);
+    Ok(())
+}
+
+/// Like [`unlock`], but it leaves writing to the home until the result is called.
+pub async fn unlock_untouched(
+    home: &mut Home,
+    file: Option<&Path>,
+    others: &[Input<'_>],
+) -> Outcome<Box<dyn FnOnce() + Send>> {
     if !home.is_locked() {
-        return Ok(());
+        return Ok(Box::new(|| ()));
     }
     let all = [
         others,
@@ -38,7 +49,16 @@ pub async fn unlock(home: &mut Home, file: Option<&Path>, others: &[Input<'_>]) 
             .ok_or(clash)??,
         (Err(clash), Some(_)) => return Err(clash),
     };
-    Ok(block_in_place(|| home.unlock(&passphrase))?)
+    Ok(block_in_place(|| home.unlock_untouched(&passphrase))?)
+}
+
+/// For commands that do not take the passphrase. The others mend it as they unlock the home.
+pub fn warn_if_classical(home: &Home) {
+    if home.has_classical_seals() {
+        warn(
+            "secrets in this home are still sealed with X25519 alone, which a quantum computer could break. The next command that takes this home's passphrase adds ML-KEM, as `panini inbox open --out opened` does. A listener can keep running meanwhile",
+        );
+    }
 }
 
 /// Asks only if the home could not otherwise talk to anyone.

@@ -158,7 +158,7 @@ impl ReceiverStore {
         Ok(())
     }
 
-    /// Seals the keys that were stored before the home had a passphrase.
+    /// Seals the keys that were stored before the home had a passphrase, or its hybrid key.
     pub(crate) fn seal_all(&self) -> io::Result<()> {
         let (_lock, secrets) = (self.lock()?, &self.0.secrets);
         let label = |key: &[u8]| {

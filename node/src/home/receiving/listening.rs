@@ -48,6 +48,9 @@ pub struct ListenSettings {
     pub max_switches: usize,
     /// Take part only in these open groups, and take no new message under a key from another.
     pub group: Option<GroupPolicy>,
+    /// Take part in a round with dedicated mixers only if one of these mixes. Without any, every such
+    /// round is refused under a `group`, and accepted otherwise.
+    pub trusted_mixers: Vec<PublicIdentity>,
     /// Store each ciphertext and try no key, until [`Home::open_received`]. The home must have a
     /// passphrase, and need not be unlocked. `inbox` is not used.
     pub sealed: bool,
@@ -69,6 +72,7 @@ impl ListenSettings {
             quota: panini_protocol::limits::MAX_STREAM,
             max_switches: 8,
             group: None,
+            trusted_mixers: Vec::new(),
             sealed: false,
             keep_names: false,
             on_event: events::ignore(),
@@ -107,7 +111,7 @@ impl Home {
         settings: ListenSettings,
     ) -> Result<[AbortOnDropHandle<()>; 2]> {
         let (mut store, identity) = (ReceiverStore::of(self), self.identity()?);
-        match (settings.sealed, store.0.secrets.sealing) {
+        match (settings.sealed, &store.0.secrets.sealing) {
             (false, _) => self.require_unlocked()?,
             (true, Some(_)) => store.0.secrets.unsealing = None,
             (true, None) => {
@@ -155,6 +159,7 @@ impl Home {
             kept: kept.clone(),
             max_switches: settings.max_switches,
             trust: Trust::new(self, settings.trusted.clone(), settings.trust_file),
+            trusted_mixers: settings.trusted_mixers,
             guests: RwLock::default(),
             _only_listener: only_listener,
         };

@@ -39,6 +39,7 @@ pub(super) struct Disk {
     pub(super) max_switches: usize,
     pub(super) step_timeout: Duration,
     pub(super) trust: Trust,
+    pub(super) trusted_mixers: Vec<PublicIdentity>,
     /// For each sender, the keepers that its stored deposits name.
     pub(super) guests: RwLock<BTreeMap<PublicIdentity, BTreeSet<PublicIdentity>>>,
     pub(super) _only_listener: File,
@@ -101,18 +102,17 @@ impl Disk {
             RequestKind::Check { size } => self.admission.check(peer, id, *size)?,
             RequestKind::Visit { key, step } => {
                 let policy = self.admission.policy.as_ref();
-                afterwards = self.aftermath.telling(event(EventKind::Visited, peer));
-                store.visit(
-                    &Host {
-                        trusted_mixers: &[],
-                        identity: &self.identity,
-                        policy,
-                        sender: &peer,
-                        id,
-                        key,
-                    },
-                    step,
-                )?
+                let host = Host {
+                    identity: &self.identity,
+                    policy,
+                    trusted_mixers: &self.trusted_mixers,
+                    sender: &peer,
+                    id,
+                    key,
+                };
+                let (answer, kind) = store.visit(&host, step)?;
+                afterwards = self.aftermath.telling(event(kind, peer));
+                answer
             }
             RequestKind::Deliver { body, .. }
             | RequestKind::RatchetedDeliver { body, .. }
@@ -217,6 +217,10 @@ impl Store for Disk {
 
     fn policy(&self) -> Option<GroupPolicy> {
         self.admission.policy.clone()
+    }
+
+    fn trusted_mixers(&self) -> Vec<PublicIdentity> {
+        self.trusted_mixers.clone()
     }
 
     fn trusts(&self, peer: &PublicIdentity) -> Option<bool> {

@@ -1,4 +1,4 @@
-//! A receiver's part in waiting rounds, which lies on its disk between the sender's visits.
+//! A receiver's or a mixer's part in waiting rounds, which lies on its disk between the sender's visits.
 
 use std::{io, path::Path, time::Duration};
 
@@ -7,7 +7,11 @@ use panini_protocol::{PublicIdentity, Refusal, limits::MAX_WAIT, request::Answer
 
 use super::store::ReceiverStore;
 use crate::{
-    home::storage::{disk, record::Moment},
+    actors::receiver::log_notice,
+    home::{
+        EventKind,
+        storage::{disk, record::Moment},
+    },
     system::{Birthmark, Random},
 };
 
@@ -21,8 +25,10 @@ const MAX_BYTES: u64 = 1 << 30;
 const KEPT_FOR: Duration = MAX_WAIT.saturating_add(Duration::from_secs(30 * 24 * 3600));
 
 impl ReceiverStore {
-    pub(super) fn visit(&self, host: &Host<'_>, step: &Bytes) -> io::Result<Answer> {
+    /// Returns the answer, and what to tell this home's owner.
+    pub(super) fn visit(&self, host: &Host<'_>, step: &Bytes) -> io::Result<(Answer, EventKind)> {
         let _lock = self.lock()?;
+        let refused = |refusal| Ok((Answer::Refused(refusal), EventKind::Visited));
         let (sender, path) = (*host.sender, self.round_file(*host.sender, host.id));
         let file = disk::read_marked(&path)?;
         // A copy may be from before a go, and would reveal the seed of a key that is in use. So a
@@ -43,21 +49,21 @@ impl ReceiverStore {
         if stored.is_none() {
             disk::remove(&path)?;
             if is_over()? {
-                return Ok(Answer::Refused(Refusal::Spent));
+                return refused(Refusal::Spent);
             }
             if self.has_all_keys(sender)?
                 || disk::list_own(&self.rounds(sender))?.len() >= MAX_ROUNDS
             {
-                return Ok(Answer::Refused(Refusal::TooManyKeys));
+                return refused(Refusal::TooManyKeys);
             }
         }
         let visited = host.visit(stored, step, &mut Random);
         if matches!(visited.answer, Answer::Refused(_)) && is_over()? {
-            return Ok(Answer::Refused(Refusal::Spent));
+            return refused(Refusal::Spent);
         }
         match &visited.state {
             Some(state) if !self.has_room_for(sender, state.len())? => {
-                return Ok(Answer::Refused(Refusal::Storage));
+                return refused(Refusal::Storage);
             }
             Some(state) => {
                 disk::make_folder(&self.rounds(sender)).and_then(|()| write(&path, state))?
@@ -69,7 +75,15 @@ impl ReceiverStore {
             self.write_key(sender, host.id, key)?;
             write(&path, state)?;
         }
-        Ok(visited.answer)
+        visited
+            .notice
+            .into_iter()
+            .for_each(|notice| log_notice(&sender, notice));
+        let kind = match (visited.mixers_turn, &visited.answer) {
+            (Some(is_done), Answer::Step(_)) => EventKind::Mixing { is_done },
+            _ => EventKind::Visited,
+        };
+        Ok((visited.answer, kind))
     }
 
     /// Drops the rounds whose sender has stopped coming. The caller holds the lock.

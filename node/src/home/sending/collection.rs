@@ -1,15 +1,16 @@
 //! All that comes before the draw: asking whether everyone can take part, and getting a set of keys.
 
-use std::io;
+use std::{collections::BTreeSet, io};
 
 use futures::future::join_all;
 use panini_protocol::{
     Abort, AnycastId, Refusal, SecretBytes,
+    limits::MAX_DEDICATED_MIXERS,
     request::{Answer, PeerRequest, RequestKind},
     sender::{Channel, Order},
 };
 
-use super::{outbox::Outbox, settings::Progress, store::Claim};
+use super::{outbox::Outbox, parties::Parties, settings::Progress, store::Claim};
 use crate::{
     Carrier, Peer,
     home::{Card, Error, Result},
@@ -22,6 +23,8 @@ const ROUNDS_THROUGH_TOR: usize = 3;
 
 impl Outbox {
     pub(crate) fn check_order(&self, group: &[Card], actual: usize) -> Result<()> {
+        self.check_mixers(group)?;
+        let mixers = Vec::from_iter(self.settings.mixed_by.iter().map(Card::identity));
         let order = Order {
             message: SecretBytes::default(),
             receivers: peers(group)?.iter().map(|peer| peer.identity).collect(),
@@ -29,20 +32,63 @@ impl Outbox {
             timeout: self.settings.timeout,
             channel: match &self.settings.channel {
                 Some(channel) => Channel::Address(channel.address()),
-                None => Channel::ShuffleWith(self.settings.shuffle),
+                None if mixers.is_empty() => Channel::ShuffleWith(self.settings.shuffle),
+                None => Channel::MixedBy {
+                    settings: self.settings.shuffle,
+                    mixers,
+                },
             },
             timestamp: 0,
         };
         order.check().map_err(Error::input)
     }
 
+    fn check_mixers(&self, group: &[Card]) -> Result<()> {
+        let (mixers, mut seen) = (&self.settings.mixed_by, BTreeSet::new());
+        if mixers.len() > MAX_DEDICATED_MIXERS {
+            return Err(Error::input(format!(
+                "a round has at most {MAX_DEDICATED_MIXERS} mixers, and these are {}; give --mixed-by fewer cards",
+                mixers.len()
+            )));
+        }
+        for card in mixers {
+            let fault = match card.identity() {
+                key if key == self.home.card.identity() => {
+                    "is yourself, from whom the mixers are to hide the pick; choose another"
+                }
+                key if group.iter().any(|receiver| receiver.identity() == key) => {
+                    "is also a possible receiver; choose another, or leave --mixed-by out, and all receivers mix"
+                }
+                key if !seen.insert(key) => "is given twice; give each once",
+                _ => continue,
+            };
+            return Err(Error::input(format!("the mixer {} {fault}", card.name())));
+        }
+        Ok(())
+    }
+
+    /// Who takes part in a new round with these receivers.
+    pub(super) fn parties(&self, group: &[Card]) -> Parties {
+        Parties {
+            receivers: group.into(),
+            mixers: self.settings.mixed_by.clone(),
+        }
+    }
+
     /// A prepared set whose receivers are all there, with their keys and with room for `size` bytes.
     /// A sender that waits goes by those who are online.
     pub(crate) async fn claim_prepared(&self, group: &[Card], size: u64) -> Result<Option<Claim>> {
         loop {
-            let cards = group.to_vec();
-            let Some(claim) = self.in_store(move |store| store.claim(&cards)).await? else {
-                return Ok(None);
+            let wanted = self.parties(group);
+            let claim = match self.in_store(move |store| store.claim(&wanted)).await? {
+                Ok(claim) => claim,
+                Err(0) => return Ok(None),
+                Err(_) => {
+                    tracing::warn!(
+                        "the keys that are prepared for this group had other mixers, so they are not used; `panini list` shows who mixed them, and --mixed-by must name the same"
+                    );
+                    return Ok(None);
+                }
             };
             let id = claim.id;
             let refusals = self.check_receivers(group, Some(id), size).await?;
@@ -93,7 +139,8 @@ impl Outbox {
             Some(_) => Carrier::NYM,
             None => Carrier::Shuffle,
         };
-        let is_over_tor = group.iter().filter_map(Card::address).any(is_through_tor);
+        let parties = self.parties(group);
+        let is_over_tor = parties.all().filter_map(Card::address).any(is_through_tor);
         let mut rounds_left = if is_over_tor { ROUNDS_THROUGH_TOR } else { 1 };
         let preparation = loop {
             let preparation = self
@@ -116,10 +163,13 @@ impl Outbox {
                 self.report(Progress::Outdated(&group[*receiver]));
             }
         }
+        for receiver in &preparation.report.classical {
+            self.report(Progress::Classical(&group[*receiver]));
+        }
         let abort = match (preparation.prepared, preparation.report.outcome) {
             (Some(set), _) => {
                 return self
-                    .in_store(move |store| store.add(id, &group, &set.keys))
+                    .in_store(move |store| store.add(id, &parties, &set.keys))
                     .await;
             }
             (None, outcome) => outcome.err().unwrap_or(Abort::ShuffleFailed),
@@ -128,7 +178,7 @@ impl Outbox {
             // Some may have stored their key.
             self.ask_to_erase(&group, id).await?;
         }
-        Err(self.explain(id, &group, carrier, abort).await)
+        Err(self.explain(id, &parties, carrier, abort).await)
     }
 
     pub(crate) async fn ask_all(

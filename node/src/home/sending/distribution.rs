@@ -129,12 +129,7 @@ impl Outbox {
             },
             earlier,
         );
-        let load = &Load {
-            dispatch,
-            receivers: pending.waiting.len(),
-            sent: Default::default(),
-            is_damaged: Default::default(),
-        };
+        let load = &Load::of(dispatch);
         let retry_limit = &dispatch.retry_limit();
         let attempts: FuturesUnordered<_> = dispatch
             .group

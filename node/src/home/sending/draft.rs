@@ -8,7 +8,7 @@ use panini_protocol::{
     keys::{ContentKey, KeySet},
     owner_key::OwnerKey,
     ratchet::FollowUpKeys,
-    request::{Digest, PeerRequest, RequestKind, SwitchRequest, WrappedKey},
+    request::{self, Digest, PeerRequest, RequestKind, SwitchRequest, WrappedKey},
     secret_sharing,
 };
 
@@ -45,6 +45,24 @@ pub(crate) struct Content {
 pub(crate) struct Share {
     pub(crate) lock: Lock,
     pub(crate) wrapped_keys: Vec<WrappedKey>,
+}
+
+/// All that a deposit shows of a trigger. It opens nothing.
+pub(crate) struct Commitments {
+    /// One for each share.
+    pub(crate) shares: Vec<Digest>,
+    /// The digest of the token, if that follows from the passphrase.
+    pub(crate) token: Option<Digest>,
+}
+
+impl Commitments {
+    pub(crate) fn to(shares: &[Share], token: Option<Digest>) -> Self {
+        let commit = |share: &Share| request::commitment(&share.wrapped_keys);
+        Self {
+            shares: shares.iter().map(commit).collect(),
+            token,
+        }
+    }
 }
 
 /// What a draw leaves to be stored.

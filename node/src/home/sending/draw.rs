@@ -86,6 +86,7 @@ impl Outbox {
         Intent {
             purpose,
             group: group.into(),
+            mixers: self.settings.mixed_by.clone(),
             fingerprint: spooled.encrypted.fingerprint.clone(),
             spool: spooled.spool.path.clone(),
             follows: None,
@@ -149,7 +150,8 @@ impl Outbox {
             return Err(pending.probably_went_out());
         }
         if let Some(round) = self.in_store(move |store| store.claim_round(id)).await? {
-            self.run_round(round, Some(pending), pending.until).await?;
+            self.run_round(round, Some(&dispatch), pending.until)
+                .await?;
         }
         let owner = self.home.owner_key(id)?;
         let dispatch = self

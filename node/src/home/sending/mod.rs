@@ -5,16 +5,18 @@
 //! same bytes to every receiver, for as long as that takes.
 //!
 //! Where receivers are not online together, the message is stored undrawn, and a `waiting_round`
-//! gets the keys.
+//! gets the keys. With dedicated mixers, a switch's body goes out during that round, as `early_deposits`.
 
 mod archive;
 mod collection;
 mod distribution;
 mod draft;
 mod draw;
+mod early_deposits;
 mod failed_round;
 mod message;
 mod outbox;
+mod parties;
 mod pending;
 mod retries;
 mod send;
@@ -25,7 +27,7 @@ mod waiting_round;
 pub(crate) use self::{
     collection::{peers, problems},
     distribution::warn_if_left,
-    draft::{Locks, Share},
+    draft::{Commitments, Locks, Share},
     pending::{Dispatch, Intent, Pending, Plan, Purpose, Replacement, one_keeper},
     retries::{QUIET, RetryLimit},
     store::SenderStore,

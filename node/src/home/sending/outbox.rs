@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     Sender,
-    home::{Error, Home, Result, identity::SEND_LOCK, storage::disk},
+    home::{Card, Error, Home, Result, identity::SEND_LOCK, storage::disk},
     system::{File, blocking},
     transport::{Persistence, RequestClient, tor},
 };
@@ -44,6 +44,11 @@ impl Home {
                 "only the shuffle can wait for receivers: over Nym, a key that arrives while one receiver is online is known to be that one's. Leave out --wait or --network",
             ));
         }
+        if !settings.mixed_by.is_empty() && settings.channel.is_some() {
+            return Err(Error::input(
+                "dedicated mixers take part only in the shuffle; leave out --mixed-by or --network",
+            ));
+        }
         if tor::is_tor_only() && settings.channel.is_some() {
             return Err(Error::input(tor::NO_NYM));
         }
@@ -58,6 +63,8 @@ impl Home {
         }
         let mut sender = Sender::start(self.identity()?, settings.channel.clone())?;
         sender.set_shuffle(settings.shuffle);
+        let mixers = settings.mixed_by.iter().map(Card::peer);
+        sender.set_dedicated_mixers(mixers.collect::<Result<_>>()?);
         sender.set_key_timing(settings.key_timing);
         Ok(Outbox {
             home: self.clone(),

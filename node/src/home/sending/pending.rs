@@ -173,6 +173,8 @@ impl Purpose {
 pub(crate) struct Intent {
     pub(crate) purpose: Purpose,
     pub(crate) group: Vec<Card>,
+    /// The dedicated mixers, if the receivers are not to mix.
+    pub(crate) mixers: Vec<Card>,
     /// The digest of the plaintext.
     pub(crate) fingerprint: SecretBytes,
     /// Where commands that end while this one runs leave word of what they have sent.
@@ -206,10 +208,13 @@ impl Pending {
         }
         let (what, way) = match self.purpose {
             Purpose::Switch(_) => (
-                "deadline, keeper, passphrase, threshold, reminder, switch to replace or number of actual receivers",
+                "deadline, keeper, passphrase, threshold, reminder, switch to replace, choice of mixers or number of actual receivers",
                 format!("`panini erase {id}`"),
             ),
-            _ => ("number of actual receivers", "add --redraw".into()),
+            _ => (
+                "choice of mixers or number of actual receivers",
+                "add --redraw".into(),
+            ),
         };
         Error::input(format!(
             "this message was drawn for this group already, with another {what}; run `panini resume {id}`, or {way} to draw again, which may add readers"

@@ -42,13 +42,23 @@ pub(crate) struct RetryLimit<'a> {
 /// A body that several receivers are sent at once.
 pub(crate) struct Load<'a> {
     pub(super) dispatch: &'a Dispatch,
-    pub(super) receivers: usize,
-    pub(super) sent: AtomicU64,
+    receivers: usize,
+    sent: AtomicU64,
     /// The ciphertext here does not match its checksum, so no retry can help.
     pub(super) is_damaged: AtomicBool,
 }
 
-impl Load<'_> {
+impl<'a> Load<'a> {
+    /// For all who still lack the body.
+    pub(super) fn of(dispatch: &'a Dispatch) -> Self {
+        Self {
+            dispatch,
+            receivers: dispatch.pending.waiting.len(),
+            sent: AtomicU64::default(),
+            is_damaged: AtomicBool::default(),
+        }
+    }
+
     /// Finds out whose fault it is that a receiver has refused the body as damaged.
     async fn check(&self) {
         let (file, body) = (
@@ -114,6 +124,16 @@ impl Outbox {
             self.report(Progress::Waiting {
                 id: retry_limit.id,
                 peers,
+                left: until.time_left(),
+            });
+        }
+    }
+
+    pub(super) fn report_waiting_for_mixers(&self, retry_limit: &RetryLimit<'_>, mixers: &[Card]) {
+        if let Some(until) = retry_limit.until.filter(|_| !mixers.is_empty()) {
+            self.report(Progress::WaitingForMixers {
+                id: retry_limit.id,
+                mixers,
                 left: until.time_left(),
             });
         }

@@ -1,5 +1,7 @@
 //! What a sender can ask for, apart from arming a switch.
 
+use std::time::Duration;
+
 use panini_protocol::AnycastId;
 
 use super::{
@@ -117,7 +119,11 @@ impl Outbox {
         }
         let mut outcome = Ok(());
         for dispatch in dispatches {
-            outcome = outcome.and(self.complete(self.resuming(dispatch)).await.map(drop));
+            let completed = match self.complete(self.resuming(dispatch)).await {
+                Ok(_) => Ok(()),
+                Err(error) => Err(self.after_failed_arming(id, None, error).await),
+            };
+            outcome = outcome.and(completed);
         }
         outcome
     }
@@ -139,15 +145,21 @@ impl Outbox {
             let _lock = switches.keep_unarmed(id)?;
             let was_waiting = store
                 .summary(id)
-                .is_ok_and(|sent| sent.is_some_and(|sent| sent.state == SentState::Waiting));
+                .is_ok_and(|sent| sent.is_some_and(|sent| sent.state == SentState::Waiting))
+                || store.early_deposits(id)?.is_some();
             store
                 .erase_keys(id)?
                 .map(|group| (group, was_waiting))
                 .ok_or_else(|| nothing_of(id))
         });
-        let (group, was_waiting) = group.await?;
-        let answers = self.ask_to_erase(&group, id).await?;
-        let untold = collection::problems(&group, &answers, &[]);
+        let (parties, was_waiting) = group.await?;
+        let everyone = Vec::from_iter(parties.all().cloned());
+        let answers = self.ask_to_erase(&everyone, id).await?;
+        // A mixer has no key, and drops what it has of the round by itself in the end.
+        let untold = collection::problems(&parties.receivers, &answers, &[]);
+        if let Some(held) = self.withdraw_within(id, None, Duration::ZERO).await? {
+            return Err(Error::peer(held));
+        }
         // Nothing was encrypted for the keys of an unfinished round, so whoever keeps one has no secret.
         if !untold.is_empty() && !was_waiting {
             return Err(Error::peer(format!(

@@ -21,6 +21,9 @@ pub struct SendSettings {
     pub channel: Option<Arc<dyn AnonymousChannel>>,
     /// Whether the shuffle's group is open, and how many mix.
     pub shuffle: ShuffleSettings,
+    /// Up to 16 listeners that mix in place of the receivers. The pick then stays secret only if one
+    /// of these is honest. It takes the shuffle, so no `channel`.
+    pub mixed_by: Vec<Card>,
     /// When keys leave for the `channel`.
     pub key_timing: KeyTiming,
     /// A send keeps no key, so nobody can follow it up: not you, and not whoever seizes this home.
@@ -40,6 +43,7 @@ impl Default for SendSettings {
             wait: None,
             channel: None,
             shuffle: ShuffleSettings::default(),
+            mixed_by: Vec::new(),
             key_timing: KeyTiming::default(),
             once: false,
             redraw: false,
@@ -69,6 +73,8 @@ pub enum Progress<'a> {
     /// This receiver knows only the plain shuffle of earlier releases, so the round was one. In that,
     /// a cheat cannot be named.
     Outdated(&'a Card),
+    /// This receiver has an earlier release, so the shuffle's innermost layer has X25519 alone.
+    Classical(&'a Card),
     /// A prepared set of keys is used instead.
     UsingPrepared,
     /// A round that waits for its receivers is on the disk, with the ciphertext if there is one. From
@@ -80,6 +86,15 @@ pub enum Progress<'a> {
         id: AnycastId,
         /// The receivers or keepers.
         peers: &'a [Card],
+        /// How much longer they are waited for.
+        left: Duration,
+    },
+    /// Nothing can go on until one of these dedicated mixers is online.
+    WaitingForMixers {
+        /// The anycast or the switch.
+        id: AnycastId,
+        /// Who they are.
+        mixers: &'a [Card],
         /// How much longer they are waited for.
         left: Duration,
     },

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use futures::{StreamExt, stream::FuturesUnordered};
+use futures::{FutureExt, StreamExt, stream::FuturesUnordered};
 use panini_protocol::{
     Abort, AnycastId, Refusal,
     request::{Answer, PeerRequest, RequestKind},
@@ -13,23 +13,37 @@ use tokio::time::timeout;
 
 use super::{
     outbox::Outbox,
-    pending::Pending,
-    retries::{QUIET, RetryLimit},
+    parties::Parties,
+    pending::{Dispatch, Pending},
+    retries::{Load, QUIET, RetryLimit},
     settings::Progress,
     store::RoundClaim,
 };
 use crate::{
     Carrier,
-    home::{Card, Error, Result, storage::record::Moment},
+    home::{
+        Card, Error, Result,
+        storage::record::{Moment, Text},
+    },
     system::{Random, blocking},
 };
+
+/// What has come of a request to the party at some place.
+enum Returned {
+    /// What it was asked, and its answer or why there is none.
+    Visit(RequestKind, std::result::Result<Answer, String>),
+    /// Its refusal of an early deposit, if it has one.
+    Deposit(Result<Option<Refusal>>),
+}
 
 impl Outbox {
     /// A round for this group that was left unfinished, or else a new one. Says whether it is new.
     pub(super) async fn claim_round(&self, group: &[Card]) -> Result<(RoundClaim, bool)> {
-        let secret = RoundSecret::generate(group.len(), &self.settings.shuffle, &mut Random);
-        let (group, until) = (group.to_vec(), self.end_of_wait());
-        self.in_store(move |store| store.adopt_or_begin_round(&group, &secret, until))
+        let mixers = self.settings.mixed_by.iter().map(Card::identity).collect();
+        let secret = RoundSecret::generate(group.len(), &self.settings.shuffle, &mut Random)
+            .mixed_by(mixers);
+        let (parties, until) = (self.parties(group), self.end_of_wait());
+        self.in_store(move |store| store.adopt_or_begin_round(&parties, &secret, until))
             .await
     }
 
@@ -38,53 +52,90 @@ impl Outbox {
     pub(super) async fn run_round(
         &self,
         claim: RoundClaim,
-        message: Option<&Pending>,
+        dispatch: Option<&Dispatch>,
         until: Option<Moment>,
     ) -> Result<()> {
         let (id, identity) = (claim.id, self.home.identity()?);
-        let (group, mut round, mut replies) = self
+        let (parties, mut round, mut replies) = self
             .in_store(move |store| store.replay_round(id, identity))
             .await?;
+        let message = dispatch.map(|dispatch| &dispatch.pending);
         let size = message.map_or(0, |pending| pending.size);
         let retry_limit = &RetryLimit::new(id, until, &claim.lock);
-        let (mut visits, mut visited, mut absent) =
-            (FuturesUnordered::new(), BTreeSet::new(), String::new());
+        let load = dispatch
+            .filter(|dispatch| dispatch.pending.purpose.is_switch() && !parties.mixers.is_empty())
+            .map(Load::of);
+        let lacks_body = |(_, card): &(usize, &Card)| {
+            let key = Text(card.identity());
+            load.iter()
+                .any(|load| load.dispatch.pending.waiting.contains(&key))
+        };
+        let receivers = parties.receivers.iter().enumerate();
+        let mut undeposited =
+            BTreeSet::from_iter(receivers.filter(lacks_body).map(|(place, _)| place));
+        let (mut requests, mut visited, mut depositing) =
+            (FuturesUnordered::new(), BTreeSet::new(), BTreeSet::new());
+        let (mut absent, mut noted_classical) = (String::new(), false);
         let outcome = loop {
+            if !noted_classical && !round.is_at_first_visits() {
+                noted_classical = true;
+                for place in round.classical() {
+                    self.report(Progress::Classical(parties.card(*place)));
+                }
+            }
             let awaited = round.awaited();
             for place in awaited
                 .iter()
                 .copied()
                 .filter(|place| visited.insert(*place))
             {
-                let (card, size) = (&group[place], round.is_at_first_visits().then_some(size));
-                visits.extend(round.visit(place).map(|request| async move {
+                let is_first = round.is_at_first_visits() && !parties.is_mixer(place);
+                let (card, size) = (parties.card(place), is_first.then_some(size));
+                let visit = |request: PeerRequest| async move {
                     let kind = request.kind.clone();
-                    (
-                        place,
-                        kind,
-                        self.visit(card, request, size, retry_limit).await,
-                    )
-                }));
+                    let answer = self.visit(card, request, size, retry_limit).await;
+                    (place, Returned::Visit(kind, answer))
+                };
+                requests.extend(
+                    round
+                        .visit(place)
+                        .map(|request| visit(request).left_future()),
+                );
             }
             // Once retry_limit has run out, only those who were given up on are left.
-            if awaited.is_empty() || visits.is_empty() {
+            if awaited.is_empty() || requests.len() == depositing.len() {
                 break blocking(move || Ok::<_, Error>(round.finish())).await?;
             }
-            let next = match timeout(QUIET, visits.next()).await {
+            // During the vote, whoever is not awaited has said go, and that reply is on the disk.
+            while let Some(load) = &load
+                && let Some(&place) = undeposited.iter().find(|place| !awaited.contains(place))
+                && let Some(keys) = round.keys_under_vote()
+            {
+                undeposited.remove(&place);
+                depositing.insert(place);
+                let deposit = self.deposit_early(load, parties.card(place), keys);
+                let deposit = deposit.map(move |refusal| (place, Returned::Deposit(refusal)));
+                requests.push(deposit.right_future());
+            }
+            let next = match timeout(QUIET, requests.next()).await {
                 Ok(next) => next,
                 Err(_) => {
-                    let cards: Vec<Card> =
-                        awaited.iter().map(|place| group[*place].clone()).collect();
-                    self.report_waiting(retry_limit, &cards);
-                    // It is only shown, so a full disk need not end the wait.
-                    self.in_store(move |store| store.note_awaited(id, awaited, until))
-                        .await
-                        .ok();
-                    visits.next().await
+                    let needed = depositing.iter().copied().chain(awaited).collect();
+                    self.show_awaited(id, &parties, needed, (retry_limit, until))
+                        .await;
+                    requests.next().await
                 }
             };
-            let Some((place, asked, answer)) = next else {
-                continue;
+            let (place, asked, answer) = match next {
+                Some((place, Returned::Visit(asked, answer))) => (place, asked, answer),
+                Some((receiver, Returned::Deposit(refusal))) => {
+                    depositing.remove(&receiver);
+                    match refusal? {
+                        Some(refusal) => break Err(Abort::Refused { receiver, refusal }),
+                        None => continue,
+                    }
+                }
+                None => continue,
             };
             match answer {
                 // The round has moved on meanwhile, as it does when someone objects.
@@ -109,7 +160,7 @@ impl Outbox {
                     retry_limit.require_wanted()?;
                     absent += &format!(
                         "\n    {}: {}",
-                        group[place].label(),
+                        parties.label(place),
                         other.err().unwrap_or_default()
                     );
                     continue;
@@ -117,19 +168,47 @@ impl Outbox {
             }
             visited.remove(&place);
         };
-        drop(visits);
+        drop(requests);
         match outcome {
             Ok(keys) => self.in_store(move |store| store.end_round(id, &keys)).await,
             Err(Abort::Silent { .. }) if !absent.is_empty() => Err(Error::peer(format!(
-                "nothing was sent yet, because these receivers have not taken their step. What the others did is kept: `panini resume {id} --wait 7d` goes on, and `panini erase {id}` cancels it{absent}"
+                "nothing was sent yet, because these have not taken their step. What the others did is kept: `panini resume {id} --wait 7d` goes on, and `panini erase {id}` cancels it{absent}"
             ))),
             // The receivers' keys are in use, so none is told to erase.
             Err(Abort::Refused {
                 refusal: Refusal::Spent,
                 ..
             }) => Err(self.leave_spent_round(id, message.cloned()).await?),
-            Err(abort) => Err(self.abandon_round(id, &group, abort).await?),
+            Err(Abort::Refused { receiver, .. } | Abort::BadMessage { receiver, .. })
+                if parties.is_mixer(receiver)
+                    && self.has_a_receiver_voted(id, &parties).await? =>
+            {
+                Err(self.leave_spent_round(id, message.cloned()).await?)
+            }
+            Err(abort) => Err(self.abandon_round(id, &parties, abort).await?),
         }
+    }
+
+    /// Tells the user, and `panini list`, who must come online.
+    async fn show_awaited(
+        &self,
+        id: AnycastId,
+        parties: &Parties,
+        places: BTreeSet<usize>,
+        (retry_limit, until): (&RetryLimit<'_>, Option<Moment>),
+    ) {
+        let cards = |is_mixer: bool| {
+            let places = places
+                .iter()
+                .filter(|place| parties.is_mixer(**place) == is_mixer);
+            Vec::from_iter(places.map(|place| parties.card(*place).clone()))
+        };
+        self.report_waiting(retry_limit, &cards(false));
+        self.report_waiting_for_mixers(retry_limit, &cards(true));
+        // It is only shown, so a full disk need not end the wait.
+        self.in_store(move |store| store.note_awaited(id, Vec::from_iter(places), until))
+            .await
+            .ok();
     }
 
     async fn visit(
@@ -149,12 +228,22 @@ impl Outbox {
             .await
     }
 
-    /// A receiver has finished this round with another copy of this home.
+    /// A mixer's steps come before any vote. So if a receiver has a key already, this home was restored,
+    /// and a mixer that has forgotten the round or lies must not bring about a second draw.
+    async fn has_a_receiver_voted(&self, id: AnycastId, parties: &Parties) -> Result<bool> {
+        let check = PeerRequest::about(id, RequestKind::Check { size: 0 });
+        let answers = self.ask_all(&parties.receivers, check).await?;
+        let has_voted =
+            |answer| matches!(answer, Ok(Answer::Done | Answer::Refused(Refusal::Spent)));
+        Ok(answers.into_iter().any(has_voted))
+    }
+
+    /// A receiver or a mixer has finished this round with another copy of this home.
     async fn leave_spent_round(&self, id: AnycastId, message: Option<Pending>) -> Result<Error> {
         let Some(pending) = message else {
             self.in_store(move |store| store.forget(id)).await?;
             return Ok(Error::peer(format!(
-                "a receiver has finished round {id} already, so this home may have been restored from a backup; prepare again"
+                "a receiver or a mixer has finished round {id} already, so this home may have been restored from a backup; prepare again"
             )));
         };
         self.in_store(move |store| {
@@ -166,11 +255,12 @@ impl Outbox {
     }
 
     /// Clears a failed round away, and returns what to tell the user.
-    async fn abandon_round(&self, id: AnycastId, group: &[Card], abort: Abort) -> Result<Error> {
+    async fn abandon_round(&self, id: AnycastId, parties: &Parties, abort: Abort) -> Result<Error> {
         // The evidence comes first: after a crash, the stored replies give it again.
-        let error = self.explain(id, group, Carrier::Shuffle, abort).await;
-        self.in_store(move |store| store.forget(id)).await?;
-        self.ask_to_erase(group, id).await?;
+        let error = self.explain(id, parties, Carrier::Shuffle, abort).await;
+        self.in_store(move |store| store.abandon(id)).await?;
+        self.ask_to_erase(&Vec::from_iter(parties.all().cloned()), id)
+            .await?;
         Ok(error)
     }
 

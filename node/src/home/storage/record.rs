@@ -13,7 +13,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de::DeserializeOwn
 use super::{disk, secret_file::checksum};
 use crate::system::{self, Birthmark};
 
-const LATEST_FORMAT: u32 = 3;
+const LATEST_FORMAT: u32 = 4;
 
 /// From the time in a record to the birth of its file, at most.
 const WRITING_TAKES: Duration = Duration::from_secs(10);

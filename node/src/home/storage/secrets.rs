@@ -11,18 +11,26 @@ use panini_protocol::{
 use super::{disk, secret_file};
 use crate::system::Random;
 
+/// Reads the home's sealing key as it is stored now.
+type StoredSealingKey = Arc<dyn Fn() -> Option<SealingKey> + Send + Sync>;
+
 #[derive(Clone, Default)]
 pub(crate) struct Secrets {
     /// Absent in a home without a passphrase.
     pub(crate) sealing: Option<SealingKey>,
     /// Absent until the passphrase is given.
     pub(crate) unsealing: Option<Arc<UnsealingKey>>,
+    /// Present while `sealing` is classical. A sealed listener runs for months, and must follow when
+    /// another command moves the home to its hybrid key.
+    pub(crate) stored_key: Option<StoredSealingKey>,
 }
 
 impl Secrets {
     /// A secret as it is stored. `label` stays in the clear beside it.
     pub(crate) fn seal(&self, label: &[u8], secret: &[u8]) -> io::Result<SecretBytes> {
-        let Some(key) = &self.sealing else {
+        let newer = self.stored_key.as_ref().and_then(|read| read());
+        let newer = newer.filter(SealingKey::is_hybrid);
+        let Some(key) = newer.as_ref().or(self.sealing.as_ref()) else {
             return Ok(secret.to_vec().into());
         };
         let sealed = key.seal(label, secret, &mut Random);
@@ -64,7 +72,8 @@ impl Secrets {
             .transpose()
     }
 
-    /// Seals a file that was written before the home had a passphrase. The caller holds its lock.
+    /// Seals a file that was written before the home had a passphrase. With the passphrase, it also
+    /// seals a classical one anew. The caller holds its lock.
     pub(crate) fn seal_file(
         &self,
         path: &Path,
@@ -74,13 +83,18 @@ impl Secrets {
         let Some(stored) = disk::unless_damaged(secret_file::read(path))? else {
             return Ok(());
         };
-        match stored {
-            Some(secret) if Envelope::parse(&secret).is_none() => {
-                secret_file::write(path, &self.seal(&label(&secret), &secret)?)
-            }
-            Some(_) => Ok(()),
-            // Part of it may be left, where shredding was cut short.
-            None => disk::shred(path).map(drop),
-        }
+        // Part of it may be left, where shredding was cut short.
+        let Some(stored) = stored else {
+            return disk::shred(path).map(drop);
+        };
+        let sealed = match (Envelope::parse(&stored), &self.unsealing) {
+            (None, _) => self.seal(&label(&stored), &stored)?,
+            (Some(envelope), Some(key)) if !envelope.is_hybrid() => match key.unseal(&envelope) {
+                Some(secret) => self.seal(envelope.label, &secret)?,
+                None => return Ok(()),
+            },
+            (Some(_), _) => return Ok(()),
+        };
+        secret_file::write(path, &sealed)
     }
 }

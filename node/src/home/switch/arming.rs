@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use panini_protocol::{
     AnycastId, PublicIdentity,
-    request::{self, RequestKind, Standing, TokenLock},
+    request::{Digest, RequestKind, Standing, TokenLock},
 };
 use rand::Rng;
 
@@ -17,7 +17,10 @@ use super::{
 use crate::{
     home::{
         Card, Error, Result,
-        sending::{Dispatch, Locks, Message, Outbox, Plan, Progress, Purpose, Share, warn_if_left},
+        sending::{
+            Commitments, Dispatch, Locks, Message, Outbox, Pending, Plan, Progress, Purpose,
+            warn_if_left,
+        },
         storage::record::{Hex, Text},
     },
     system::{Random, blocking},
@@ -108,7 +111,13 @@ impl Outbox {
                 .await?
             }
         };
-        self.complete(dispatch).await
+        let id = dispatch.pending.anycast.0;
+        match self.complete(dispatch).await {
+            Err(error) => Err(self
+                .after_failed_arming(id, Some(&switch.passphrase), error)
+                .await),
+            armed => armed,
+        }
     }
 
     pub(crate) async fn complete_arming(&self, dispatch: &Dispatch, plan: &Plan) -> Result<()> {
@@ -117,13 +126,11 @@ impl Outbox {
         let (shares, digest) = self
             .in_store(move |store| store.shares(&pending, &own))
             .await?;
-        let owner = self.home.owner_key(id)?;
-        let lock = plan
-            .has_token
-            .then(|| owner.lock(digest.unwrap_or_else(|| owner.token().digest())));
+        let lock = self.token_lock(id, plan, digest)?;
         // Once the trigger may have been handed over, every receiver has had the body.
         if !blocking(move || switches.may_have_left(id)).await? {
-            self.deposit(dispatch, plan, &shares, lock).await?;
+            self.deposit(dispatch, plan, &Commitments::to(&shares, digest))
+                .await?;
         }
         let standing = self.hand_over(dispatch, plan, shares, lock).await?;
         let pending = dispatch.pending.clone();
@@ -153,24 +160,31 @@ impl Outbox {
         )))
     }
 
-    async fn deposit(
+    /// `digest` is that of the token which follows from the passphrase, if there is one.
+    fn token_lock(
         &self,
-        dispatch: &Dispatch,
+        id: AnycastId,
         plan: &Plan,
-        shares: &[Share],
-        lock: Option<TokenLock>,
-    ) -> Result<()> {
+        digest: Option<Digest>,
+    ) -> Result<Option<TokenLock>> {
+        let owner = self.home.owner_key(id)?;
+        Ok(plan
+            .has_token
+            .then(|| owner.lock(digest.unwrap_or_else(|| owner.token().digest()))))
+    }
+
+    /// What leaves the body with a receiver, and what one of an earlier release gets instead.
+    pub(crate) fn deposit_request(
+        &self,
+        pending: &Pending,
+        plan: &Plan,
+        commitments: &Commitments,
+    ) -> Result<(RequestKind, Option<RequestKind>)> {
         let holders = keeper_keys(plan)
             .into_iter()
             .chain([self.home.card.identity()]);
-        let keepers: Vec<_> = holders
-            .zip(
-                shares
-                    .iter()
-                    .map(|share| request::commitment(&share.wrapped_keys)),
-            )
-            .collect();
-        let body = dispatch.pending.body();
+        let keepers: Vec<_> = holders.zip(commitments.shares.iter().copied()).collect();
+        let body = pending.body();
         let deposit = match keepers[..] {
             [(keeper, commitment)] => RequestKind::Deposit {
                 body,
@@ -183,18 +197,29 @@ impl Outbox {
                 keepers: keepers.clone(),
             },
         };
-        let (kind, earlier) = match lock {
-            Some(lock) => (
-                RequestKind::LockedDeposit {
-                    body,
-                    threshold: plan.threshold,
-                    keepers,
-                    lock,
-                },
-                Some(deposit),
-            ),
-            None => (deposit, None),
-        };
+        Ok(
+            match self.token_lock(pending.anycast.0, plan, commitments.token)? {
+                Some(lock) => (
+                    RequestKind::LockedDeposit {
+                        body,
+                        threshold: plan.threshold,
+                        keepers,
+                        lock,
+                    },
+                    Some(deposit),
+                ),
+                None => (deposit, None),
+            },
+        )
+    }
+
+    async fn deposit(
+        &self,
+        dispatch: &Dispatch,
+        plan: &Plan,
+        commitments: &Commitments,
+    ) -> Result<()> {
+        let (kind, earlier) = self.deposit_request(&dispatch.pending, plan, commitments)?;
         let missed = self.distribute(dispatch, kind, earlier).await?.missed;
         if missed.is_empty() {
             return Ok(());

@@ -40,6 +40,7 @@ mod switches;
 mod threshold;
 mod unasked;
 mod verdict;
+mod withdrawing;
 
 pub use self::{
     discovery::Discovery,

@@ -49,6 +49,12 @@ impl Backup {
             .any(|(name, _)| name.contains(part) && name.ends_with(".json") && !is_foreign(name))
     }
 
+    /// Whether it has a file whose path has this in it.
+    #[cfg(feature = "testbed")]
+    pub fn has_file(&self, part: &str) -> bool {
+        self.nodes.iter().any(|(name, _)| name.contains(part))
+    }
+
     /// Copying files gives them new birthmarks. A snapshot of the whole disk does not.
     pub fn put_back(&self, disk: &mut Disk, world: &World, is_snapshot: bool) {
         disk.commit(HOME);

@@ -1,6 +1,7 @@
 //! A simulated machine, and a process on it. The process is the [`System`] of the code that it runs.
 
 use std::{
+    collections::BTreeMap,
     io,
     sync::{Arc, LazyLock, Mutex, Weak},
     task::{Context, Poll, Waker},
@@ -29,6 +30,9 @@ pub const PASSPHRASE: &str = "a simulated passphrase";
 pub const NEW_PASSPHRASE: &str = "another simulated passphrase";
 /// What a switch's passphrase is changed to.
 pub const LATER_PASSPHRASE: &str = "a later simulated passphrase";
+
+/// That of the homes in `tests/fixtures`.
+pub const FIXTURES_PASSPHRASE: &str = "a public test passphrase";
 
 /// What happens at a chosen write to the disk, in its place.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -299,7 +303,15 @@ impl System for Process {
     }
 
     /// Argon2 would take most of a history's time, so it is run once for all of them.
-    fn stretch(&self, passphrase: &[u8], _: &Salt, _: Guard) -> Option<Proof> {
+    fn stretch(&self, passphrase: &[u8], salt: &Salt, guard: Guard) -> Option<Proof> {
+        static OF_FIXTURES: Mutex<BTreeMap<Salt, Option<Proof>>> = Mutex::new(BTreeMap::new());
+        if passphrase == FIXTURES_PASSPHRASE.as_bytes() {
+            let stretch = || Proof::stretch(passphrase, salt, guard);
+            return lock(&OF_FIXTURES)
+                .entry(*salt)
+                .or_insert_with(stretch)
+                .clone();
+        }
         static PROOFS: LazyLock<[(&str, Option<Proof>); 3]> = LazyLock::new(|| {
             [PASSPHRASE, NEW_PASSPHRASE, LATER_PASSPHRASE]
                 .map(|known| (known, Proof::derive(known.as_bytes(), &[0; 16])))

@@ -9,6 +9,7 @@
 mod assumptions;
 mod backups;
 mod changes;
+mod classical_homes;
 mod disk;
 mod faults;
 mod files;
@@ -16,7 +17,11 @@ mod group;
 mod hostile_sends;
 mod hostile_switches;
 mod liar;
+#[cfg(feature = "testbed")]
+mod lying_mixer;
 mod machine;
+#[cfg(feature = "testbed")]
+mod mixers;
 mod network;
 mod party;
 mod passphrases;
@@ -37,7 +42,7 @@ use std::{
     thread,
 };
 
-use self::world::World;
+use self::{machine::Trap, world::World};
 
 /// What CI runs.
 const QUICK: Range<u64> = 0..1000;
@@ -74,7 +79,18 @@ fn play(seed: u64, history: impl AsyncFnOnce(&Arc<World>)) -> Result<Vec<String>
 
 #[test]
 fn the_five_promises_hold() {
-    let seeds = std::env::var("PANINI_SEEDS").map_or(QUICK, |text| match text.split_once("..") {
+    run_all(QUICK, run);
+}
+
+#[cfg(feature = "testbed")]
+#[test]
+fn the_promises_hold_with_mixers_that_crash_lie_or_are_restored() {
+    run_all(0..150, |seed| play(seed, mixers::history));
+}
+
+/// Runs the histories that `PANINI_SEEDS` names, or else the `usual` ones, and counts what happened.
+fn run_all(usual: Range<u64>, run: fn(u64) -> Result<Vec<String>, Vec<String>>) {
+    let seeds = std::env::var("PANINI_SEEDS").map_or(usual, |text| match text.split_once("..") {
         Some((first, end)) => first.parse().unwrap()..end.parse().unwrap(),
         None => text.parse().map(|seed| seed..seed + 1).unwrap(),
     });
@@ -118,6 +134,22 @@ fn a_disarming_that_only_a_receiver_heard_is_not_shown_as_armed() {
             switches::broken_off_disarming(world, writes).await
         });
         history.unwrap_or_else(|log| panic!("{}", log.join("\n")));
+    }
+}
+
+#[test]
+fn a_crash_at_any_write_of_the_move_to_a_hybrid_key_loses_nothing() {
+    for trap in [Trap::Kill, Trap::PowerCut, Trap::DiskError] {
+        let crashes_at = |writes: &u32| {
+            let mut has_crashed = false;
+            let history = play((*writes).into(), async |world| {
+                has_crashed = classical_homes::crash_at(world, *writes, trap).await;
+            });
+            history.unwrap_or_else(|log| panic!("{}", log.join("\n")));
+            has_crashed
+        };
+        let writes = (0..).take_while(crashes_at).count();
+        assert!(writes > 20, "{writes}");
     }
 }
 

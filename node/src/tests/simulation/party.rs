@@ -35,6 +35,8 @@ pub struct Party {
     pub home: RefCell<Home>,
     /// Its sends wait this long for others.
     pub wait: Cell<Option<Duration>>,
+    /// Its sends are mixed by these.
+    pub mixed_by: RefCell<Vec<Rc<Party>>>,
     pub inbox: &'static str,
     service: Service,
     running: RefCell<Option<Arc<Process>>>,
@@ -68,6 +70,7 @@ impl Party {
             running: RefCell::default(),
             moves: Cell::new(1),
             wait: Cell::default(),
+            mixed_by: RefCell::default(),
         });
         party.keep_running();
         tokio::task::yield_now().await;
@@ -114,6 +117,12 @@ impl Party {
             timeout: Duration::from_secs(3),
             retry_for: self.machine.world.up_to(2),
             wait: self.wait.get(),
+            mixed_by: self
+                .mixed_by
+                .borrow()
+                .iter()
+                .map(|party| party.card())
+                .collect(),
             progress: Arc::new(move |progress| {
                 if let Progress::Succeeded { id, .. } = progress {
                     process.world.note("it says that it has succeeded");

@@ -18,17 +18,17 @@ use crate::home::{Card, Home, Keeper, Standing};
 /// How far a time that is shown may be from the true one: a tick, a pause and a few dials.
 const TOLERANCE: Duration = Duration::from_secs(2);
 
-struct Story {
-    group: Group,
+pub struct Story {
+    pub group: Group,
     /// Whoever holds the trigger, which may be the owner.
-    keeper: Rc<Party>,
-    parties: Vec<Rc<Party>>,
-    period: Duration,
+    pub keeper: Rc<Party>,
+    pub parties: Vec<Rc<Party>>,
+    pub period: Duration,
     /// The true time before which it must not fire.
     safe_until: Cell<Duration>,
 }
 
-async fn cast(world: &Arc<World>, has_keeper: bool) -> Story {
+pub async fn cast(world: &Arc<World>, has_keeper: bool) -> Story {
     let service = if has_keeper {
         Service::None
     } else {
@@ -163,7 +163,7 @@ impl Story {
         self.parties.iter().map(|party| party.card()).collect()
     }
 
-    async fn check_in(&self, id: AnycastId) -> Result<Standing, String> {
+    pub async fn check_in(&self, id: AnycastId) -> Result<Standing, String> {
         let (world, began) = (self.world(), self.world().now());
         let check_in = async |home: Home| {
             home.switches()
@@ -208,7 +208,7 @@ impl Story {
     }
 
     /// All is well again. The switch must do what `status` says, and nothing else.
-    async fn end(&self, id: AnycastId, is_disarmed: bool) {
+    pub async fn end(&self, id: AnycastId, is_disarmed: bool) {
         let (world, group) = (self.world(), &self.group);
         if world.one_in(3) {
             let reached = self.check_in(id).await;

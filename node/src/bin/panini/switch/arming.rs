@@ -31,10 +31,12 @@ pub(super) async fn arm(
     output: Output,
 ) -> Outcome {
     if arguments.message_file.is_none() && !arguments.rehearsal {
-        arguments.message_file = Some(last_value(
-            &mut arguments.keeper,
-            arguments.threshold.is_some(),
-        )?);
+        arguments.message_file = Some(
+            match inputs::after_mixers(&mut arguments.collection.mixed_by) {
+                Some(file) => file,
+                None => last_value(&mut arguments.keeper, arguments.threshold.is_some())?,
+            },
+        );
     }
     let old = arguments
         .replace
@@ -158,12 +160,8 @@ fn checked_inputs<'a>(
         arguments.new_passphrase_file.as_deref(),
     );
     let mut others = vec![("--to", arguments.to.as_deref())];
-    others.extend(
-        arguments
-            .keeper
-            .iter()
-            .map(|given| ("--keeper", Some(&**given))),
-    );
+    others.extend(inputs::each("--keeper", &arguments.keeper));
+    others.extend(inputs::each("--mixed-by", &arguments.collection.mixed_by));
     others.push(("the message", message_file));
     for source in [
         has_keeper.then(|| passphrase::source(files.general)),
@@ -296,9 +294,5 @@ fn last_value(keepers: &mut Vec<PathBuf>, has_threshold: bool) -> Outcome<PathBu
     keepers
         .pop()
         .filter(|last| !(keepers.is_empty() || is_one_of_several && inputs::holds_cards(last)))
-        .ok_or_else(|| {
-            Failure::bad_input(
-                "the message file is missing; name it last, after -- if it is a file of cards",
-            )
-        })
+        .ok_or_else(inputs::no_message)
 }

@@ -12,6 +12,7 @@ use super::{
     tending::{
         Tending, is_mistyped, is_refused, pause, tell_if_enough, too_late, wrong_passphrase,
     },
+    withdrawing::{never_armed, withdraw},
 };
 use crate::{
     arguments::Tend,
@@ -26,6 +27,9 @@ pub(super) async fn disarm(
     passphrase_file: Option<&Path>,
     output: Output,
 ) -> Outcome {
+    if let Some(id) = never_armed(&home, &arguments)? {
+        return withdraw(home, id, &arguments, wait, passphrase_file, output).await;
+    }
     let mut tending =
         Tending::begin(home, &arguments, None, passphrase_file, takes_passphrase).await?;
     // Which switch is meant may depend on those that only the keepers know.

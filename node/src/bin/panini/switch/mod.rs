@@ -10,6 +10,7 @@ mod replacing;
 mod strays;
 mod tending;
 mod warnings;
+mod withdrawing;
 
 use std::path::Path;
 

@@ -8,16 +8,17 @@ use panini_protocol::{
 
 use super::{
     duplicates::stored_form,
-    layout::{DRAWN, PENDING, PREPARED, SenderStore, WENT_OUT, erased},
+    layout::{DRAWN, EARLY_DEPOSITS, PENDING, PREPARED, SenderStore, WENT_OUT, erased},
     rounds::RoundClaim,
     state::{Sent, SentState},
 };
 use crate::{
     home::{
-        Card, Result,
+        Result,
         sending::{
-            draft::{Content, Draft, Locks, Share, read_trigger},
+            draft::{Commitments, Content, Draft, Locks, Share, read_trigger},
             message::Spool,
+            parties::Parties,
             pending::{Dispatch, Intent, Pending, Purpose, is_same_group},
         },
         storage::{disk, record, secret_file},
@@ -40,33 +41,38 @@ pub(crate) struct Unsent {
 }
 
 impl SenderStore {
-    pub(crate) fn add(&self, id: AnycastId, group: &[Card], keys: &KeySet) -> io::Result<Claim> {
+    pub(crate) fn add(&self, id: AnycastId, parties: &Parties, keys: &KeySet) -> io::Result<Claim> {
         let _lock = self.lock()?;
         disk::make_folder(&self.folder(id))?;
-        self.write_group(id, group)?;
+        self.write_group(id, &parties.receivers, &parties.mixers)?;
         let path = self.folder(id).join(PREPARED);
         self.0.secrets.write(&path, &keys.to_bytes())?;
         let _lock = disk::claim(&path)?.ok_or_else(|| disk::damaged(&path))?;
         Ok(Claim { id, _lock })
     }
 
-    pub(crate) fn claim(&self, group: &[Card]) -> io::Result<Option<Claim>> {
-        let _lock = self.lock()?;
+    /// A set is only as good as whoever mixed it, so one of other mixers is left alone. Says how
+    /// many of those there are, if there is none to take.
+    pub(crate) fn claim(&self, wanted: &Parties) -> io::Result<std::result::Result<Claim, usize>> {
+        let (_lock, mut of_others) = (self.lock()?, 0);
         for Sent {
             id,
             receivers,
+            mixers,
             state,
             ..
         } in self.settle_active()?
         {
-            if state == SentState::Prepared
-                && is_same_group(&receivers, group)
-                && let Some(_lock) = disk::claim(&self.folder(id).join(PREPARED))?
-            {
-                return Ok(Some(Claim { id, _lock }));
+            if state != SentState::Prepared || !is_same_group(&receivers, &wanted.receivers) {
+                continue;
+            }
+            if !is_same_group(&mixers, &wanted.mixers) {
+                of_others += 1;
+            } else if let Some(_lock) = disk::claim(&self.folder(id).join(PREPARED))? {
+                return Ok(Ok(Claim { id, _lock }));
             }
         }
-        Ok(None)
+        Ok(Err(of_others))
     }
 
     /// Spends a set on a draw for the message.
@@ -85,7 +91,7 @@ impl SenderStore {
             self.prepared(claim.id, intent.group.len())?,
             owner,
         );
-        self.write_group(claim.id, &intent.group)?;
+        self.write_group(claim.id, &intent.group, &intent.mixers)?;
         self.write_draw(&draft)?;
         let dispatch = self.commit(draft.pending, &intent, spool)?;
         disk::shred(&self.folder(claim.id).join(PREPARED))?;
@@ -127,11 +133,31 @@ impl SenderStore {
         record::write(&self.file(&draft.pending, "json"), &draft.pending)?;
         disk::shred(&self.file(&draft.pending, "content"))?;
         disk::shred(&self.folder(id).join(PREPARED))?;
+        if self.early_deposits(id)?.is_some() {
+            disk::shred(&self.folder(id).join(EARLY_DEPOSITS))?;
+        }
         Ok(Dispatch {
             pending: draft.pending,
             group,
             ciphertext,
         })
+    }
+
+    /// The commitments that [`Self::draw_queued`] will arrive at with these keys. It stores nothing.
+    pub(crate) fn foresee_commitments(
+        &self,
+        pending: &Pending,
+        keys: KeySet,
+        owner: &OwnerKey,
+        own: &PublicIdentity,
+    ) -> io::Result<Commitments> {
+        let draft = Draft::draw(pending.clone(), &self.content(pending)?, keys, owner);
+        let shares = draft
+            .trigger
+            .and_then(|trigger| read_trigger(&trigger, own));
+        let (shares, token) =
+            shares.ok_or_else(|| disk::damaged(&self.file(pending, "content")))?;
+        Ok(Commitments::to(&shares, token))
     }
 
     /// The distribution as it is stored now, which may be with newer cards.

@@ -10,7 +10,10 @@ use super::{
 };
 use crate::home::{
     Card, Error, Result,
-    sending::pending::{Dispatch, Intent, Pending, Purpose, groups_overlap, is_same_group},
+    sending::{
+        parties::Parties,
+        pending::{Dispatch, Intent, Pending, Purpose, groups_overlap, is_same_group},
+    },
     storage::{
         disk,
         record::{self, Moment},
@@ -27,8 +30,8 @@ pub(super) fn stored_form(fingerprint: &[u8]) -> SecretBytes {
 /// What a home holds of a message's earlier tries, to any of the same receivers.
 #[derive(Default)]
 pub(super) struct EarlierTries {
-    /// Those of the same kind, each with its group.
-    pub(super) unfinished: Vec<(Pending, Vec<Card>)>,
+    /// Those of the same kind, each with its parties.
+    pub(super) unfinished: Vec<(Pending, Parties)>,
     /// Those that went out, and then failed.
     pub(super) went_out: Vec<AnycastId>,
     /// Those that are damaged, and may be of this message.
@@ -44,7 +47,8 @@ impl SenderStore {
             return Ok(None);
         };
         let id = earlier.anycast.0;
-        self.update_cards_locked(id, &[&intent.group[..], &intent.purpose.keepers()].concat())?;
+        let cards = [&intent.group[..], &intent.mixers, &intent.purpose.keepers()].concat();
+        self.update_cards_locked(id, &cards)?;
         let updated = self
             .pending(id)?
             .into_iter()
@@ -129,15 +133,17 @@ impl SenderStore {
             went_out,
             damaged,
         } = self.earlier_tries(intent)?;
-        let is_exact = |(pending, group): &(Pending, Vec<Card>)| {
-            is_same_group(group, &intent.group) && pending.purpose.has_terms_of(&intent.purpose)
+        let is_exact = |(pending, parties): &(Pending, Parties)| {
+            is_same_group(&parties.receivers, &intent.group)
+                && (intent.follows.is_some() || is_same_group(&parties.mixers, &intent.mixers))
+                && pending.purpose.has_terms_of(&intent.purpose)
         };
         if let Some(exact) = unfinished.iter().position(is_exact) {
             return Ok(Some(unfinished.swap_remove(exact).0));
         }
         match (unfinished.first(), went_out.first()) {
-            (Some((pending, group)), _)
-                if is_same_group(group, &intent.group) || pending.undrawn.is_some() =>
+            (Some((pending, parties)), _)
+                if is_same_group(&parties.receivers, &intent.group) || pending.undrawn.is_some() =>
             {
                 Err(pending.has_other_terms())
             }
@@ -186,7 +192,10 @@ impl SenderStore {
                     (_, Some(pending))
                         if discriminant(&pending.purpose) != discriminant(&intent.purpose) => {}
                     (Some(true), Some(pending)) if sent.state != SentState::Damaged => {
-                        tries.unfinished.push((pending, sent.receivers.clone()))
+                        let (receivers, mixers) = (sent.receivers.clone(), sent.mixers.clone());
+                        tries
+                            .unfinished
+                            .push((pending, Parties { receivers, mixers }))
                     }
                     _ => tries.damaged.push(sent.id),
                 }

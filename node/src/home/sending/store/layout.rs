@@ -13,7 +13,10 @@ use serde::{Deserialize, Serialize};
 use crate::{
     home::{
         Card, Home,
-        sending::pending::{Pending, Purpose},
+        sending::{
+            parties::Parties,
+            pending::{Pending, Purpose},
+        },
         storage::{
             StoreFolder, disk,
             record::{self, Record, Text},
@@ -30,6 +33,9 @@ pub(super) const PENDING: &str = "pending";
 /// The fingerprint of a message that went out, and that some receiver then refused.
 pub(super) const WENT_OUT: &str = "went-out.fingerprint";
 
+/// Who has been given a switch's body before its round ended.
+pub(super) const EARLY_DEPOSITS: &str = "deposits.json";
+
 /// The folder of a round that waits for its receivers, and the secret in it.
 pub(super) const ROUND: &str = "round";
 pub(super) const ROUND_SECRET: &str = "round/secret";
@@ -44,16 +50,23 @@ pub(crate) struct SenderStore(
 #[derive(Serialize, Deserialize)]
 struct Group {
     receivers: Vec<Text<Card>>,
+    /// The dedicated mixers of the round that gives its keys.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    mixers: Vec<Text<Card>>,
 }
 
-impl Record for Group {}
+impl Record for Group {
+    fn format(&self) -> u32 {
+        if self.mixers.is_empty() { 1 } else { 4 }
+    }
+}
 
 impl SenderStore {
     pub(crate) fn of(home: &Home) -> Self {
         Self(home.store_folder("sender"), Arc::default())
     }
 
-    /// Takes newer cards for an anycast's receivers and its keeper. Returns the keys that it found.
+    /// Takes newer cards for an anycast's receivers, mixers and keepers. Returns the keys that it found.
     pub(crate) fn update_cards(
         &self,
         id: AnycastId,
@@ -74,17 +87,21 @@ impl SenderStore {
             found.extend(card.update_from(cards).then(|| card.identity()));
             *card != before
         };
-        let mut group = disk::unless_damaged(self.group(id))?
+        let Parties {
+            mut receivers,
+            mut mixers,
+        } = disk::unless_damaged(self.parties(id))?
             .flatten()
             .unwrap_or_default();
-        if group
+        if receivers
             .iter_mut()
+            .chain(&mut mixers)
             .map(&mut has_changed)
             .filter(|changed| *changed)
             .count()
             > 0
         {
-            self.write_group(id, &group)?;
+            self.write_group(id, &receivers, &mixers)?;
         }
         for mut pending in self.pending(id)? {
             if let Purpose::Switch(plan) = &mut pending.purpose
@@ -100,7 +117,7 @@ impl SenderStore {
         Ok(found)
     }
 
-    /// The cards that are stored now for these receivers or keepers of the anycast.
+    /// The cards that are stored now for these receivers, mixers or keepers of the anycast.
     pub(crate) fn newest_cards(
         &self,
         id: AnycastId,
@@ -117,19 +134,15 @@ impl SenderStore {
             .pending(id)?
             .into_iter()
             .flat_map(|pending| pending.purpose.keepers());
-        let stored: Vec<Card> = self
-            .group(id)?
-            .into_iter()
-            .flatten()
-            .chain(keepers)
-            .collect();
+        let parties = self.parties(id)?.unwrap_or_default();
+        let stored: Vec<Card> = parties.all().cloned().chain(keepers).collect();
         cards
             .iter_mut()
             .for_each(|card| _ = card.update_from(&stored));
         Ok(cards)
     }
 
-    /// Seals the secrets that were written before the home had a passphrase.
+    /// Seals the secrets that were written before the home had a passphrase, or its hybrid key.
     pub(crate) fn seal_all(&self) -> io::Result<()> {
         let _lock = self.lock()?;
         for sent in self.settle_all()? {
@@ -149,13 +162,27 @@ impl SenderStore {
     }
 
     pub(super) fn group(&self, id: AnycastId) -> io::Result<Option<Vec<Card>>> {
-        let group: Option<Group> = record::read(&self.folder(id).join(GROUP))?;
-        Ok(group.map(|group| group.receivers.into_iter().map(|card| card.0).collect()))
+        Ok(self.parties(id)?.map(|parties| parties.receivers))
     }
 
-    pub(super) fn write_group(&self, id: AnycastId, group: &[Card]) -> io::Result<()> {
-        let receivers = group.iter().cloned().map(Text).collect();
-        record::write(&self.folder(id).join(GROUP), &Group { receivers })
+    pub(crate) fn parties(&self, id: AnycastId) -> io::Result<Option<Parties>> {
+        let group: Option<Group> = record::read(&self.folder(id).join(GROUP))?;
+        let cards = |stored: Vec<Text<Card>>| stored.into_iter().map(|card| card.0).collect();
+        Ok(group.map(|group| Parties {
+            receivers: cards(group.receivers),
+            mixers: cards(group.mixers),
+        }))
+    }
+
+    pub(super) fn write_group(
+        &self,
+        id: AnycastId,
+        group: &[Card],
+        mixers: &[Card],
+    ) -> io::Result<()> {
+        let [receivers, mixers] =
+            [group, mixers].map(|cards| cards.iter().cloned().map(Text).collect());
+        record::write(&self.folder(id).join(GROUP), &Group { receivers, mixers })
     }
 
     pub(super) fn file(&self, pending: &Pending, extension: &str) -> PathBuf {

@@ -6,6 +6,7 @@
 
 mod draws;
 mod duplicates;
+mod early_deposits;
 mod follow_ups;
 mod layout;
 mod overlaps;

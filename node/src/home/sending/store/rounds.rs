@@ -11,13 +11,13 @@ use panini_protocol::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    layout::{PREPARED, ROUND, ROUND_SECRET, SenderStore, erased},
+    layout::{GROUP, PREPARED, ROUND, ROUND_SECRET, SenderStore, erased},
     state::SentState,
 };
 use crate::{
     home::{
         Card,
-        sending::pending::is_same_group,
+        sending::{parties::Parties, pending::is_same_group},
         storage::{
             disk,
             record::{self, Moment, Record},
@@ -27,7 +27,7 @@ use crate::{
     system::File,
 };
 
-/// A reply's file is this byte, the receiver's place in two bytes, and its signed frame.
+/// A reply's file is this byte, the party's place in two bytes, and its signed frame.
 const REPLY_FORMAT: u8 = 1;
 const RECORD: &str = "round.json";
 
@@ -40,7 +40,7 @@ pub(crate) struct RoundClaim {
 /// What `panini list` shows of a round.
 #[derive(Serialize, Deserialize)]
 pub(super) struct RoundRecord {
-    /// Places in the group.
+    /// Places among the round's parties.
     pub(super) awaited: Vec<usize>,
     pub(super) until: Option<Moment>,
 }
@@ -52,11 +52,17 @@ impl SenderStore {
     /// new round. Says whether it is new.
     pub(crate) fn adopt_or_begin_round(
         &self,
-        group: &[Card],
+        parties: &Parties,
         secret: &RoundSecret,
         until: Option<Moment>,
     ) -> io::Result<(RoundClaim, bool)> {
-        let _lock = self.lock()?;
+        let (
+            _lock,
+            Parties {
+                receivers: group,
+                mixers,
+            },
+        ) = (self.lock()?, parties);
         for sent in self.settle_active()? {
             if sent.state == SentState::Waiting
                 && !sent.has_message
@@ -64,17 +70,22 @@ impl SenderStore {
                 && self.round_secret(sent.id)?.has_settings_of(secret)
                 && let Some(claim) = self.lock_round(sent.id)?
             {
-                self.update_cards_locked(sent.id, group)?;
+                self.update_cards_locked(sent.id, &[&group[..], mixers].concat())?;
                 return Ok((claim, false));
             }
         }
         let id = secret.id();
         disk::make_folder(&self.folder(id).join(ROUND))?;
-        self.write_group(id, group)?;
+        self.write_group(id, group, mixers)?;
+        // Dedicated mixers go first.
+        let first = match mixers.len() {
+            0 => 0..group.len(),
+            count => group.len()..group.len() + count,
+        };
         record::write(
             &self.round_file(id, RECORD),
             &RoundRecord {
-                awaited: (0..group.len()).collect(),
+                awaited: first.collect(),
                 until,
             },
         )?;
@@ -110,18 +121,19 @@ impl SenderStore {
         Ok(self.lock_round(id)?.map(|claim| (claim, until)))
     }
 
-    /// The group in the round's order, the round as it stands, and how many replies it has had.
+    /// The parties in the round's order, the round as it stands, and how many replies it has had.
     pub(crate) fn replay_round(
         &self,
         id: AnycastId,
         identity: Arc<Identity>,
-    ) -> io::Result<(Vec<Card>, WaitingRound, usize)> {
-        let group = self.group(id)?.ok_or_else(|| erased(id))?;
-        let mut round = WaitingRound::new(
-            identity,
-            group.iter().map(Card::identity).collect(),
-            self.round_secret(id)?,
-        );
+    ) -> io::Result<(Parties, WaitingRound, usize)> {
+        let parties = self.parties(id)?.ok_or_else(|| erased(id))?;
+        let secret = self.round_secret(id)?;
+        let keys = |cards: &[Card]| Vec::from_iter(cards.iter().map(Card::identity));
+        if keys(&parties.mixers) != secret.dedicated_mixers() {
+            return Err(disk::damaged(&self.folder(id).join(GROUP)));
+        }
+        let mut round = WaitingRound::new(identity, keys(&parties.receivers), secret);
         // A reply that a power cut could take back must not be built on.
         disk::sync_folder(&self.folder(id).join(ROUND))?;
         let mut replies = 0;
@@ -137,7 +149,7 @@ impl SenderStore {
             );
             replies += 1;
         }
-        Ok((group, round, replies))
+        Ok((parties, round, replies))
     }
 
     pub(crate) fn add_reply(

@@ -11,12 +11,13 @@ use std::{
 use panini_protocol::AnycastId;
 
 use super::layout::{
-    DRAWN, GROUP, PENDING, PREPARED, ROUND, ROUND_SECRET, SenderStore, WENT_OUT, is_secret,
+    DRAWN, EARLY_DEPOSITS, GROUP, PENDING, PREPARED, ROUND, ROUND_SECRET, SenderStore, WENT_OUT,
+    is_secret,
 };
 use crate::home::sending::pending::Purpose;
 use crate::home::{
     Card,
-    sending::pending::Pending,
+    sending::{parties::Parties, pending::Pending},
     storage::{
         disk,
         record::{self, Moment},
@@ -32,9 +33,11 @@ pub struct Sent {
     pub id: AnycastId,
     /// Its possible receivers.
     pub receivers: Vec<Card>,
+    /// The dedicated mixers of its round. There are none where the receivers mix.
+    pub mixers: Vec<Card>,
     /// How far it has got.
     pub state: SentState,
-    /// Whether it is a switch whose arming is unfinished.
+    /// Whether it is a switch whose arming is unfinished, or failed and left its body with receivers.
     pub is_switch: bool,
     /// Whether it holds a message. A preparation that waits has none.
     pub has_message: bool,
@@ -117,11 +120,16 @@ impl SenderStore {
         let pending = self.pending(sent.id)?;
         let until = pending.iter().filter_map(|pending| pending.until).max();
         if let Some(round) = self.round_record(sent.id)? {
-            let awaited = round
-                .awaited
-                .iter()
-                .filter_map(|place| sent.receivers.get(*place));
+            let parties = [&sent.receivers[..], &sent.mixers].concat();
+            let awaited = round.awaited.iter().filter_map(|place| parties.get(*place));
             return Ok((awaited.cloned().collect(), until.or(round.until)));
+        }
+        if let Some(deposits) = self.early_deposits(sent.id)? {
+            let holds = |card: &&Card| deposits.holders.iter().any(|key| key.0 == card.identity());
+            return Ok((
+                sent.receivers.iter().filter(holds).cloned().collect(),
+                until,
+            ));
         }
         let mut awaited: Vec<Card> = pending
             .iter()
@@ -138,11 +146,11 @@ impl SenderStore {
         self.remove_folder(id)
     }
 
-    /// Erases all but the list of receivers, and returns that.
-    pub(crate) fn erase_keys(&self, id: AnycastId) -> io::Result<Option<Vec<Card>>> {
+    /// Erases all but the lists of its parties, and returns those.
+    pub(crate) fn erase_keys(&self, id: AnycastId) -> io::Result<Option<Parties>> {
         let _lock = self.lock()?;
         self.empty_folder(id)?;
-        Ok(disk::unless_damaged(self.group(id))?.unwrap_or(Some(Vec::new())))
+        Ok(disk::unless_damaged(self.parties(id))?.unwrap_or(Some(Parties::default())))
     }
 
     pub(crate) fn summary(&self, id: AnycastId) -> io::Result<Option<Sent>> {
@@ -194,10 +202,10 @@ impl SenderStore {
     /// Completes or undoes what a crash cut short, and says where the anycast stands.
     pub(crate) fn settle(&self, id: AnycastId) -> io::Result<Option<Sent>> {
         let folder = self.folder(id);
-        let (receivers, mut is_damaged) = match disk::unless_damaged(self.group(id))? {
+        let (parties, mut is_damaged) = match disk::unless_damaged(self.parties(id))? {
             Some(None) => return self.remove_folder(id).map(|_| None),
-            Some(Some(receivers)) => (receivers, false),
-            None => (Vec::new(), true),
+            Some(Some(parties)) => (parties, false),
+            None => (Parties::default(), true),
         };
         let (mut has_message, mut is_switch, mut is_undrawn, mut is_restored) =
             (false, false, false, false);
@@ -272,9 +280,17 @@ impl SenderStore {
         for name in stale {
             disk::shred(&folder.join(name))?;
         }
+        if !parties.mixers.is_empty() && disk::exists(&folder.join(EARLY_DEPOSITS))? {
+            is_switch = true;
+            // Once it is drawn, they are deposits like any other.
+            if state == SentState::Unfinished {
+                disk::shred(&folder.join(EARLY_DEPOSITS))?;
+            }
+        }
         Ok(Some(Sent {
             id,
-            receivers,
+            receivers: parties.receivers,
+            mixers: parties.mixers,
             state,
             is_switch,
             has_message,
@@ -290,7 +306,7 @@ impl SenderStore {
     }
 
     /// The order leaves no spent set looking fresh, and no record without its files.
-    fn empty_folder(&self, id: AnycastId) -> io::Result<()> {
+    pub(super) fn empty_folder(&self, id: AnycastId) -> io::Result<()> {
         let folder = self.folder(id);
         self.drop_round(id)?;
         disk::shred(&folder.join(PREPARED))?;
