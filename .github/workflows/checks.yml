@@ -36,6 +36,12 @@ jobs:
         run: sudo chown -R "$USER" target ~/.cargo
       - name: The orchestrator without Nym
         run: cargo check --release --locked -p panini-orchestrator --no-default-features
+      - uses: actions/checkout@v4
+        with:
+          repository: rustsec/advisory-db
+          path: target/advisory-db
+      - name: Known advisories
+        run: cargo install --locked cargo-audit && .ci/advisories target/advisory-db
       - name: Smoke test
         run: >-
           target/release/orchestrator run --receivers 4 --rounds 20 --max-p50 2s

@@ -105,7 +105,14 @@ impl Home {
         };
         if secrets.sealing.as_ref().is_some_and(|key| !key.is_hybrid()) {
             let folder = folder.to_owned();
-            let read = move || Some(IdentityFile::read(&folder).ok()?.lock?.sealing_key);
+            // The first hybrid key stays, as any key does that was there at the start.
+            let hybrid = std::sync::OnceLock::new();
+            let read = move || {
+                hybrid.get().cloned().or_else(|| {
+                    let key = IdentityFile::read(&folder).ok()?.lock?.sealing_key;
+                    key.is_hybrid().then(|| hybrid.get_or_init(|| key).clone())
+                })
+            };
             secrets.stored_key = Some(Arc::new(read));
         }
         Ok(Self {

@@ -250,14 +250,14 @@ impl ClientCertVerifier for Pinned {
 #[cfg(test)]
 mod tests {
     use futures::future::join;
-    use rustls::{AlertDescription, NamedGroup, PeerIncompatible};
+    use rand::rngs::OsRng;
+    use rustls::NamedGroup;
 
     use super::*;
-    use crate::system::Random;
 
     /// The key exchange that each side reports, or its error.
     async fn handshake(classical: [bool; 2]) -> [Result<NamedGroup, Error>; 2] {
-        let identity = Identity::generate(&mut Random);
+        let identity = Identity::generate(&mut OsRng);
         let [client, server] = classical.map(|is_classical| {
             let mut credentials = Credentials::new(&identity).unwrap();
             if is_classical {
@@ -290,8 +290,10 @@ mod tests {
             [Ok(classical), Ok(classical)]
         );
         let refused = [
-            Err(Error::AlertReceived(AlertDescription::HandshakeFailure)),
-            Err(PeerIncompatible::NoKxGroupsInCommon.into()),
+            Err(Error::AlertReceived(
+                rustls::AlertDescription::HandshakeFailure,
+            )),
+            Err(rustls::PeerIncompatible::NoKxGroupsInCommon.into()),
         ];
         assert_eq!(handshake([true, false]).await, refused);
         assert_eq!(handshake([false, true]).await, refused);

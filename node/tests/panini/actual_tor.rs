@@ -1,6 +1,6 @@
 //! A private network of real `tor` processes, and what goes wrong with one.
 //!
-//! Tests start in the order of their names, and this one is the longest, so its name comes first.
+//! Tests start in the order of their names, and these are the longest, so this file's name comes first.
 
 use std::{
     fs::{self, File},
@@ -42,20 +42,25 @@ pub fn beside_tor(homes: &TestHomes, name: &str, command: &[&str]) -> Process {
     Process(shell.unwrap())
 }
 
-#[test]
-fn sends_and_check_ins_outlast_a_slow_uplink_a_change_of_network_and_restarts_of_tor() {
+fn passes_beside_tor(script: &str) {
     if !can_run_tor() {
         return skip("tor, and unshare with the right to make a network namespace");
     }
     let homes = TestHomes::asleep(&[]);
     let mut shell = beside_tor(
         &homes,
-        "trouble",
-        &["timeout", "900", &format!("{SCRIPTS}/tor-trouble")],
+        script,
+        &["timeout", "900", &format!("{SCRIPTS}/{script}")],
     );
-    assert!(
-        shell.0.wait().unwrap().success(),
-        "{}",
-        homes.log("trouble")
-    );
+    assert!(shell.0.wait().unwrap().success(), "{}", homes.log(script));
+}
+
+#[test]
+fn sends_and_check_ins_outlast_a_slow_uplink_a_change_of_network_and_restarts_of_tor() {
+    passes_beside_tor("tor-trouble");
+}
+
+#[test]
+fn two_visits_from_each_friend_arm_a_switch_that_the_keepers_mix() {
+    passes_beside_tor("tor-mixers");
 }

@@ -253,3 +253,43 @@ fn a_wrong_choice_of_mixers_is_refused_with_its_cause() {
     }
     assert!(homes.received().is_empty());
 }
+
+#[test]
+fn a_home_that_is_restored_from_the_middle_of_an_arming_does_not_take_the_switch_for_unarmed() {
+    let (mut homes, arm) = with_mixers(&["a", "b"]);
+    let mut sender = homes.spawn(&arm, "s");
+    visit(&mut homes, &mut sender, &["a", "b"]);
+    copy_folder(&homes.path("s"), &homes.path("backup"));
+    visit(&mut homes, &mut sender, &["a"]);
+    assert_succeeded(&homes, sender);
+
+    let id = homes.run("list --home backup").ok()[..32].to_owned();
+    KEEPERS.iter().for_each(|name| homes.kill(name));
+    homes.listen("b", "");
+    homes
+        .run(&format!("erase --home backup {id}"))
+        .fails(1, "panini switch disarm");
+    let disarm = format!("switch disarm {id} --home backup --passphrase-file passphrase");
+    homes.run(&disarm).fails(1, "may have been armed since");
+    KEEPERS
+        .iter()
+        .chain(&["a"])
+        .for_each(|name| homes.listen(name, ""));
+    homes.run(&disarm).fails(1, "IS armed");
+    homes.run(&disarm).ok();
+    assert_eq!(count(&homes, "", "trigger") + count(&homes, "a", "body"), 0);
+}
+
+#[test]
+fn a_mixer_overwrites_its_layers_secret_when_it_has_taken_its_turn() {
+    let (mut homes, _) = with_mixers(&["a", "b"]);
+    let mut sender = homes.spawn(
+        "prepare --home s --to group --wait 1h --mixed-by k1.card",
+        "s",
+    );
+    visit(&mut homes, &mut sender, &["a"]);
+    let before = fs::File::open(&files_ending(&homes.path("k1"), "round")[0]).unwrap();
+    visit(&mut homes, &mut sender, &["b"]);
+    let left = std::io::read_to_string(before).unwrap();
+    assert!(!left.is_empty() && left.bytes().all(|byte| byte == 0));
+}

@@ -37,7 +37,12 @@ fn remains(id: &str) -> Vec<String> {
         "docker network ls -q --filter label=panini.run={id}"
     ));
     networks.retain(|network| !(containers.is_empty() && is_miscounted(network)));
-    [containers, networks].concat()
+    let mut volumes = lines_of(&format!(
+        "docker volume ls -q --filter label=panini.run={id}"
+    ));
+    // Not every engine gets one, so it counts only once it should be gone.
+    volumes.retain(|_| containers.is_empty());
+    [containers, networks, volumes].concat()
 }
 
 fn inspect(name: &str) -> Value {

@@ -98,23 +98,6 @@ fn keys_that_were_signed_ahead_leave_only_at_the_start_and_only_once() {
         &mut world.rng,
     );
     assert_eq!(again.err(), Some(Rejection::OutOfTurn));
-    /*ZZ*/
-    if std::env::var("ZZ").is_ok() {
-        let mut all = std::collections::BTreeMap::new();
-        for frame in first.iter().chain(&seen.frames).filter(|f| f[1] > 28) {
-            let (id, m) = crate::testbed::Message::read_recorded(frame).unwrap();
-            all.insert(frame[1], hex::encode(m.sign(id, &world.sender)) + "\n");
-        }
-        std::fs::write(
-            "src/tests/frames-1-ahead.txt",
-            format!(
-                "{}\n{}",
-                world.sender.public(),
-                all.into_values().collect::<String>()
-            ),
-        )
-        .unwrap();
-    } /*ZZ*/
 }
 
 #[test]

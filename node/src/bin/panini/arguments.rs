@@ -242,7 +242,7 @@ pub struct Listen {
     #[arg(long, value_name = "N", requires = "group", value_parser = value_parser!(u16).range(2..=MAX_MIXERS as i64))]
     pub min_group: Option<u16>,
     /// Take part in a round with --mixed-by only if one of these mixes: their cards, or files with
-    /// their cards. Without it you trust the sender's choice of mixers, and with --group you refuse all such rounds
+    /// their cards. Any one is enough, so name only those that you would each trust alone. It takes --group too to withstand a sender who cheats. Without it you trust the sender's choice of mixers, and with --group you refuse all such rounds
     #[arg(long, value_name = "CARD", num_args = 1..)]
     pub trust_mixer: Vec<PathBuf>,
     /// The bytes that each sender may leave here until `panini tidy`, picked or not

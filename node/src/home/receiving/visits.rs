@@ -137,7 +137,10 @@ fn parse(bytes: &[u8]) -> Option<StoredRound<'_>> {
 
 fn write(path: &Path, state: &[u8]) -> io::Result<()> {
     let now = Moment::now().0.to_be_bytes();
-    disk::write_marked(path, |birthmark| {
-        Ok([&[FORMAT][..], &now, &birthmark, state].concat())
+    // The state before may hold a layer's secret, or a seed.
+    disk::overwriting_old(path, || {
+        disk::write_marked(path, |birthmark| {
+            Ok([&[FORMAT][..], &now, &birthmark, state].concat())
+        })
     })
 }

@@ -177,13 +177,17 @@ impl Outbox {
             // The receivers' keys are in use, so none is told to erase.
             Err(Abort::Refused {
                 refusal: Refusal::Spent,
-                ..
-            }) => Err(self.leave_spent_round(id, message.cloned()).await?),
+                receiver,
+            }) => Err(self
+                .leave_spent_round(id, message.cloned(), parties.label(receiver))
+                .await?),
             Err(Abort::Refused { receiver, .. } | Abort::BadMessage { receiver, .. })
                 if parties.is_mixer(receiver)
                     && self.has_a_receiver_voted(id, &parties).await? =>
             {
-                Err(self.leave_spent_round(id, message.cloned()).await?)
+                Err(self
+                    .leave_spent_round(id, message.cloned(), parties.label(receiver))
+                    .await?)
             }
             Err(abort) => Err(self.abandon_round(id, &parties, abort).await?),
         }
@@ -238,8 +242,16 @@ impl Outbox {
         Ok(answers.into_iter().any(has_voted))
     }
 
-    /// A receiver or a mixer has finished this round with another copy of this home.
-    async fn leave_spent_round(&self, id: AnycastId, message: Option<Pending>) -> Result<Error> {
+    /// By what `party` has answered, another copy of this home has finished this round. That may be a lie.
+    async fn leave_spent_round(
+        &self,
+        id: AnycastId,
+        message: Option<Pending>,
+        party: String,
+    ) -> Result<Error> {
+        tracing::warn!(
+            "{party} would not take its step, as if round {id} were over. If this home was never restored or copied, it is at fault, and you may leave it out"
+        );
         let Some(pending) = message else {
             self.in_store(move |store| store.forget(id)).await?;
             return Ok(Error::peer(format!(

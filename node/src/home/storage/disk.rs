@@ -181,8 +181,16 @@ pub(crate) fn write_marked<B: AsRef<[u8]>>(
 
 /// Like [`write`], for a secret that takes another's place: the old bytes are then overwritten.
 pub(crate) fn replace_secret(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    overwriting_old(path, || write(path, bytes))
+}
+
+/// Has `replace` put a new file at `path`, and then overwrites the one that was there.
+pub(crate) fn overwriting_old(
+    path: &Path,
+    replace: impl FnOnce() -> io::Result<()>,
+) -> io::Result<()> {
     let old = if_present(current().files().open(path, Access::Write)).at(path)?;
-    write(path, bytes)?;
+    replace()?;
     match old {
         // One that still has a name is someone's backup.
         Some(old) if !old.is_linked().at(path)? => overwrite(&old).at(path),

@@ -24,11 +24,48 @@ impl Outbox {
     /// mixers failed or was cancelled. With keepers, that takes the switch's passphrase. It waits for
     /// absent receivers as the settings say.
     pub async fn withdraw(&self, id: AnycastId, passphrase: Option<&str>) -> Result<()> {
+        self.require_never_armed(id).await?;
         let wait = self.settings.wait.unwrap_or_default();
         match self.withdraw_within(id, passphrase, wait).await? {
             Some(left) => Err(Error::peer(left)),
             None => Ok(()),
         }
+    }
+
+    /// A home that was restored from the middle of an arming cannot know how that ended.
+    async fn require_never_armed(&self, id: AnycastId) -> Result<()> {
+        let Some(deposits) = self.in_store(move |store| store.early_deposits(id)).await? else {
+            return Ok(());
+        };
+        let keepers = Vec::from_iter(deposits.keepers.into_iter().map(|card| card.0));
+        let switches = self.home.switches();
+        let discovery = switches.discover(&keepers).await?;
+        if switches.find(id).is_ok() {
+            let holders = Vec::from_iter(deposits.holders.iter().map(|key| key.0));
+            self.in_store(move |store| store.note_withdrawn(id, &holders))
+                .await?;
+            return Err(Error::peer(format!(
+                "switch {id} IS armed: its keepers hold it, so this home was restored from a backup. This home knows of it now, and `panini switch disarm {id}` disarms it"
+            )));
+        }
+        let silent = keepers
+            .iter()
+            .filter(|card| discovery.silent.contains(card));
+        let silent = Vec::from_iter(silent.map(Card::name));
+        if silent.is_empty() {
+            return Ok(());
+        }
+        let doubt = format!(
+            "{} did not answer. If this home was restored from a backup, switch {id} may have been armed since, and only its keepers can tell",
+            silent.join(", ")
+        );
+        if silent.len() == keepers.len() {
+            return Err(Error::peer(format!(
+                "{doubt}. Run this again when one is online"
+            )));
+        }
+        tracing::warn!("{doubt}");
+        Ok(())
     }
 
     /// Tries once to withdraw what a failed arming has left, and adds to its error what remains.
@@ -151,7 +188,7 @@ enum Body {
 
 fn still_held(id: AnycastId, holders: &[Card]) -> String {
     format!(
-        "switch {id} is NOT armed, and nobody can open its body, but that still takes up room at {}. `panini switch disarm {id} --wait 7d` has them drop it, and `panini erase --local {id}` gives that up",
+        "switch {id} was NOT armed from this home, so nobody can open its body, but that still takes up room at {}. `panini switch disarm {id} --wait 7d` has them drop it, and checks with any keepers that no copy of this home has armed it, and `panini erase --local {id}` gives that up",
         Vec::from_iter(holders.iter().map(Card::name)).join(", ")
     )
 }

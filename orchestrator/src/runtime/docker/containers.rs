@@ -15,7 +15,10 @@ use std::{
 use anyhow::{Context, ensure};
 use bollard::{
     container::{AttachContainerResults, LogOutput},
-    models::{ContainerCreateBody, ContainerCreateResponse, HostConfig, HostConfigLogConfig},
+    models::{
+        ContainerCreateBody, ContainerCreateResponse, HostConfig, HostConfigLogConfig, Mount,
+        MountType, MountVolumeOptions,
+    },
     query_parameters::{AttachContainerOptions, CreateContainerOptions},
 };
 use futures::{FutureExt, StreamExt, channel::mpsc, future::BoxFuture};
@@ -23,7 +26,7 @@ use tokio_util::{io::StreamReader, task::TaskTracker};
 
 use super::{
     Engine, NODE_LABEL, OWNER_LABEL, RUN_LABEL,
-    image::{NYM_NODE, USER},
+    image::{NYM_NODE, PROGRAM, USER},
     neighbours, owner,
 };
 use crate::{
@@ -88,6 +91,19 @@ impl Containers {
         .into()
     }
 
+    /// It has no name, or it would outlive the containers.
+    fn program_volume(&self) -> Mount {
+        Mount {
+            typ: Some(MountType::VOLUME),
+            target: Some(format!("/{PROGRAM}")),
+            volume_options: Some(MountVolumeOptions {
+                labels: Some(self.labels()),
+                ..Default::default()
+            }),
+            ..Default::default()
+        }
+    }
+
     async fn launch(
         &self,
         node: &str,
@@ -96,6 +112,12 @@ impl Containers {
         let is_hub = node == HUB;
         let mut labels = self.labels();
         labels.insert(NODE_LABEL.into(), node.into());
+        // The engine fills the hub's volume from the image, and removes it with the last container that has
+        // it. All nodes then run from the same pages, which spares memory and the processor's caches.
+        let (has_volume, borrows_volume) = (
+            self.engine.copies_pages && is_hub,
+            self.engine.copies_pages && !is_hub,
+        );
         let container = ContainerCreateBody {
             image: Some(self.image.clone()),
             cmd: Some(arguments),
@@ -114,6 +136,8 @@ impl Containers {
                 auto_remove: Some(true),
                 cpu_shares: cpu_shares(node),
                 readonly_rootfs: Some(true),
+                mounts: has_volume.then(|| vec![self.program_volume()]),
+                volumes_from: borrows_volume.then(|| vec![format!("{}-{HUB}:ro", self.network())]),
                 // Copies of nym-node keep their keys and databases here.
                 tmpfs: (node == MIXNET).then(|| [("/tmp".into(), "mode=1777".into())].into()),
                 cap_drop: Some(vec!["ALL".into()]),

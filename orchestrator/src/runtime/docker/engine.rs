@@ -27,6 +27,8 @@ pub struct Engine {
     platform: (String, String),
     /// It runs on this kernel, so this host's limits are its limits.
     pub(super) is_local: bool,
+    /// Its storage gives each container a copy of the image's pages in memory.
+    pub(super) copies_pages: bool,
     /// Its host's name.
     pub(super) name: String,
     pub(super) pool: Option<Pool>,
@@ -82,6 +84,8 @@ impl Engine {
             platform: (about.os.unwrap_or_default(), about.arch.unwrap_or_default()),
             is_local: endpoint.host.starts_with("unix://")
                 && about.kernel_version == sysinfo::System::kernel_version(),
+            copies_pages: !is_podman
+                && matches!(info.driver.as_deref(), Some("fuse-overlayfs" | "vfs")),
             name: info.name.unwrap_or_default(),
             pool: Pool::of_engine(&info.default_address_pools.unwrap_or_default()),
             swarm: info.swarm.unwrap_or_default(),

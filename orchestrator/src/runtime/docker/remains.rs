@@ -107,6 +107,7 @@ impl Engine {
     pub(super) async fn remove_container(&self, container: &str) -> Result<(), Error> {
         let force = RemoveContainerOptions {
             force: true,
+            v: true,
             ..Default::default()
         };
         self.docker.remove_container(container, Some(force)).await

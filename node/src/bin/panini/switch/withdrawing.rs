@@ -21,7 +21,8 @@ pub(super) fn never_armed(home: &Home, arguments: &Tend) -> Outcome<Option<Anyca
     let Some(Ok(Some(id))) = arguments.id.as_ref().map(|text| home.look_up(text)) else {
         return Ok(None);
     };
-    if home.switches().find(id).is_ok() {
+    // Keepers that are named may know the switch better than this home does.
+    if home.switches().find(id).is_ok() || !arguments.keeper.is_empty() {
         return Ok(None);
     }
     let mut all = home.sent()?.into_iter();

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::layout::{EARLY_DEPOSITS, SenderStore, erased};
 use crate::home::{
+    Card,
     sending::pending::{Pending, Plan},
     storage::{
         disk,
@@ -22,6 +23,9 @@ pub(crate) struct EarlyDeposits {
     /// backup with it could stop the switch once it is armed.
     pub(crate) salt: Option<Hex<16>>,
     pub(crate) holders: Vec<Text<PublicIdentity>>,
+    /// They know best whether another copy of this home has armed the switch.
+    #[serde(default)]
+    pub(crate) keepers: Vec<Text<Card>>,
 }
 
 impl Record for EarlyDeposits {
@@ -49,6 +53,7 @@ impl SenderStore {
             message: pending.message,
             salt: plan.keeper.as_ref().map(|_| plan.salt),
             holders: Vec::new(),
+            keepers: plan.keepers().into_iter().map(Text).collect(),
         });
         deposits.holders.retain(|key| key.0 != holder);
         deposits.holders.push(Text(holder));

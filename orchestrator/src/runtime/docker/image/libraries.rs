@@ -11,8 +11,8 @@ use anyhow::Context;
 const NAME_SERVICE_LIBRARIES: [&str; 3] =
     ["libnss_dns.so.2", "libnss_files.so.2", "libresolv.so.2"];
 
-/// Each pair is a path in the image, and one here.
-pub fn of(executable: &Path) -> anyhow::Result<Vec<(PathBuf, PathBuf)>> {
+/// Each pair is a path in the image, and one here. All but the loader go into `folder`.
+pub fn of(executable: &Path, folder: &str) -> anyhow::Result<Vec<(PathBuf, PathBuf)>> {
     let listing = Command::new(executable)
         .arg("--version")
         .env("LD_TRACE_LOADED_OBJECTS", "1")
@@ -41,7 +41,7 @@ pub fn of(executable: &Path) -> anyhow::Result<Vec<(PathBuf, PathBuf)>> {
             files.extend(
                 beside
                     .chain([(name, path.into())])
-                    .map(|(name, path)| (Path::new("libraries").join(name), path)),
+                    .map(|(name, path)| (Path::new(folder).join(name), path)),
             );
         }
     }

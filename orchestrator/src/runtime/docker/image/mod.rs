@@ -20,6 +20,8 @@ use crate::{control::digest, runtime::process::own_executable};
 pub const REPOSITORY: &str = "panini-testbed";
 /// Where an image has the user's `nym-node`, if it has one.
 pub(super) const NYM_NODE: &str = "nym-node";
+/// The folder with the executable and its libraries.
+pub(super) const PROGRAM: &str = "program";
 pub(super) const USER: u64 = 65534;
 
 const CA_BUNDLES: [&str; 4] = [
@@ -60,10 +62,10 @@ impl Image {
             "only a Linux executable can become an image; build one from compose/Dockerfile"
         );
         let executable = own_executable()?;
-        let mut files = libraries::of(&executable)?;
-        files.push(("orchestrator".into(), executable));
+        let mut files = libraries::of(&executable, PROGRAM)?;
+        files.push((Path::new(PROGRAM).join("orchestrator"), executable));
         if let Some(program) = nym_node {
-            let mut more = libraries::of(program)?;
+            let mut more = libraries::of(program, PROGRAM)?;
             more.retain(|library| files.iter().all(|known| known.0 != library.0));
             files.extend(more);
             files.push((NYM_NODE.into(), program.into()));
@@ -90,8 +92,8 @@ impl Image {
             "architecture": architecture(),
             "os": "linux",
             "config": {
-                "Entrypoint": ["/orchestrator"],
-                "Env": ["LD_LIBRARY_PATH=/libraries", "SSL_CERT_FILE=/etc/roots.pem"],
+                "Entrypoint": [format!("/{PROGRAM}/orchestrator")],
+                "Env": [format!("LD_LIBRARY_PATH=/{PROGRAM}"), "SSL_CERT_FILE=/etc/roots.pem"],
                 "User": format!("{USER}:{USER}"),
             },
             "rootfs": {"type": "layers", "diff_ids": [format!("sha256:{}", hex::encode(layer.0.finalize()))]},
@@ -147,6 +149,12 @@ fn write_layer(files: &[(PathBuf, File)], sink: impl Write) -> io::Result<()> {
         let mut header = header(tar::EntryType::Regular, 0, file.metadata()?.len());
         layer.append_data(&mut header, path, file)?;
     }
+    // Where images of earlier releases have it, for those who name the entry point themselves.
+    layer.append_link(
+        &mut header(tar::EntryType::Symlink, 0, 0),
+        "orchestrator",
+        Path::new(PROGRAM).join("orchestrator"),
+    )?;
     // A volume mounted here takes on this owner, so an observer can write to it.
     layer.append_data(
         &mut header(tar::EntryType::Directory, USER, 0),
