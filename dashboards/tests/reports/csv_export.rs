@@ -13,7 +13,10 @@ fn each_round_is_a_row_numbered_from_one() {
     let mut out = Vec::new();
     rounds_csv(&[&run], &mut out).unwrap();
     let settings = "5f3a9c1e,8,512,1,process,paper,modelled,nym,false,1,10000,7";
-    let later = ",2,,,,false,,false,64,false,0,";
+    let later = format!(
+        ",2,,,,false,,false,64,0,false,0,false,panini,,0,0,false,0,0,,0,,false,,1{}",
+        ",".repeat(19)
+    );
     let rows: Vec<_> = str::from_utf8(&out).unwrap().lines().skip(1).collect();
     assert_eq!(
         rows,

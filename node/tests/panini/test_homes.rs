@@ -272,7 +272,10 @@ impl TestHomes {
 
     pub fn set_countdown(&self, home: &str, seconds_left: u64, had_grace: bool) {
         let files = files_ending(&self.path(home).join("switches/kept"), "json");
-        let is_armed = |file: &&PathBuf| fs::read_to_string(file).unwrap().contains("\"armed\"");
+        let is_armed = |file: &&PathBuf| {
+            serde_json::from_slice::<serde_json::Value>(&fs::read(file).unwrap())
+                .is_ok_and(|record| record["stage"] == "armed")
+        };
         let file = files.iter().find(is_armed).unwrap_or(&files[0]);
         // A listener may be reading it, or saving it.
         let lock = File::open(file.parent().unwrap()).unwrap();

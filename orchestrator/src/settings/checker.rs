@@ -267,7 +267,7 @@ fn check_sizes(settings: &RunSettings) -> Checked<()> {
     };
     if receivers > MAX_RECEIVERS && (dedicated == 0 || !settings.is_simulated()) {
         let reason = format!(
-            "may be up to {MAX_RECEIVERS}; lower it, or use --runtime simulated --channel shuffle --dedicated-mixers 3"
+            "must be from 1 to {MAX_RECEIVERS}; lower it, or use --runtime simulated --channel shuffle --dedicated-mixers 3"
         );
         return Err(SettingsError::Refused("receivers", reason));
     }

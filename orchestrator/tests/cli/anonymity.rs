@@ -43,7 +43,13 @@ fn packet_entropy_is_that_of_the_published_simulators() {
 
 #[test]
 fn other_users_hide_keys_from_the_global_observer_alone_and_corrupt_mixes_undo_that() {
-    let [alone, crowded, corrupt] = ["0", "100", "100 --corrupt-mixes 50%"].map(|users| {
+    let [alone, crowded, corrupt, worst] = [
+        "0",
+        "100",
+        "100 --corrupt-mixes 50%",
+        "0 --corrupt-mixes 50%",
+    ]
+    .map(|users| {
         simulate(&format!(
             "--network nym --cover off --rounds 400 --users {users}"
         ))
@@ -53,7 +59,7 @@ fn other_users_hide_keys_from_the_global_observer_alone_and_corrupt_mixes_undo_t
     assert!((bits(&alone, "sender") - bits(&crowded, "sender")).abs() < 0.01);
     assert!(
         bits(&crowded, "global") > bits(&corrupt, "global") + 0.2
-            && bits(&corrupt, "global") > bits(&alone, "global")
+            && bits(&corrupt, "global") > bits(&worst, "global")
     );
     assert!(figure(&alone, "global", "delta") > 0.5 && figure(&alone, "sender", "delta") < 0.05);
     let paths = &corrupt["anonymity"]["corrupt_paths"];

@@ -62,11 +62,11 @@ fn only_the_simulator_takes_over_1024_receivers_and_only_with_dedicated_mixers()
     for (flags, reason) in [
         (
             "--runtime simulated --channel shuffle --receivers 1025",
-            "up to 1024",
+            "1 to 1024",
         ),
         (
             "--runtime process --channel shuffle --dedicated-mixers 3 --receivers 1025",
-            "up to 1024",
+            "1 to 1024",
         ),
         (
             "--runtime simulated --channel shuffle --dedicated-mixers 16 --receivers 9000",

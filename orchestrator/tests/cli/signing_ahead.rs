@@ -31,10 +31,10 @@ fn keys_are_signed_before_the_round_and_leave_after_its_start() {
 fn it_saves_time_but_no_computing_and_a_result_says_which_way_it_ran() {
     let run = |flags: &str| {
         simulate(&format!(
-            "--receivers 32 --rounds 40 --cover off --shared-cores 2 --keep-links --warmup 1 {flags}"
+            "--receivers 32 --rounds 40 --cover off --shared-cores 2 --keep-links --warmup 1{flags}"
         ))
     };
-    let (ahead, within) = (run(""), run("--sign-in-round"));
+    let (ahead, within) = (run(""), run(" --sign-in-round"));
     let computing = |result: &Value| number(&result["cpu_ms_per_round"]);
     assert!(median(&ahead) < median(&within) && computing(&ahead) >= computing(&within));
     assert!(ahead["signed_ahead"] == true && within["signed_ahead"] == false);

@@ -108,7 +108,7 @@ fn each_fault_ends_its_round_as_on_real_nodes_and_the_next_is_delivered() {
 #[test]
 fn computing_takes_the_time_in_the_table_and_shared_cores_make_it_wait() {
     let scratch = Scratch::new();
-    scratch.write("slow.toml", "open_innermost = 100_000_000");
+    scratch.write("slow.toml", "open_hybrid = 100_000_000");
     let slow = scratch
         .run("run --runtime simulated --channel shuffle --shared-cores 1 --costs slow.toml --json")
         .exits(0)
@@ -120,7 +120,7 @@ fn computing_takes_the_time_in_the_table_and_shared_cores_make_it_wait() {
         "{own} {shared} {}",
         median(&slow)
     );
-    assert_eq!(slow["simulation"]["costs_ns"]["open_innermost"], 1e8);
+    assert_eq!(slow["simulation"]["costs_ns"]["open_hybrid"], 1e8);
 }
 
 #[test]
@@ -134,8 +134,9 @@ fn distance_kept_links_and_prepared_keys_take_their_round_trips() {
             / 2.0
     };
     assert_eq!(trips("--copies 2"), 5.0);
-    assert_eq!(trips("--keep-links"), 3.0);
-    assert_eq!(trips("--prepared --keep-links"), 1.5);
+    assert_eq!(trips("--keep-links --sign-in-round"), 2.0);
+    assert_eq!(trips("--keep-links"), 1.0);
+    assert_eq!(trips("--prepared --keep-links"), 0.5);
     assert_eq!(trips("--protocol unicast"), 2.5);
     assert_eq!(trips("--protocol trusted-party"), 5.0);
     let slow = simulate("--channel shuffle --size 1MB --bandwidth 16Mbit");

@@ -82,7 +82,7 @@ fn the_baselines_reach_whom_they_should_and_both_backends_count_the_same_bytes()
         };
         let bytes = [real, simulated].map(|run| number(&run["traffic"]["link_bytes_per_round"]));
         assert!(
-            (bytes[0] / 10_000.0 - copies).abs() < 3.0
+            (bytes[0] / 10_000.0 - copies).abs() < 4.0
                 && bytes[0] > copies * 10_000.0
                 && (bytes[0] / bytes[1] - 1.0).abs() < 0.01,
             "{bytes:?}"

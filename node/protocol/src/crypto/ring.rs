@@ -146,17 +146,15 @@ impl Ring {
         let (_, exponent, padded) = self.dimensions();
         // A batch pays once for the ring's points, and each signature for its own.
         meter::count(Operation::RingVerifyTerm, padded / 2);
+        let mut count = 0;
         for (message, signature) in signed {
+            count += 1;
             meter::count(Operation::RingVerifyTerm, 2 * exponent + 5 + padded / 100);
             if self.input_set.is_none() {
                 let is_valid =
                     |tag: &&LinkingTag| self.stand_in(tag, message.as_ref()) == signature;
-                tags.push(
-                    *signature
-                        .first_chunk()
-                        .filter(is_valid)
-                        .ok_or(Abort::InvalidSignature)?,
-                );
+                // A real batch fails only at its end, so this one must cost as much.
+                tags.extend(signature.first_chunk().filter(is_valid));
                 continue;
             }
             let (tag, statement, proof) = self.parse(signature).ok_or(Abort::InvalidSignature)?;
@@ -169,7 +167,9 @@ impl Ring {
             TriptychProof::verify_batch(&statements, &proofs, &mut transcripts)
                 .map_err(|_| Abort::InvalidSignature)?;
         }
-        Ok(tags)
+        (tags.len() == count)
+            .then_some(tags)
+            .ok_or(Abort::InvalidSignature)
     }
 
     /// The base, the exponent, and the number of keys that the ring is padded to.

@@ -77,7 +77,6 @@ fn keys_that_were_signed_ahead_leave_only_at_the_start_and_only_once() {
     let mut ahead = sign_ahead(&mut world, KeyTiming { hold, align: true });
     let (outcome, seen) = play(&mut world, &mut ahead, None);
     assert_eq!((outcome, seen.delays.len()), (Ok(()), 0));
-    let first = seen.frames;
 
     world.now += T * 6;
     let (order, ring) = (world.order(2, 8, nym()), ahead.take_signed_ring().unwrap());

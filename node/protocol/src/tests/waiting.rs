@@ -393,7 +393,7 @@ fn a_dedicated_mixer_takes_no_second_batch() {
         key,
     };
     let visited = host.visit(visits.states[2].as_deref(), &step, &mut visits.world.rng);
-    assert_eq!(visited.answer, Answer::Refused(Refusal::NotAllowed));
+    assert_eq!(visited.answer, Answer::Refused(Refusal::Spent));
 }
 
 #[test]

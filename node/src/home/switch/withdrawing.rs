@@ -39,7 +39,7 @@ impl Outbox {
         };
         let keepers = Vec::from_iter(deposits.keepers.into_iter().map(|card| card.0));
         let switches = self.home.switches();
-        let discovery = switches.discover(&keepers).await?;
+        let discovery = switches.discover(&[]).await?;
         if switches.find(id).is_ok() {
             let holders = Vec::from_iter(deposits.holders.iter().map(|key| key.0));
             self.in_store(move |store| store.note_withdrawn(id, &holders))
@@ -48,9 +48,13 @@ impl Outbox {
                 "switch {id} IS armed: its keepers hold it, so this home was restored from a backup. This home knows of it now, and `panini switch disarm {id}` disarms it"
             )));
         }
-        let silent = keepers
-            .iter()
-            .filter(|card| discovery.silent.contains(card));
+        let is_silent = |card: &&Card| {
+            discovery
+                .silent
+                .iter()
+                .any(|one| one.identity() == card.identity())
+        };
+        let silent = keepers.iter().filter(is_silent);
         let silent = Vec::from_iter(silent.map(Card::name));
         if silent.is_empty() {
             return Ok(());

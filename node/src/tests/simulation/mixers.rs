@@ -140,7 +140,7 @@ impl Mixed {
     async fn withdraw_all_but(&self, armed: AnycastId) {
         let (world, group) = (self.world(), &self.story.group);
         let withdraw = async |home: Home| {
-            home.update_cards(&group.cards())?;
+            home.update_cards(&[group.cards(), vec![self.story.keeper.card()]].concat())?;
             for sent in home.sent()? {
                 if sent.is_switch && sent.state == SentState::Erased && sent.id != armed {
                     world.note("[an early deposit withdrawn later]");

@@ -269,10 +269,13 @@ impl Backend for Simulation {
             let of_receivers = receivers
                 .iter()
                 .map(|side| lock(&side.party.injected).capture(Vec::new(), None));
-            played.captures = (
-                lock(&sender.injected).capture(notes.captured, Some(&listed)),
-                of_receivers.collect(),
-            );
+            // Reading a view checks its mixers' signatures, which may be stand-ins.
+            (played.captures, _) = self.world.machine.run(|| {
+                (
+                    lock(&sender.injected).capture(notes.captured, Some(&listed)),
+                    of_receivers.collect(),
+                )
+            });
         }
         Ok(played)
     }

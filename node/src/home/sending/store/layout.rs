@@ -114,6 +114,15 @@ impl SenderStore {
                 record::write(&self.file(&pending, "json"), &pending)?;
             }
         }
+        let path = self.folder(id).join(EARLY_DEPOSITS);
+        if let Some(mut deposits) = self.early_deposits(id)?
+            && deposits
+                .keepers
+                .iter_mut()
+                .fold(false, |any, keeper| has_changed(&mut keeper.0) | any)
+        {
+            record::write(&path, &deposits)?;
+        }
         Ok(found)
     }
 

@@ -112,6 +112,12 @@ impl SenderStore {
                     .iter()
                     .flat_map(|pending| pending.purpose.keepers()),
             );
+            let deposits = self.early_deposits(id)?.into_iter();
+            keepers.extend(
+                deposits
+                    .flat_map(|deposits| deposits.keepers)
+                    .map(|card| card.0),
+            );
         }
         Ok(keepers)
     }
