@@ -52,6 +52,18 @@ impl Colour {
         (Self::RED, Shape::Cross),
     ];
 
+    /// So many curves can be told apart, if each colour comes twice.
+    pub const CURVES: usize = 2 * Self::SERIES.len();
+
+    /// The second time round, each colour has another marker.
+    pub fn of_curve(place: usize) -> (Self, Shape) {
+        let looks = Self::SERIES.len();
+        (
+            Self::SERIES[place % looks].0,
+            Self::SERIES[(place + place / looks) % looks].1,
+        )
+    }
+
     const ALL: [Self; 13] = [
         Self::BACKGROUND,
         Self::INK,

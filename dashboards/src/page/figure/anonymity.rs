@@ -10,7 +10,7 @@ use crate::{Run, Sweep};
 
 const MOST_BINS: usize = 10;
 const MOST_POINTS: usize = 300;
-const MOST_CURVES: usize = 12;
+const MOST_CURVES: usize = Colour::CURVES;
 
 pub fn calibration(anonymity: &Anonymity) -> Figure {
     let bins = || {
@@ -140,10 +140,7 @@ pub fn against_latency(sweep: &Sweep, observer: Observer) -> Figure {
         curves[place].1.push(*point);
     }
     for (place, (name, points)) in curves.iter_mut().enumerate().take(MOST_CURVES) {
-        let (colour, shape) = (
-            Colour::SERIES[place % 6].0,
-            Colour::SERIES[(place + place / 6) % 6].1,
-        );
+        let (colour, shape) = Colour::of_curve(place);
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         plot.add(Mark::Trace(points.clone(), colour));
         points

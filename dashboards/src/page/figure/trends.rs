@@ -265,7 +265,7 @@ fn draw(
     (axis, spacing): (Axis, Spacing),
     caption: &str,
 ) -> Figure {
-    let shown = &all[..all.len().min(Colour::SERIES.len())];
+    let shown = &all[..all.len().min(Colour::CURVES)];
     let points = || shown.iter().flat_map(|curve| &curve.points);
 
     let heights =
@@ -285,7 +285,8 @@ fn draw(
         plot.y = Axis::linear("Latency (ms)", 0.0, highest);
         plot.ceiling = plot.y.high;
     }
-    for ((place, curve), (colour, shape)) in shown.iter().enumerate().zip(Colour::SERIES) {
+    for (place, curve) in shown.iter().enumerate() {
+        let (colour, shape) = Colour::of_curve(place);
         let mut aside = 0.0;
         match spacing {
             Spacing::Slots => aside = (place as f64 - (shown.len() - 1) as f64 / 2.0) * 0.08,

@@ -31,7 +31,7 @@ use crate::{
 /// What has come of a request to the party at some place.
 enum Returned {
     /// What it was asked, and its answer or why there is none.
-    Visit(RequestKind, std::result::Result<Answer, String>),
+    Visit(Box<RequestKind>, std::result::Result<Answer, String>),
     /// Its refusal of an early deposit, if it has one.
     Deposit(Result<Option<Refusal>>),
 }
@@ -92,7 +92,7 @@ impl Outbox {
                 let is_first = round.is_at_first_visits() && !parties.is_mixer(place);
                 let (card, size) = (parties.card(place), is_first.then_some(size));
                 let visit = |request: PeerRequest| async move {
-                    let kind = request.kind.clone();
+                    let kind = Box::new(request.kind.clone());
                     let answer = self.visit(card, request, size, retry_limit).await;
                     (place, Returned::Visit(kind, answer))
                 };
@@ -139,7 +139,7 @@ impl Outbox {
             };
             match answer {
                 // The round has moved on meanwhile, as it does when someone objects.
-                _ if round.visit(place).is_none_or(|due| due.kind != asked) => {}
+                _ if round.visit(place).is_none_or(|due| due.kind != *asked) => {}
                 Ok(Answer::Step(frame)) => {
                     round = self
                         .in_store(move |store| {
