@@ -87,7 +87,7 @@ pub struct Flags {
     /// are about that]
     #[arg(long = "channel", value_name = "CHANNEL", ignore_case = true, value_delimiter = ',', value_parser = choices(Channel::CHOICES, &["custom", "none"]))]
     channels: Vec<String>,
-    /// Play only these games [default: all that the settings are meant to withstand, but presence]
+    /// Play only these games [default: all, but not presence, nor those that the settings are not meant to withstand]
     #[arg(
         long = "adversary",
         value_name = "NAME",
