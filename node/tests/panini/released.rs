@@ -187,7 +187,7 @@ fn a_released_receiver_or_mixer_is_named_and_mixers_work_once_it_is_upgraded() {
     for (old, name) in [("a", "friend-a at"), ("k", "the mixer friend-k at")] {
         let mut homes = mixed(&[old]);
         homes.with_keeper();
-        let send = "send --home s --to group --mixed-by keeper -- senders";
+        let send = "send senders --home s --to group --mixed-by keeper";
         let said = homes.run(send).fails(1, "may need upgrading").err;
         assert!(said.contains(name), "{said}");
         homes.programs.clear();
