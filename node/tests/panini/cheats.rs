@@ -78,7 +78,10 @@ impl Tap for Cheat {
             ShuffleMessage::Offer {
                 ring_key,
                 layer_key,
-                ..
+            }
+            | ShuffleMessage::HybridOffer {
+                ring_key,
+                layer_key,
             } if self.is_outdated => Some(Message::KeyOffer {
                 ring_key,
                 layer_key: Some(layer_key),

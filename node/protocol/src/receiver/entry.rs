@@ -210,13 +210,9 @@ impl Entry {
         receiver.exposure.show(Secret::Ring, || secret.expose());
         submitter.expose(receiver.exposure);
         let offer = match (secret.public(), submitter.layer_key()) {
-            (ring_key, Some(layer_key)) if accountable.is_some() => {
-                Message::Shuffle(ShuffleMessage::Offer {
-                    ring_key,
-                    layer_key,
-                    is_hybrid: hybrid_timeout.is_some(),
-                })
-            }
+            (ring_key, Some(layer_key)) if accountable.is_some() => Message::Shuffle(
+                ShuffleMessage::offer(ring_key, layer_key, hybrid_timeout.is_some()),
+            ),
             (ring_key, layer_key) => Message::KeyOffer {
                 ring_key,
                 layer_key,

@@ -43,15 +43,20 @@ impl Anycast {
                 is_hybrid: false,
                 round_trip,
             },
-            Message::Shuffle(ShuffleMessage::Offer {
-                ring_key,
-                layer_key,
-                is_hybrid,
-            }) if self.mixers.is_some() => Offer {
+            Message::Shuffle(
+                ref offer @ (ShuffleMessage::Offer {
+                    ring_key,
+                    layer_key,
+                }
+                | ShuffleMessage::HybridOffer {
+                    ring_key,
+                    layer_key,
+                }),
+            ) if self.mixers.is_some() => Offer {
                 ring_key,
                 layer_key: Some(layer_key),
                 is_accountable: true,
-                is_hybrid,
+                is_hybrid: matches!(offer, ShuffleMessage::HybridOffer { .. }),
                 round_trip,
             },
             _ => return Err(Rejection::OutOfTurn),

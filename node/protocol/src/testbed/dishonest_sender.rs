@@ -215,11 +215,16 @@ impl DishonestSender<'_> {
                         ring_key,
                         layer_key,
                     } => (ring_key, layer_key?),
-                    Message::Shuffle(ShuffleMessage::Offer {
-                        ring_key,
-                        layer_key,
-                        ..
-                    }) => (ring_key, layer_key),
+                    Message::Shuffle(
+                        ShuffleMessage::Offer {
+                            ring_key,
+                            layer_key,
+                        }
+                        | ShuffleMessage::HybridOffer {
+                            ring_key,
+                            layer_key,
+                        },
+                    ) => (ring_key, layer_key),
                     _ => return None,
                 },
             };

@@ -222,11 +222,16 @@ fn with_offers(
             let author = &world.identities[receiver];
             if let (
                 id,
-                Message::Shuffle(ShuffleMessage::Offer {
-                    ring_key,
-                    layer_key,
-                    ..
-                }),
+                Message::Shuffle(
+                    ShuffleMessage::Offer {
+                        ring_key,
+                        layer_key,
+                    }
+                    | ShuffleMessage::HybridOffer {
+                        ring_key,
+                        layer_key,
+                    },
+                ),
             ) = Message::verify(&frame, &author.public()).unwrap()
             {
                 frame = change(receiver, ring_key, layer_key, &offered)
@@ -276,10 +281,9 @@ fn whoever_offers_anothers_layer_key_or_an_unusable_one_is_named() {
             Channel::Shuffle,
             |receiver, ring_key, _, earlier| {
                 let layer_key = *earlier.first().filter(|_| is_copy).unwrap_or(&[0; 32]);
-                (receiver == 2).then_some(Message::Shuffle(ShuffleMessage::Offer {
+                (receiver == 2).then_some(Message::Shuffle(ShuffleMessage::HybridOffer {
                     ring_key,
                     layer_key,
-                    is_hybrid: true,
                 }))
             },
         );
@@ -305,7 +309,6 @@ fn a_shuffle_is_hybrid_unless_a_receiver_signs_that_it_cannot_and_then_everyone_
         (receiver == 1).then_some(Message::Shuffle(ShuffleMessage::Offer {
             ring_key,
             layer_key,
-            is_hybrid: false,
         }))
     };
     for channel in [Channel::Shuffle, open_group()] {

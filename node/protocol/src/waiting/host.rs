@@ -253,11 +253,11 @@ impl Host<'_> {
                 route: Route::Shuffle(senders_key),
             } if shuffle::id_for(&senders_key) == self.id => {
                 let layer = LayerSecret::generate(rng);
-                let offer = ShuffleMessage::Offer {
-                    ring_key: RingSecret::generate(rng).public(),
-                    layer_key: layer.public(),
-                    is_hybrid: shuffle::read_hybrid_timeout(&senders_key, timeout).is_some(),
-                };
+                let offer = ShuffleMessage::offer(
+                    RingSecret::generate(rng).public(),
+                    layer.public(),
+                    shuffle::read_hybrid_timeout(&senders_key, timeout).is_some(),
+                );
                 Ok((
                     State::Offered {
                         receivers,

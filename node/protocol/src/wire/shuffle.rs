@@ -30,8 +30,13 @@ pub enum ShuffleMessage {
         ring_key: RingKey,
         /// The key for its layer, by which it also finds its place.
         layer_key: LayerKey,
-        /// Whether it can seal a hybrid innermost layer.
-        is_hybrid: bool,
+    },
+    /// The same, from a receiver that can seal a hybrid innermost layer.
+    HybridOffer {
+        /// As in an [`Offer`](Self::Offer).
+        ring_key: RingKey,
+        /// The key for its layer.
+        layer_key: LayerKey,
     },
     /// Who takes part, and who of them mixes.
     View(View),
@@ -123,12 +128,23 @@ pub enum Claim {
 }
 
 impl ShuffleMessage {
+    pub(crate) fn offer(ring_key: RingKey, layer_key: LayerKey, is_hybrid: bool) -> Self {
+        match is_hybrid {
+            true => Self::HybridOffer {
+                ring_key,
+                layer_key,
+            },
+            false => Self::Offer {
+                ring_key,
+                layer_key,
+            },
+        }
+    }
+
     pub(super) fn kind(&self) -> u8 {
         match self {
-            Self::Offer {
-                is_hybrid: false, ..
-            } => 11,
-            Self::Offer { .. } => 22,
+            Self::Offer { .. } => 11,
+            Self::HybridOffer { .. } => 22,
             Self::View(View {
                 hybrid_key: None, ..
             }) => 12,
@@ -154,7 +170,10 @@ impl ShuffleMessage {
             Self::Offer {
                 ring_key,
                 layer_key,
-                ..
+            }
+            | Self::HybridOffer {
+                ring_key,
+                layer_key,
             } => out.extend([*ring_key, *layer_key].as_flattened()),
             Self::View(view) => view.write(out),
             Self::MixRequest {
@@ -205,11 +224,7 @@ impl ShuffleMessage {
     ) -> Result<Self, Rejection> {
         let mut bytes = |limit: usize| reader.bytes(limit).map(|bytes| frame.slice_ref(bytes));
         Ok(match kind {
-            11 | 22 => Self::Offer {
-                ring_key: reader.array()?,
-                layer_key: reader.array()?,
-                is_hybrid: kind == 22,
-            },
+            11 | 22 => Self::offer(reader.array()?, reader.array()?, kind == 22),
             12 | 23 => Self::View(View::read(reader, kind == 23)?),
             24 => Self::MixRequest {
                 timeout: read_timeout(reader)?,
