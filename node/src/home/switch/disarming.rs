@@ -87,7 +87,7 @@ impl Switches {
         self.find(id)
     }
 
-    async fn disarm_entrusted(
+    pub(super) async fn disarm_entrusted(
         &self,
         mut switch: EntrustedSwitch,
         passphrase: Option<&str>,

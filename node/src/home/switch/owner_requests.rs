@@ -133,6 +133,11 @@ impl Switches {
             (proof, None) => SwitchRequest::CheckIn(proof),
         };
         let mut asked = self.consult(client, &switch, check_in).await?;
+        // While it is being disarmed, keepers are shown the stored token, and no check-in. One that has missed
+        // a change of passphrase refuses that, and only the typed passphrase can still keep it from firing.
+        if asked.switch.knows_token() && !asked.refused_by.is_empty() {
+            return self.disarm_entrusted(asked.switch, passphrase, &[]).await;
+        }
         // A passphrase that no keeper took would count as a second wrong guess.
         if asked.failures.iter().any(Option::is_none) && asked.switch.is_live() {
             self.readdress(&client.with(Persistence::Brief), &mut asked, &proofs)

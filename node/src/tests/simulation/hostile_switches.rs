@@ -348,6 +348,18 @@ impl Story {
             switch.liars_withstood,
             switch.doubt.is_none()
         ));
+        for keeper in switch
+            .keepers
+            .iter()
+            .filter(|keeper| keeper.doubt.is_some())
+        {
+            world.note(format_args!(
+                "{}: {:?}, {:?}",
+                keeper.card.name(),
+                keeper.standing,
+                keeper.doubt
+            ));
+        }
         self.require_still_tended(&switch);
         if switch.doubt.is_none() && matches!(switch.standing, Standing::Armed { .. }) {
             world.note(

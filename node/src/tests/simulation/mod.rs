@@ -82,6 +82,11 @@ fn the_five_promises_hold() {
     run_all(QUICK, run);
 }
 
+#[test]
+fn a_check_in_reaches_a_keeper_that_refuses_the_token_of_a_half_changed_passphrase() {
+    run(46_094).unwrap_or_else(|log| panic!("{}", log.join("\n")));
+}
+
 #[cfg(feature = "testbed")]
 #[test]
 fn the_promises_hold_with_mixers_that_crash_lie_or_are_restored() {
