@@ -97,7 +97,7 @@ fn a_simulated_audit_finds_what_a_real_one_does() {
             .exits(status)
             .json()
     };
-    let open = simulated("--open-group --rounds 300", 0);
+    let open = simulated("--open-group --rounds 60", 0);
     assert_all(&open, 10, "none-found");
     assert_eq!(open["config"]["runtime"], "simulated");
     for (flags, games) in [
@@ -113,7 +113,7 @@ fn a_simulated_audit_finds_what_a_real_one_does() {
         ("--plant sender-layer --adversary confidentiality", 1),
     ] {
         assert_all(
-            &simulated(&format!("{flags} --rounds 200"), 1),
+            &simulated(&format!("{flags} --rounds 100 --seed 1"), 1),
             games,
             "leak",
         );

@@ -58,7 +58,7 @@ impl Plot {
         else {
             panic!()
         };
-        let Ok((_, Message::Shuffle(ShuffleMessage::HybridOffer { layer_key, .. }))) =
+        let Ok((_, Message::Shuffle(ShuffleMessage::Offer { layer_key, .. }))) =
             Message::verify(&frame, &world.identities[0].public())
         else {
             panic!()
