@@ -18,6 +18,7 @@
 //!
 //! `examples/anycast.rs` is a whole program.
 
+mod backoff;
 mod card;
 mod card_file;
 mod error;
@@ -45,6 +46,7 @@ pub use panini_protocol::request::Standing;
 #[cfg(test)]
 pub(crate) use self::receiving::safe_name;
 pub use self::{
+    backoff::backoff,
     card::Card,
     error::{Error, ErrorKind, Result},
     events::{Event, EventHandler, EventKind},

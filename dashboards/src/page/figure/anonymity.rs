@@ -10,7 +10,6 @@ use crate::{Run, Sweep};
 
 const MOST_BINS: usize = 10;
 const MOST_POINTS: usize = 300;
-const MOST_CURVES: usize = Colour::CURVES;
 
 pub fn calibration(anonymity: &Anonymity) -> Figure {
     let bins = || {
@@ -139,7 +138,7 @@ pub fn against_latency(sweep: &Sweep, observer: Observer) -> Figure {
             });
         curves[place].1.push(*point);
     }
-    for (place, (name, points)) in curves.iter_mut().enumerate().take(MOST_CURVES) {
+    for (place, (name, points)) in curves.iter_mut().enumerate().take(Colour::CURVES) {
         let (colour, shape) = Colour::of_curve(place);
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         plot.add(Mark::Trace(points.clone(), colour));
@@ -174,9 +173,10 @@ pub fn against_latency(sweep: &Sweep, observer: Observer) -> Figure {
             observer.describe()
         }
     );
-    if curves.len() > MOST_CURVES {
+    if curves.len() > Colour::CURVES {
         caption += &format!(
-            " These are the first {MOST_CURVES} of {} curves.",
+            " These are the first {} of {} curves.",
+            Colour::CURVES,
             count(curves.len())
         );
     }

@@ -12,7 +12,7 @@ use crate::{
     },
     limits::MAX_SHUFFLE_RECEIVERS,
     replies::Replies,
-    wire::{message::Message, shuffle::ShuffleMessage},
+    wire::message::Message,
 };
 
 impl Anycast {
@@ -43,22 +43,18 @@ impl Anycast {
                 is_hybrid: false,
                 round_trip,
             },
-            Message::Shuffle(
-                ref offer @ (ShuffleMessage::Offer {
+            Message::Shuffle(offer)
+                if self.mixers.is_some()
+                    && let Some((ring_key, layer_key, is_hybrid)) = offer.as_offer() =>
+            {
+                Offer {
                     ring_key,
-                    layer_key,
+                    layer_key: Some(layer_key),
+                    is_accountable: true,
+                    is_hybrid,
+                    round_trip,
                 }
-                | ShuffleMessage::HybridOffer {
-                    ring_key,
-                    layer_key,
-                }),
-            ) if self.mixers.is_some() => Offer {
-                ring_key,
-                layer_key: Some(layer_key),
-                is_accountable: true,
-                is_hybrid: matches!(offer, ShuffleMessage::HybridOffer { .. }),
-                round_trip,
-            },
+            }
             _ => return Err(Rejection::OutOfTurn),
         };
         let State::AwaitingOffers(collector, replies) = &mut self.state else {

@@ -215,16 +215,10 @@ impl DishonestSender<'_> {
                         ring_key,
                         layer_key,
                     } => (ring_key, layer_key?),
-                    Message::Shuffle(
-                        ShuffleMessage::Offer {
-                            ring_key,
-                            layer_key,
-                        }
-                        | ShuffleMessage::HybridOffer {
-                            ring_key,
-                            layer_key,
-                        },
-                    ) => (ring_key, layer_key),
+                    Message::Shuffle(offer) => {
+                        let (ring_key, layer_key, _) = offer.as_offer()?;
+                        (ring_key, layer_key)
+                    }
                     _ => return None,
                 },
             };

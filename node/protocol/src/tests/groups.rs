@@ -220,19 +220,9 @@ fn with_offers(
                 panic!()
             };
             let author = &world.identities[receiver];
-            if let (
-                id,
-                Message::Shuffle(
-                    ShuffleMessage::Offer {
-                        ring_key,
-                        layer_key,
-                    }
-                    | ShuffleMessage::HybridOffer {
-                        ring_key,
-                        layer_key,
-                    },
-                ),
-            ) = Message::verify(&frame, &author.public()).unwrap()
+            if let (id, Message::Shuffle(offer)) =
+                Message::verify(&frame, &author.public()).unwrap()
+                && let Some((ring_key, layer_key, _)) = offer.as_offer()
             {
                 frame = change(receiver, ring_key, layer_key, &offered)
                     .map_or(frame, |offer| offer.sign(id, author));

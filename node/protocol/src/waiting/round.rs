@@ -189,20 +189,15 @@ impl WaitingRound {
                 receiver: from,
                 refusal,
             })),
-            (
-                Stage::Offers(offers),
-                Message::Shuffle(
-                    ref offer @ (ShuffleMessage::Offer { layer_key, .. }
-                    | ShuffleMessage::HybridOffer { layer_key, .. }),
-                ),
-            ) => {
+            (Stage::Offers(offers), Message::Shuffle(offer))
+                if let Some((_, layer_key, is_hybrid)) = offer.as_offer() =>
+            {
                 // Its first owner would find the key twice in the view, drop out, and be named.
                 if !is_layer_key(&layer_key) || offers.iter().any(|other| other.1 == layer_key) {
                     return Err(Rejection::Malformed);
                 }
                 offers.push((from, layer_key));
-                self.classical
-                    .extend(matches!(offer, ShuffleMessage::Offer { .. }).then_some(from));
+                self.classical.extend((!is_hybrid).then_some(from));
                 if offers.len() < self.receivers.len() {
                     return Ok(Step::Wait);
                 }

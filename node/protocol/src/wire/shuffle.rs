@@ -141,6 +141,21 @@ impl ShuffleMessage {
         }
     }
 
+    /// What [`Self::offer`] was given, if this is an offer of either kind.
+    pub(crate) fn as_offer(&self) -> Option<(RingKey, LayerKey, bool)> {
+        match *self {
+            Self::Offer {
+                ring_key,
+                layer_key,
+            } => Some((ring_key, layer_key, false)),
+            Self::HybridOffer {
+                ring_key,
+                layer_key,
+            } => Some((ring_key, layer_key, true)),
+            _ => None,
+        }
+    }
+
     pub(super) fn kind(&self) -> u8 {
         match self {
             Self::Offer { .. } => 11,

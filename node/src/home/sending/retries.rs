@@ -16,7 +16,7 @@ use tokio::time::Instant;
 use super::{outbox::Outbox, pending::Dispatch, settings::Progress, store::erased};
 use crate::{
     home::{
-        Card,
+        Card, backoff,
         storage::{disk, record::Moment},
     },
     system::{File, blocking},
@@ -26,7 +26,6 @@ use crate::{
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 /// The pause doubles up to this. A sender that waits goes on to a tenth of the peer's absence.
 const SHORT_PAUSE: Duration = Duration::from_secs(2);
-const LONGEST_PAUSE: Duration = Duration::from_secs(120);
 /// After so long without an answer, a sender that waits says for whom.
 pub(crate) const QUIET: Duration = Duration::from_secs(1);
 
@@ -195,7 +194,7 @@ impl Outbox {
             let (is_over, longest) = match retry_limit.until {
                 Some(until) => (
                     until.time_left().is_zero(),
-                    (stuck_since.elapsed() / 10).clamp(SHORT_PAUSE, LONGEST_PAUSE),
+                    backoff(stuck_since, SHORT_PAUSE),
                 ),
                 None => (
                     stuck_since.elapsed() + pause > self.settings.retry_for,

@@ -11,7 +11,7 @@ use panini_protocol::{
 use super::{disk, secret_file};
 use crate::system::Random;
 
-/// Reads the home's sealing key as it is stored now.
+/// Reads the home's hybrid sealing key, once it has one.
 type StoredSealingKey = Arc<dyn Fn() -> Option<SealingKey> + Send + Sync>;
 
 #[derive(Clone, Default)]
@@ -29,7 +29,6 @@ impl Secrets {
     /// A secret as it is stored. `label` stays in the clear beside it.
     pub(crate) fn seal(&self, label: &[u8], secret: &[u8]) -> io::Result<SecretBytes> {
         let newer = self.stored_key.as_ref().and_then(|read| read());
-        let newer = newer.filter(SealingKey::is_hybrid);
         let Some(key) = newer.as_ref().or(self.sealing.as_ref()) else {
             return Ok(secret.to_vec().into());
         };

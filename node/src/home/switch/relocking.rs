@@ -17,13 +17,12 @@ use super::{
     switches::Switches, verdict::Aim,
 };
 use crate::{
-    home::{Card, Error, Result, stored_lock::enough_to_relock, stretching::check_new},
+    home::{Card, Error, Result, backoff, stored_lock::enough_to_relock, stretching::check_new},
     transport::{Persistence, RequestClient, has_hung_up, reason},
 };
 
-/// The pause between two looks at how far the keepers have got is a tenth of the time so far, within these.
-const SHORT_PAUSE: Duration = Duration::from_millis(500);
-const LONGEST_PAUSE: Duration = Duration::from_secs(120);
+/// Between two looks at how far the keepers have got.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(500);
 
 impl Switches {
     /// Gives a switch with keepers a new passphrase. It takes all of them, and moves no deadline. If
@@ -77,12 +76,7 @@ impl Switches {
             if untold.is_empty() || left.is_zero() {
                 return Ok(untold);
             }
-            tokio::time::sleep(
-                (began.elapsed() / 10)
-                    .clamp(SHORT_PAUSE, LONGEST_PAUSE)
-                    .min(left),
-            )
-            .await;
+            tokio::time::sleep(backoff(began, SHORTEST_PAUSE).min(left)).await;
             for (answer, newer) in answers.iter_mut().zip(ask_all().await) {
                 if matches!(newer, Ok(Answer::Receivers(..))) {
                     *answer = newer;

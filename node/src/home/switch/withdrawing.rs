@@ -12,12 +12,11 @@ use tokio::time::{Instant, sleep};
 
 use super::passphrase::prove;
 use crate::home::{
-    Card, Error, Result,
+    Card, Error, Result, backoff,
     sending::{Outbox, Progress, SentState},
 };
 
 const SHORTEST_PAUSE: Duration = Duration::from_secs(2);
-const LONGEST_PAUSE: Duration = Duration::from_secs(120);
 
 impl Outbox {
     /// Has receivers drop the body of a switch that was never armed, because its round with dedicated
@@ -144,8 +143,7 @@ impl Outbox {
                 self.report(Progress::Waiting { id, peers, left });
                 told = holders;
             }
-            let pause = (began.elapsed() / 10).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
-            sleep(pause.min(left)).await;
+            sleep(backoff(began, SHORTEST_PAUSE).min(left)).await;
         }
     }
 

@@ -3,7 +3,7 @@
 
 use std::{path::Path, time::Duration};
 
-use panini_node::home::{Card, Discovery, Home, KeeperStanding, Switch};
+use panini_node::home::{Card, Discovery, Home, KeeperStanding, Switch, backoff};
 use tokio::time::Instant;
 use zeroize::Zeroizing;
 
@@ -38,12 +38,7 @@ impl<'a> Tending<'a> {
         takes_passphrase: fn(&Switch) -> bool,
     ) -> Outcome<Self> {
         let mut others = vec![("--to", to)];
-        others.extend(
-            arguments
-                .keeper
-                .iter()
-                .map(|given| ("--keeper", Some(&**given))),
-        );
+        others.extend(inputs::each("--keeper", &arguments.keeper));
         let files = PassphraseFiles {
             general: passphrase_file,
             home: arguments.home_passphrase_file.as_deref(),
@@ -228,10 +223,9 @@ pub(super) fn wrong_passphrase(switch: &Switch, undone: &str) -> Failure {
     ))
 }
 
-/// The pause before the next try is a tenth of the time so far, from 2 seconds to 2 minutes.
+/// Waits until the next try, but no longer than the time that is `left`.
 pub(super) async fn pause(began: Instant, left: Duration) {
-    let pause = (began.elapsed() / 10).clamp(Duration::from_secs(2), Duration::from_secs(120));
-    tokio::time::sleep(pause.min(left)).await;
+    tokio::time::sleep(backoff(began, Duration::from_secs(2)).min(left)).await;
 }
 
 pub(super) fn too_late(switch: &Switch) -> Failure {
