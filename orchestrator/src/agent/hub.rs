@@ -14,9 +14,10 @@ use panini_node::clock;
 use subtle::ConstantTimeEq;
 use tokio::{
     net::{TcpListener, TcpStream},
-    sync::mpsc::{self, UnboundedSender},
+    sync::mpsc::{self, UnboundedReceiver, UnboundedSender},
 };
 
+use super::batches::Batches;
 use crate::{
     control::{self, Command, Event, HUB, Hello, Reader, Routed},
     exit::{Failure, Outcome, Status},
@@ -29,6 +30,7 @@ struct Hub {
     token: String,
     nodes: Mutex<HashMap<String, UnboundedSender<Command>>>,
     events: UnboundedSender<Routed<Event>>,
+    batches: Batches,
 }
 
 pub async fn run(listen: SocketAddr) -> Outcome {
@@ -39,6 +41,7 @@ pub async fn run(listen: SocketAddr) -> Outcome {
         token: super::token()?,
         nodes: Mutex::default(),
         events,
+        batches: Batches::default(),
     });
     hub.report(
         HUB,
@@ -54,7 +57,7 @@ pub async fn run(listen: SocketAddr) -> Outcome {
     tokio::select! {
         () = hub.clone().accept(listener) => {}
         () = hub.route_commands() => {}
-        () = control::write_queue(tokio::io::stdout(), queue) => {}
+        () = hub.pass_on(queue) => {}
     }
     Ok(Status::Success)
 }
@@ -73,12 +76,21 @@ impl Hub {
         self.nodes.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Ends when the orchestrator no longer reads.
+    async fn pass_on(&self, mut queue: UnboundedReceiver<Routed<Event>>) {
+        let mut output = tokio::io::stdout();
+        while let Some(batch) = self.batches.next(&mut queue).await
+            && control::write_all(&mut output, &batch).await.is_ok()
+        {}
+    }
+
     async fn route_commands(&self) {
         let mut commands = Reader::new(tokio::io::stdin());
         while let Some(Routed { node, mut body }) = commands.next().await {
             if let Command::ReadClock { asked } = &mut body {
                 *asked = clock::now();
             }
+            self.batches.note(&body);
             if node == HUB {
                 super::answer(&body)
                     .into_iter()

@@ -1,5 +1,6 @@
 //! What this executable does when the orchestrator starts it, in a container or as a process.
 
+mod batches;
 mod entry;
 mod events;
 mod hub;

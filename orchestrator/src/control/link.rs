@@ -57,9 +57,20 @@ impl<R: AsyncRead + Unpin> Reader<R> {
 }
 
 pub async fn write(sink: &mut (impl AsyncWrite + Unpin), value: &impl Serialize) -> io::Result<()> {
-    let mut line = serde_json::to_vec(value)?;
-    line.push(b'\n');
-    sink.write_all(&line).await?;
+    write_all(sink, std::slice::from_ref(value)).await
+}
+
+/// Writes several lines at once, so that they wake the reader once.
+pub async fn write_all(
+    sink: &mut (impl AsyncWrite + Unpin),
+    values: &[impl Serialize],
+) -> io::Result<()> {
+    let mut lines = Vec::new();
+    for value in values {
+        serde_json::to_writer(&mut lines, value)?;
+        lines.push(b'\n');
+    }
+    sink.write_all(&lines).await?;
     sink.flush().await
 }
 

@@ -13,7 +13,7 @@ mod workload;
 
 pub use self::{
     attack_order::{AttackOrder, Linked},
-    link::{LINK_TIMEOUT, Reader, tune, write, write_queue},
+    link::{LINK_TIMEOUT, Reader, tune, write, write_all, write_queue},
     messages::{
         Aborted, Command, Contact, Event, GatewayUse, Hello, NymNodes, Party, Prober,
         ProberCommand, ProberEvent, REVISION, Reading, Routed, Sent, Survey, VERSION,
