@@ -13,6 +13,7 @@ mod stop;
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
     path::PathBuf,
+    sync::Arc,
     time::Duration,
 };
 
@@ -35,7 +36,7 @@ const CLOCK_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Whatever else happens, [`Cluster::stop`] or [`Cluster::stop_soon`] must be called.
 pub struct Cluster {
-    runtime: Box<dyn Runtime>,
+    runtime: Arc<dyn Runtime>,
     logs: Logs,
     hub_address: String,
     /// How many files a node may have open, as the hub reports.
@@ -76,7 +77,7 @@ impl Cluster {
     pub fn new(runtime: Box<dyn Runtime>, log_folder: Option<PathBuf>) -> Self {
         let (reporter, events) = mpsc::unbounded_channel();
         Self {
-            runtime,
+            runtime: runtime.into(),
             logs: Logs::new(log_folder),
             hub_address: String::new(),
             file_limit: None,

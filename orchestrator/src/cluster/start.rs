@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 
 use anyhow::{anyhow, bail, ensure};
-use futures::{StreamExt, TryStreamExt};
-
+use futures::{
+    StreamExt, TryStreamExt,
+    stream::{self, BoxStream},
+};
 use panini_node::nym;
 use panini_results::record::Host;
 use tokio::{sync::mpsc, time::Instant};
@@ -22,6 +24,9 @@ const STARTS_AT_ONCE: usize = 8;
 
 /// For each host. Clients that all join at once would run into the SDK's timeouts.
 const JOINS_AT_ONCE: usize = 32;
+
+/// Each node with its log, as its start ends.
+type Starts = BoxStream<'static, anyhow::Result<(String, Log)>>;
 
 impl Cluster {
     /// Starts the hub, the node `first`, and the network if it is a private one. Returns the hub's
@@ -84,6 +89,7 @@ impl Cluster {
                 reporter.send(event).ok();
             }
         });
+        self.nodes.push(HUB.into());
         self.follow(HUB, hub.log);
         match self.expect(HUB).await?.body {
             Event::Listening {
@@ -105,24 +111,8 @@ impl Cluster {
 
     /// Starts nodes, and waits until each has dialled the hub.
     pub async fn add(&mut self, nodes: &[String]) -> anyhow::Result<()> {
-        // An engine does not say what limit it gives its containers, so this waits for the hub.
-        let needed = capacity::files_for(nodes.len(), capacity::FILES_PER_NODE);
-        let limit = self.file_limit.unwrap_or(u64::MAX);
-        ensure!(
-            needed <= limit,
-            "{} nodes need up to {needed} file descriptors in one container, and the engine allows {limit}; raise nofile under `default-ulimits` in its daemon.json",
-            nodes.len()
-        );
-        let start = async |node: String| {
-            let log = self.runtime.start_node(&node, &self.hub_address).await?;
-            anyhow::Ok((node, log))
-        };
-        let starts: Vec<_> = nodes.iter().cloned().map(&start).collect();
-        let mut logs: BTreeMap<String, Log> = futures::stream::iter(starts)
-            .buffer_unordered(STARTS_AT_ONCE * self.runtime.hosts())
-            .try_collect()
-            .await?;
-        for (node, log) in nodes.iter().filter_map(|node| logs.remove_entry(node)) {
+        let mut starts = self.starts_of(nodes)?;
+        while let Some((node, log)) = starts.try_next().await? {
             self.follow(&node, log);
         }
         while let Some(missing) = nodes.iter().find(|node| !self.joined.contains(*node)) {
@@ -137,18 +127,73 @@ impl Cluster {
         nodes: &[String],
         role: &Command,
     ) -> anyhow::Result<Vec<Contact>> {
-        let mut waiting = nodes.iter();
-        let first = waiting.by_ref().take(JOINS_AT_ONCE * self.runtime.hosts());
-        first.for_each(|node| self.send(node, role.clone()));
-        let mut ready = BTreeMap::new();
-        while let Some(missing) = nodes.iter().find(|node| !ready.contains_key(*node)) {
-            if let Routed {
-                node,
-                body: Event::Ready(contact),
-            } = self.expect(missing).await?
-            {
-                ready.insert(node, contact);
-                waiting.next().inspect(|node| self.send(node, role.clone()));
+        self.assign_during(stream::empty().boxed(), nodes, role)
+            .await
+    }
+
+    /// [`Self::add`] and [`Self::assign`] in one. The first nodes take up their role while the engine
+    /// starts the rest, which leaves the cores partly idle.
+    pub async fn add_as(
+        &mut self,
+        nodes: &[String],
+        role: &Command,
+    ) -> anyhow::Result<Vec<Contact>> {
+        let starts = self.starts_of(nodes)?;
+        self.assign_during(starts, nodes, role).await
+    }
+
+    fn starts_of(&mut self, nodes: &[String]) -> anyhow::Result<Starts> {
+        // An engine does not say what limit it gives its containers, so this waits for the hub.
+        let needed = capacity::files_for(nodes.len(), capacity::FILES_PER_NODE);
+        let limit = self.file_limit.unwrap_or(u64::MAX);
+        ensure!(
+            needed <= limit,
+            "{} nodes need up to {needed} file descriptors in one container, and the engine allows {limit}; raise nofile under `default-ulimits` in its daemon.json",
+            nodes.len()
+        );
+        let mut starts = Vec::new();
+        for node in nodes.iter().cloned() {
+            if !self.nodes.contains(&node) {
+                self.nodes.push(node.clone());
+            }
+            let (runtime, hub) = (self.runtime.clone(), self.hub_address.clone());
+            starts.push(async move {
+                let log = runtime.start_node(&node, &hub).await?;
+                Ok((node, log))
+            });
+        }
+        let at_once = STARTS_AT_ONCE * self.runtime.hosts();
+        Ok(stream::iter(starts).buffer_unordered(at_once).boxed())
+    }
+
+    async fn assign_during(
+        &mut self,
+        starts: Starts,
+        nodes: &[String],
+        role: &Command,
+    ) -> anyhow::Result<Vec<Contact>> {
+        let (mut starts, at_once) = (starts.fuse(), JOINS_AT_ONCE * self.runtime.hosts());
+        let (mut unassigned, mut ready) = (Vec::from_iter(nodes), BTreeMap::new());
+        loop {
+            let room = (at_once + unassigned.len() + ready.len()).saturating_sub(nodes.len());
+            unassigned
+                .extract_if(.., |node| self.joined.contains(*node))
+                .take(room)
+                .for_each(|node| self.send(node, role.clone()));
+            let event = match nodes.iter().find(|node| !ready.contains_key(*node)) {
+                // A loss is reported only after the last start, when the node's log is at hand.
+                _ if !starts.is_done() => tokio::select! {
+                    start = starts.try_next() => {
+                        start?.into_iter().for_each(|(node, log)| self.follow(&node, log));
+                        continue;
+                    }
+                    Some(event) = self.next(Instant::now() + STARTUP_TIMEOUT) => event,
+                },
+                Some(missing) => self.expect(missing).await?,
+                None => break,
+            };
+            if let Event::Ready(contact) = event.body {
+                ready.insert(event.node, contact);
             }
         }
         self.survey_hosts().await;
@@ -188,9 +233,6 @@ impl Cluster {
             self.reporter.clone(),
             node.to_owned(),
         );
-        if !self.nodes.contains(&node) {
-            self.nodes.push(node.clone());
-        }
         self.tasks.spawn(async move {
             recording.await;
             reporter

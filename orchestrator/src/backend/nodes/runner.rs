@@ -141,14 +141,13 @@ impl<'a> RoundRunner<'a> {
             return Ok(());
         }
         let nodes = Vec::from_iter((0..requirements.dedicated_mixers).map(control::mixer));
-        self.cluster.add(&nodes).await?;
         let role = Command::BeParty(Party {
             nym: None,
             has_custom_channel: false,
             has_baselines: false,
             ..self.party.clone()
         });
-        self.mixers = self.cluster.assign(&nodes, &role).await?;
+        self.mixers = self.cluster.add_as(&nodes, &role).await?;
         if !requirements.is_unpinned {
             self.party.trusted_mixers = self
                 .mixers
@@ -164,9 +163,14 @@ impl<'a> RoundRunner<'a> {
     /// Starts some receivers, and introduces all to the sender.
     pub(super) async fn start_receivers(&mut self, which: Range<usize>) -> anyhow::Result<()> {
         let nodes: Vec<String> = which.clone().map(control::receiver).collect();
-        self.cluster.add(&nodes).await?;
         let role = Command::BeParty(self.party.clone());
-        let contacts = self.cluster.assign(&nodes, &role).await?;
+        // Cover traffic begins when a client joins, and would take the cores from the engine.
+        let contacts = if self.party.nym.as_ref().is_some_and(|nym| nym.cover) {
+            self.cluster.add(&nodes).await?;
+            self.cluster.assign(&nodes, &role).await?
+        } else {
+            self.cluster.add_as(&nodes, &role).await?
+        };
         self.contacts.splice(which, contacts);
         self.cluster
             .send(SENDER, Command::Meet(self.contacts.clone()));
