@@ -12,7 +12,7 @@ use bollard::{
     models::{ContainerCreateBody, HostConfig, NetworkCreateRequest},
     query_parameters::{CreateContainerOptions, RemoveContainerOptions, WaitContainerOptions},
 };
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, TryStreamExt, future::join_all, stream};
 use rounds::{
     KEPT, ORCHESTRATOR, RECEIVERS, TURNS, against_bare_messages, in_turns, measure_rows, print_row,
     ratio::median, run,
@@ -71,23 +71,27 @@ async fn large() -> Result<()> {
 async fn command() -> Result<()> {
     let image = Command::new(ORCHESTRATOR).arg("image").output().await?;
     ensure!(image.status.success(), "`orchestrator image` failed");
-    let (mut whole, mut least) = (Vec::new(), Vec::new());
+    let (mut whole, mut floors) = (Vec::new(), [Vec::new(), Vec::new()]);
     for _ in 0..2 * TURNS {
         let start = Instant::now();
         let result = run(ORCHESTRATOR, RECEIVERS, 16, &[DOCKER]).await?;
         whole.push(start.elapsed().as_secs_f64() * 1e3);
-        least.push(result.latencies_ms().iter().sum::<f64>() + empty_containers().await?);
+        let rounds = result.latencies_ms().iter().sum::<f64>();
+        floors[0].push(rounds + on_a_network(empty_containers).await?);
+        floors[1].push(rounds + on_a_network(idle_containers).await?);
     }
-    let sides: [(&str, &[f64]); 2] = [
-        ("The command", &whole),
-        ("Its rounds and as many empty containers", &least),
+    let names = [
+        "Its rounds and as many empty containers",
+        "Its rounds and as many that are all up at once",
     ];
-    print_row("Median", sides, median);
+    for (name, floor) in names.into_iter().zip(&floors) {
+        print_row("Median", [("The command", &whole), (name, floor)], median);
+    }
     Ok(())
 }
 
-/// The milliseconds to make a network, run containers on it that only print a line, and remove it all.
-async fn empty_containers() -> Result<f64> {
+/// The milliseconds to make a network, do the work on it, and remove it.
+async fn on_a_network(work: impl AsyncFn(&Docker, &str) -> Result<()>) -> Result<f64> {
     let docker = Docker::connect_with_defaults()?.negotiate_version().await?;
     let (network, start) = (
         format!("panini-bench-{}", std::process::id()),
@@ -99,17 +103,42 @@ async fn empty_containers() -> Result<f64> {
         ..Default::default()
     };
     docker.create_network(request).await?;
-    let runs = stream::iter(0..CONTAINERS).map(|_| empty_container(&docker, &network));
-    let outcome = runs.buffer_unordered(AT_ONCE).try_collect::<()>().await;
+    let outcome = work(&docker, &network).await;
     docker.remove_network(&network).await?;
-    outcome.context("an empty container did not run")?;
+    outcome.context("a container of the baseline did not run")?;
     Ok(start.elapsed().as_secs_f64() * 1e3)
 }
 
-async fn empty_container(docker: &Docker, network: &str) -> Result<()> {
+/// Each only prints a line, so the engine removes some while it starts others.
+async fn empty_containers(docker: &Docker, network: &str) -> Result<()> {
+    let run = async |_: usize| {
+        let id = start(docker, network, &["--version"]).await?;
+        let ended = docker.wait_container(&id, None::<WaitContainerOptions>);
+        ended.try_collect::<Vec<_>>().await?;
+        remove(docker, id).await
+    };
+    let runs = stream::iter(0..CONTAINERS).map(run);
+    runs.buffer_unordered(AT_ONCE).try_collect().await
+}
+
+/// Each is a hub that nobody dials. Like a run's nodes, none goes before the last has started.
+async fn idle_containers(docker: &Docker, network: &str) -> Result<()> {
+    let starts = stream::iter(0..CONTAINERS)
+        .map(|_| start(docker, network, &["hub", "--listen=127.0.0.1:0"]));
+    let started: Vec<_> = starts.buffer_unordered(AT_ONCE).collect().await;
+    let removals = started
+        .into_iter()
+        .map(async |id| remove(docker, id?).await);
+    join_all(removals).await.into_iter().collect()
+}
+
+async fn start(docker: &Docker, network: &str, arguments: &[&str]) -> Result<String> {
     let container = ContainerCreateBody {
         image: Some("panini-testbed:latest".into()),
-        cmd: Some(vec!["--version".into()]),
+        cmd: Some(arguments.iter().map(ToString::to_string).collect()),
+        // A hub needs a token, and ends with its input.
+        env: Some(vec!["PANINI_TOKEN=unused".into()]),
+        open_stdin: Some(arguments[0] == "hub"),
         host_config: Some(HostConfig {
             network_mode: Some(network.into()),
             ..Default::default()
@@ -121,11 +150,13 @@ async fn empty_container(docker: &Docker, network: &str) -> Result<()> {
         .await?
         .id;
     docker.start_container(&id, None).await?;
-    docker
-        .wait_container(&id, None::<WaitContainerOptions>)
-        .try_collect::<Vec<_>>()
-        .await?;
-    Ok(docker
-        .remove_container(&id, None::<RemoveContainerOptions>)
-        .await?)
+    Ok(id)
+}
+
+async fn remove(docker: &Docker, id: String) -> Result<()> {
+    let force = RemoveContainerOptions {
+        force: true,
+        ..Default::default()
+    };
+    Ok(docker.remove_container(&id, Some(force)).await?)
 }
