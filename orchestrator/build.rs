@@ -2,21 +2,18 @@
 //!
 //! Set `PANINI_COMMIT` to name one where there is no repository.
 
-use std::{env, path::Path, process::Command};
+use std::{env, process::Command};
 
 /// All that goes into the program. While none of it changes, the commit still describes the program.
-const SOURCES: [&str; 11] = [
-    "src",
-    "plans",
-    "profiles",
-    "mixnet/src",
-    "results/src",
-    "../dashboards/src",
-    "../node/src",
-    "../node/cli/src",
-    "../node/protocol/src",
+const SOURCES: [&str; 8] = [
+    ".",
+    "../dashboards",
+    "../node",
     "../Cargo.toml",
     "../Cargo.lock",
+    ":(top,glob,exclude)**/tests/**",
+    ":(top,glob,exclude)**/benches/**",
+    ":(top,glob,exclude)**/examples/**",
 ];
 
 fn git(arguments: &[&str]) -> Option<String> {
@@ -36,11 +33,11 @@ fn commit() -> Option<String> {
     git(&["ls-files", "--error-unmatch", "build.rs"])?;
     let head = git(&["rev-parse", "HEAD"])?;
     let watch = |path: &str| println!("cargo::rerun-if-changed={path}");
-    SOURCES
-        .into_iter()
-        .filter(|path| Path::new(path).exists())
+    git(&[&["ls-files", "--"], &SOURCES[..]].concat())?
+        .lines()
         .for_each(watch);
-    if git(&[&["status", "--porcelain", "--"], &SOURCES[..]].concat())?.is_empty() {
+    let status = ["status", "--porcelain", "--untracked-files=no", "--"];
+    if git(&[&status[..], &SOURCES].concat())?.is_empty() {
         return Some(head);
     }
     // The next commit may hold these very changes.
