@@ -63,17 +63,14 @@ impl Dialler {
     }
 
     pub(super) async fn dial(&self, peer: &Peer, limit: Duration) -> io::Result<Link> {
-        let dial = |circuit: Circuit, limit: Duration| {
-            timeout(limit, Link::dial_over(&self.credentials, peer, circuit))
-        };
+        let over = |circuit: Circuit| Link::dial_over(&self.credentials, peer, circuit);
         let known = self.circuits().get(&peer.address).copied();
         if let Some(known) = known
-            && let Ok(link) = dial(known, OVER_KNOWN_CIRCUIT).await
+            && let Ok(link) = timeout(OVER_KNOWN_CIRCUIT, over(known)).await
         {
             return link;
         }
-        let circuit = Circuit::new();
-        let link = dial(circuit, limit).await??;
+        let (link, circuit) = timeout(limit, Link::dial_anew(&self.credentials, peer)).await??;
         if is_through_tor(&peer.address) {
             self.circuits().insert(peer.address.clone(), circuit);
         }

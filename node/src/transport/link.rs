@@ -3,13 +3,19 @@
 use std::{io, net::Ipv4Addr, time::Duration};
 
 use bytes::{Buf, Bytes};
-use futures::StreamExt;
+use futures::{
+    StreamExt,
+    future::{join, select_all},
+};
 use panini_protocol::{
     PublicIdentity,
     limits::{MAX_PIECE, MAX_RECEIVER_FRAME, MAX_SENDER_FRAME},
 };
 use rustls::pki_types::ServerName;
-use tokio::io::{AsyncWriteExt, ReadHalf, WriteHalf};
+use tokio::{
+    io::{AsyncWriteExt, ReadHalf, WriteHalf},
+    time::{sleep, timeout},
+};
 use tokio_rustls::TlsStream;
 use tokio_util::codec::{FramedRead, LengthDelimitedCodec};
 
@@ -17,12 +23,17 @@ use super::{
     choice,
     peer::Peer,
     tls::{Credentials, KEPT_LINK, REVISED_REQUESTS, TlsServer},
-    tor::Circuit,
+    tor::{Circuit, is_through_tor, refetch_descriptor},
 };
 use crate::system::Stream;
 
 /// A receiver closes a kept link that has had no anycast for this long.
 pub(crate) const LONGEST_IDLE: Duration = Duration::from_secs(600);
+
+/// Together they span the two minutes that `tor` gives a connection.
+const CIRCUITS_FOR_A_DIAL: u32 = 4;
+const NEXT_CIRCUIT_AFTER: Duration = Duration::from_secs(30);
+const TIME_TO_REFETCH: Duration = Duration::from_secs(10);
 
 /// The bytes in one TLS record.
 const SHORT: usize = 16 << 10;
@@ -44,7 +55,30 @@ pub(crate) struct Writer(pub(crate) WriteHalf<Secured>);
 
 impl Link {
     pub(crate) async fn dial(credentials: &Credentials, peer: &Peer) -> io::Result<Self> {
-        Self::dial_over(credentials, peer, Circuit::new()).await
+        Ok(Self::dial_anew(credentials, peer).await?.0)
+    }
+
+    /// Through Tor, a dial can hang for two minutes after either side has changed networks, while one
+    /// over another circuit would get through. So further dials join it, and the first outcome counts.
+    pub(super) async fn dial_anew(
+        credentials: &Credentials,
+        peer: &Peer,
+    ) -> io::Result<(Self, Circuit)> {
+        let dial = |number: u32| async move {
+            if number > 0 {
+                sleep(NEXT_CIRCUIT_AFTER * number - TIME_TO_REFETCH).await;
+                // Many have no control port, and the new circuit may be enough.
+                let refetch = timeout(TIME_TO_REFETCH, refetch_descriptor(&peer.address));
+                let _ = join(refetch, sleep(TIME_TO_REFETCH)).await;
+            }
+            let circuit = Circuit::new();
+            Ok((Self::dial_over(credentials, peer, circuit).await?, circuit))
+        };
+        if !is_through_tor(&peer.address) {
+            return dial(0).await;
+        }
+        let dials = (0..CIRCUITS_FOR_A_DIAL).map(|number| Box::pin(dial(number)));
+        select_all(dials).await.0
     }
 
     /// `circuit` counts only where the peer is reached through Tor.

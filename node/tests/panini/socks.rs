@@ -21,6 +21,8 @@ pub struct Socks {
     pub dials: Mutex<Vec<Dial>>,
     /// The first so many circuits in `dials` are dead.
     pub dead_circuits: Mutex<usize>,
+    /// The first so many dials never get an answer.
+    pub hanging_dials: Mutex<usize>,
     host: Ipv4Addr,
 }
 
@@ -42,6 +44,7 @@ impl Socks {
             address: socket.local_addr().unwrap(),
             dials: Mutex::default(),
             dead_circuits: 0.into(),
+            hanging_dials: 0.into(),
             host,
         });
         let shared = socks.clone();
@@ -82,6 +85,9 @@ impl Socks {
                 .take(*self.dead_circuits.lock().unwrap())
                 .any(|dead| *dead == circuit)
         };
+        if self.dials.lock().unwrap().len() <= *self.hanging_dials.lock().unwrap() {
+            return take(&mut near, 1).map(drop);
+        }
         let far = TcpStream::connect((self.host, port + 1000))
             .ok()
             .filter(|_| !is_dead);

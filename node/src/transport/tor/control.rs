@@ -22,6 +22,9 @@ use zeroize::Zeroizing;
 use super::endpoint::{Endpoint, HOW_TO_GET_TOR};
 use crate::system::{Random, Stream, blocking};
 
+/// Where Debian's `tor` listens.
+pub(super) const SYSTEM_SOCKET: &str = "/run/tor/control";
+
 const MAX_LINE: usize = 8 << 10;
 const MAX_REPLY_LINES: usize = 64;
 /// For one command. `tor` answers all of ours without the network.
@@ -54,7 +57,7 @@ impl Control {
     pub(super) async fn open(route: &Route) -> io::Result<(Self, ControlPort)> {
         let (endpoints, known) = match route {
             Route::Any(None) => (
-                vec![Endpoint::unix("/run/tor/control"), Endpoint::local(9051)],
+                vec![Endpoint::unix(SYSTEM_SOCKET), Endpoint::local(9051)],
                 None,
             ),
             Route::Any(Some(given)) => (vec![given.clone()], None),

@@ -2,6 +2,7 @@
 //! one. Pinned TLS runs inside, as it does over TCP.
 
 mod control;
+mod descriptor;
 mod endpoint;
 mod onion_service;
 mod socks;
@@ -11,6 +12,7 @@ mod state;
 pub(crate) use self::control::Control;
 pub(crate) use self::{
     control::{ControlPort, Route},
+    descriptor::refetch_descriptor,
     onion_service::OnionKey,
     socks::{Circuit, step_timeout},
     state::trouble,

@@ -20,18 +20,24 @@ const ANSWER_HOLDS_FOR: Duration = Duration::from_secs(2);
 static CONTROL: RwLock<Option<Endpoint>> = RwLock::new(None);
 
 /// Says where `tor`'s control port is, for this whole process. After a dial has failed, it is asked
-/// whether `tor` has a network. The default is `/run/tor/control`, and then 127.0.0.1:9051.
+/// whether `tor` has a network. The default is `/run/tor/control`, and then 127.0.0.1:9051. When a dial
+/// hangs, it is told the onion address to look up again, but 127.0.0.1:9051 only if it is given here.
 pub fn set_control(endpoint: Endpoint) {
     *CONTROL.write().unwrap_or_else(PoisonError::into_inner) = Some(endpoint);
+}
+
+/// The control port, unless it is the default.
+pub(super) fn given_control() -> Option<Endpoint> {
+    CONTROL
+        .read()
+        .unwrap_or_else(PoisonError::into_inner)
+        .clone()
 }
 
 /// What is wrong with the `tor` that this process dials through, if it says that anything is.
 pub(crate) async fn trouble() -> Option<String> {
     static LATEST: Mutex<Option<(Instant, Option<String>)>> = Mutex::const_new(None);
-    let given = CONTROL
-        .read()
-        .unwrap_or_else(PoisonError::into_inner)
-        .clone();
+    let given = given_control();
     // The usual control port would be that of another `tor`.
     if given.is_none() && given_socks().is_some() {
         return None;
