@@ -93,16 +93,18 @@ fn a_check_in_leaves_dead_circuits_behind_and_no_two_commands_share_one() {
 }
 
 #[test]
-fn a_dial_that_hangs_is_joined_by_one_over_another_circuit() {
-    let mut homes = TestHomes::asleep(&["a"]);
-    let socks = Socks::start(homes.host);
-    homes.listen("a", &format!("--bind {}:8001", homes.host));
+fn a_dial_that_hangs_is_joined_by_one_with_a_new_circuit_and_descriptor() {
+    let mut homes = with_onion_card();
+    let (socks, (control, heard)) = (Socks::start(homes.host), control_port(&homes));
+    homes.listen("a", &format!("--bind {}:8401", homes.host));
     *socks.hanging_dials.lock().unwrap() = 1;
-    let through = format!("--tor-only --tor-socks {}", socks.address);
+    let through = format!("--tor-socks {} --tor-control {control}", socks.address);
     let send = format!("send --home s --to group --timeout 60s {through} -");
     homes.run_with(&send, b"late").ok();
     assert_eq!(homes.readers_of(b"late"), ["a"]);
     assert!(socks.take_circuits().len() > 1);
+    let refetch = format!("HSFETCH {}", ONION.strip_suffix(".onion").unwrap());
+    assert_eq!(heard.lock().unwrap().matches(&refetch).count(), 1);
 }
 
 #[test]
