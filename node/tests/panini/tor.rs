@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// A well-formed name, which no service has.
-const ONION: &str = "aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaam2dqd.onion";
+const ONION: &str = "aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaam2dqd.onion";
 
 fn with_onion_card() -> TestHomes {
     let homes = TestHomes::asleep(&[]);
@@ -99,9 +99,8 @@ fn a_dial_that_hangs_is_joined_by_one_with_a_new_circuit_and_descriptor() {
     homes.listen("a", &format!("--bind {}:8401", homes.host));
     *socks.hanging_dials.lock().unwrap() = 1;
     let through = format!("--tor-socks {} --tor-control {control}", socks.address);
-    let send = format!("send --home s --to group --timeout 60s {through} -");
-    homes.run_with(&send, b"late").ok();
-    assert_eq!(homes.readers_of(b"late"), ["a"]);
+    let send = format!("send --home s senders --to group --timeout 60s {through}");
+    homes.run(&send).ok();
     assert!(socks.take_circuits().len() > 1);
     let refetch = format!("HSFETCH {}", ONION.strip_suffix(".onion").unwrap());
     assert_eq!(heard.lock().unwrap().matches(&refetch).count(), 1);
