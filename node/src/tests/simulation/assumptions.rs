@@ -56,6 +56,15 @@ impl Holder {
         self.has_released.get()
     }
 
+    pub fn keeps_nothing(&self) -> bool {
+        own_files(&lock(&self.party.machine.disk), &["/switches/kept/"]).is_empty()
+    }
+
+    /// It knows only the usual period, like a keeper that has noticed a restore.
+    pub fn has_got_its_share_late(&self, at: Duration) {
+        self.restores.borrow_mut().push((at, false));
+    }
+
     /// Call this before its home is restored or damaged.
     pub fn is_about_to_forget(&self, restore: Option<(Duration, bool)>) {
         self.has_forgotten_release.set(self.has_released());

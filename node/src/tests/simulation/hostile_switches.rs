@@ -245,11 +245,16 @@ impl Story {
         }
         self.restore(party, holder, |_| true);
         if Rc::ptr_eq(party, &self.group.sender) && world.one_in(2) {
-            drop(
-                party
-                    .send("resume", async |outbox| outbox.resume(id).await)
-                    .await,
-            );
+            self.resume(id).await;
+        }
+    }
+
+    async fn resume(&self, id: AnycastId) {
+        let lacking = Vec::from_iter(self.holders.iter().filter(|holder| holder.keeps_nothing()));
+        let resume = async |outbox: Outbox| outbox.resume(id).await;
+        drop(self.group.sender.send("resume", resume).await);
+        for holder in lacking.iter().filter(|holder| !holder.keeps_nothing()) {
+            holder.has_got_its_share_late(self.world().now());
         }
     }
 
