@@ -1,7 +1,7 @@
 //! An onion service's descriptor, which says where in Tor the service can be met.
 //!
 //! `tor` keeps one until those relays refuse it. After a power cut they go on accepting for a machine
-//! that has come back elsewhere, so every dial hangs until the descriptor is fetched again.
+//! that has come back elsewhere, so dials can hang for minutes unless it is fetched again.
 
 use std::io;
 
